@@ -1,0 +1,46 @@
+PYTHON ?= python3
+BIN := .venv/bin
+PROTO_BIN := .venv-proto/bin
+
+.PHONY: demo test lint proto benchmarks clean
+
+demo: .venv/examples.installed
+	$(BIN)/meshpoll run examples/warehouse/warehouse.toml --workers 2 --store :memory:
+
+test: .venv/test.installed
+	$(BIN)/pytest -n 2
+
+lint: .venv/test.installed .venv/lint.installed .venv-proto/installed
+	$(BIN)/ruff check
+	$(BIN)/ruff format --check
+	$(BIN)/mypy
+	$(BIN)/lint-imports
+	$(BIN)/buf lint proto
+	$(BIN)/buf format proto --diff --exit-code
+	$(PROTO_BIN)/python proto/generate.py --check
+	$(CXX) -std=c++17 -Wall -Wextra -Wpedantic -Werror -fsyntax-only examples/queue/queue.cpp
+
+proto: .venv-proto/installed
+	$(PROTO_BIN)/python proto/generate.py
+
+benchmarks: .venv/examples.installed
+	$(BIN)/python -m benchmarks.overhead
+	$(BIN)/python -m benchmarks.wsc_tables
+
+clean:
+	rm -rf .venv .venv-proto dist
+
+.venv/pyvenv.cfg:
+	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and \
+		"meshpoll needs Python 3.11 or later. Name one: make PYTHON=python3.11")'
+	$(PYTHON) -m venv .venv
+
+.PRECIOUS: .venv/%.installed
+.venv/%.installed: pyproject.toml | .venv/pyvenv.cfg
+	$(BIN)/python -m pip install --quiet --editable '.[$*]'
+	touch $@
+
+.venv-proto/installed: proto/requirements.txt
+	$(PYTHON) -m venv .venv-proto
+	$(PROTO_BIN)/python -m pip install --quiet --requirement $<
+	touch $@

@@ -1,0 +1,1 @@
+"""Variables, constraints, and the moves that stay inside them."""
