@@ -2,7 +2,7 @@
 
 import math
 from collections import Counter
-from collections.abc import Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any
@@ -79,7 +79,7 @@ class SolverSettings:
     later_trigger: float | None = None
 
     def checked(self) -> "SolverSettings":
-        for keys, holds, rule in (
+        rules: tuple[tuple[list[str], Callable[[float], bool], str], ...] = (
             (["alpha"], lambda value: 0 < value < 1, "between 0 and 1"),
             (["alpha_decay", "delta_decay"], lambda value: 0 < value <= 1, "above 0 and at most 1"),
             (["delta", "first_step"], lambda value: 0 < value <= 1e300, "above 0 and finite"),
@@ -88,7 +88,8 @@ class SolverSettings:
             (["mesh_base"], lambda value: 1.01 <= value <= 1000, "from 1.01 to 1000"),
             (["refine"], lambda value: 1 <= value <= 20, "from 1 to 20, as a count of powers"),
             (["coarsen"], lambda value: 0 <= value <= 20, "from 0 to 20, as a count of powers"),
-        ):
+        )
+        for keys, holds, rule in rules:
             for key in keys:
                 if (value := getattr(self, key)) is not None:
                     require(holds(value), f"solver.{key}", value, rule)

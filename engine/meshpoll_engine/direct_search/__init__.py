@@ -1,0 +1,1 @@
+"""Mixed-variable pattern search with ranking and selection (MGPS-RS)."""

@@ -1,0 +1,52 @@
+"""The mesh: each variable's first step, times a power of the base that they all share."""
+
+import math
+from collections.abc import Mapping
+from fractions import Fraction
+
+from meshpoll_engine.space.variables import Numeric, exact
+from meshpoll_engine.spec import Spec
+
+# Below this share of a first step, a smooth objective changes by less than its rounding.
+_FINEST_SHARE = 2.0**-30
+_COARSEST_FACTOR = 2.0**200  # without bounds
+
+
+def given_steps(spec: Spec) -> dict[int, float]:
+    """The first steps that the spec states, in decades for a log variable."""
+    return {
+        index: variable.as_step(distance)
+        for index, variable in spec.space.numeric.items()
+        if (distance := variable.first_step or spec.solver.first_step)
+    }
+
+
+class Mesh:
+    def __init__(self, spec: Spec, first_steps: Mapping[int, float]) -> None:
+        self._base = exact(spec.solver.mesh_base or 2)
+        self._first = {index: exact(step) for index, step in first_steps.items() if step}
+        variables = [(spec.space.numeric[i], float(step)) for i, step in self._first.items()]
+        finest = [self._exponent(_finest_share(v, step)) for v, step in variables]
+        coarsest = [
+            self._exponent(v.width / 2 / step if v.bounded else _COARSEST_FACTOR)
+            for v, step in variables
+            if v.width
+        ]
+        self.finest = min([0, *finest])
+        self.coarsest = max([0, *coarsest])
+
+    def steps(self, exponent: int) -> dict[int, Fraction]:
+        """Δ = τᵇ Δ₀ (Sriver 2004, 3.13), for each variable that can move."""
+        size = self._base**exponent
+        return {index: step * size for index, step in self._first.items()}
+
+    def _exponent(self, factor: float) -> int:
+        return math.floor(math.log2(min(max(factor, 1e-300), 1e300)) / math.log2(self._base))
+
+
+def _finest_share(variable: Numeric, first_step: float) -> float:
+    if variable.grid is None:
+        return _FINEST_SHARE
+    if variable.log:
+        return max(float(variable.grid / variable.high) / 2 / first_step, _FINEST_SHARE)
+    return float(variable.grid) / first_step

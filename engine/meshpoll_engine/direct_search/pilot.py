@@ -1,0 +1,124 @@
+"""What comes before the first poll: a start that works, its noise, and each variable's scale."""
+
+import math
+from collections.abc import Mapping
+from statistics import median_high, median_low
+
+from meshpoll_engine.direct_search.mesh import given_steps
+from meshpoll_engine.sampling.comparison import Comparison
+from meshpoll_engine.sampling.sampler import OutageError, Sampler
+from meshpoll_engine.sampling.samples import Step
+from meshpoll_engine.sampling.seeds import Purpose, stream
+from meshpoll_engine.space.poll import poll_points
+from meshpoll_engine.space.variables import Point, exact
+
+_PILOT = 10  # replications at the start
+_DRAWS = 1000  # random points to draw before concluding that none is left to try
+_SCALING_ROUNDS = 7
+_SCALING_SHARE = 0.2  # of the search's budget, at most
+_SCALING_SAMPLE = 3
+
+
+def working_start(sampler: Sampler, start: Point) -> Step[Point]:
+    """Take the pilot sample at `start`, or if that fails, at a random point that works."""
+    spec, given = sampler.spec, sampler.spec.solver
+    if spec.deterministic:
+        size = 1
+    elif given.delta and given.first_stage:
+        return start  # nothing is left for a pilot to decide
+    else:
+        size = max(min(max(_PILOT, spec.parallelism), sampler.left // 10), 2)
+    if (lacking := size - sampler.history[start].successes) > 0:
+        yield from Comparison(sampler, [start], "pilot").fill({start: lacking}, "noise")
+    if sampler.history[start].successes and not sampler.barred(start):
+        return start
+    return (yield from working_point(sampler))
+
+
+def working_point(sampler: Sampler) -> Step[Point]:
+    """The best point that has worked, or else the first of some random ones that does."""
+    random = stream(sampler.spec.seed, Purpose.START, sampler.trace.requests)
+    draws = (sampler.spec.space.random_point(random) for _ in range(_DRAWS))
+    while not (
+        worked := [s.point for s in sampler.history.worked() if not sampler.barred(s.point)]
+    ):
+        batch: dict[Point, None] = {}
+        while len(batch) < min(sampler.spec.parallelism, sampler.left):
+            point = next((p for p in draws if p is not None and not sampler.barred(p)), None)
+            if point is None:
+                break
+            batch[point] = None
+        if not batch:
+            if worked := [summary.point for summary in sampler.history.worked()]:
+                break  # all fail mostly, and there is nothing else to try
+            raise OutageError
+        asked = [sampler.ask(point, sampler.unused_seeds(1), "pilot/start") for point in batch]
+        yield from sampler.wait(asked)
+    return min(worked, key=sampler.mean_score)
+
+
+def first_steps(sampler: Sampler, start: Point) -> Step[dict[int, float]]:
+    """Each variable's first step: as given, from its range, or else from the responses.
+
+    A variable without a range gets the step at which it changes the objective about as much as
+    the typical variable does, and by more than the noise.
+    """
+    numeric, given = sampler.spec.space.numeric, given_steps(sampler.spec)
+    guesses = {index: given.get(index) or v.natural_step() for index, v in numeric.items()}
+    unsure = [i for i, v in numeric.items() if not (v.bounded or v.log or i in given)]
+    size = 1 if sampler.spec.deterministic else _SCALING_SAMPLE
+    ceiling = sampler.spent + _SCALING_SHARE * sampler.left
+    steps, probed, level = dict(guesses), list(numeric), 0.0
+    effects: dict[int, float] = {}
+    for _ in range(_SCALING_ROUNDS):
+        if not unsure or sampler.spent + size * (2 * len(probed) + 1) > ceiling:
+            break
+        effects, noise = yield from _effects(sampler, start, {i: steps[i] for i in probed}, size)
+        level = level or max(_middle([e for e in effects.values() if 0 < e < math.inf]), 8 * noise)
+        unsure = [i for i in unsure if i in effects and not level / 8 < effects[i] < 8 * level]
+        for index in unsure:  # an effect grows as the step or its square; assume the square
+            ratio = level / effects[index] if effects[index] else 64.0
+            steps[index] *= 2.0 ** round(math.log2(min(max(ratio, 2.0**-10), 2.0**10)) / 2)
+        probed = unsure
+    # A variable that showed no effect at any step keeps its first guess.
+    return steps | {index: guesses[index] for index in unsure if effects.get(index) == 0}
+
+
+def _effects(
+    sampler: Sampler, center: Point, steps: Mapping[int, float], size: int
+) -> Step[tuple[dict[int, float], float]]:
+    """How much each step changes the objective, 0 if by no more than the noise; and the noise."""
+    random = stream(sampler.spec.seed, Purpose.START, sampler.trace.requests)
+    sides = {
+        index: poll_points(sampler.spec.space, center, {index: exact(step)}, random)
+        for index, step in steps.items()
+    }
+    points = [center, *(point for pair in sides.values() for point in pair)]
+    if sampler.spec.deterministic:
+        points = [point for point in points if point not in sampler.history]
+    comparison = Comparison(sampler, points, "pilot")
+    yield from comparison.fill(dict.fromkeys(points, size), "scale")
+
+    if sampler.spec.deterministic:
+        mean, noise = sampler.mean_score, 0.0
+    elif comparison.count(center):
+        sampled = [point for point in points[1:] if comparison.count(point)]
+        mean = comparison.mean
+        noise = _middle([comparison.standard_error(center, point) for point in sampled])
+    else:
+        return {}, 0.0
+    changes = {
+        index: [abs(mean(point) - mean(center)) for point in pair]
+        for index, pair in sides.items()
+        if pair
+    }
+    # A step that fails on both sides is too long, as if its effect were without limit.
+    effects = {i: max(filter(math.isfinite, c), default=math.inf) for i, c in changes.items()}
+    return {index: effect * (effect > 4 * noise) for index, effect in effects.items()}, noise
+
+
+def _middle(numbers: list[float]) -> float:
+    """The median on a log scale, or 0 if there is none."""
+    if not numbers or not (low := median_low(numbers)):
+        return 0.0
+    return low * math.sqrt(min(median_high(numbers) / low, 1e300))

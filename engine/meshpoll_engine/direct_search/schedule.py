@@ -1,0 +1,110 @@
+"""How strict each comparison is: α and δ as they decay, fitted to the budget where not given."""
+
+import math
+import sys
+from dataclasses import dataclass
+
+from meshpoll_engine.selection.precision import Precision
+from meshpoll_engine.spec import Spec
+
+_FIRST_ALPHA, _LAST_ALPHA = 0.4, 0.1  # early mistakes are cheap: later iterations undo them
+_LEAST_ALPHA = 1e-12
+_PAPER_FIRST_STAGE = 5
+_PAPER_DECAY = 0.95  # used where a budget in seconds gives nothing to fit to
+_STANDARD_ERRORS = 2.5  # δ, in standard errors of a mean of the planned effort
+_OVERRUN = 3  # a fitted comparison stops at this multiple of its planned cost
+_FEWEST_AHEAD = 6  # comparisons that the rest of the budget is always spread over
+
+
+@dataclass(frozen=True)
+class Schedule:
+    alpha: float
+    effort: float  # the replications that a comparison is planned to give each point
+    delta: float | None = None  # None while it follows from the effort and the noise
+    comparisons: int = 0
+
+
+class Planner:
+    """Spreads the budget over comparisons whose effort grows geometrically.
+
+    The growth is fitted anew after each comparison to the budget that is left, so a wrong guess
+    of the noise, or a raised budget, corrects itself.
+    """
+
+    def __init__(self, spec: Spec) -> None:
+        self._spec = spec
+        self._given = spec.solver
+        choices = sum(len(choice.values) - 1 for choice in spec.space.choices.values())
+        self._points = 1 + 2 * len(spec.space.numeric) + choices
+        # A pattern search gains a digit in a number of polls that grows with the variables.
+        polls = spec.budget.limit / (self._points * _PAPER_FIRST_STAGE)
+        wanted = (10 + 5 * len(spec.space.variables)) * math.log10(max(polls, 10))
+        self._planned = max(min(wanted, 2.5 * polls), _FEWEST_AHEAD)
+        affordable = int(spec.budget.limit / (self._points * self._planned))
+        self._first_stage = self._given.first_stage or min(max(affordable, 2), _PAPER_FIRST_STAGE)
+
+    def first(self, noise: float) -> Schedule:
+        """`noise` is the pilot sample's standard deviation."""
+        return Schedule(
+            alpha=self._given.alpha or _FIRST_ALPHA,
+            effort=self._first_stage,
+            delta=self._given.delta or (self._fixed_delta(self._first_stage, noise)),
+        )
+
+    def next(self, schedule: Schedule, left: int, noise: float) -> Schedule:
+        """The schedule after one more comparison, with `left` replications to spend."""
+        alpha_decay, delta_decay = self._given.alpha_decay, self._given.delta_decay
+        ahead = max(self._planned - schedule.comparisons, _FEWEST_AHEAD)
+        if self._spec.budget.replications is None:
+            delta_decay = delta_decay or _PAPER_DECAY
+        delta_decay = delta_decay or _growth(left / (self._points * schedule.effort), ahead) ** -0.5
+        alpha_decay = alpha_decay or min(_LAST_ALPHA / schedule.alpha, 1) ** (1 / ahead)
+        effort = min(schedule.effort / max(delta_decay**2, 1e-9), self._spec.budget.limit)
+        return Schedule(
+            alpha=max(schedule.alpha * alpha_decay, _LEAST_ALPHA),
+            effort=effort,
+            delta=max(schedule.delta * delta_decay, sys.float_info.min)
+            if schedule.delta
+            else self._fixed_delta(effort, noise),
+            comparisons=schedule.comparisons + 1,
+        )
+
+    def precision(self, schedule: Schedule, noise: float, points: int, left: int) -> Precision:
+        """What the next comparison asks for. `noise` is the incumbent's standard deviation."""
+        delta = schedule.delta or _delta(schedule.effort, noise) or math.inf
+        first_stage = self._first_stage
+        if self._given.delta is None:
+            tolerance = self._spec.tolerance.get(self._spec.objectives[0].output, 0.0)
+            delta = max(delta, tolerance)
+        if self._given.first_stage is None:
+            if not self._given.delta_decay and not self._given.delta:
+                first_stage = max(first_stage, int(schedule.effort / 4))
+            first_stage = max(first_stage, math.ceil(self._spec.parallelism / points))
+            first_stage = max(min(first_stage, left // points), 2)
+        return Precision(max(schedule.alpha, _LEAST_ALPHA), delta, first_stage)
+
+    def allowance(self, schedule: Schedule, precision: Precision, points: int) -> float:
+        """The most that the next comparison may spend. A given δ is honored at any cost."""
+        if self._given.delta or self._given.delta_decay:
+            return math.inf
+        return _OVERRUN * points * max(schedule.effort, precision.first_stage)
+
+    def _fixed_delta(self, effort: float, noise: float) -> float | None:
+        """A given decay needs a first δ to act on."""
+        return (_delta(effort, noise) or None) if self._given.delta_decay else None
+
+
+def _delta(effort: float, noise: float) -> float:
+    return _STANDARD_ERRORS * noise / math.sqrt(effort)
+
+
+def _growth(total: float, terms: float) -> float:
+    """The ratio g, from 1 to 2, at which g + g² + … to so many terms sums to `total`."""
+    low, high = 1.0, 2.0
+    for _ in range(20):
+        ratio = (low + high) / 2
+        if math.expm1(min(terms * math.log(ratio), 700)) * ratio > total * (ratio - 1):
+            high = ratio
+        else:
+            low = ratio
+    return low

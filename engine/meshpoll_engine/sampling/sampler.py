@@ -1,0 +1,195 @@
+"""The one place where replications are asked for. It owns seeds, failures and the budget."""
+
+import zlib
+from collections import Counter
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from meshpoll_engine.sampling.history import History
+from meshpoll_engine.sampling.samples import Array, Request, Samples, Step, failed
+from meshpoll_engine.sampling.seeds import Seeds, replication_seeds
+from meshpoll_engine.space.variables import Point
+from meshpoll_engine.spec import Spec
+
+# A point is barred once its failures outnumber its successes by this many. Where one replication
+# in five fails, that happens to one point in a thousand.
+_BARRING_MARGIN = 5
+_LONG_STREAK = 25
+
+
+class OutageError(Exception):
+    """The simulator seems to fail whatever it is given."""
+
+
+@dataclass(frozen=True)
+class Trace:
+    """How far asking has got. A faithful replay passes through the same traces."""
+
+    requests: int = 0
+    seeds: int = 0
+    digest: int = 0
+
+
+@dataclass(frozen=True)
+class Failures:
+    point: Point
+    count: int
+
+
+@dataclass(frozen=True)
+class Outstanding:
+    number: int
+    point: Point
+    seeds: tuple[int, ...]
+    stage: str
+
+
+@dataclass(frozen=True)
+class SamplerState:
+    trace: Trace = Trace()
+    spent: int = 0
+    refunded: int = 0
+    streak: tuple[Failures, ...] = ()
+    outstanding: tuple[Outstanding, ...] = ()
+
+
+class Sampler:
+    """Asking charges the budget and returns at once. Waiting is a separate step."""
+
+    def __init__(self, spec: Spec, history: History, state: SamplerState) -> None:
+        self.spec = spec
+        self.history = history
+        self.spent = state.spent
+        self.refunded = state.refunded
+        self.limit = 0  # what may be spent by the end of this step
+        self._requests = state.trace.requests
+        self._seeds = state.trace.seeds
+        self._digest = state.trace.digest
+        self._streak = Counter({failures.point: failures.count for failures in state.streak})
+        self._outstanding = {
+            saved.number: Request(
+                saved.number, saved.point, np.array(saved.seeds, "i4"), saved.stage
+            )
+            for saved in state.outstanding
+        }
+        self._unsent = list(self._outstanding.values())
+        self._sign = -1.0 if spec.objectives[0].goal == "maximize" else 1.0
+
+    @property
+    def left(self) -> int:
+        return max(self.limit - self.spent, 0)
+
+    @property
+    def trace(self) -> Trace:
+        return Trace(self._requests, self._seeds, self._digest)
+
+    def state(self) -> SamplerState:
+        streak = tuple(Failures(point, count) for point, count in self._streak.items())
+        outstanding = tuple(
+            Outstanding(request.number, request.point, tuple(request.seeds.tolist()), request.stage)
+            for request in self._outstanding.values()
+        )
+        return SamplerState(self.trace, self.spent, self.refunded, streak, outstanding)
+
+    def score(self, responses: Array) -> Array:
+        """The objective, as a number to minimize."""
+        return self._sign * responses[..., 0]
+
+    def mean_score(self, point: Point) -> float:
+        """The score over all of a point's history, or infinity if it has never worked."""
+        means = self.history[point].means
+        return float(self.score(np.array(means))) if means else np.inf
+
+    def unused_seeds(self, count: int) -> Seeds:
+        self._seeds += count
+        return replication_seeds(self.spec.seed, self._seeds - count, count)
+
+    def ask(self, point: Point, seeds: Seeds, stage: str) -> Request:
+        assert 0 < len(seeds) <= self.left
+        request = Request(self._requests, point, seeds, stage)
+        self.spent += len(seeds)
+        self._requests += 1
+        self._digest = zlib.crc32(
+            repr(point).encode() + seeds.astype("<i4").tobytes(), self._digest
+        )
+        self._outstanding[request.number] = request
+        self._unsent.append(request)
+        return request
+
+    def wait(self, requests: Sequence[Request]) -> Step[list[Samples]]:
+        """The requests' samples. Raises OutageError after a long streak of failures."""
+        samples = yield from self._receive(requests)
+        if self._streak and self._streak_length() >= _LONG_STREAK:
+            yield from self._check_simulator()
+        return samples
+
+    def collect(self, before: int | None = None) -> Step[None]:
+        """Take into the history what was asked for ahead of need, up to a request number."""
+        yield from self._receive(
+            [r for r in self._outstanding.values() if before is None or r.number < before]
+        )
+
+    def barred(self, point: Point) -> bool:
+        summary = self.history[point]
+        if self.spec.deterministic:
+            return summary.failures > 0 and not summary.successes
+        # Where a point has worked, the present streak may be the simulator's fault.
+        doubtful = self._streak[point] if summary.successes else 0
+        return summary.failures - doubtful - summary.successes >= _BARRING_MARGIN
+
+    def take_unsent(self) -> list[Request]:
+        unsent, self._unsent = self._unsent, []
+        return unsent
+
+    def withdraw(self, issued: int) -> None:
+        """Give up the outstanding requests. Only what workers were given stays charged."""
+        self._outstanding.clear()
+        self._unsent.clear()
+        self.spent = issued - self.refunded
+
+    def refund_streak(self) -> None:
+        for point, count in self._streak.items():
+            self.history.forgive(point, count)
+        self.spent -= self._streak.total()
+        self.refunded += self._streak.total()
+        self._streak.clear()
+
+    def _receive(self, requests: Sequence[Request]) -> Step[list[Samples]]:
+        if not requests:
+            return []
+        received = yield tuple(request.number for request in requests)
+        for request in requests:
+            samples = received[request.number]
+            del self._outstanding[request.number]
+            self.history.add(request.point, samples)
+            trailing = len(samples)
+            if len(successes := np.flatnonzero(~failed(samples))):
+                self._streak.clear()
+                trailing -= int(successes[-1]) + 1
+            if trailing:
+                self._streak[request.point] += trailing
+        return [received[request.number] for request in requests]
+
+    def _streak_length(self) -> int:
+        """A point that has never worked says little about the simulator, however often it fails."""
+        return sum(
+            count if self.history[point].successes else min(count, _BARRING_MARGIN)
+            for point, count in self._streak.items()
+        )
+
+    def _check_simulator(self) -> Step[None]:
+        """Try the most reliable point again, to tell a broken simulator from a bad region."""
+        worked = self.history.worked()
+        if worked and self.left:
+            reliable = max(worked, key=lambda s: s.successes - s.failures + self._streak[s.point])
+            seeds = self.unused_seeds(
+                min(1 if self.spec.deterministic else _BARRING_MARGIN, self.left)
+            )
+            (samples,) = yield from self._receive([self.ask(reliable.point, seeds, "check")])
+            if not failed(samples).all():
+                return
+        elif worked and not any(self.history[point].successes for point in self._streak):
+            return  # the budget is gone, and only untried points failed
+        raise OutageError

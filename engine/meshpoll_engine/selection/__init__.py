@@ -1,0 +1,1 @@
+"""Ranking and selection: choosing the best of a few points under noise."""

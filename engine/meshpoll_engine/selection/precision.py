@@ -1,0 +1,21 @@
+"""What every selection procedure is given."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+from meshpoll_engine.sampling.comparison import Comparison
+from meshpoll_engine.sampling.samples import Step
+from meshpoll_engine.space.variables import Point
+
+
+@dataclass(frozen=True)
+class Precision:
+    """Select the best with probability 1 − error_rate, if it leads by at least indifference."""
+
+    error_rate: float  # α
+    indifference: float  # δ
+    first_stage: int  # s₀
+
+
+# Returns None if no point of the comparison works.
+Procedure = Callable[[Comparison, Precision], Step[Point | None]]
