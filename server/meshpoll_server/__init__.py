@@ -1,0 +1,1 @@
+"""The server: studies, leases and the ledger, a store for them, and a gRPC front."""

@@ -109,7 +109,7 @@ class UpdateStudyRequest(google.protobuf.message.Message):
     SPEC_FIELD_NUMBER: builtins.int
     @property
     def spec(self) -> meshpoll_proto.v1.spec_pb2.StudySpec:
-        """Required. The whole spec, with the new budget. Its name picks the study."""
+        """Required. The whole spec, as it is to be. Its name picks the study."""
 
     def __init__(
         self,
@@ -235,7 +235,9 @@ class AskRequest(google.protobuf.message.Message):
     same tasks. If empty, each call is a new request.
     """
     max_total_replications: builtins.int
-    """The most replications in all the tasks together; at least 1. If unset, 10,000."""
+    """The most replications in all the tasks together; at least 1. If unset, 10,000. If set
+    without max_replications, the tasks together hold no more than one worker's share.
+    """
     def __init__(
         self,
         *,

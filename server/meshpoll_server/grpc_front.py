@@ -1,0 +1,89 @@
+"""Serves the service over grpc.aio, with health checks and reflection."""
+
+from collections.abc import AsyncIterator, Awaitable, Callable
+from contextlib import asynccontextmanager
+from typing import Any, NoReturn
+
+import grpc
+from google.protobuf.message import Message
+from grpc_health.v1 import health, health_pb2, health_pb2_grpc
+from grpc_reflection.v1alpha import reflection
+
+from meshpoll_proto.errors import MeshpollError, RefusedError
+from meshpoll_proto.methods import LONGEST_MESSAGE, METHODS, SERVICE_NAME, Method
+from meshpoll_server.log import log
+from meshpoll_server.service import Service
+
+Context = grpc.aio.ServicerContext[Any, Any]
+
+_GRACE_SECONDS = 5
+_LONGEST_ERROR = 2000  # bytes; a longer status message can exceed a client's header limit
+_OPTIONS = (
+    ("grpc.so_reuseport", 0),  # or a second server would share the port without a word
+    ("grpc.max_receive_message_length", LONGEST_MESSAGE),
+    # Clients may ping as often as this through a long simulation.
+    ("grpc.http2.min_ping_interval_without_data_ms", 500),
+    ("grpc.keepalive_permit_without_calls", 1),
+)
+
+
+@asynccontextmanager
+async def serving(service: Service, host: str, port: int) -> AsyncIterator[str]:
+    """Listen for as long as the block lasts. Yields the address; port 0 takes a free one."""
+    server = grpc.aio.server(options=_OPTIONS)
+    handlers = {name: _handler(method, service) for name, method in METHODS.items()}
+    server.add_generic_rpc_handlers([grpc.method_handlers_generic_handler(SERVICE_NAME, handlers)])
+    checks = health.aio.HealthServicer()
+    health_pb2_grpc.add_HealthServicer_to_server(checks, server)
+    names = [SERVICE_NAME, health.SERVICE_NAME, reflection.SERVICE_NAME]
+    reflection.enable_server_reflection(names, server)
+
+    host = f"[{host}]" if ":" in host and not host.startswith("[") else host
+    try:
+        port = server.add_insecure_port(f"{host}:{port}")
+    except RuntimeError:
+        raise RefusedError(
+            f"cannot listen on {host}:{port}: the port is taken, or the host is not this machine. "
+            "Choose another --port or --host."
+        ) from None
+    await server.start()
+    await checks.set(SERVICE_NAME, health_pb2.HealthCheckResponse.SERVING)
+    try:
+        yield f"{host}:{port}"
+    finally:
+        await checks.enter_graceful_shutdown()
+        service.stop_waiting()
+        await server.stop(_GRACE_SECONDS)
+
+
+def _handler(method: Method, service: Service) -> "grpc.RpcMethodHandler[Any, Any]":
+    call: Callable[[Message], Any] = getattr(service, method.handler)
+
+    async def unary(request: Message, context: Context) -> Message:
+        try:
+            reply: Awaitable[Message] = call(request)
+            return await reply
+        except Exception as error:
+            await _abort(context, method, error)
+
+    async def stream(request: Message, context: Context) -> AsyncIterator[Message]:
+        try:
+            async for reply in call(request):
+                yield reply
+        except Exception as error:
+            await _abort(context, method, error)
+
+    codec = (method.request.FromString, method.response.SerializeToString)
+    if method.streams:
+        return grpc.unary_stream_rpc_method_handler(stream, *codec)
+    return grpc.unary_unary_rpc_method_handler(unary, *codec)
+
+
+async def _abort(context: Context, method: Method, error: Exception) -> NoReturn:
+    if not isinstance(error, MeshpollError):
+        log.error("call failed", call=method.name, exc_info=error)
+        error = MeshpollError(f"the server failed with {error!r}. Its log has the details.")
+    elif error.__cause__:
+        log.error("call failed", call=method.name, detail=str(error))
+    text = str(error).encode()[:_LONGEST_ERROR].decode(errors="ignore")
+    await context.abort(grpc.StatusCode[error.code], text)

@@ -1,0 +1,96 @@
+"""Runs the service on a thread of its own, for a program that is not asynchronous."""
+
+import asyncio
+import threading
+from collections.abc import Coroutine, Iterator
+from contextlib import AsyncExitStack
+from typing import Any, TypeVar
+
+from google.protobuf.message import Message
+
+from meshpoll_proto.errors import UnavailableError
+from meshpoll_proto.methods import Method
+from meshpoll_server.log import log
+from meshpoll_server.service import Service
+from meshpoll_server.store.opening import MEMORY, address_file, open_store
+
+T = TypeVar("T")
+
+_ANY_HOST = {"0.0.0.0": "127.0.0.1", "[::]": "[::1]"}
+
+
+class Host:
+    def __init__(self, store: str, *, create: bool = True, read_only: bool = False) -> None:
+        self._location = store
+        self._service = Service(open_store(store, create=create, read_only=read_only))
+        self._cleanup = AsyncExitStack()
+        self._cleanup.push_async_callback(self._service.close)
+        self._loop = asyncio.new_event_loop()
+        self._thread = threading.Thread(target=self._loop.run_forever, name="meshpoll", daemon=True)
+        self._thread.start()
+        self._open = True
+        self._submitting = threading.Lock()
+
+    def listen(self, host: str, port: int) -> str:
+        """Serve gRPC too, until closed. Returns the address."""
+        from meshpoll_server.grpc_front import serving  # a study in one process needs no gRPC
+
+        address = self._run(self._cleanup.enter_async_context(serving(self._service, host, port)))
+        if self._location != MEMORY:
+            host, _, bound = address.rpartition(":")
+            address_file(self._location).write_text(f"{_ANY_HOST.get(host, host)}:{bound}", "utf-8")
+            self._cleanup.callback(address_file(self._location).unlink, missing_ok=True)
+        log.info("listening", address=address, store=self._location)
+        return address
+
+    def call(self, method: Method, request: Message) -> Message:
+        reply: Message = self._run(getattr(self._service, method.handler)(request))
+        return reply
+
+    def stream(self, method: Method, request: Message) -> Iterator[Message]:
+        replies = getattr(self._service, method.handler)(request)
+
+        async def following() -> Message | None:
+            return await anext(replies, None)
+
+        while (reply := self._run(following())) is not None:
+            yield reply
+
+    def reclaim(self, study: str) -> None:
+        self._run(self._service.reclaim(study))
+
+    def close(self) -> None:
+        with self._submitting:
+            was_open, self._open = self._open, False
+        if not was_open:
+            return
+        try:
+            asyncio.run_coroutine_threadsafe(self._wind_down(), self._loop).result()
+        finally:
+            self._loop.call_soon_threadsafe(self._loop.stop)
+            self._thread.join()
+            self._loop.close()
+        log.info("stopped")
+
+    async def _wind_down(self) -> None:
+        self._service.stop_waiting()
+        try:
+            await self._cleanup.aclose()
+        finally:
+            others = asyncio.all_tasks() - {asyncio.current_task()}
+            for task in others:
+                task.cancel()
+            await asyncio.gather(*others, return_exceptions=True)
+            await self._loop.shutdown_asyncgens()
+
+    def _run(self, work: Coroutine[Any, Any, T]) -> T:
+        with self._submitting:
+            if not self._open:
+                work.close()
+                raise UnavailableError("the store has been closed.")
+            future = asyncio.run_coroutine_threadsafe(work, self._loop)
+        try:
+            return future.result()
+        except KeyboardInterrupt:
+            future.cancel()
+            raise

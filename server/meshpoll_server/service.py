@@ -1,0 +1,223 @@
+"""OptimizerService, free of any transport. A reply waits until what it shows is on disk."""
+
+import asyncio
+import time
+from collections.abc import AsyncIterator
+from difflib import get_close_matches
+
+from meshpoll_proto.errors import AlreadyExistsError, InputError, NotFoundError
+from meshpoll_proto.v1 import optimizer_pb2 as pb
+from meshpoll_proto.v1 import study_pb2
+from meshpoll_server import views
+from meshpoll_server.paging import Page
+from meshpoll_server.store.journal import Journal
+from meshpoll_server.store.records import StudyRecord
+from meshpoll_server.store.sqlite import Store
+from meshpoll_server.studies import specs
+from meshpoll_server.studies.status import Status
+from meshpoll_server.studies.study import Study
+from meshpoll_server.studies.work import Clock
+
+_LONGEST_WAIT = 300.0
+_LONGEST_LABEL = 200  # characters of a worker's name or a request's id
+_WATCH_SECONDS = 0.2
+
+
+class Service:
+    def __init__(self, store: Store, clock: Clock = time.monotonic) -> None:
+        self._store = store
+        self._journal = Journal(store)
+        self._clock = clock
+        self._studies: dict[str, Study] = {}
+        self._naming = asyncio.Lock()  # held while a name gains or loses its study
+
+    async def create_study(self, request: pb.CreateStudyRequest) -> study_pb2.Study:
+        spec = await asyncio.to_thread(specs.checked_spec, request.spec)
+        async with self._naming:
+            if (study := await self._find(spec.name)) is None:
+                row = (spec.name, specs.spec_to_json(spec), Status().to_json())
+                study = self._admit(await self._journal.call(self._store.add_study, *row))
+                study.work.note("study created")
+        if difference := specs.difference(
+            study.spec, specs.inherit(spec, request.spec, study.spec)
+        ):
+            raise AlreadyExistsError(
+                f"study {spec.name!r} exists with another spec: {difference}. "
+                "Update the study, or give this spec another name."
+            )
+        await study.load()
+        return await self._shown(study)
+
+    async def get_study(self, request: pb.GetStudyRequest) -> study_pb2.Study:
+        return await self._shown(await self._study(request.study))
+
+    async def list_studies(self, request: pb.ListStudiesRequest) -> pb.ListStudiesResponse:
+        page = Page(request.page_size, request.page_token)
+        records = await self._journal.call(self._store.studies, page.after, page.rows)
+        shown = (
+            (r.id, views.study(specs.spec_from_json(r.spec), Status.from_json(r.status)))
+            for r in records
+        )
+        studies, token = await asyncio.to_thread(page.cut, shown)
+        return pb.ListStudiesResponse(studies=studies, next_page_token=token)
+
+    async def update_study(self, request: pb.UpdateStudyRequest) -> study_pb2.Study:
+        spec = await asyncio.to_thread(specs.checked_spec, request.spec)
+        study = await self._study(spec.name)
+        await asyncio.shield(study.update(specs.inherit(spec, request.spec, study.spec)))
+        return await self._shown(study)
+
+    async def pause_study(self, request: pb.PauseStudyRequest) -> study_pb2.Study:
+        study = await self._study(request.study)
+        await study.pause()
+        return await self._shown(study)
+
+    async def resume_study(self, request: pb.ResumeStudyRequest) -> study_pb2.Study:
+        study = await self._study(request.study)
+        await study.resume()
+        return await self._shown(study)
+
+    async def finish_study(self, request: pb.FinishStudyRequest) -> study_pb2.Study:
+        study = await self._study(request.study)
+        await study.finish()
+        return await self._shown(study)
+
+    async def delete_study(self, request: pb.DeleteStudyRequest) -> pb.DeleteStudyResponse:
+        study = await self._study(request.study)
+        async with self._naming:
+            await study.delete()
+            if self._studies.get(request.study) is study:
+                del self._studies[request.study]
+        await self._journal.flush()
+        return pb.DeleteStudyResponse()
+
+    async def ask(self, request: pb.AskRequest) -> pb.AskResponse:
+        _check_ask(request)
+        return await self._ask(await self._study(request.study), request)
+
+    async def tell(self, request: pb.TellRequest) -> pb.TellResponse:
+        _check_ask(request.ask)
+        study = await self._study(request.study)
+        counts = await study.tell(request)
+        reply = pb.TellResponse(
+            accepted=counts["accepted"],
+            duplicates=counts["duplicates"],
+            conflicts=counts["conflicts"],
+            state=study.status.state,
+        )
+        if request.HasField("ask"):
+            answer = await self._ask(study, request.ask)
+            reply.state = answer.state
+            reply.tasks.extend(answer.tasks)
+        else:
+            await self._journal.flush()
+        return reply
+
+    async def renew(self, request: pb.RenewRequest) -> pb.RenewResponse:
+        study = await self._study(request.study)
+        unwanted = await study.renew(request.tasks)
+        study.work.save()  # the running time
+        await self._journal.flush()
+        return pb.RenewResponse(tasks=unwanted)
+
+    async def watch(self, request: pb.WatchRequest) -> AsyncIterator[pb.WatchResponse]:
+        study, sent = await self._study(request.study), None
+        while True:
+            news = pb.WatchResponse(
+                result=views.result(study.spec, study.status),
+                progress=views.progress(study.spec, study.status),
+            )
+            await self._journal.flush()
+            if news != sent:
+                yield (sent := news)
+            if news.result.state == "finished":
+                return
+            await asyncio.sleep(_WATCH_SECONDS)
+            study.check_watchable()
+
+    async def list_points(self, request: pb.ListPointsRequest) -> pb.ListPointsResponse:
+        page = Page(request.page_size, request.page_token)
+        work = (await self._study(request.study)).work
+        rows = await self._journal.call(self._store.points, work.id, page.after, page.rows)
+        shown = ((row.id, views.point_summary(work, row)) for row in rows)
+        points, token = await asyncio.to_thread(page.cut, shown)
+        return pb.ListPointsResponse(points=points, next_page_token=token)
+
+    async def list_results(self, request: pb.ListResultsRequest) -> pb.ListResultsResponse:
+        page = Page(request.page_size, request.page_token)
+        work = (await self._study(request.study)).work
+        rows = await self._journal.call(self._store.ledger, work.id, page.after, page.rows)
+        shown = ((row.position, views.ledger_entry(work, row)) for row in rows)
+        results, token = await asyncio.to_thread(page.cut, shown)
+        return pb.ListResultsResponse(results=results, next_page_token=token)
+
+    async def reclaim(self, name: str) -> None:
+        """End a study's leases, for a host that knows that their workers are gone."""
+        study = await self._study(name)
+        await study.load()
+        study.release(list(study.work.board.leases))
+
+    def stop_waiting(self) -> None:
+        """Make long polls and watches return, so that the server can stop."""
+        for study in self._studies.values():
+            study.stop_waiting()
+
+    async def close(self) -> None:
+        self.stop_waiting()
+        for study in list(self._studies.values()):
+            await study.close()
+        await self._journal.close()
+
+    async def _ask(self, study: Study, request: pb.AskRequest) -> pb.AskResponse:
+        tasks = await study.ask(request)
+        shown = [views.task(study.work, task) for task in tasks]
+        reply = pb.AskResponse(tasks=shown, state=study.status.state)
+        try:
+            await self._journal.flush()
+        except asyncio.CancelledError:  # the worker has hung up, and will never see them
+            study.release([task.number for task in tasks])
+            raise
+        return reply
+
+    async def _shown(self, study: Study) -> study_pb2.Study:
+        await study.settle()
+        message = views.study(study.spec, study.status)
+        await self._journal.flush()
+        return message
+
+    async def _study(self, name: str) -> Study:
+        if study := self._studies.get(name):
+            return study
+        if not name:
+            raise InputError("study is missing. Give the study's name.")
+        async with self._naming:
+            if study := await self._find(name):
+                return study
+        names = [record.name for record in await self._journal.call(self._store.studies, 0, 1000)]
+        close = get_close_matches(name[:_LONGEST_LABEL], names, n=1)
+        hint = f"There are: {', '.join(names[:10])}." if names else "There are none yet."
+        hint = f"Did you mean {close[0]!r}?" if close else hint
+        raise NotFoundError(f"there is no study {name[:_LONGEST_LABEL]!r}. {hint}")
+
+    async def _find(self, name: str) -> Study | None:
+        if name not in self._studies and (row := await self._journal.call(self._store.study, name)):
+            self._admit(row)
+        return self._studies.get(name)
+
+    def _admit(self, record: StudyRecord) -> Study:
+        self._studies[record.name] = Study(record, self._journal, self._clock)
+        return self._studies[record.name]
+
+
+def _check_ask(request: pb.AskRequest) -> None:
+    for field, value in request.ListFields():
+        if field.name.startswith("max_") and value < 1:
+            raise InputError(f"{field.name} is {value}, but it must be at least 1.")
+        if field.name in ("worker", "request_id") and len(value) > _LONGEST_LABEL:
+            raise InputError(
+                f"{field.name} has {len(value)} characters. Use {_LONGEST_LABEL} or fewer."
+            )
+    if not request.wait_seconds >= 0:
+        raise InputError(f"wait_seconds is {request.wait_seconds}, but it must be 0 or more.")
+    if request.wait_seconds > _LONGEST_WAIT:
+        request.wait_seconds = _LONGEST_WAIT

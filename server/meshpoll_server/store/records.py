@@ -1,0 +1,50 @@
+"""The rows of a store."""
+
+from typing import NamedTuple
+
+
+class StudyRecord(NamedTuple):
+    id: int
+    name: str
+    spec: str  # JSON
+    status: str  # JSON
+
+
+class TaskRecord(NamedTuple):
+    number: int
+    request: int
+    point: int
+    seeds: bytes  # little-endian int32
+    stage: str
+    worker: str
+    request_id: str
+    state: str  # "leased", "expired" or "released"; whether it is told shows in the ledger
+
+
+class ResultRecord(NamedTuple):
+    position: int  # in the ledger
+    point: int
+    seed: int
+    task: int
+    responses: bytes  # little-endian doubles in the spec's order, all NaN for a failure
+    failure: str | None
+    time: float
+
+
+class LedgerRow(NamedTuple):
+    position: int
+    point: str  # JSON
+    seed: int
+    responses: bytes
+    failure: str | None
+    stage: str
+    worker: str
+    task: int
+    time: float
+
+
+class PointRow(NamedTuple):
+    id: int
+    point: str  # JSON
+    successes: bytes  # the responses of the successful replications, end to end
+    failures: int

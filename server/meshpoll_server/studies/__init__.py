@@ -1,0 +1,1 @@
+"""One study at work: its solver, its open requests and its leases."""

@@ -1,0 +1,144 @@
+"""The solver's open requests, and the leases on their seeds. No I/O; the time is an argument."""
+
+import math
+from collections import Counter, OrderedDict, deque
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import dataclass, field
+
+from meshpoll_engine.sampling.samples import Request
+
+_DEATHS_TO_ISOLATE = 2  # then a seed goes out alone, so that it cannot take others down with it
+DEATHS_TO_FAIL = 5
+
+
+@dataclass(eq=False, slots=True)
+class OpenRequest:
+    request: Request
+    point_id: int
+    told: dict[int, bytes] = field(default_factory=dict)  # packed responses, by seed
+    issued: set[int] = field(default_factory=set)
+    deaths: Counter[int] = field(default_factory=Counter)  # expired leases, by seed
+    tasks: list[int] = field(default_factory=list)
+    ledger_size: int = 0  # when its first task went out
+
+    @property
+    def untold(self) -> int:
+        return len(self.request.seeds) - len(self.told)
+
+
+@dataclass(eq=False, slots=True)
+class Task:
+    number: int
+    source: OpenRequest
+    seeds: dict[int, None]  # an ordered set
+    worker: str
+    request_id: str
+    expires: float
+
+    def untold(self) -> list[int]:
+        return [seed for seed in self.seeds if seed not in self.source.told]
+
+
+class Board:
+    def __init__(self) -> None:
+        self.requests: dict[int, OpenRequest] = {}
+        self.tasks: dict[int, Task] = {}  # of open requests, whether still leased or not
+        self.leases: OrderedDict[int, Task] = OrderedDict()  # the first to expire comes first
+        self._answers: dict[str, list[Task]] = {}  # by the id of the Ask that leased them
+        self._free: deque[tuple[OpenRequest, deque[int]]] = deque()
+
+    def post(self, source: OpenRequest, leased: Iterable[Task] = ()) -> None:
+        """Open a request. After a restart it may have results and leases already."""
+        self.requests[source.request.number] = source
+        for task in leased:
+            self.lease(task)
+        held = {seed for number in source.tasks for seed in self.tasks[number].seeds}
+        seeds = source.request.seeds.tolist()
+        self._offer(source, [s for s in seeds if s not in held and s not in source.told])
+
+    def complete(self, numbers: Iterable[int]) -> bool:
+        return not any(self.requests[number].untold for number in numbers)
+
+    def close(self, number: int) -> OpenRequest:
+        source = self.requests.pop(number)
+        for task in source.tasks:
+            self._end_lease(self.tasks.pop(task))
+        return source
+
+    def withdraw(self) -> list[OpenRequest]:
+        self._free.clear()
+        return [self.close(number) for number in list(self.requests)]
+
+    def untold(self) -> int:
+        return sum(source.untold for source in self.requests.values())
+
+    def take(self, most: int) -> tuple[OpenRequest, list[int]] | None:
+        """The next free seeds of one request. The caller leases them."""
+        while self._free:
+            source, free = self._free[0]
+            seeds: list[int] = []
+            while free and len(seeds) < most:
+                if (seed := free.popleft()) not in source.told:  # a late worker may have told it
+                    seeds.append(seed)
+            if not free:
+                self._free.popleft()
+            if seeds:
+                return source, seeds
+        return None
+
+    def lease(self, task: Task) -> None:
+        self.tasks[task.number] = self.leases[task.number] = task
+        task.source.tasks.append(task.number)
+        task.source.issued.update(task.seeds)
+        if task.request_id:
+            self._answers.setdefault(task.request_id, []).append(task)
+
+    def leased_by(self, request_id: str) -> Sequence[Task]:
+        return self._answers.get(request_id, ())
+
+    def renew(self, number: int, expires: float) -> bool:
+        """Extend a lease, or say that the task is no longer wanted."""
+        if (task := self.leases.get(number)) is None:
+            return False
+        if all(seed in task.source.told for seed in reversed(task.seeds)):
+            self._end_lease(task)
+            return False
+        task.expires = expires
+        self.leases.move_to_end(number)
+        return True
+
+    def next_expiry(self) -> float:
+        return next((task.expires for task in self.leases.values()), math.inf)
+
+    def expired(self, now: float) -> Iterator[Task]:
+        """The leases that have run out. The caller frees each before it takes the next."""
+        while self.next_expiry() <= now:
+            yield next(iter(self.leases.values()))
+
+    def free(self, task: Task, died: bool) -> None:
+        """End a lease, and offer its untold seeds again."""
+        self._end_lease(task)
+        seeds = task.untold()
+        if died:
+            task.source.deaths.update(seeds)
+        self._offer(task.source, seeds, first=True)
+
+    def has_untried(self) -> bool:
+        """Whether some open replication has never been with a worker that died."""
+        return any(
+            len(source.told.keys() | source.deaths.keys()) < len(source.request.seeds)
+            for source in self.requests.values()
+        )
+
+    def _offer(self, source: OpenRequest, seeds: list[int], first: bool = False) -> None:
+        suspects = [s for s in source.deaths if source.deaths[s] >= _DEATHS_TO_ISOLATE]
+        alone = set(suspects).intersection(seeds)
+        self._free.extend((source, deque([seed])) for seed in suspects if seed in alone)
+        if together := deque(seed for seed in seeds if seed not in alone):
+            (self._free.appendleft if first else self._free.append)((source, together))
+
+    def _end_lease(self, task: Task) -> None:
+        if self.leases.pop(task.number, None) and task.request_id:
+            self._answers[task.request_id].remove(task)
+            if not self._answers[task.request_id]:
+                del self._answers[task.request_id]

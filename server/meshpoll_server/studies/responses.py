@@ -1,0 +1,41 @@
+"""A replication's responses: checked as they are told, and packed as the ledger keeps them."""
+
+import math
+import struct
+from collections.abc import Sequence
+
+import numpy as np
+
+from meshpoll_engine.sampling.samples import LARGEST_RESPONSE, Samples
+from meshpoll_proto.errors import InputError
+from meshpoll_proto.methods import LONGEST_FAILURE
+from meshpoll_proto.v1.optimizer_pb2 import ReplicationResult
+
+
+class ResponseFormat:
+    def __init__(self, names: Sequence[str]) -> None:
+        self.names = names
+        self._doubles = struct.Struct(f"<{len(names)}d")
+        self.failed = self._doubles.pack(*[math.nan] * len(names))
+
+    def pack(self, result: ReplicationResult) -> tuple[bytes, str | None]:
+        """The packed responses, and why the replication failed if it did."""
+        if result.HasField("failure"):
+            return self.failed, result.failure[:LONGEST_FAILURE] or "no reason was given"
+        told, values, failure = result.responses, [], None
+        for name in self.names:
+            if (value := told.get(name)) is None:
+                raise InputError(
+                    f"the result for seed {result.seed} of task {result.task} lacks the response "
+                    f"{name!r}; it has {sorted(told)[:20]}. Tell every response, or a failure."
+                )
+            if not abs(value) <= LARGEST_RESPONSE:
+                failure = failure or f"{name} is {value}, not a number within ±{LARGEST_RESPONSE}"
+            values.append(value + 0.0)  # one zero, so that equal results have equal bytes
+        return (self.failed, failure) if failure else (self._doubles.pack(*values), None)
+
+    def samples(self, packed: bytes) -> Samples:
+        return np.frombuffer(packed, "<f8").reshape(-1, len(self.names))
+
+    def named(self, packed: bytes) -> dict[str, float]:
+        return dict(zip(self.names, self._doubles.unpack(packed), strict=True))

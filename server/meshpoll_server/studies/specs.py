@@ -1,0 +1,76 @@
+"""Specs as the server receives, stores and compares them."""
+
+import json
+from collections.abc import Iterator
+from dataclasses import replace
+from typing import Any
+
+from meshpoll_engine.errors import SpecError, shown
+from meshpoll_engine.plain import from_plain, to_plain
+from meshpoll_engine.spec import Spec, read_spec
+from meshpoll_proto.errors import InputError, RefusedError
+from meshpoll_proto.plain import to_dict
+from meshpoll_proto.v1.spec_pb2 import StudySpec
+
+_MOST_DIFFERENCES = 3
+
+
+def checked_spec(message: StudySpec) -> Spec:
+    try:
+        return read_spec(to_dict(message))
+    except SpecError as error:
+        raise InputError(str(error)) from None
+
+
+def inherit(spec: Spec, message: StudySpec, stored: Spec) -> Spec:
+    """A spec that leaves parallelism out keeps the study's."""
+    return (
+        spec if message.HasField("parallelism") else replace(spec, parallelism=stored.parallelism)
+    )
+
+
+def spec_to_json(spec: Spec) -> str:
+    return json.dumps(to_plain(spec))
+
+
+def spec_from_json(text: str) -> Spec:
+    return from_plain(Spec, json.loads(text))
+
+
+def difference(stored: Spec, given: Spec) -> str:
+    """What differs, in words, or nothing."""
+    found = list(_differences(to_plain(stored), to_plain(given), ""))
+    more = len(found) - _MOST_DIFFERENCES
+    return "; ".join(found[:_MOST_DIFFERENCES] + [f"and {more} more"] * (more > 0))
+
+
+def check_update(stored: Spec, given: Spec) -> None:
+    """Refuse a change after which the ledger would mean something else."""
+    for what, before, after in (
+        ("seed", stored.seed, given.seed),
+        ("variables", *(sorted(v.name for v in spec.variables) for spec in (stored, given))),
+        ("responses", list(stored.responses), list(given.responses)),
+    ):
+        if before != after:
+            raise RefusedError(
+                f"the {what} of study {stored.name!r} cannot change from {before} to {after}, "
+                "because its results depend on that. Give the new spec another name."
+            )
+
+
+def _differences(stored: Any, given: Any, path: str) -> Iterator[str]:
+    if isinstance(stored, dict) and isinstance(given, dict):
+        for key in {**stored, **given}:
+            yield from _differences(stored.get(key), given.get(key), f"{path}.{key}".lstrip("."))
+    elif isinstance(stored, list) and isinstance(given, list) and len(stored) == len(given):
+        for position, pair in enumerate(zip(stored, given, strict=True)):
+            yield from _differences(*pair, f"{path}[{position}]")
+    elif stored != given or isinstance(stored, bool) != isinstance(given, bool):
+        yield f"{path} was {_described(stored)} and is now {_described(given)}"
+
+
+def _described(value: Any) -> str:
+    if isinstance(value, list):
+        items = [_described(item["name"] if isinstance(item, dict) else item) for item in value]
+        return f"[{', '.join(items[:10] + ['...'] * (len(items) > 10))}]"
+    return "unset" if value is None else shown(value)

@@ -1,0 +1,50 @@
+"""The part of a study that changes as it runs, and is saved with every change."""
+
+import json
+import secrets
+from dataclasses import dataclass, field
+
+from meshpoll_engine.optimizer import Report
+from meshpoll_engine.plain import from_plain, to_plain
+from meshpoll_engine.sampling.sampler import Trace
+
+
+@dataclass
+class Status:
+    # Part of every task id, so that a deleted study's tasks mean nothing to its successor.
+    token: str = field(default_factory=lambda: secrets.token_hex(4))
+    state: str = "running"
+    stop_reason: str = ""
+    message: str = ""  # why it is paused
+    notice: str = ""  # what happened to its search, for as long as that is true
+    tasks: int = 0
+    issued: int = 0  # distinct replications handed out
+    told: int = 0
+    failures: int = 0
+    first_failure: str = ""
+    streak_failure: str = ""  # the first failure since the last success
+    seconds: float = 0.0
+    stage: str = ""
+    trace: Trace = field(default_factory=Trace)
+    report: Report = field(default_factory=Report)
+    start_warm: bool = False  # the checkpoint is of no use, so the next search begins anew
+
+    def to_json(self) -> str:
+        return json.dumps(to_plain(self))
+
+    @classmethod
+    def from_json(cls, text: str) -> "Status":
+        return from_plain(cls, json.loads(text))
+
+    @property
+    def charged(self) -> int:
+        return self.told - self.report.refunded
+
+    def task_id(self, number: int) -> str:
+        return f"{self.token}-{number}"
+
+    def task_number(self, task_id: str) -> int | None:
+        """The number of one of this study's tasks."""
+        token, _, digits = task_id.partition("-")
+        known = token == self.token and digits.isdecimal() and len(digits) < 19
+        return int(digits) if known and 0 < int(digits) <= self.tasks else None

@@ -1,0 +1,279 @@
+"""A study's life: running, paused or finished, and the edits and calls that move it along."""
+
+import asyncio
+import contextlib
+import math
+from collections import Counter
+from collections.abc import AsyncIterator, Iterator, Sequence
+from dataclasses import replace
+
+from meshpoll_engine.optimizer import Report
+from meshpoll_engine.spec import Spec
+from meshpoll_proto.errors import NotFoundError, UnavailableError
+from meshpoll_proto.v1 import optimizer_pb2 as pb
+from meshpoll_server.log import log
+from meshpoll_server.store.journal import Journal
+from meshpoll_server.store.records import StudyRecord
+from meshpoll_server.studies import specs
+from meshpoll_server.studies.board import Task
+from meshpoll_server.studies.solver import Solver
+from meshpoll_server.studies.status import Status
+from meshpoll_server.studies.work import Clock, Work
+
+_SETTLE_SECONDS = 2.0  # how long a call that will not wait for work still waits for the solver
+_IDLE_SECONDS = 1.0  # of a silence with no task out, this much counts as running
+_FEWEST_AT_TIME_UP = 6  # confirming replications
+
+
+class Study:
+    def __init__(self, record: StudyRecord, journal: Journal, clock: Clock) -> None:
+        self.status = Status.from_json(record.status)
+        self.work = Work(record.id, specs.spec_from_json(record.spec), self.status, journal, clock)
+        self._journal = journal
+        self._clock = clock
+        self._last_contact = clock()
+        self._solver: Solver | None = None
+        self._solving = asyncio.Lock()
+        self._driver: asyncio.Task[None] | None = None
+        self._change = asyncio.Event()
+        self._waiting_asks = 0
+        self._closing = False
+        self._deleted = False
+
+    @property
+    def spec(self) -> Spec:
+        return self.work.spec
+
+    # Workers' calls
+
+    async def ask(self, request: pb.AskRequest) -> Sequence[Task]:
+        loop, board = asyncio.get_running_loop(), self.work.board
+        deadline, state = loop.time() + request.wait_seconds, self.status.state
+        await self._contact()
+        while True:
+            if self.work.expire():
+                self._notify()
+            await self.settle()
+            if tasks := board.leased_by(request.request_id):
+                self.work.renew([self.status.task_id(task.number) for task in tasks])
+                return list(tasks)
+            if self.status.state == "running":
+                busy = {task.worker or task.number for task in board.leases.values()}
+                workers = len(busy - {request.worker}) + self._waiting_asks + 1
+                if tasks := self.work.lease(request, workers):
+                    return tasks
+            stopped = self.status.state == "finished" or self.status.state not in (state, "running")
+            if stopped or self._closing or loop.time() >= deadline:
+                return []
+            change = self._change
+            self._waiting_asks += 1
+            try:
+                await self._journal.flush()
+                await _wait(
+                    change, min(deadline - loop.time(), board.next_expiry() - self._clock())
+                )
+            finally:
+                self._waiting_asks -= 1
+
+    async def tell(self, request: pb.TellRequest) -> Counter[str]:
+        await self.load()
+        counts = await self.work.tell(request.results)
+        await self._contact(worked=counts["accepted"] > 0)
+        self.release([self.status.task_number(id) or 0 for id in request.release])
+        self._kick()
+        return counts
+
+    async def renew(self, task_ids: Sequence[str]) -> list[str]:
+        await self._contact()
+        return self.work.renew(task_ids)
+
+    def release(self, numbers: Sequence[int]) -> None:
+        if numbers:
+            self.work.release(numbers)
+            self._notify()
+
+    # Edits
+
+    async def pause(self) -> None:
+        if self.status.state == "running":
+            self._set_state("paused", "requested")
+
+    async def resume(self) -> None:
+        if self.status.state == "paused":
+            self._set_state("running")
+            await self.load()
+
+    async def finish(self) -> None:
+        await self.resume()
+        await self._end_search("requested")
+
+    async def update(self, spec: Spec) -> None:
+        async with self._solver_stopped():
+            old = self.spec
+            if not (difference := specs.difference(old, spec)):
+                return
+            specs.check_update(old, spec)
+            self.work.spec = spec
+            self._journal.write(
+                self._journal.store.set_spec, self.work.id, specs.spec_to_json(spec)
+            )
+            self.work.note("spec updated", difference)
+            if specs.difference(old, replace(spec, budget=old.budget)):
+                self._abandon_search()
+                self.status.report = Report(refunded=self.status.report.refunded)
+            elif self._solver:
+                self._solver.optimizer.extend(spec)
+                if not spec.budget.covers(old.budget):
+                    self._solver.interrupt()
+                    await self._advance()
+            if self.status.state == "finished":
+                self._set_state("running")
+            self.work.save()
+        await self.load()
+
+    async def delete(self) -> None:
+        async with self._solving:
+            self._deleted, self._solver = True, None
+            self.work.shut()
+            self._journal.write(self._journal.store.delete_study, self.work.id)
+            self._notify()
+
+    # The solver
+
+    async def load(self) -> None:
+        """Bring the solver into memory, unless the study has no use for one."""
+        self._check_exists()
+        if self._solver is None and self._needs_solver():
+            await asyncio.shield(self._load())
+            self._check_exists()
+        self._kick()
+
+    async def settle(self) -> None:
+        """Give the solver a moment to take in what has been told."""
+        self._kick()
+        if self._driver:
+            await asyncio.wait([self._driver], timeout=_SETTLE_SECONDS)
+        self._check_exists()
+
+    def check_watchable(self) -> None:
+        self._check_exists()
+        if self._closing:
+            raise UnavailableError("the server is stopping.")
+
+    def stop_waiting(self) -> None:
+        self._closing = True
+        self._notify()
+
+    async def close(self) -> None:
+        if self._driver:
+            await asyncio.wait([self._driver])
+
+    async def _load(self) -> None:
+        async with self._solving:
+            if self._solver is None and self._needs_solver():
+                with self._pausing_on_error():
+                    self._solver = await Solver.load(self.work)
+
+    def _needs_solver(self) -> bool:
+        idle = self.status.state == "finished" or self.status.stop_reason == "error"
+        return not idle and not self._deleted
+
+    def _kick(self) -> None:
+        if self._driver is None and self._solver and self._solver.ready:
+            self._driver = asyncio.create_task(self._drive())
+
+    async def _drive(self) -> None:
+        try:
+            async with self._solving:
+                while self._solver and self._solver.ready:
+                    await self._advance()
+        finally:
+            self._driver = None
+
+    async def _advance(self) -> None:
+        assert self._solver is not None
+        with self._pausing_on_error():
+            update = await self._solver.advance()
+            if update.report.finished:
+                self._solver = None
+                self.work.shut()
+                self._set_state("finished", update.report.ending)
+            elif update.outage:
+                error = self.status.streak_failure or self.status.first_failure
+                self.status.streak_failure = ""
+                self._set_state("paused", "failures", f"The simulator keeps failing: {error}")
+            self._notify()
+
+    @contextlib.asynccontextmanager
+    async def _solver_stopped(self) -> AsyncIterator[None]:
+        await self.load()
+        async with self._solving:
+            self._check_exists()
+            yield
+        self._kick()
+
+    @contextlib.contextmanager
+    def _pausing_on_error(self) -> Iterator[None]:
+        try:
+            yield
+        except UnavailableError:
+            raise
+        except Exception as error:
+            log.exception("solver failed", study=self.spec.name)
+            self._abandon_search()
+            self.status.notice = "After an error, a new search began from the results so far."
+            advice = "No result is lost: resuming begins a new search from them."
+            self._set_state("paused", "error", f"The solver failed with {error!r}. {advice}")
+
+    def _abandon_search(self) -> None:
+        self._solver = None
+        self.work.board.withdraw()
+        self.status.start_warm = True
+
+    async def _end_search(self, ending: str, most_confirming: float = math.inf) -> None:
+        async def end() -> None:
+            async with self._solver_stopped():
+                if self._solver and not self.status.report.ending:
+                    self._solver.interrupt()
+                    self._solver.optimizer.end_search(ending, most_confirming)
+                    await self._advance()
+                    self.work.note("search ended", ending)
+
+        await asyncio.shield(end())  # a worker that hangs up must not stop the solver halfway
+
+    async def _contact(self, worked: bool = False) -> None:
+        """Count the time since a worker was last heard from, and end the search when it is up."""
+        await self.load()
+        status, budget, now = self.status, self.spec.budget, self._clock()
+        silence, self._last_contact = now - self._last_contact, now
+        if status.state != "running":
+            return
+        longest = self.spec.lease_seconds if self.work.board.leases else _IDLE_SECONDS
+        status.seconds += silence if worked else min(silence, longest)
+        if budget.seconds is None or status.report.ending:
+            return
+        searching = budget.seconds * (1 if self.spec.deterministic else 1 - budget.confirm)
+        if status.seconds >= searching and status.told > status.failures:
+            affordable = status.told / status.seconds * (budget.seconds - status.seconds)
+            await self._end_search("time", max(affordable, _FEWEST_AT_TIME_UP))
+
+    def _set_state(self, state: str, reason: str = "", message: str = "") -> None:
+        self.status.state, self.status.stop_reason, self.status.message = state, reason, message
+        self._last_contact = self._clock()
+        self.work.note(f"study {state}", message or reason)
+        self.work.save()
+        self._notify()
+
+    def _notify(self) -> None:
+        self._change.set()
+        self._change = asyncio.Event()
+
+    def _check_exists(self) -> None:
+        if self._deleted:
+            raise NotFoundError(f"study {self.spec.name!r} has been deleted.")
+
+
+async def _wait(event: asyncio.Event, seconds: float) -> None:
+    with contextlib.suppress(TimeoutError):
+        async with asyncio.timeout(max(seconds, 0)):
+            await event.wait()

@@ -1,0 +1,259 @@
+"""A study's work: hands out its open requests as tasks, and enters their results in the ledger."""
+
+import asyncio
+import json
+import math
+import time
+from collections import Counter
+from collections.abc import Callable, Collection, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from meshpoll_engine.sampling.samples import Request
+from meshpoll_engine.spec import Spec
+from meshpoll_proto.errors import InputError
+from meshpoll_proto.v1 import optimizer_pb2 as pb
+from meshpoll_server.log import log
+from meshpoll_server.store.journal import Journal
+from meshpoll_server.store.records import ResultRecord, TaskRecord
+from meshpoll_server.studies.board import DEATHS_TO_FAIL, Board, OpenRequest, Task
+from meshpoll_server.studies.responses import ResponseFormat
+from meshpoll_server.studies.status import Status
+
+Clock = Callable[[], float]  # monotonic seconds
+
+_MOST_TOTAL = 10_000  # replications in a reply, unless the worker names a number
+_REPLY_BYTES = 3 * 2**20
+
+
+@dataclass(slots=True)
+class _Target:
+    """Where a task's results go. `told` is its open request's own, or read from the ledger."""
+
+    number: int
+    point_id: int
+    seeds: Collection[int]
+    told: dict[int, bytes]
+
+
+class Work:
+    def __init__(self, id: int, spec: Spec, status: Status, journal: Journal, clock: Clock) -> None:
+        self.id = id
+        self.spec = spec
+        self.status = status
+        self.journal = journal
+        self.board = Board()
+        self.format = ResponseFormat(spec.responses)
+        self._store = journal.store
+        self._clock = clock
+        self._point_ids: dict[str, int] = {}
+        self._telling_late = asyncio.Lock()
+
+    def save(self) -> None:
+        self.journal.write(self._store.set_status, self.id, self.status.to_json())
+
+    def note(self, kind: str, detail: str = "") -> None:
+        """Record an event at its place in the ledger."""
+        self.journal.write(
+            self._store.add_event, self.id, self.status.told, time.time(), kind, detail
+        )
+        log.info(kind, study=self.spec.name, **({"detail": detail} if detail else {}))
+
+    async def open(self) -> None:
+        self._point_ids = await self.journal.call(self._store.point_ids, self.id)
+
+    def shut(self) -> None:
+        self.board.withdraw()
+        self._point_ids = {}
+
+    def post(self, request: Request) -> None:
+        point = json.dumps(self.spec.space.named(request.point), sort_keys=True)
+        if point not in self._point_ids:
+            self._point_ids[point] = len(self._point_ids) + 1
+            self.journal.write(self._store.add_point, self.id, self._point_ids[point], point)
+        self.board.post(OpenRequest(request, self._point_ids[point]))
+
+    async def repost(self, request: Request) -> bool:
+        """Open a request from before a restart, or say that the store knows no such request."""
+        point = json.dumps(self.spec.space.named(request.point), sort_keys=True)
+        if point not in self._point_ids:
+            return False
+        source = OpenRequest(request, self._point_ids[point], ledger_size=self.status.told)
+        seeds = request.seeds.tolist()
+        source.told = await self.journal.call(
+            self._store.responses, self.id, source.point_id, seeds
+        )
+        leased = []
+        for record in await self.journal.call(
+            self._store.tasks_of_request, self.id, request.number
+        ):
+            task_seeds = _unpacked(record.seeds)
+            source.issued.update(task_seeds)
+            if record.state == "expired":
+                source.deaths.update(seed for seed in task_seeds if seed not in source.told)
+            task = Task(record.number, source, task_seeds, record.worker, record.request_id, 0)
+            if record.state == "leased" and task.untold():
+                task.expires = self._expiry()  # its worker had no way to renew
+                leased.append(task)
+        self.board.post(source, leased)
+        return True
+
+    def lease(self, ask: pb.AskRequest, workers: int) -> Sequence[Task]:
+        """New tasks for one of so many workers."""
+        share = math.ceil(self.board.untold() / max(workers, self.spec.parallelism))
+        total = ask.max_total_replications or _MOST_TOTAL
+        if ask.max_total_replications and not ask.max_replications:
+            total = min(total, share)
+        tasks: list[Task] = []
+        records, room = [], _REPLY_BYTES
+        while len(tasks) < (ask.max_tasks or 1) and total > 0 and room >= 5:
+            if not (taken := self.board.take(min(ask.max_replications or share, total, room // 5))):
+                break
+            source, seeds = taken
+            if not source.issued:
+                source.ledger_size = self.status.told
+            self.status.tasks += 1
+            self.status.issued += sum(seed not in source.issued for seed in seeds)
+            number, stage = self.status.tasks, source.request.stage
+            worker, request_id = ask.worker, ask.request_id
+            tasks.append(
+                Task(number, source, dict.fromkeys(seeds), worker, request_id, self._expiry())
+            )
+            self.board.lease(tasks[-1])
+            packed = np.array(seeds, "<i4").tobytes()
+            place = (number, source.request.number, source.point_id)
+            records.append(TaskRecord(*place, packed, stage, worker, request_id, "leased"))
+            total -= len(seeds)
+            room -= 5 * len(seeds) + 100 + self._point_bytes(source)
+        if tasks:
+            self.journal.write(self._store.add_tasks, self.id, records)
+            self.save()
+        return tasks
+
+    def renew(self, task_ids: Sequence[str]) -> list[str]:
+        """Extend leases, and return the ids of the tasks that are no longer wanted."""
+        numbers = {id: self.status.task_number(id) or 0 for id in task_ids}
+        return [
+            id for id, number in numbers.items() if not self.board.renew(number, self._expiry())
+        ]
+
+    def release(self, numbers: Collection[int]) -> None:
+        for number in numbers:
+            if task := self.board.leases.get(number):
+                self.board.free(task, died=False)
+                self.journal.write(self._store.end_task, self.id, number, "released")
+
+    def expire(self) -> bool:
+        """Free the seeds of silent workers, and say if there were any."""
+        any_expired = False
+        for task in self.board.expired(self._clock()):
+            any_expired = True
+            self.board.free(task, died=True)
+            self.journal.write(self._store.end_task, self.id, task.number, "expired")
+            log.warning("lease expired", study=self.spec.name, worker=task.worker)
+            self._fail_killers(task)
+        return any_expired
+
+    async def tell(self, results: Sequence[pb.ReplicationResult]) -> Counter[str]:
+        """Enter all the results or none, and count them as accepted, duplicates or conflicts."""
+        numbers = {id: self._number(id) for id in dict.fromkeys(result.task for result in results)}
+        if all(number in self.board.tasks for number in numbers.values()):
+            return self._enter(results, {id: self._target(n) for id, n in numbers.items()})
+        # Only a late tell can add to a closed request, so under this lock what it reads stays true.
+        async with self._telling_late:
+            late: dict[int, _Target] = {}
+            by_request: dict[int, dict[int, bytes]] = {}
+            while closed := set(numbers.values()) - self.board.tasks.keys() - late.keys():
+                for number in closed:
+                    late[number] = await self._late_target(number, by_request)
+            return self._enter(
+                results, {id: late.get(n) or self._target(n) for id, n in numbers.items()}
+            )
+
+    def _enter(
+        self, results: Sequence[pb.ReplicationResult], targets: dict[str, _Target]
+    ) -> Counter[str]:
+        checked = []
+        for result in results:
+            target, seed = targets[result.task], result.seed
+            if seed not in target.seeds:
+                raise InputError(f"task {result.task} has no seed {seed}. Tell one of its seeds.")
+            checked.append((target, seed, *self.format.pack(result)))
+        counts = self._record(checked)
+        for target in targets.values():
+            self.board.renew(target.number, self._expiry())
+        return counts
+
+    def _record(self, results: Sequence[tuple[_Target, int, bytes, str | None]]) -> Counter[str]:
+        counts: Counter[str] = Counter()
+        status, now, records = self.status, time.time(), []
+        for target, seed, packed, failure in results:
+            if seed in target.told:
+                counts["duplicates" if target.told[seed] == packed else "conflicts"] += 1
+                continue
+            target.told[seed] = packed
+            status.told += 1
+            records.append(
+                ResultRecord(
+                    status.told, target.point_id, seed, target.number, packed, failure, now
+                )
+            )
+            if failure is None:
+                status.streak_failure = ""
+            else:
+                status.failures += 1
+                status.first_failure = status.first_failure or failure
+                status.streak_failure = status.streak_failure or failure
+        if records:
+            counts["accepted"] = len(records)
+            self.journal.write(self._store.add_results, self.id, records)
+            self.save()
+        return counts
+
+    def _fail_killers(self, task: Task) -> None:
+        """Fail the replications that keep killing workers, unless everything does."""
+        source, status = task.source, self.status
+        killers = [seed for seed in task.untold() if source.deaths[seed] >= DEATHS_TO_FAIL]
+        if killers and (
+            status.told > source.ledger_size
+            or (status.told > status.failures and not self.board.has_untried())
+        ):
+            failure = f"{DEATHS_TO_FAIL} workers died or fell silent while running it"
+            target = self._target(task.number)
+            self._record([(target, seed, self.format.failed, failure) for seed in killers])
+
+    def _number(self, task_id: str) -> int:
+        if (number := self.status.task_number(task_id)) is None:
+            raise InputError(
+                f"study {self.spec.name!r} has no task {task_id[:80]!r}. Use an id that Ask gave."
+            )
+        return number
+
+    def _target(self, number: int) -> _Target:
+        task = self.board.tasks[number]
+        return _Target(number, task.source.point_id, task.seeds, task.source.told)
+
+    async def _late_target(self, number: int, by_request: dict[int, dict[int, bytes]]) -> _Target:
+        record = await self.journal.call(self._store.task, self.id, number)
+        if record is None:
+            raise InputError(f"study {self.spec.name!r} was deleted during the call.")
+        seeds = _unpacked(record.seeds)
+        if source := self.board.requests.get(record.request):  # its lease ended before a restart
+            return _Target(number, record.point, seeds, source.told)
+        told = by_request.setdefault(record.request, {})
+        told |= await self.journal.call(self._store.responses, self.id, record.point, list(seeds))
+        return _Target(number, record.point, seeds, told)
+
+    def _point_bytes(self, source: OpenRequest) -> int:
+        pairs = zip(self.spec.variables, source.request.point, strict=True)
+        return sum(
+            16 + 4 * len(v.name) + (4 * len(x) if isinstance(x, str) else 0) for v, x in pairs
+        )
+
+    def _expiry(self) -> float:
+        return self._clock() + self.spec.lease_seconds
+
+
+def _unpacked(seeds: bytes) -> dict[int, None]:
+    return dict.fromkeys(np.frombuffer(seeds, "<i4").tolist())

@@ -1,0 +1,109 @@
+"""Studies, tasks and ledger rows as the protocol's messages."""
+
+import json
+from collections.abc import Mapping, MutableMapping
+
+from google.protobuf import struct_pb2
+
+from meshpoll_engine.confirm import Estimate
+from meshpoll_engine.plain import to_plain
+from meshpoll_engine.sampling.samples import mean
+from meshpoll_engine.spec import Spec
+from meshpoll_proto.plain import Value, from_dict, write_value
+from meshpoll_proto.v1 import optimizer_pb2 as pb
+from meshpoll_proto.v1 import spec_pb2, study_pb2
+from meshpoll_server.store.records import LedgerRow, PointRow
+from meshpoll_server.studies.board import Task
+from meshpoll_server.studies.status import Status
+from meshpoll_server.studies.work import Work
+
+
+def study(spec: Spec, status: Status) -> study_pb2.Study:
+    return study_pb2.Study(
+        spec=from_dict(spec_pb2.StudySpec, to_plain(spec)),
+        result=result(spec, status),
+        progress=progress(spec, status),
+    )
+
+
+def result(spec: Spec, status: Status) -> study_pb2.Result:
+    message = study_pb2.Result(
+        state=status.state,
+        stop_reason=status.stop_reason,
+        replications=status.charged,
+        failures=status.failures,
+        refunded=status.report.refunded,
+        message=status.message or status.notice,
+    )
+    _write_point(message.start, spec.space.named(spec.space.start))
+    if answer := status.report.answer:
+        _write_point(message.best.point, spec.space.named(answer.point))
+        message.best.feasible = "yes"  # no point that breaks a constraint is ever simulated
+        message.best.confirmed = answer.confirmed
+        for name, estimate in answer.estimates.items():
+            message.best.estimates[name].CopyFrom(_estimate(estimate))
+        if answer.gain:
+            message.gain.CopyFrom(_estimate(answer.gain))
+    return message
+
+
+def progress(spec: Spec, status: Status) -> study_pb2.Progress:
+    estimates = []
+    if status.state == "finished":
+        estimates.append(0.0)
+    if spec.budget.seconds is not None:
+        estimates.append(spec.budget.seconds - status.seconds)
+    if status.told and status.seconds and (spec.budget.replications or status.report.ending):
+        estimates.append((status.report.planned - status.charged) * status.seconds / status.told)
+    return study_pb2.Progress(
+        stage=status.stage,
+        iterations=status.report.iterations,
+        seconds=status.seconds,
+        seconds_left=max(min(estimates), 0) if estimates else None,
+        first_failure=status.first_failure,
+    )
+
+
+def task(work: Work, leased: Task) -> pb.Task:
+    request = leased.source.request
+    message = pb.Task(
+        id=work.status.task_id(leased.number),
+        replications=len(leased.seeds),
+        seeds=list(leased.seeds),
+        stage=request.stage,
+        lease_seconds=work.spec.lease_seconds,
+    )
+    _write_point(message.point, work.spec.space.named(request.point))
+    return message
+
+
+def point_summary(work: Work, row: PointRow) -> pb.PointSummary:
+    samples = work.format.samples(row.successes)
+    message = pb.PointSummary(replications=len(samples) + row.failures, failures=row.failures)
+    _write_point(message.point, json.loads(row.point))
+    if len(samples):
+        message.means.update(zip(work.format.names, mean(samples).tolist(), strict=True))
+    return message
+
+
+def ledger_entry(work: Work, row: LedgerRow) -> pb.LedgerEntry:
+    message = pb.LedgerEntry(
+        seed=row.seed,
+        responses=work.format.named(row.responses) if row.failure is None else None,
+        failure=row.failure,
+        stage=row.stage,
+        worker=row.worker,
+        task=work.status.task_id(row.task),
+        time=row.time,
+    )
+    _write_point(message.point, json.loads(row.point))
+    return message
+
+
+def _estimate(estimate: Estimate) -> study_pb2.Estimate:
+    return study_pb2.Estimate(**to_plain(estimate))
+
+
+def _write_point(target: MutableMapping[str, struct_pb2.Value], point: Mapping[str, Value]) -> None:
+    for name, value in point.items():
+        write_value(target[name], value)
