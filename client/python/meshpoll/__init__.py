@@ -1,0 +1,53 @@
+"""Finds the best settings of a noisy, slow simulation.
+
+`optimize` runs a whole study in this process. `connect` reaches a server that holds studies.
+"""
+
+from meshpoll.client import Client, connect
+from meshpoll.local import optimize
+from meshpoll.outcomes import Failure, Outcome, Simulate
+from meshpoll.records import (
+    Estimate,
+    LedgerEntry,
+    Point,
+    PointSummary,
+    Progress,
+    Recommendation,
+    Result,
+    Task,
+    Told,
+)
+from meshpoll.study import Study
+from meshpoll_proto.errors import (
+    AlreadyExistsError,
+    InputError,
+    MeshpollError,
+    NotFoundError,
+    RefusedError,
+    UnavailableError,
+)
+
+__all__ = [
+    "AlreadyExistsError",
+    "Client",
+    "Estimate",
+    "Failure",
+    "InputError",
+    "LedgerEntry",
+    "MeshpollError",
+    "NotFoundError",
+    "Outcome",
+    "Point",
+    "PointSummary",
+    "Progress",
+    "Recommendation",
+    "RefusedError",
+    "Result",
+    "Simulate",
+    "Study",
+    "Task",
+    "Told",
+    "UnavailableError",
+    "connect",
+    "optimize",
+]

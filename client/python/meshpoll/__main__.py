@@ -1,0 +1,3 @@
+from meshpoll.cli import main
+
+main()

@@ -1,0 +1,79 @@
+"""The commands that look at a study or change its state."""
+
+import json
+from typing import Annotated
+
+import typer
+
+from meshpoll.cli.shared import DEFAULT_STORE, AsJson, print_result, say
+from meshpoll.client import Client, connect
+from meshpoll.embedded import store_client
+from meshpoll.wording import best_so_far
+from meshpoll_proto.errors import InputError
+
+_PATIENCE = 3  # seconds
+
+Name = Annotated[str, typer.Argument(metavar="STUDY", help="The study's name.")]
+Store = Annotated[
+    str | None,
+    typer.Option(metavar="PATH", help=f"The store's file; {DEFAULT_STORE} if not given."),
+]
+Server = Annotated[str | None, typer.Option(metavar="HOST:PORT", help="A server, not a store.")]
+
+
+def status(
+    name: Annotated[
+        str | None, typer.Argument(metavar="[STUDY]", help="All, if not given.")
+    ] = None,
+    store: Store = None,
+    server: Server = None,
+    as_json: AsJson = False,
+) -> None:
+    """Show a study's answer so far, or list the studies."""
+    with _client(store, server, read_only=True) as client:
+        if name is not None:
+            print_result(client.study(name), as_json)
+            return
+        results = {study.name: study.result() for study in client.studies()}
+    if as_json:
+        print(json.dumps([{"name": name, **result.to_dict()} for name, result in results.items()]))
+    elif not results:
+        say("There are no studies yet.")
+    else:
+        width = max(map(len, results))
+        for study, result in results.items():
+            spent = f"{result.replications:>9,} replications"
+            print(f"{study:<{width}}  {result.state:<8} {spent}  {best_so_far(result)}")
+
+
+def pause(name: Name, store: Store = None, server: Server = None) -> None:
+    """Stop handing out tasks. Workers wait."""
+    with _client(store, server) as client:
+        print(f"Study {name!r} is {client.study(name).pause().state}.")
+
+
+def resume(name: Name, store: Store = None, server: Server = None) -> None:
+    """Let a paused study run again."""
+    with _client(store, server) as client:
+        print(f"Study {name!r} is {client.study(name).resume().state}.")
+
+
+def finish(name: Name, store: Store = None, server: Server = None) -> None:
+    """End the search now, and confirm the best point so far."""
+    with _client(store, server) as client:
+        state = client.study(name).finish().state
+    if state == "finished":
+        print(f"Study {name!r} is finished.")
+    else:
+        print(
+            f"Study {name!r} has ended its search. It finishes once workers have confirmed the "
+            "best point: if none is running, start `meshpoll run` or `meshpoll work`."
+        )
+
+
+def _client(store: str | None, server: str | None, read_only: bool = False) -> Client:
+    if store is not None and server is not None:
+        raise InputError("--store and --server are both given. Give one of them.")
+    if server is not None:
+        return connect(server, patience=_PATIENCE)
+    return store_client(store or DEFAULT_STORE, read_only=read_only, patience=_PATIENCE)

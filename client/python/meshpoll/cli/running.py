@@ -1,0 +1,142 @@
+"""The commands that keep running: run, serve and work."""
+
+import shlex
+from collections.abc import Sequence
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import ExitStack, closing
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from meshpoll.cli.shared import DEFAULT_STORE, AsJson, print_result, say
+from meshpoll.cli.signals import StopSignals
+from meshpoll.client import connect
+from meshpoll.embedded import MEMORY, Embedded, log_to_stderr
+from meshpoll.joining import join
+from meshpoll.progress import showing_progress
+from meshpoll.simulators.table import Simulator, open_simulators
+from meshpoll.spec_file import load_spec
+from meshpoll.study import Study
+
+SpecPath = Annotated[Path, typer.Argument(metavar="SPEC", help="A TOML or JSON spec.")]
+Store = Annotated[
+    str, typer.Option(metavar="PATH", help=f"The file that keeps studies; {MEMORY} keeps none.")
+]
+Workers = Annotated[
+    int, typer.Option(min=1, max=4096, metavar="N", help="How many replications to run at once.")
+]
+Update = Annotated[
+    bool, typer.Option("--update", help="Apply changes to the spec besides a larger budget.")
+]
+
+
+def run(
+    spec: SpecPath,
+    store: Store = DEFAULT_STORE,
+    workers: Workers = 1,
+    as_json: AsJson = False,
+    update: Update = False,
+) -> None:
+    """Run a study, with a server and workers in one.
+
+    The same command again resumes it, with a larger budget if the spec now has one.
+    """
+    file = load_spec(spec)
+    with ExitStack() as stack:
+        simulators = stack.enter_context(open_simulators(file, workers))
+        signals = StopSignals()
+        service = stack.enter_context(closing(Embedded(store)))
+        transport = stack.enter_context(connect(service.listen("127.0.0.1", 0))).transport
+        study = join(
+            transport, file.spec, workers=workers, update=update, how_to_update="add --update"
+        )
+        service.reclaim(study.name)
+        study.resume()
+        _work(study, simulators, signals)
+        result = print_result(study, as_json)
+    if result.state == "finished" and result.best:
+        return
+    again = ["meshpoll", "run", str(spec)]
+    again += ["--store", store] * (store != DEFAULT_STORE)
+    again += ["--workers", str(workers)] * (workers > 1)
+    if result.message and as_json:
+        say(result.message)
+    if store == MEMORY:
+        say("\nStopped. The study was in memory; with a file as --store it could be resumed.")
+    elif result.state != "finished":
+        mend = " once the simulator works" if result.stop_reason == "failures" else ""
+        say(f"\nStopped. Every result is saved. To resume{mend}: {shlex.join(again)}")
+    raise typer.Exit(1)
+
+
+def serve(
+    store: Store = DEFAULT_STORE,
+    host: Annotated[str, typer.Option(help="The interface to listen on.")] = "127.0.0.1",
+    port: Annotated[int, typer.Option(min=0, max=65535, help="0 takes a free port.")] = 50051,
+) -> None:
+    """Hold studies for workers to reach over gRPC.
+
+    It has no passwords or encryption: listen only on a network that you trust.
+    """
+    signals = StopSignals()
+    log_to_stderr()
+    with closing(Embedded(store)) as service:
+        service.listen(host, port)
+        signals.wait()
+
+
+def work(
+    spec: SpecPath,
+    server: Annotated[str, typer.Option(metavar="HOST:PORT", help="The server's address.")],
+    workers: Workers = 1,
+    as_json: AsJson = False,
+    update: Update = False,
+    patience: Annotated[
+        float, typer.Option(min=0, metavar="SECONDS", help="How long to wait for a first answer.")
+    ] = 30,
+) -> None:
+    """Run a spec's simulator for a server, until the study finishes.
+
+    It creates the study if the server lacks it, and raises its budget if the spec's is larger.
+    """
+    file = load_spec(spec)
+    with open_simulators(file, workers) as simulators, connect(server, patience=patience) as client:
+        say(f"Connecting to {server}.")
+        study = join(
+            client.transport,
+            file.spec,
+            update=update,
+            how_to_update="add --update",
+            keep_larger_budget=True,
+        )
+        signals = StopSignals()
+        _work(study, simulators, signals)
+        if signals.received:
+            say("Stopped. The server has every result. The same command again goes on.")
+            raise typer.Exit(1)
+        result = print_result(study, as_json)
+    if result.state != "finished":
+        resume = shlex.join(["meshpoll", "resume", study.name, "--server", server])
+        say(f"\n{f'{result.message} ' * as_json}To go on, run `{resume}` and start workers again.")
+    if result.state != "finished" or not result.best:
+        raise typer.Exit(1)
+
+
+def _work(study: Study, simulators: Sequence[Simulator], signals: StopSignals) -> None:
+    """Until the study is over for these workers, or a signal comes."""
+    if (parallelism := study.spec["parallelism"]) < len(simulators):
+        say(
+            f"The study's parallelism is {parallelism}, so some of the {len(simulators)} workers "
+            f"will often be idle. To change it, set parallelism = {len(simulators)} in the spec "
+            "and add --update."
+        )
+    crew = study.crew()
+    with showing_progress(study), ThreadPoolExecutor(1) as pool:
+        working = pool.submit(crew.run, simulators)
+        signals.wait(working.done)
+        crew.stop()
+        if signals.received:
+            for simulator in simulators:
+                simulator.close()
+        working.result()

@@ -1,0 +1,25 @@
+"""What the commands have in common."""
+
+import json
+import sys
+from typing import Annotated
+
+import typer
+
+from meshpoll.records import Result
+from meshpoll.study import Study
+from meshpoll.wording import describe
+
+DEFAULT_STORE = "meshpoll.db"
+
+AsJson = Annotated[bool, typer.Option("--json", help="Print JSON instead of text.")]
+
+
+def say(text: str) -> None:
+    print(text, file=sys.stderr, flush=True)
+
+
+def print_result(study: Study, as_json: bool) -> Result:
+    result, progress = study.status()
+    print(json.dumps(result.to_dict()) if as_json else describe(study.spec, result, progress))
+    return result

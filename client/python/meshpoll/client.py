@@ -1,0 +1,53 @@
+"""A connection to a service, through which studies are created and found."""
+
+from typing import Self
+
+from meshpoll.spec_file import SpecSource, load_spec
+from meshpoll.study import Study, pages
+from meshpoll.transport import Transport
+from meshpoll_proto.v1 import optimizer_pb2 as pb
+
+
+def connect(address: str = "localhost:50051", *, patience: float = 30) -> "Client":
+    """A client of the server at `address`. Any number of threads may share it.
+
+    While the server is down, a call tries again for `patience` seconds before it raises
+    UnavailableError. `Study.work` waits without limit.
+    """
+    from meshpoll.grpc_transport import GrpcTransport  # a study in one process needs no gRPC
+
+    return Client(GrpcTransport(address, patience))
+
+
+class Client:
+    def __init__(self, transport: Transport) -> None:
+        self.transport = transport
+
+    def create_study(self, spec: SpecSource) -> Study:
+        """Create a study from a dict or a file. The same spec again returns the existing one."""
+        request = pb.CreateStudyRequest(spec=load_spec(spec).spec)
+        return Study(self.transport, self.transport.call("CreateStudy", request).spec)
+
+    def update_study(self, spec: SpecSource) -> Study:
+        """Change the study that the spec names, such as to raise its budget."""
+        request = pb.UpdateStudyRequest(spec=load_spec(spec).spec)
+        return Study(self.transport, self.transport.call("UpdateStudy", request).spec)
+
+    def study(self, name: str) -> Study:
+        """An existing study."""
+        request = pb.GetStudyRequest(study=name)
+        return Study(self.transport, self.transport.call("GetStudy", request).spec)
+
+    def studies(self) -> list[Study]:
+        """Every study, oldest first."""
+        listed = pages(self.transport, "ListStudies", pb.ListStudiesRequest())
+        return [Study(self.transport, study.spec) for page in listed for study in page.studies]
+
+    def close(self) -> None:
+        self.transport.close()
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self.close()

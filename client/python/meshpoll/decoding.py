@@ -1,0 +1,79 @@
+"""Turns a study's messages into records. The spec says which of their doubles are integers."""
+
+from collections.abc import Mapping
+
+from google.protobuf import struct_pb2
+
+from meshpoll import records
+from meshpoll_proto.plain import read_value
+from meshpoll_proto.v1 import optimizer_pb2 as pb
+from meshpoll_proto.v1 import spec_pb2, study_pb2
+
+
+class Decoder:
+    def __init__(self, spec: spec_pb2.StudySpec) -> None:
+        self._whole = {variable.name: variable.type != "real" for variable in spec.variables}
+        self._responses = [*(objective.name for objective in spec.objectives), *spec.outputs]
+
+    def point(self, values: Mapping[str, struct_pb2.Value]) -> records.Point:
+        point = {}
+        for name, whole in self._whole.items():
+            if name in values:
+                value = read_value(values[name])
+                exact = isinstance(value, float) and value.is_integer() and abs(value) <= 2**53
+                point[name] = int(value) if whole and exact else value
+        return point
+
+    def task(self, task: pb.Task) -> records.Task:
+        point, seeds = self.point(task.point), list(task.seeds)
+        return records.Task(task.id, point, len(seeds), seeds, task.stage, task.lease_seconds)
+
+    def result(self, result: study_pb2.Result) -> records.Result:
+        return records.Result(
+            state=result.state,
+            stop_reason=result.stop_reason,
+            replications=result.replications,
+            failures=result.failures,
+            best=self._recommendation(result.best) if result.HasField("best") else None,
+            front=[self._recommendation(entry) for entry in result.front],
+            gain=_estimate(result.gain) if result.HasField("gain") else None,
+            start=self.point(result.start),
+            message=result.message,
+            refunded=result.refunded,
+        )
+
+    def progress(self, progress: study_pb2.Progress) -> records.Progress:
+        return records.Progress(
+            stage=progress.stage,
+            iterations=progress.iterations,
+            seconds=progress.seconds,
+            seconds_left=progress.seconds_left if progress.HasField("seconds_left") else None,
+            first_failure=progress.first_failure,
+        )
+
+    def point_summary(self, summary: pb.PointSummary) -> records.PointSummary:
+        point, means = self.point(summary.point), dict(sorted(summary.means.items()))
+        return records.PointSummary(point, summary.replications, summary.failures, means)
+
+    def ledger_entry(self, entry: pb.LedgerEntry) -> records.LedgerEntry:
+        return records.LedgerEntry(
+            point=self.point(entry.point),
+            seed=entry.seed,
+            responses=dict(sorted(entry.responses.items())),
+            failure=entry.failure if entry.HasField("failure") else None,
+            stage=entry.stage,
+            worker=entry.worker,
+            task=entry.task,
+            time=entry.time,
+        )
+
+    def _recommendation(self, entry: study_pb2.Recommendation) -> records.Recommendation:
+        names = [name for name in self._responses if name in entry.estimates]
+        estimates = {name: _estimate(entry.estimates[name]) for name in names}
+        point = self.point(entry.point)
+        return records.Recommendation(point, entry.feasible, entry.confirmed, estimates)
+
+
+def _estimate(estimate: study_pb2.Estimate) -> records.Estimate:
+    low, high = (estimate.low, estimate.high) if estimate.HasField("low") else (None, None)
+    return records.Estimate(estimate.value, low, high, estimate.replications)

@@ -1,0 +1,58 @@
+"""A service in this process. Only this module reaches the server, and only when it is used."""
+
+import os
+from collections.abc import Iterator
+from typing import Any
+
+from google.protobuf.message import Message
+
+from meshpoll.client import Client, connect
+from meshpoll_proto.methods import METHODS
+
+MEMORY = ":memory:"
+
+
+class Embedded:
+    """A transport that needs no network. It is the store's writer, unless it only reads."""
+
+    def __init__(
+        self, store: str | os.PathLike[str], *, create: bool = True, read_only: bool = False
+    ) -> None:
+        from meshpoll_server.host import Host
+
+        self._host = Host(os.fspath(store), create=create, read_only=read_only)
+
+    def call(self, method: str, request: Message, *, wait: float = 0, retry: bool = True) -> Any:
+        return self._host.call(METHODS[method], request)
+
+    def stream(self, method: str, request: Message) -> Iterator[Any]:
+        return self._host.stream(METHODS[method], request)
+
+    def listen(self, host: str, port: int) -> str:
+        """Serve gRPC too, and return the address."""
+        return self._host.listen(host, port)
+
+    def reclaim(self, study: str) -> None:
+        """End the leases of an earlier run's workers, so that nobody waits for them."""
+        self._host.reclaim(study)
+
+    def close(self) -> None:
+        self._host.close()
+
+
+def store_client(store: str, *, read_only: bool, patience: float) -> Client:
+    """A client of an existing store. Edits go through the store's server, if it has one."""
+    from meshpoll_server.store.opening import StoreInUseError, running_server
+
+    try:
+        return Client(Embedded(store, create=False, read_only=read_only))
+    except StoreInUseError:
+        if address := running_server(store):
+            return connect(address, patience=patience)
+        raise
+
+
+def log_to_stderr() -> None:
+    from meshpoll_server import log
+
+    log.log_to_stderr()

@@ -1,0 +1,117 @@
+"""A gRPC channel that waits out a restart. Every call of the protocol is safe to send twice."""
+
+import os
+import re
+import time
+from collections.abc import Iterator
+from typing import Any
+
+import grpc
+from google.protobuf.message import Message
+
+from meshpoll_proto.errors import (
+    InputError,
+    MeshpollError,
+    RefusedError,
+    UnavailableError,
+    error_for,
+)
+from meshpoll_proto.methods import LONGEST_MESSAGE, METHODS
+
+_DEFAULT_PORT = 50051
+_CALL_SECONDS = 120
+_RETRY_SECONDS = 0.2
+_PASSING = ("UNAVAILABLE", "DEADLINE_EXCEEDED", "CANCELLED")
+_OPTIONS = (
+    ("grpc.max_receive_message_length", LONGEST_MESSAGE),
+    # A frozen server is noticed only with all three of these.
+    ("grpc.keepalive_time_ms", 20_000),
+    ("grpc.http2.max_pings_without_data", 0),
+    ("grpc.http2.ping_timeout_ms", 20_000),
+    ("grpc.initial_reconnect_backoff_ms", 100),
+    ("grpc.max_reconnect_backoff_ms", 1000),
+    ("grpc.use_local_subchannel_pool", 1),
+)
+
+_openers: dict["GrpcTransport", int] = {}  # the process that opened each open channel
+
+
+class GrpcTransport:
+    def __init__(self, address: str, patience: float) -> None:
+        _refuse_after_fork()
+        self._address = _target(address)
+        self._patience = patience
+        # gRPC sends even loopback calls to the proxy that the environment names.
+        local = re.match(r"(localhost|127\.[\d.]+|0\.0\.0\.0|\[::1?\]):", self._address.lower())
+        options = [*_OPTIONS, ("grpc.enable_http_proxy", int(not local))]
+        self._channel = grpc.insecure_channel(self._address, options)
+        self._calls: dict[str, Any] = {
+            name: (self._channel.unary_stream if method.streams else self._channel.unary_unary)(
+                method.path, method.request.SerializeToString, method.response.FromString
+            )
+            for name, method in METHODS.items()
+        }
+        _openers[self] = os.getpid()
+
+    def call(self, method: str, request: Message, *, wait: float = 0, retry: bool = True) -> Any:
+        give_up = None
+        while True:
+            self._check_usable()
+            try:
+                return self._calls[method](request, timeout=wait + _CALL_SECONDS)
+            except grpc.RpcError as failure:
+                error = self._error(failure)
+            give_up = give_up or time.monotonic() + self._patience
+            if not (retry and isinstance(error, UnavailableError) and time.monotonic() < give_up):
+                raise error
+            time.sleep(_RETRY_SECONDS)
+
+    def stream(self, method: str, request: Message) -> Iterator[Any]:
+        self._check_usable()
+        replies = self._calls[method](request)
+        try:
+            yield from replies
+        except grpc.RpcError as failure:
+            raise self._error(failure) from None
+        finally:
+            replies.cancel()
+
+    def close(self) -> None:
+        if _openers.get(self) == os.getpid():
+            del _openers[self]
+            self._channel.close()
+
+    def _check_usable(self) -> None:
+        if _openers.get(self) != os.getpid():
+            _refuse_after_fork()
+            raise RefusedError("this client is closed. Call meshpoll.connect again.")
+
+    def _error(self, failure: grpc.RpcError) -> MeshpollError:
+        code, details = failure.code().name, failure.details() or ""
+        if code in _PASSING and not details.startswith("the store failed"):
+            return UnavailableError(
+                f"no meshpoll server answers at {self._address}. "
+                "Start one with `meshpoll serve`, or check the address."
+            )
+        if code == "UNIMPLEMENTED":
+            return RefusedError(f"the server at {self._address} is not meshpoll, or is too old.")
+        if code == "RESOURCE_EXHAUSTED":
+            return InputError(f"the call is too large: {details}. Send less at a time.")
+        return error_for(code, details)
+
+
+def _target(address: str) -> str:
+    match = re.fullmatch(r"(?:(?:grpc|http)://)?(\[[^\]]+\]|[\w.-]+)(?::(\d+))?/?", address.strip())
+    if not match or match[1].isdecimal() or not 0 < int(match[2] or _DEFAULT_PORT) < 2**16:
+        raise InputError(f"the server's address is {address!r}. Write it like localhost:50051.")
+    return f"{match[1]}:{match[2] or _DEFAULT_PORT}"
+
+
+def _refuse_after_fork() -> None:
+    """In a process forked with a channel open, gRPC may hang on any channel."""
+    if any(opener != os.getpid() for opener in list(_openers.values())):
+        raise RefusedError(
+            "this process was forked while a meshpoll client was open, which gRPC cannot survive. "
+            'Start processes with multiprocessing.get_context("spawn") and connect inside them, '
+            "or close the client before forking."
+        )

@@ -1,0 +1,58 @@
+"""Finds or creates a spec's study, as `optimize`, `run` and `work` all do."""
+
+import math
+
+from meshpoll.study import Study
+from meshpoll.transport import Transport
+from meshpoll_proto.errors import AlreadyExistsError, InputError, NotFoundError, RefusedError
+from meshpoll_proto.v1 import optimizer_pb2 as pb
+from meshpoll_proto.v1.spec_pb2 import Budget, StudySpec
+
+
+def join(
+    transport: Transport,
+    spec: StudySpec,
+    *,
+    workers: int | None = None,
+    update: bool = False,
+    how_to_update: str,
+    keep_larger_budget: bool = False,
+) -> Study:
+    """Resume the study, with the spec's budget if that is larger. Other changes need `update`."""
+
+    def create(variant: StudySpec) -> Study:
+        reply = transport.call("CreateStudy", pb.CreateStudyRequest(spec=variant))
+        return Study(transport, reply.spec)
+
+    variant = StudySpec()
+    variant.CopyFrom(spec)
+    try:
+        stored = transport.call("GetStudy", pb.GetStudyRequest(study=spec.name)).spec
+    except NotFoundError:
+        if workers and not spec.HasField("parallelism"):
+            variant.parallelism = workers
+        return create(variant)
+
+    larger = _covers(spec.budget, stored.budget) and not _covers(stored.budget, spec.budget)
+    try:
+        if not update:
+            if larger or keep_larger_budget:  # compare all but the amounts
+                variant.budget.CopyFrom(stored.budget)
+                variant.budget.ClearField("confirm")
+                if spec.budget.HasField("confirm"):
+                    variant.budget.confirm = spec.budget.confirm
+            study = create(variant)
+            if not larger:
+                return study
+        return Study(
+            transport, transport.call("UpdateStudy", pb.UpdateStudyRequest(spec=spec)).spec
+        )
+    except AlreadyExistsError as error:
+        raise AlreadyExistsError(f"{error} To update it, {how_to_update}.") from None
+    except RefusedError as error:
+        raise InputError(str(error)) from None
+
+
+def _covers(one: Budget, other: Budget) -> bool:
+    replications = (one.replications or math.inf) >= (other.replications or math.inf)
+    return replications and (one.seconds or math.inf) >= (other.seconds or math.inf)

@@ -1,0 +1,92 @@
+"""`optimize`: a whole study in the calling process."""
+
+import os
+import warnings
+from concurrent.futures import BrokenExecutor, Executor
+from contextlib import ExitStack, closing
+
+from meshpoll.embedded import MEMORY, Embedded
+from meshpoll.joining import join
+from meshpoll.outcomes import Outcome, Simulate
+from meshpoll.records import Point, Result
+from meshpoll.spec_file import SpecSource, load_spec
+from meshpoll.study import checked_workers
+from meshpoll.worker import Crew
+from meshpoll_proto.errors import InputError
+
+
+def optimize(
+    spec: SpecSource,
+    simulate: Simulate | None = None,
+    *,
+    store: str | os.PathLike[str] | None = None,
+    workers: int | None = None,
+    executor: Executor | None = None,
+    progress: bool = False,
+    update: bool = False,
+) -> Result:
+    """Run a study to its end, and return its answer.
+
+    Args:
+        spec: A dict, or the path of a TOML or JSON file.
+        simulate: Runs one replication, as `simulate(point, seed)`. An exception is a failed
+            replication. If absent, the spec's `simulator` is run.
+        store: A file that keeps the study, so that the same call again resumes it. If absent, the
+            study lives in memory.
+        workers: How many replications to run at once, in threads. If absent, 1, or the number of
+            the executor's workers.
+        executor: Runs the replications, such as a process pool for a simulator in pure Python.
+        progress: Whether to show progress on standard error.
+        update: Whether a stored study may take changes to its spec besides a larger budget.
+
+    If the simulator keeps failing, this warns and returns a result whose state is "paused".
+    """
+    file = load_spec(spec)
+    if simulate is not None and not callable(simulate):
+        raise InputError(f"simulate is {simulate!r:.80}. Give a function of (point, seed).")
+    if simulate is None and executor is not None:
+        raise InputError("an executor needs a simulate function. Give one, or use workers=.")
+    if workers is None:
+        workers = getattr(executor, "_max_workers", os.cpu_count() or 1) if executor else 1
+    workers = checked_workers(workers)
+
+    with ExitStack() as stack:
+        if simulate is None:
+            from meshpoll.simulators.table import open_simulators
+
+            simulators: list[Simulate] = [*stack.enter_context(open_simulators(file, workers))]
+        service = stack.enter_context(closing(Embedded(MEMORY if store is None else store)))
+        study = join(
+            service, file.spec, workers=workers, update=update, how_to_update="pass update=True"
+        )
+        service.reclaim(study.name)
+        study.resume()
+        if progress:
+            from meshpoll.progress import showing_progress
+
+            stack.enter_context(showing_progress(study))
+        crew, broken = study.crew(), list[BrokenExecutor]()
+        if simulate is not None:
+            simulators = [_through(executor, simulate, crew, broken) if executor else simulate]
+            simulators *= workers
+        crew.run(simulators)
+        if broken:
+            raise broken[0]
+        result = study.result()
+    if result.state == "paused":
+        warnings.warn(f"study {study.name!r} is paused. {result.message}", RuntimeWarning, 2)
+    return result
+
+
+def _through(
+    executor: Executor, simulate: Simulate, crew: Crew, broken: list[BrokenExecutor]
+) -> Simulate:
+    def submitted(point: Point, seed: int) -> Outcome:
+        try:
+            return executor.submit(simulate, point, seed).result()
+        except BrokenExecutor as error:  # no fault of the point's, and no later one would work
+            broken.append(error)
+            crew.stop()
+            raise
+
+    return submitted

@@ -1,0 +1,64 @@
+"""Shows a running study on standard error: a bar on a terminal, and a line now and then if not."""
+
+import contextlib
+import sys
+import threading
+import time
+from collections.abc import Callable, Iterator
+
+from rich.console import Console
+from rich.progress import BarColumn, TextColumn
+from rich.progress import Progress as Bar
+from rich.table import Column
+
+from meshpoll.records import Progress, Result
+from meshpoll.study import Study
+from meshpoll.wording import best_so_far, duration
+from meshpoll_proto.errors import MeshpollError
+
+_LINE_SECONDS = 10
+
+
+@contextlib.contextmanager
+def showing_progress(study: Study) -> Iterator[None]:
+    budget, console = study.spec["budget"], Console(stderr=True)
+    text = TextColumn("{task.description}", markup=False, table_column=Column(no_wrap=True))
+    live = console.is_jupyter or (console.is_terminal and not console.is_dumb_terminal)
+    bar = Bar(BarColumn(16), text, console=console, transient=True, redirect_stdout=False)
+    task, next_line, over = bar.add_task("starting", total=1), 0.0, False
+
+    def show(result: Result, progress: Progress) -> None:
+        nonlocal next_line
+        if live:
+            done = max(
+                result.replications / budget.get("replications", float("inf")),
+                progress.seconds / budget.get("seconds", float("inf")),
+            )
+            bar.update(task, completed=done, description=_line(budget, result, progress))
+        elif not over and result.state != "finished" and time.monotonic() >= next_line:
+            next_line = time.monotonic() + _LINE_SECONDS
+            print(f"{study.name}: {_line(budget, result, progress)}", file=sys.stderr, flush=True)
+
+    with bar if live else contextlib.nullcontext():
+        threading.Thread(target=_follow, args=[study, show], daemon=True).start()
+        try:
+            yield
+        finally:
+            over = True
+
+
+def _follow(study: Study, show: Callable[[Result, Progress], None]) -> None:
+    with contextlib.suppress(MeshpollError):  # the workers report whatever ends the watch
+        for status in study.watch():
+            show(*status)
+
+
+def _line(budget: dict[str, float], result: Result, progress: Progress) -> str:
+    limit = f"/{budget['replications']:,}" if "replications" in budget else ""
+    stage = progress.stage if result.state == "running" else result.state
+    parts = [f"{result.replications:,}{limit}", stage, best_so_far(result)]
+    if progress.seconds_left is not None:
+        parts.append(f"{duration(progress.seconds_left)} left")
+    if result.failures:
+        parts.append(f"{result.failures:,} failed")
+    return " | ".join(parts)

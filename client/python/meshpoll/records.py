@@ -1,0 +1,96 @@
+"""What the server sends, as Python values. The .proto files describe each field."""
+
+from dataclasses import asdict, dataclass
+from typing import Any
+
+# Integer variables are `int`, real ones `float`, and choices are as the spec has them.
+Point = dict[str, Any]
+
+
+@dataclass(frozen=True)
+class Task:
+    """Some replications of one point, leased to this worker."""
+
+    id: str
+    point: Point
+    replications: int
+    seeds: list[int]
+    stage: str
+    lease_seconds: float
+
+
+@dataclass(frozen=True)
+class Told:
+    """What became of the results in one `tell`."""
+
+    accepted: int
+    duplicates: int
+    conflicts: int
+    state: str
+
+
+@dataclass(frozen=True)
+class Estimate:
+    """A mean. `low` and `high` bound a 95% interval, once the answer is confirmed."""
+
+    value: float
+    low: float | None
+    high: float | None
+    replications: int
+
+
+@dataclass(frozen=True)
+class Recommendation:
+    point: Point
+    feasible: str
+    confirmed: bool
+    estimates: dict[str, Estimate]
+
+
+@dataclass(frozen=True)
+class Result:
+    """A study's answer. `gain` is how much better `best` is than `start`, for either goal."""
+
+    state: str
+    stop_reason: str
+    replications: int
+    failures: int
+    best: Recommendation | None
+    front: list[Recommendation]
+    gain: Estimate | None
+    start: Point
+    message: str
+    refunded: int
+
+    def to_dict(self) -> dict[str, Any]:
+        """The result as JSON data. What is not known yet, such as an interval, is left out."""
+        return asdict(self, dict_factory=lambda items: {k: v for k, v in items if v is not None})
+
+
+@dataclass(frozen=True)
+class Progress:
+    stage: str
+    iterations: int
+    seconds: float
+    seconds_left: float | None
+    first_failure: str
+
+
+@dataclass(frozen=True)
+class PointSummary:
+    point: Point
+    replications: int
+    failures: int
+    means: dict[str, float]
+
+
+@dataclass(frozen=True)
+class LedgerEntry:
+    point: Point
+    seed: int
+    responses: dict[str, float]
+    failure: str | None
+    stage: str
+    worker: str
+    task: str
+    time: float

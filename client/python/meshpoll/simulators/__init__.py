@@ -1,0 +1,1 @@
+"""Runs the simulator that a spec file names: a command, a persistent one, or Python."""

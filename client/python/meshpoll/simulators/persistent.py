@@ -1,0 +1,132 @@
+"""A simulator that stays running: a line of JSON in, and a line of result out."""
+
+import contextlib
+import json
+import queue
+import subprocess
+import tempfile
+import threading
+import time
+from collections.abc import Sequence
+from pathlib import Path
+from typing import IO
+
+from meshpoll.outcomes import Failure, Outcome
+from meshpoll.records import Point
+from meshpoll.simulators.output import read_result
+from meshpoll.simulators.processes import Processes, ending, kill_tree, tail
+from meshpoll.spec_file import decoded
+from meshpoll_proto.errors import InputError
+
+_LONGEST_LINE = 2**20  # bytes
+_QUOTED = 1000  # bytes of standard error in a failure
+_GRACE_SECONDS = 2  # to exit once its input has ended
+
+
+class Persistent:
+    """After anything unexpected the process is replaced, so no answer meets the wrong question."""
+
+    def __init__(
+        self,
+        arguments: Sequence[str],
+        folder: Path,
+        timeout: float | None,
+        responses: Sequence[str],
+        greets: bool = False,
+    ) -> None:
+        self._arguments = arguments
+        self._timeout = timeout
+        self._responses = responses
+        self._greets = greets  # it prints "ready" when it has loaded, or else why it cannot
+        self._processes = Processes(folder)
+        self._running: _Process | None = None
+        self._busy = False
+
+    def start(self) -> "_Process":
+        """Raises InputError if the simulator does not start."""
+        if self._running is None:
+            try:
+                self._running = _Process(self._processes, self._arguments)
+            except (OSError, ValueError) as error:
+                raise InputError(f"the simulator could not be started: {error}") from None
+            if self._greets and (greeting := self._running.line(None)) != "ready":
+                raise InputError(greeting)
+        return self._running
+
+    def __call__(self, point: Point, seed: int) -> Outcome:
+        self._busy = True
+        try:
+            line = self.start().exchange(json.dumps({"point": point, "seed": seed}), self._timeout)
+            outcome = read_result(line, self._responses)
+        except InputError as error:
+            if self._running:
+                self._running.end(0)
+            self._running, outcome = None, Failure(str(error))
+        self._busy = False
+        return outcome
+
+    def close(self) -> None:
+        if (running := self._running) and not self._busy:
+            running.end(_GRACE_SECONDS)
+        self._processes.close()
+
+
+class _Process:
+    def __init__(self, processes: Processes, arguments: Sequence[str]) -> None:
+        self._errors: IO[bytes] = tempfile.TemporaryFile("a+b", buffering=0)  # noqa: SIM115
+        self._process = processes.start(arguments, subprocess.PIPE, subprocess.PIPE, self._errors)
+        self._lines: queue.SimpleQueue[str | None] = queue.SimpleQueue()
+        threading.Thread(target=self._read, daemon=True).start()
+
+    def exchange(self, question: str, timeout: float | None) -> str:
+        if not self._lines.empty():
+            raise InputError(
+                "the simulator printed more than one line for a replication. Print anything but "
+                f"the result to standard error. It printed: {self.line(timeout)[:300]}"
+            )
+        assert self._process.stdin is not None
+        with contextlib.suppress(OSError, ValueError):  # it has ended, as reading will show
+            self._process.stdin.write(question.encode() + b"\n")
+            self._process.stdin.flush()
+        answer = self.line(timeout)
+        if self._errors.tell() > _LONGEST_LINE:  # keeps a talkative simulator from filling the disk
+            self._errors.truncate(self._errors.seek(0))
+        return answer
+
+    def line(self, timeout: float | None) -> str:
+        deadline = time.monotonic() + (timeout or float("inf"))
+        problem = f"gave no answer within its timeout of {timeout or 0:g} s"
+        while (left := deadline - time.monotonic()) > 0:
+            try:
+                if (line := self._lines.get(timeout=min(left, 1))) is not None:
+                    return line
+                with contextlib.suppress(subprocess.TimeoutExpired):
+                    self._process.wait(_GRACE_SECONDS)
+            except queue.Empty:
+                if self._process.poll() is None:  # else a child of its own holds the pipe open
+                    continue
+            status = self._process.returncode
+            problem = "closed its output" if status is None else ending(status)
+            break
+        said = tail(self._errors, _QUOTED)
+        raise InputError(f"the simulator {problem}.{f' On standard error: {said}' if said else ''}")
+
+    def end(self, grace: float) -> None:
+        assert self._process.stdin is not None
+        if not grace:
+            kill_tree(self._process)
+        with contextlib.suppress(OSError):
+            self._process.stdin.close()
+        try:
+            self._process.wait(grace or None)
+        except subprocess.TimeoutExpired:
+            self.end(0)
+        self._errors.close()
+
+    def _read(self) -> None:
+        assert self._process.stdout is not None
+        with self._process.stdout as pipe:
+            while line := pipe.readline(_LONGEST_LINE):
+                if text := decoded(line).strip():
+                    self._lines.put(text)
+        self._lines.put(None)

@@ -1,0 +1,80 @@
+"""Checks a spec's `simulator` table, and makes a simulator from it for each worker."""
+
+import sys
+import threading
+from collections.abc import Callable, Iterator, Mapping
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import contextmanager
+from functools import partial
+
+from meshpoll.outcomes import response_names
+from meshpoll.simulators.arguments import Arguments
+from meshpoll.simulators.command import Command
+from meshpoll.simulators.persistent import Persistent
+from meshpoll.spec_file import SPEC_KEYS, SpecFile
+from meshpoll_proto.errors import InputError
+from meshpoll_proto.plain import check_keys
+
+Simulator = Command | Persistent
+
+_KEYS = ("command", "python", "timeout", "persistent")
+
+
+@contextmanager
+def open_simulators(file: SpecFile, count: int) -> Iterator[list[Simulator]]:
+    """Raises InputError for whatever can be seen to be wrong before a replication is spent."""
+    make, is_python = _maker(file)
+    simulators = [make() for _ in range(count)]
+    try:
+        if is_python and isinstance(simulators[0], Persistent):
+            simulators[0].start()
+        yield simulators
+    finally:
+        with ThreadPoolExecutor(count) as pool:
+            list(pool.map(lambda simulator: simulator.close(), simulators))
+
+
+def _maker(file: SpecFile) -> tuple[Callable[[], Simulator], bool]:
+    table = _checked(file.simulator)
+    timeout = table.get("timeout")
+    if not (
+        timeout is None
+        or (isinstance(timeout, int | float) and timeout is not True and timeout > 0)
+    ):
+        raise InputError(f"simulator.timeout is {timeout!r}, but it must be seconds above 0.")
+    seconds = min(timeout, threading.TIMEOUT_MAX) if timeout else None
+    persistent = table.get("persistent", False)
+    if not isinstance(persistent, bool):
+        raise InputError(f"simulator.persistent is {persistent!r}, but it must be true or false.")
+    responses = response_names(file.spec)
+
+    if "python" in table:
+        if not isinstance(target := table["python"], str):
+            raise InputError(f'simulator.python is {target!r}. Write it like "model.py:simulate".')
+        host = [sys.executable, "-P", "-m", "meshpoll.simulators.python_host", target, *responses]
+        return partial(Persistent, host, file.folder, seconds, responses, greets=True), True
+
+    placeholders = [*(variable.name for variable in file.spec.variables), "seed", "point_file"]
+    arguments = Arguments(table["command"], file.folder, placeholders)
+    if not persistent:
+        return partial(Command, arguments, file.folder, seconds, responses), False
+    if changing := sorted(arguments.used - {"spec_dir"}):
+        raise InputError(
+            f"simulator.command has {{{changing[0]}}}, but a persistent command starts only once. "
+            "Remove it, and read the point and seed from each line of standard input."
+        )
+    return partial(Persistent, arguments.filled({}), file.folder, seconds, responses), False
+
+
+def _checked(table: object) -> Mapping[str, object]:
+    advice = (
+        'Under [simulator], give command = "./model {x} {seed}" or python = "model.py:simulate".'
+    )
+    if not isinstance(table, Mapping):
+        raise InputError(f"simulator is {'missing' if table is None else repr(table)}. {advice}")
+    if misplaced := [key for key in table if key in SPEC_KEYS]:
+        raise InputError(f"{misplaced[0]} stands under [simulator]. Move it above that line.")
+    check_keys(table, _KEYS, "simulator")
+    if ("command" in table) == ("python" in table):
+        raise InputError(f"simulator needs exactly one of command and python. {advice}")
+    return table

@@ -1,0 +1,99 @@
+"""Reads a spec from a dict, a TOML file or a JSON file, however an editor saved it."""
+
+import codecs
+import json
+import os
+import tomllib
+from collections.abc import Mapping
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from meshpoll_proto.errors import InputError
+from meshpoll_proto.plain import check_keys, from_dict
+from meshpoll_proto.v1.spec_pb2 import StudySpec
+
+SpecSource = Mapping[str, Any] | str | os.PathLike[str]
+
+SPEC_KEYS = tuple(StudySpec.DESCRIPTOR.fields_by_name)
+_LARGEST_FILE = 16 * 2**20
+_MARKS = (
+    (codecs.BOM_UTF8, "utf-8-sig"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+)
+
+
+@dataclass(frozen=True)
+class SpecFile:
+    spec: StudySpec
+    simulator: object  # the table that only workers read, or None
+    folder: Path
+
+
+def load_spec(source: SpecSource) -> SpecFile:
+    """A spec without a name takes its file's, or else "study"."""
+    if isinstance(source, Mapping):
+        return _split(source, "study", Path.cwd())
+    if not isinstance(source, str | os.PathLike):
+        raise InputError(f"the spec is {source!r:.80}, but it must be a dict or a file's path.")
+    path = Path(source)
+    try:
+        return _split(_parsed(path), path.stem, path.absolute().parent)
+    except InputError as error:
+        raise InputError(f"{path}: {error}") from None
+
+
+def decoded(content: bytes) -> str:
+    """Text in UTF-8, in UTF-16 with its mark, or else in Windows' Western encoding."""
+    encoding = next((name for mark, name in _MARKS if content.startswith(mark)), "utf-8")
+    try:
+        text = content.decode(encoding)
+    except UnicodeDecodeError:
+        text = content.decode("cp1252", errors="replace")
+    return text.replace("\r\n", "\n").replace("\r", "\n")
+
+
+def _split(data: Mapping[str, Any], default_name: str, folder: Path) -> SpecFile:
+    check_keys(data, [*SPEC_KEYS, "simulator"], "")
+    spec = {"name": default_name} | {k: v for k, v in data.items() if k != "simulator"}
+    return SpecFile(from_dict(StudySpec, spec), data.get("simulator"), folder)
+
+
+def _parsed(path: Path) -> Mapping[str, Any]:
+    try:
+        with path.open("rb") as file:
+            content = file.read(_LARGEST_FILE + 1)
+    except OSError as error:
+        raise InputError(f"{error.strerror}. Give the path of a TOML or JSON spec.") from None
+    if len(content) > _LARGEST_FILE:
+        raise InputError("it is larger than 16 MiB. Give the path of a TOML or JSON spec.")
+    text = decoded(content).removesuffix("\x1a")
+    is_json = path.suffix.lower() == ".json" or text.lstrip().startswith("{")
+    try:
+        data = json.loads(text, object_pairs_hook=_once_each) if is_json else tomllib.loads(text)
+    except InputError:
+        raise
+    except (ValueError, RecursionError) as error:
+        kind = "JSON" if is_json else "TOML"
+        raise InputError(f"it is not valid {kind}: {error}. {_advice(text, str(error))}") from None
+    if not isinstance(data, dict):
+        raise InputError('it must hold one JSON object, like {"variables": [...], ...}.')
+    return data
+
+
+def _once_each(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
+    table: dict[str, Any] = {}
+    for key, value in pairs:
+        if key in table:
+            raise InputError(f"the key {key!r} stands twice in one object. Remove one.")
+        table[key] = value
+    return table
+
+
+def _advice(text: str, error: str) -> str:
+    if any(word in error.lower() for word in ("escape", "hex")):
+        return "Double each backslash in a path, or use forward slashes."
+    if any(mark in text for mark in "“”‘’\xa0"):
+        return "Replace curly quotes and non-breaking spaces with plain ones."
+    return "Correct that line."

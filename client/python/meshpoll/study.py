@@ -1,0 +1,154 @@
+"""A handle on one study."""
+
+import time
+import uuid
+from collections.abc import Iterable, Iterator, Sequence
+from typing import Any
+
+from meshpoll.decoding import Decoder
+from meshpoll.outcomes import Outcome, Simulate, response_names, responses_of
+from meshpoll.records import LedgerEntry, PointSummary, Progress, Result, Task, Told
+from meshpoll.transport import Transport
+from meshpoll.worker import Crew, add_result, worker_name
+from meshpoll_proto.errors import InputError, UnavailableError
+from meshpoll_proto.plain import from_dict, to_dict
+from meshpoll_proto.v1 import optimizer_pb2 as pb
+from meshpoll_proto.v1.spec_pb2 import StudySpec
+
+
+def pages(transport: Transport, method: str, request: Any) -> Iterator[Any]:
+    while True:
+        yield (page := transport.call(method, request))
+        if not page.next_page_token:
+            return
+        request.page_token = page.next_page_token
+
+
+class Study:
+    def __init__(self, transport: Transport, spec: StudySpec) -> None:
+        self.name = spec.name
+        self._transport = transport
+        self._spec = spec
+        self._decoder = Decoder(spec)
+
+    @property
+    def spec(self) -> dict[str, Any]:
+        """The spec with its defaults filled in, as it was when this handle was made."""
+        return to_dict(self._spec)
+
+    def ask(
+        self,
+        *,
+        worker: str | None = None,
+        max_tasks: int | None = None,
+        max_replications: int | None = None,
+        max_total_replications: int | None = None,
+        wait_seconds: float = 0,
+        request_id: str | None = None,
+    ) -> list[Task]:
+        """Lease up to `max_tasks` tasks, or one. No task in a running study means ask again."""
+        fields = {
+            "study": self.name,
+            "worker": worker or worker_name(),
+            "max_tasks": max_tasks,
+            "max_replications": max_replications,
+            "max_total_replications": max_total_replications,
+            "wait_seconds": wait_seconds,
+            "request_id": request_id or uuid.uuid4().hex,
+        }
+        request = from_dict(pb.AskRequest, fields)
+        reply = self._transport.call("Ask", request, wait=min(max(0, wait_seconds), 300))
+        return [self._decoder.task(task) for task in reply.tasks]
+
+    def tell(
+        self, task: Task, outcomes: Iterable[Outcome], *, seeds: Sequence[int] | None = None
+    ) -> Told:
+        """Tell one outcome for each of the task's seeds, or for those in `seeds`.
+
+        An outcome is a number, a dict of responses, or a `Failure` or exception.
+        """
+        if not isinstance(outcomes, Iterable) or hasattr(outcomes, "items"):
+            raise InputError(f"outcomes is {outcomes!r:.80}. Give a list with one for each seed.")
+        told, seeds = list(outcomes), task.seeds if seeds is None else seeds
+        if len(told) != len(seeds):
+            raise InputError(
+                f"task {task.id} got {len(told)} outcomes for {len(seeds)} seeds. Give one for "
+                "each seed, or say with seeds= which these are."
+            )
+        request, names = pb.TellRequest(study=self.name), response_names(self._spec)
+        for seed, outcome in zip(seeds, told, strict=True):
+            add_result(request, task.id, seed, responses_of(outcome, names))
+        reply = self._transport.call("Tell", request)
+        return Told(reply.accepted, reply.duplicates, reply.conflicts, reply.state)
+
+    def renew(self, tasks: Iterable[Task]) -> list[str]:
+        """Extend the tasks' leases. Returns the ids of those that are no longer wanted."""
+        request = pb.RenewRequest(study=self.name, tasks=[task.id for task in tasks])
+        return list(self._transport.call("Renew", request).tasks)
+
+    def work(self, simulate: Simulate, *, workers: int = 1) -> Result:
+        """Ask, simulate and tell until the study finishes, or is paused by failures or an error.
+
+        It renews leases, and waits through a pause by hand and through a restart of the server.
+        One worker runs in the calling thread; several run in threads.
+        """
+        self.crew().run([simulate] * checked_workers(workers))
+        return self.result()
+
+    def crew(self) -> Crew:
+        """The workers behind `work`, for a caller that wants to stop them itself."""
+        return Crew(self._transport, self._spec)
+
+    def result(self) -> Result:
+        """The answer so far."""
+        return self.status()[0]
+
+    def status(self) -> tuple[Result, Progress]:
+        return self._decoded(self._transport.call("GetStudy", pb.GetStudyRequest(study=self.name)))
+
+    def watch(self) -> Iterator[tuple[Result, Progress]]:
+        """The status now, and again as it changes, until the study has finished."""
+        while True:
+            try:
+                request = pb.WatchRequest(study=self.name)
+                yield from map(self._decoded, self._transport.stream("Watch", request))
+                return
+            except UnavailableError:
+                time.sleep(0.2)
+                self.status()  # waits for the server, or raises
+
+    def pause(self) -> Result:
+        return self._edit("PauseStudy", pb.PauseStudyRequest(study=self.name))
+
+    def resume(self) -> Result:
+        return self._edit("ResumeStudy", pb.ResumeStudyRequest(study=self.name))
+
+    def finish(self) -> Result:
+        """End the search now. The study finishes once workers have confirmed its answer."""
+        return self._edit("FinishStudy", pb.FinishStudyRequest(study=self.name))
+
+    def delete(self) -> None:
+        """Remove the study and all its results."""
+        self._transport.call("DeleteStudy", pb.DeleteStudyRequest(study=self.name))
+
+    def points(self) -> Iterator[PointSummary]:
+        """Each point that the solver has asked for, oldest first."""
+        for page in pages(self._transport, "ListPoints", pb.ListPointsRequest(study=self.name)):
+            yield from map(self._decoder.point_summary, page.points)
+
+    def ledger(self) -> Iterator[LedgerEntry]:
+        """Each replication, in the order that they were told."""
+        for page in pages(self._transport, "ListResults", pb.ListResultsRequest(study=self.name)):
+            yield from map(self._decoder.ledger_entry, page.results)
+
+    def _edit(self, method: str, request: Any) -> Result:
+        return self._decoder.result(self._transport.call(method, request).result)
+
+    def _decoded(self, reply: Any) -> tuple[Result, Progress]:
+        return self._decoder.result(reply.result), self._decoder.progress(reply.progress)
+
+
+def checked_workers(workers: int) -> int:
+    if isinstance(workers, bool) or not isinstance(workers, int) or not 1 <= workers <= 4096:
+        raise InputError(f"workers is {workers!r}, but it must be a whole number from 1 to 4096.")
+    return workers

@@ -1,0 +1,107 @@
+"""Results in words, for a person to read."""
+
+import json
+import math
+from collections.abc import Mapping
+from typing import Any
+
+from meshpoll.records import Estimate, Progress, Result
+
+_REASONS = {
+    ("finished", "budget"): "finished, with its budget spent",
+    ("finished", "time"): "finished, with its time spent",
+    ("finished", "requested"): "finished on request",
+    ("finished", "converged"): "finished: no nearby point is better",
+    ("finished", "exhausted"): "finished: the space is exhausted, every point was tried",
+    ("paused", "requested"): "paused on request",
+    ("paused", "failures"): "paused by failures",
+    ("paused", "error"): "paused by an error",
+}
+
+
+def describe(spec: Mapping[str, Any], result: Result, progress: Progress) -> str:
+    state = _REASONS.get((result.state, result.stop_reason), result.state)
+    if result.state == "running":
+        state += f", at stage {progress.stage}"
+        if progress.seconds_left is not None:
+            state += f", about {duration(progress.seconds_left)} left"
+    limit = spec["budget"].get("replications")
+    spent = f"{result.replications:,}{f' of {limit:,}' if limit else ''} replications"
+    refunded = f" ({result.refunded:,} of them refunded)" if result.refunded else ""
+    lines = [
+        f"Study {spec['name']!r} is {state}.",
+        f"{spent} in {duration(progress.seconds)}, {result.failures:,} failed{refunded}.",
+    ]
+    if result.message:
+        lines.append(result.message)
+    if progress.first_failure and progress.first_failure not in result.message:
+        lines.append(f"The first failure: {progress.first_failure}")
+    if (best := result.best) is None:
+        return "\n".join([*lines, "", "No best point yet: no replication has succeeded."])
+
+    lines += ["", "Best point" if result.state == "finished" else "Best point so far"]
+    lines += _table({name: value_text(value) for name, value in best.point.items()})
+    count = next(iter(best.estimates.values())).replications
+    if best.confirmed:
+        heading = f"Means and 95% intervals, from {count:,} fresh replications"
+    elif spec["deterministic"]:
+        heading = "Responses"
+    else:
+        heading = (
+            f"Means of {count:,} replications from the search: not confirmed, likely flattering"
+        )
+    lines += ["", heading, *_table({name: _estimate(e) for name, e in best.estimates.items()})]
+    if result.gain:
+        lines += ["", _gain(spec["objectives"][0]["name"], result.gain, best.point == result.start)]
+    return "\n".join(lines)
+
+
+def best_so_far(result: Result) -> str:
+    if result.best is None:
+        return "no best yet"
+    name, estimate = next(iter(result.best.estimates.items()))
+    return f"best {name} {estimate.value:.5g}"
+
+
+def value_text(value: object) -> str:
+    """A variable's value with all its digits, as a simulator's command gets it."""
+    return value if isinstance(value, str) else json.dumps(value)
+
+
+def duration(seconds: float) -> str:
+    if seconds < 59.5:
+        return f"{seconds:.1f} s" if seconds < 9.95 else f"{seconds:.0f} s"
+    minutes, rest = divmod(round(seconds), 60)
+    hours, minutes = divmod(minutes, 60)
+    return f"{hours} h {minutes} min" if hours else f"{minutes} min {rest} s"
+
+
+def _gain(name: str, gain: Estimate, at_start: bool) -> str:
+    if at_start:
+        return "The search found nothing better than the start."
+    if gain.high is not None and gain.high < 0:
+        return f"The start is better: the gain in {name} is {_estimate(gain)}. Keep the start."
+    if gain.low is not None and gain.low <= 0:
+        return f"Not clearly better than the start: the gain in {name} is {_estimate(gain)}."
+    return f"Better than the start by {_estimate(gain)} in {name}."
+
+
+def _estimate(estimate: Estimate) -> str:
+    """With as many digits as the interval makes meaningful."""
+    if estimate.low is None or estimate.high is None:
+        return f"{estimate.value:.8g}"
+    numbers = (estimate.value, estimate.low, estimate.high)
+    width, size = estimate.high - estimate.low, max(map(abs, numbers))
+    if not width:
+        return f"{estimate.value:.8g} (no noise seen)"
+    last = math.floor(math.log10(max(width, size * 1e-13))) - 1  # the last digit's power of ten
+    if 1e-4 <= size < 1e12:
+        value, low, high = (f"{number:.{max(-last, 0)}f}" for number in numbers)
+    else:
+        value, low, high = (f"{n:.{max(math.floor(math.log10(size)) - last, 1)}e}" for n in numbers)
+    return f"{value} ({low} to {high})"
+
+
+def _table(rows: Mapping[str, str]) -> list[str]:
+    width = max(map(len, rows))
+    return [f"  {name:<{width}}  {text}" for name, text in rows.items()]
