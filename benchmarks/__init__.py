@@ -1,0 +1,1 @@
+"""Measurements of meshpoll's quality and cost. docs/benchmarks.md has the figures."""
