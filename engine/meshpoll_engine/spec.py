@@ -54,7 +54,8 @@ class Budget:
         """How many of `total` replications go to confirming."""
         if not self.confirm:
             return 0
-        return max(round(self.confirm * total), min(_FEWEST_TO_CONFIRM, self.limit // 2))
+        share = min(round(self.confirm * total), self.limit - 1)
+        return max(share, min(_FEWEST_TO_CONFIRM, self.limit // 2))
 
     def covers(self, other: "Budget") -> bool:
         """Whether this budget allows all that `other` does."""

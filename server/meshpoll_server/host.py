@@ -2,6 +2,7 @@
 
 import asyncio
 import threading
+import time
 from collections.abc import Coroutine, Iterator
 from contextlib import AsyncExitStack
 from typing import Any, TypeVar
@@ -13,6 +14,7 @@ from meshpoll_proto.methods import Method
 from meshpoll_server.log import log
 from meshpoll_server.service import Service
 from meshpoll_server.store.opening import MEMORY, address_file, open_store
+from meshpoll_server.studies.work import Clock
 
 T = TypeVar("T")
 
@@ -20,9 +22,16 @@ _ANY_HOST = {"0.0.0.0": "127.0.0.1", "[::]": "[::1]"}
 
 
 class Host:
-    def __init__(self, store: str, *, create: bool = True, read_only: bool = False) -> None:
+    def __init__(
+        self,
+        store: str,
+        *,
+        create: bool = True,
+        read_only: bool = False,
+        clock: Clock = time.monotonic,
+    ) -> None:
         self._location = store
-        self._service = Service(open_store(store, create=create, read_only=read_only))
+        self._service = Service(open_store(store, create=create, read_only=read_only), clock)
         self._cleanup = AsyncExitStack()
         self._cleanup.push_async_callback(self._service.close)
         self._loop = asyncio.new_event_loop()

@@ -28,6 +28,7 @@ class Service:
         self._store = store
         self._journal = Journal(store)
         self._clock = clock
+        self._started = clock()
         self._studies: dict[str, Study] = {}
         self._naming = asyncio.Lock()  # held while a name gains or loses its study
 
@@ -205,7 +206,7 @@ class Service:
         return self._studies.get(name)
 
     def _admit(self, record: StudyRecord) -> Study:
-        self._studies[record.name] = Study(record, self._journal, self._clock)
+        self._studies[record.name] = Study(record, self._journal, self._clock, self._started)
         return self._studies[record.name]
 
 

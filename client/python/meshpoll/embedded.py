@@ -1,7 +1,8 @@
 """A service in this process. Only this module reaches the server, and only when it is used."""
 
 import os
-from collections.abc import Iterator
+import time
+from collections.abc import Callable, Iterator
 from typing import Any
 
 from google.protobuf.message import Message
@@ -16,11 +17,16 @@ class Embedded:
     """A transport that needs no network. It is the store's writer, unless it only reads."""
 
     def __init__(
-        self, store: str | os.PathLike[str], *, create: bool = True, read_only: bool = False
+        self,
+        store: str | os.PathLike[str],
+        *,
+        create: bool = True,
+        read_only: bool = False,
+        clock: Callable[[], float] = time.monotonic,
     ) -> None:
         from meshpoll_server.host import Host
 
-        self._host = Host(os.fspath(store), create=create, read_only=read_only)
+        self._host = Host(os.fspath(store), create=create, read_only=read_only, clock=clock)
 
     def call(self, method: str, request: Message, *, wait: float = 0, retry: bool = True) -> Any:
         return self._host.call(METHODS[method], request)

@@ -26,9 +26,10 @@ _FEWEST_AT_TIME_UP = 6  # confirming replications
 
 
 class Study:
-    def __init__(self, record: StudyRecord, journal: Journal, clock: Clock) -> None:
+    def __init__(self, record: StudyRecord, journal: Journal, clock: Clock, started: float) -> None:
         self.status = Status.from_json(record.status)
-        self.work = Work(record.id, specs.spec_from_json(record.spec), self.status, journal, clock)
+        spec = specs.spec_from_json(record.spec)
+        self.work = Work(record.id, spec, self.status, journal, clock, started)
         self._journal = journal
         self._clock = clock
         self._last_contact = clock()

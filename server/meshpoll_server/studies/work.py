@@ -38,7 +38,9 @@ class _Target:
 
 
 class Work:
-    def __init__(self, id: int, spec: Spec, status: Status, journal: Journal, clock: Clock) -> None:
+    def __init__(
+        self, id: int, spec: Spec, status: Status, journal: Journal, clock: Clock, started: float
+    ) -> None:
         self.id = id
         self.spec = spec
         self.status = status
@@ -47,6 +49,7 @@ class Work:
         self.format = ResponseFormat(spec.responses)
         self._store = journal.store
         self._clock = clock
+        self._started = started  # when the server did
         self._point_ids: dict[str, int] = {}
         self._telling_late = asyncio.Lock()
 
@@ -94,7 +97,7 @@ class Work:
                 source.deaths.update(seed for seed in task_seeds if seed not in source.told)
             task = Task(record.number, source, task_seeds, record.worker, record.request_id, 0)
             if record.state == "leased" and task.untold():
-                task.expires = self._expiry()  # its worker had no way to renew
+                task.expires = self._started + self.spec.lease_seconds  # none could renew till then
                 leased.append(task)
         self.board.post(source, leased)
         return True

@@ -1,0 +1,115 @@
+import json
+import subprocess
+import sys
+import time
+from concurrent.futures import ProcessPoolExecutor
+from multiprocessing import get_context
+
+import numpy as np
+import pytest
+
+import meshpoll
+from tests.support import bowl, noise, spec, write_spec
+
+
+def test_a_simulator_gets_each_kind_of_value_in_its_own_type():
+    variables = [
+        {"name": "real", "low": 0, "high": 1, "step": 0.1},
+        {"name": "count", "type": "integer", "low": np.int64(0), "high": 9},
+        {"name": "kind", "type": "choice", "values": ("1", 2, 2.5, False)},
+    ]
+    seen = []
+
+    def simulate(point, seed):
+        seen.append(point)
+        return {"cost": np.float32(point["count"]), "extra": "ignored", "met": True}
+
+    result = meshpoll.optimize(spec(variables=variables, outputs=["met"]), simulate)
+    assert {repr(point["kind"]) for point in seen} == {"'1'", "2", "2.5", "False"}
+    assert {type(point["count"]) for point in seen} == {int}
+    assert {repr(point["real"]) for point in seen} <= {repr(n / 10) for n in range(11)}
+    assert repr(result.best.point["count"]) == "0"
+    assert result.best.estimates["met"].value == 1
+
+
+def test_the_result_is_json_in_the_documented_shape():
+    objectives = [{"name": "profit", "output": "cost", "goal": "maximize"}]
+    result = meshpoll.optimize(spec(500, objectives=objectives), lambda p, s: -bowl(p, s))
+    data = json.loads(json.dumps(result.to_dict(), allow_nan=False))
+    expected = {"state": "finished", "stop_reason": "budget", "replications": 500, "front": []}
+    assert data.items() >= expected.items()
+    assert (data["best"]["feasible"], data["best"]["confirmed"]) == ("yes", True)
+    profit = data["best"]["estimates"]["profit"]
+    assert profit["low"] < -((data["best"]["point"]["x"] - 1) ** 2) < profit["high"]
+    assert data["gain"]["value"] == pytest.approx(9, abs=1.5)
+
+
+def test_workers_and_executors_do_not_change_the_answer():
+    study = spec(parallelism=3)
+    alone = meshpoll.optimize(study, bowl)
+    assert meshpoll.optimize(study, bowl, workers=5) == alone
+    with ProcessPoolExecutor(2, get_context("spawn")) as pool:
+        assert meshpoll.optimize(study, bowl, executor=pool) == alone
+
+
+def test_an_interrupted_call_keeps_its_results_and_resumes(tmp_path):
+    calls = []
+
+    def interrupted(point, seed):
+        if len(calls) == 77:
+            calls.append(None)
+            raise KeyboardInterrupt
+        calls.append(seed)
+        return bowl(point, seed)
+
+    with pytest.raises(KeyboardInterrupt):
+        meshpoll.optimize(spec(), interrupted, store=tmp_path / "s.db")
+    result = meshpoll.optimize(spec(), interrupted, store=tmp_path / "s.db")
+    assert (result, len(calls)) == (meshpoll.optimize(spec(), bowl), 201)
+    assert meshpoll.optimize(spec(300), bowl, store=tmp_path / "s.db").replications == 300
+    with pytest.raises(meshpoll.AlreadyExistsError, match="pass update=True"):
+        meshpoll.optimize(spec(250), bowl, store=tmp_path / "s.db")
+
+
+@pytest.mark.parametrize(
+    ("simulate", "message"),
+    [
+        (
+            lambda point, seed: 1 / 0,
+            r"ZeroDivisionError: division by zero \(test_optimize.py, line",
+        ),
+        (lambda point, seed: None, "gave None for 'cost'"),
+        (lambda point, seed: {"Cost": 1}, "without 'cost'"),
+        (lambda point, seed: (1, 2), "expected 1, got 2"),
+        (lambda point: 1, "takes 1 positional argument"),
+    ],
+)
+def test_a_simulator_that_never_works_is_reported(simulate, message):
+    with pytest.warns(RuntimeWarning, match=message):
+        result = meshpoll.optimize(spec(), simulate)
+    assert (result.state, result.best) == ("paused", None)
+
+
+def test_a_worker_renews_its_lease_through_a_slow_replication():
+    calls = []
+
+    def slow_at_first(point, seed):
+        calls.append(seed)
+        time.sleep(4 if len(calls) == 1 else 0)
+        return noise(point, seed)
+
+    meshpoll.optimize(spec(40, lease_seconds=1.5), slow_at_first, workers=2)
+    assert len(calls) == 40
+
+
+def test_without_a_function_the_specs_own_simulator_runs(tmp_path):
+    (tmp_path / "model.py").write_text("def simulate(p, seed): return abs(p['x'] + 1)")
+    path = write_spec(tmp_path, {"python": "model.py:simulate"})
+    assert meshpoll.optimize(path).best.point == {"x": -1.0}
+
+
+def test_a_worker_loads_neither_the_engine_nor_numpy():
+    script = "import sys, meshpoll.cli, meshpoll.grpc_transport; print(*sys.modules)"
+    loaded = subprocess.check_output([sys.executable, "-c", script], text=True).split()
+    assert "meshpoll.worker" in loaded
+    assert not {"numpy", "scipy", "meshpoll_server", "meshpoll_engine"} & set(loaded)

@@ -1,0 +1,128 @@
+import sys
+from pathlib import Path
+
+import psutil
+import pytest
+
+from meshpoll import InputError
+from meshpoll.simulators.arguments import Arguments
+from meshpoll.simulators.table import open_simulators
+from meshpoll.spec_file import load_spec
+from tests.support import eventually, write_spec
+
+LOOP = "import json, sys\nfor line in sys.stdin:\n  ask = json.loads(line); seed = ask['seed']\n"
+
+
+def run(folder, code, seeds=(1,), point=None, **table):
+    (folder / "model.py").write_text(code)
+    if "python" not in table:
+        table["command"] = [sys.executable, "model.py", *table.pop("arguments", [])]
+    with open_simulators(load_spec(write_spec(folder, table)), 1) as (simulate,):
+        outcomes = [simulate(point or {"x": 0.5}, seed) for seed in seeds]
+    return [
+        outcome["cost"] if isinstance(outcome, dict) else outcome.reason for outcome in outcomes
+    ]
+
+
+def gone(pid):
+    try:
+        return psutil.Process(pid).status() == psutil.STATUS_ZOMBIE
+    except psutil.NoSuchProcess:
+        return True
+
+
+def test_a_command_gets_its_placeholders_and_is_read_by_its_last_line(tmp_path):
+    code = (
+        "import json, os, sys\n"
+        "x, seed, file, folder, kept = sys.argv[1:]\n"
+        "assert json.load(open(file)) == {'x': 0.5} and os.path.samefile(folder, '.')\n"
+        "assert kept == '{x} {\"a\": 1}'\n"
+        "print('log ' * 10**6); print(float(x[4:]) + int(seed)); print()"
+    )
+    arguments = ["--x={x}", "{seed}", "{point_file}", "{spec_dir}", '{{x}} {"a": 1}']
+    assert run(tmp_path, code, seeds=[7], arguments=arguments) == [7.5]
+
+
+def test_a_command_string_keeps_backslashes_and_quoted_spaces():
+    command = f"'{sys.executable}' C:\\models\\run.py \"two words\" #3 {{x}}"
+    words = Arguments(command, Path(), ["x"]).filled({"x": True})
+    assert words[1:] == ["C:\\models\\run.py", "two words", "#3", "true"]
+
+
+@pytest.mark.parametrize(
+    ("code", "message"),
+    [
+        ("import sys; print(1); sys.exit('no licence')", "status 1. On standard error: no licence"),
+        ("pass", "printed no result"),
+        ("print('********')", "It printed: ********"),
+        ("import os; os.kill(os.getpid(), 9)", "killed by SIGKILL"),
+    ],
+)
+def test_a_failed_command_says_why(tmp_path, code, message):
+    assert message in run(tmp_path, code)[0]
+
+
+@pytest.mark.parametrize("persistent", [False, True])
+def test_a_timeout_is_a_failure_that_leaves_no_process(tmp_path, persistent):
+    script = "sleep 300 & echo $! > pids; (sleep 300 & echo $! >> pids); wait"
+    table = {"command": ["sh", "-c", script], "timeout": 1, "persistent": persistent}
+    with open_simulators(load_spec(write_spec(tmp_path, table)), 1) as (simulate,):
+        assert "timeout of 1 s" in simulate({"x": 0}, 1).reason
+    child, orphan = map(int, (tmp_path / "pids").read_text().split())
+    eventually(lambda: gone(child) and gone(orphan))
+
+
+def test_a_persistent_command_is_one_process(tmp_path):
+    code = f"n = 0\n{LOOP}  n += 1; print(json.dumps(dict(cost=n + ask['point']['x'])), flush=True)"
+    assert run(tmp_path, code, seeds=[5, 5, 5], persistent=True) == [1.5, 2.5, 3.5]
+
+
+@pytest.mark.parametrize(
+    ("fault", "message"), [("sys.exit('crashed')", "crashed"), ("print('chatter')", "chatter")]
+)
+def test_a_persistent_command_is_replaced_after_a_fault(tmp_path, fault, message):
+    code = f"{LOOP}  if seed == 2: {fault}\n  print(seed, flush=True)"
+    first, second, third = run(tmp_path, code, seeds=[1, 2, 3], persistent=True)
+    assert (first, message in second, third) == (1, True, 3)
+
+
+def test_a_python_model_may_print_raise_and_crash(tmp_path):
+    (tmp_path / "queue_helper.py").write_text("FACTOR = 10")
+    (tmp_path / "random.py").write_text("raise SystemExit('only a neighbor of the model')")
+    code = (
+        "import os, queue_helper\n"
+        "print('loading')\n"
+        "def simulate(point, seed):\n"
+        "    print('running')\n"
+        "    if seed == 2: raise ValueError('too hot')\n"
+        "    if seed == 3: os._exit(7)\n"
+        "    return seed * queue_helper.FACTOR\n"
+    )
+    first, raised, crashed, last = run(tmp_path, code, [1, 2, 3, 4], python="model.py:simulate")
+    assert (first, raised, last) == (10, "ValueError: too hot (model.py, line 5)", 40)
+    assert "exited with status 7" in crashed
+
+
+@pytest.mark.parametrize(
+    ("table", "message"),
+    [
+        (None, "simulator is missing"),
+        ({"comand": "a"}, "Did you mean 'command'"),
+        ({"command": "sh", "budget": {}}, "Move it above"),
+        ({"command": "sh", "timeout": "1"}, "timeout is '1'"),
+        ({"command": "./absent {x}"}, "no such program"),
+        ({"command": "./model.py"}, "not executable"),
+        ({"command": "sh {X}"}, "Did you mean {x}"),
+        ({"command": "sh {x:.3f}"}, "unknown placeholder"),
+        ({"command": "sh {x} | tail"}, "no shell runs it"),
+        ({"command": "sh {x}", "persistent": True}, "starts only once"),
+        ({"python": "model.py:simulat"}, "Did you mean 'simulate'"),
+        ({"python": "absent.py:simulate"}, "there is no file"),
+        ({"python": "broken.py:simulate"}, "broken.py, line 2: ModuleNotFoundError"),
+    ],
+)
+def test_a_simulator_that_cannot_run_is_refused_before_any_replication(tmp_path, table, message):
+    (tmp_path / "model.py").write_text("def simulate(point, seed): return 1")
+    (tmp_path / "broken.py").write_text("\nimport not_installed")
+    with pytest.raises(InputError, match=message):
+        open_simulators(load_spec(write_spec(tmp_path, table)), 1).__enter__()

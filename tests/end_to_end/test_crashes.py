@@ -1,0 +1,96 @@
+"""SIGKILL at random moments, for the server and its workers."""
+
+import json
+import random
+import socket
+import subprocess
+import sys
+import time
+
+import meshpoll
+from tests.support import ROOT, eventually, noise, spec
+
+SPEC = spec(
+    4000,
+    variables=[
+        {"name": "x", "low": -5, "high": 5, "start": 4},
+        {"name": "n", "type": "integer", "low": 0, "high": 30},
+        {"name": "kind", "type": "choice", "values": ["a", "b"]},
+    ],
+    parallelism=4,
+    lease_seconds=0.6,
+)
+
+# Writes down each acknowledgment that it gets, in one write.
+RECORDING_WORKER = """
+import json, os, sys, time, meshpoll
+from tests.end_to_end.test_crashes import simulate
+log = os.open(sys.argv[2], os.O_WRONLY | os.O_APPEND | os.O_CREAT)
+study = meshpoll.connect(sys.argv[1], patience=200).study("bowl")
+while True:
+    for task in study.ask(max_replications=4, wait_seconds=1):
+        time.sleep(0.01)
+        told = study.tell(task, [simulate(task.point, seed) for seed in task.seeds])
+        os.write(log, json.dumps([task.point, task.seeds, told.accepted]).encode() + b"\\n")
+"""
+LIBRARY_WORKER = """
+import sys, time, meshpoll
+from tests.end_to_end.test_crashes import simulate
+study = meshpoll.connect(sys.argv[1], patience=200).study("bowl")
+study.work(lambda point, seed: time.sleep(0.01) or simulate(point, seed))
+"""
+
+
+def simulate(point, seed):
+    if seed % 23 == 0:
+        return meshpoll.Failure("now and then")
+    mean = (point["x"] - 1) ** 2 + abs(point["n"] - 7) / 5 + (point["kind"] == "a")
+    return mean + noise(point, seed)
+
+
+def key(point, seed):
+    return json.dumps(point), seed
+
+
+def test_kills_lose_nothing_count_nothing_twice_and_leave_the_answer_as_it_was(tmp_path, launch):
+    with socket.socket() as probe:
+        probe.bind(("127.0.0.1", 0))
+        port = probe.getsockname()[1]
+    address, log, chance = f"127.0.0.1:{port}", tmp_path / "acknowledged", random.Random(9)
+
+    def start(role):
+        if role == 0:
+            return launch("serve", "--port", port, stderr=subprocess.DEVNULL)
+        script = LIBRARY_WORKER if role == 1 else RECORDING_WORKER
+        return subprocess.Popen([sys.executable, "-c", script, address, log], cwd=ROOT)
+
+    processes, kills = [start(0)], []
+    try:
+        with meshpoll.connect(address, patience=200) as client:
+            study = client.create_study(SPEC)
+            processes += map(start, (1, 2, 3))
+            # Kills are spaced by progress, so that a slow machine sees as many as a fast one.
+            for mark in sorted(chance.sample(range(20, 3700), 40)):
+                eventually(lambda mark=mark: study.result().replications >= mark)
+                time.sleep(chance.uniform(0, 0.02))
+                role = chance.choice([0, 0, 0, 1, 2, 3])
+                kills += [role] * (study.result().state == "running")
+                processes[role].kill()
+                processes[role].wait()
+                processes[role] = start(role)
+            eventually(lambda: study.result().state == "finished")
+            result, ledger = study.result(), list(study.ledger())
+    finally:
+        for process in processes:
+            process.kill()
+            process.wait()
+
+    assert kills.count(0) >= 12
+    assert len(kills) - kills.count(0) >= 12
+    stored = {key(entry.point, entry.seed) for entry in ledger}
+    assert len(stored) == len(ledger) == 4000
+    acknowledged = [json.loads(line) for line in log.read_text().splitlines()]
+    assert {key(point, seed) for point, seeds, _ in acknowledged for seed in seeds} <= stored
+    wholly_new = [key(p, s) for p, seeds, new in acknowledged if new == len(seeds) for s in seeds]
+    assert len(set(wholly_new)) == len(wholly_new) > 1000
+    assert result == meshpoll.optimize(SPEC, simulate, workers=1)

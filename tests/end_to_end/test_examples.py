@@ -1,0 +1,37 @@
+import json
+import shutil
+import subprocess
+from statistics import fmean
+
+import pytest
+
+from examples.warehouse.warehouse import simulate
+from tests.support import ROOT, cli
+
+
+def test_the_warehouse_answer_holds_up_on_fresh_replications(tmp_path):
+    spec = ROOT / "examples/warehouse/warehouse.toml"
+    best = json.loads(cli("run", spec, "--workers", 2, "--json", cwd=tmp_path).stdout)["best"]
+
+    def cost(point):
+        return fmean(simulate(point, seed)["cost"] for seed in range(200))
+
+    # Each carrier's textbook policy: the economic order quantity, on top of a safety stock.
+    textbook = [("road", 115, 250), ("rail", 215, 395), ("air", 40, 135)]
+    rivals = [cost({"carrier": c, "reorder": s, "order_up_to": top}) for c, s, top in textbook]
+    assert cost(best["point"]) == pytest.approx(best["estimates"]["cost"]["value"], rel=0.02)
+    assert cost(best["point"]) < 1.02 * min(rivals)
+
+
+@pytest.mark.skipif(not shutil.which("c++"), reason="needs a C++ compiler")
+def test_the_compiled_queue_reaches_the_optimum_of_queueing_theory(tmp_path):
+    shutil.copy(ROOT / "examples/queue/queue.toml", tmp_path)
+    source = ROOT / "examples/queue/queue.cpp"
+    subprocess.run(["c++", "-O2", "-o", tmp_path / "queue", source], check=True)
+    best = json.loads(cli("run", "queue.toml", "--workers", 2, "--json", cwd=tmp_path).stdout)[
+        "best"
+    ]
+    first, second = best["point"]["first"], best["point"]["second"]
+    exact = first + 4 * second + 4 * (1 / (first - 1) + 1 / (second - 1))
+    assert exact == pytest.approx(17, abs=0.05)
+    assert best["estimates"]["cost"]["value"] == pytest.approx(exact, abs=0.1)

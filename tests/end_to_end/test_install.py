@@ -1,0 +1,49 @@
+"""The package works from outside the checkout, with no code generator."""
+
+import json
+import os
+import shutil
+import subprocess
+import sys
+import sysconfig
+
+import pytest
+
+from tests.support import ROOT, write_spec
+
+PARTS = ("client", "engine", "proto", "server")
+PIP = [sys.executable, "-m", "pip", "--quiet", "--disable-pip-version-check"]
+OFFLINE = ["--no-deps", "--no-build-isolation", "--no-index"]
+
+
+@pytest.mark.parametrize("route", ["wheel", "git"])
+def test_an_installed_copy_runs_a_study(tmp_path, route):
+    source, target = tmp_path / "source", tmp_path / "installed"
+    for part in PARTS:
+        shutil.copytree(ROOT / part, source / part)
+    for name in ("pyproject.toml", "README.md", "LICENSE", ".gitignore"):
+        shutil.copy(ROOT / name, source)
+    if route == "wheel":
+        subprocess.run([*PIP, "wheel", *OFFLINE, "--wheel-dir", tmp_path, source], check=True)
+        (package,) = tmp_path.glob("*.whl")
+    elif shutil.which("git"):
+        git = ["git", "-c", "user.name=test", "-c", "user.email=test@example.com"]
+        for step in (["init", "-q"], ["add", "."], ["commit", "-q", "--no-gpg-sign", "-m", "Copy"]):
+            subprocess.run([*git, *step], cwd=source, check=True)
+        package = f"git+{source.as_uri()}"
+    else:
+        pytest.skip("needs git")
+    subprocess.run([*PIP, "install", *OFFLINE, "--target", target, package], check=True)
+    shutil.rmtree(source)
+
+    (tmp_path / "model.py").write_text("def simulate(p, seed): return abs(p['x'] + 1)")
+    spec = write_spec(tmp_path, {"python": "model.py:simulate"})
+    # -S leaves out the link to the checkout, and PYTHONPATH brings the dependencies back.
+    paths = os.pathsep.join([str(target), *map(sysconfig.get_path, ("purelib", "platlib"))])
+    printed = subprocess.check_output(
+        [sys.executable, "-S", target / "bin" / "meshpoll", "run", spec, "--json"],
+        cwd=tmp_path,
+        env={**os.environ, "PYTHONPATH": paths},
+    )
+    assert json.loads(printed)["best"]["point"] == {"x": -1.0}
+    assert (target / "meshpoll" / "py.typed").exists()

@@ -1,0 +1,91 @@
+import pytest
+
+from meshpoll_engine.errors import SpecError
+from meshpoll_engine.spec import read_spec
+from tests.support import spec
+
+XY = [{"name": "x", "low": 0, "high": 10}, {"name": "y", "low": 0, "high": 10}]
+
+
+def space(*variables, constraints=()):
+    return read_spec(spec(variables=list(variables), constraints=list(constraints))).space
+
+
+@pytest.mark.parametrize(("low", "high", "count"), [(8, 9.8, 19), (0.8, 1.0, 3), (0, 1, 11)])
+def test_a_grid_has_both_ends_and_clean_decimals(low, high, count):
+    values = [x for (x,) in space({"name": "x", "low": low, "high": high, "step": 0.1}).points()]
+    assert values == [round(low + n / 10, 1) for n in range(count)]
+
+
+def test_closed_sets_read_in_any_letter_case():
+    def variant(kind, goal, name, selection):
+        return spec(
+            variables=[{"name": "x", "type": kind, "low": 0, "high": 9}],
+            objectives=[{"name": "cost", "goal": goal}],
+            solver={"name": name, "selection": selection},
+        )
+
+    typed = variant("Integer", "MAXIMIZE", "MGPS", "Rinott")
+    assert read_spec(typed) == read_spec(variant("integer", "maximize", "mgps", "rinott"))
+
+
+def test_a_start_that_breaks_a_constraint_moves_to_the_nearest_feasible_point():
+    variables = [{**XY[0], "start": 9}, {**XY[1], "start": 9, "type": "integer"}]
+    assert space(*variables, constraints=["2*x + y <= 13"]).start == (2, 9)
+
+
+@pytest.mark.parametrize(
+    ("variable", "message"),
+    [
+        ({"low": 5, "high": 1}, "low is 5, above high, 1. Swap"),
+        ({"low": 0}, "both low and high, or else a start"),
+        ({"low": 0, "high": 1, "log": True}, "low is 0, but a log scale"),
+        ({"low": 0, "high": 1, "start": 2}, "start is 2, above high"),
+        ({"low": 0, "high": 1, "step": 0.25, "start": 0.3}, "Use 0.25"),
+        ({"low": 0, "high": float("nan")}, "high is nan"),
+        ({"type": "integer", "low": 0, "high": 2.0**53 + 2}, "high is 9007199254740994"),
+        ({"type": "integer", "low": 0.5, "high": 3}, "low is 0.5, but it must be a whole"),
+        ({"type": "integr", "low": 0, "high": 3}, "Did you mean 'integer'"),
+        ({"type": "choice", "values": ["a", "a"]}, "twice"),
+        ({"type": "choice", "values": ["road", "rail"], "start": "rial"}, "Did you mean 'rail'"),
+    ],
+)
+def test_a_bad_variable_is_refused_by_name(variable, message):
+    with pytest.raises(SpecError, match=f"variable 'size'.*{message}"):
+        space({"name": "size", **variable})
+
+
+@pytest.mark.parametrize(
+    ("constraints", "message"),
+    [
+        (["x + y >= 25"], r"no point .* meets 'x \+ y >= 25'"),
+        (["x <= 9", "x - y >= 1", "y - x >= 1"], "meets 'x - y >= 1' and 'y - x >= 1'"),
+        (["x * y <= 4"], "not linear"),
+        (["x + yy <= 4"], "'yy' is not a variable. Did you mean 'y'"),
+        (["x + y = 4"], "Write =="),
+        (["x <= 9**9**9"], "out of range"),
+        (["__import__('os').getcwd() <= x"], "may hold only numbers"),
+        (["(" * 5000 + "x" + ")" * 4000], "cannot be read|too deeply"),
+    ],
+)
+def test_a_bad_constraint_is_refused(constraints, message):
+    with pytest.raises(SpecError, match=message):
+        space(*XY, constraints=constraints)
+
+
+@pytest.mark.parametrize(
+    ("changes", "message"),
+    [
+        ({"budget": {}}, "budget is missing"),
+        ({"budget": {"replications": 0}}, "budget.replications is 0"),
+        ({"budget": {"replications": 9, "confirm": 1}}, "budget.confirm is 1"),
+        ({"objectives": []}, "objectives is missing"),
+        ({"variables": [XY[0], XY[0]]}, r"variables\[1\].name is 'x', which is already taken"),
+        ({"variables": [{**XY[0], "name": "seed"}]}, "placeholder"),
+        ({"solver": {"alpha": 1.5}}, "solver.alpha is 1.5"),
+        ({"tolerance": {"cots": 1}}, "Did you mean 'cost'"),
+    ],
+)
+def test_a_bad_spec_names_the_field(changes, message):
+    with pytest.raises(SpecError, match=message):
+        read_spec(spec(**changes))
