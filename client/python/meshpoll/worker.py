@@ -36,10 +36,12 @@ def worker_name() -> str:
 def add_result(
     request: pb.TellRequest, task: str, seed: int, outcome: dict[str, float] | Failure
 ) -> None:
+    result = request.results.add(task=task, seed=seed)
     if isinstance(outcome, Failure):
-        request.results.add(task=task, seed=seed, failure=outcome.reason)
+        result.failure = outcome.reason
     else:
-        request.results.add(task=task, seed=seed, responses=outcome)
+        for name, value in outcome.items():  # much faster than the map's own update
+            result.responses[name] = value
 
 
 class Crew:

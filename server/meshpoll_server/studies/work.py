@@ -117,7 +117,7 @@ class Work:
             if not source.issued:
                 source.ledger_size = self.status.told
             self.status.tasks += 1
-            self.status.issued += sum(seed not in source.issued for seed in seeds)
+            self.status.issued += len(set(seeds) - source.issued)
             number, stage = self.status.tasks, source.request.stage
             worker, request_id = ask.worker, ask.request_id
             tasks.append(
