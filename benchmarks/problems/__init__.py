@@ -1,0 +1,1 @@
+"""Test problems with known optima, and the figures published for them."""
