@@ -1,20 +1,18 @@
 """Reproduces Tables 1 and 2 of Sriver and Chrissis (WSC 2004), beside the published figures.
 
-python -m benchmarks.wsc_tables [--runs 30] [--processes 2]
+python -m benchmarks.wsc_tables [--runs 30] [--processes N] [--cache FILE]
 """
 
 import argparse
 import math
 from collections.abc import Callable, Sequence
-from concurrent.futures import ProcessPoolExecutor
 from itertools import product
+from pathlib import Path
 from statistics import fmean, geometric_mean
 from typing import Any, NamedTuple
 
-from rich.console import Console
-from rich.progress import track
-
 from benchmarks.direct import normal_noise, run_engine
+from benchmarks.runs import run_all, table
 from meshpoll_engine.sampling.samples import Array
 from meshpoll_engine.sampling.seeds import Seeds
 from meshpoll_engine.space.variables import Point
@@ -73,9 +71,9 @@ FUNCTIONS: dict[str, tuple[Callable[[Point], float], tuple[float, ...]]] = {
 }
 
 
-def gap(case: Case, procedure: str, budget: int, seed: int) -> float:
+def wsc_run(name: str, variables: int, noise: int, procedure: str, budget: int, seed: int) -> float:
     """How far one run's answer is from the optimum, in the function without its noise."""
-    function, start = FUNCTIONS[case.function]
+    case, (function, start) = Case(name, variables, noise), FUNCTIONS[name]
 
     def problem(point: Point, seeds: Seeds) -> Array:
         mean = function(point)
@@ -106,31 +104,25 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--runs", type=int, default=30)
     parser.add_argument("--processes", type=int)
+    parser.add_argument("--cache", type=Path, help="keeps finished runs, so that it can resume")
     options = parser.parse_args()
-    cells = list(product(PUBLISHED, PROCEDURES, BUDGETS))
-    with ProcessPoolExecutor(options.processes) as pool:
-        runs = {c: [pool.submit(gap, *c, seed + 1) for seed in range(options.runs)] for c in cells}
-        ours = {
-            cell: fmean(run.result() for run in runs[cell])
-            for cell in track(cells, "Running", console=Console(stderr=True))
-        }
+    cells, seeds = list(product(PUBLISHED, PROCEDURES, BUDGETS)), range(1, options.runs + 1)
+    jobs = [(*case, procedure, budget, s) for case, procedure, budget in cells for s in seeds]
+    gaps = run_all(wsc_run, jobs, options.cache, options.processes)
+    ours = {(c, p, b): fmean(gaps[*c, p, b, seed] for seed in seeds) for c, p, b in cells}
 
-    print("| function | n | noise | budget |", " | ".join(PROCEDURES), "|")
-    print("|---" * 7 + "|")
-    for case, budget in product(PUBLISHED, BUDGETS):
-        pairs = (
-            f"{ours[case, p, budget]:.3g} ({published(case, p, budget):g})" for p in PROCEDURES
-        )
-        print("|", " | ".join([*map(str, case), f"{budget:,}", *pairs]), "|")
+    def beside(case: Case, budget: int) -> list[str]:
+        return [f"{ours[case, p, budget]:.3g} ({published(case, p, budget):g})" for p in PROCEDURES]
+
+    def ratio(procedure: str, budget: int) -> float:
+        cell = (procedure, budget)
+        return geometric_mean(ours[case, *cell] / published(case, *cell) for case in PUBLISHED)
+
+    rows = [[*map(str, c), f"{b:,}", *beside(c, b)] for c, b in product(PUBLISHED, BUDGETS)]
+    print(table(["function", "n", "noise", "budget", *PROCEDURES], rows))
     print("\nGeometric mean of ours over the published:\n")
-    print("| budget |", " | ".join(PROCEDURES), "|")
-    print("|---" * 4 + "|")
-    for budget in BUDGETS:
-        ratios = (
-            geometric_mean(ours[case, p, budget] / published(case, p, budget) for case in PUBLISHED)
-            for p in PROCEDURES
-        )
-        print(f"| {budget:,} |", " | ".join(f"{ratio:.2f}" for ratio in ratios), "|")
+    rows = [[f"{b:,}", *(f"{ratio(p, b):.2f}" for p in PROCEDURES)] for b in BUDGETS]
+    print(table(["budget", *PROCEDURES], rows))
 
 
 if __name__ == "__main__":

@@ -7,46 +7,47 @@ with its summaries; an optimizer built from those asks for the same replications
 import math
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field, replace
+from typing import Any
 
-from meshpoll_engine.confirm import Confirmation, Estimate, confirm
-from meshpoll_engine.direct_search import mgps
+from meshpoll_engine.answer import Answer, from_confirmation, from_history, is_baseline, recommended
+from meshpoll_engine.confirm import Confirmation, confirm
+from meshpoll_engine.direct_search import loop
 from meshpoll_engine.plain import Plain, from_plain, to_plain
 from meshpoll_engine.sampling.history import History, Summary
 from meshpoll_engine.sampling.sampler import OutageError, Sampler, SamplerState, Trace
 from meshpoll_engine.sampling.samples import Request, Samples, Step
+from meshpoll_engine.select import Guarantee, select, unmet_guarantee
 from meshpoll_engine.space.variables import Point
 from meshpoll_engine.spec import Budget, Spec
 
+_MOST_IDLE_STEPS = 10_000  # more than a pass through the finest mesh_base takes
 _FEWEST_AFTER_FINISH = 20  # confirming replications, where the budget had kept as many
 
 
 @dataclass(frozen=True)
 class Checkpoint:
     budget: Budget  # the one that the next step runs under
-    start: Point  # where the search begins
+    parallelism: int  # likewise
+    confirming: int  # the replications kept for the confirm stage
+    incumbent: Point | None  # before the search, its start; after it, the point to confirm
     sampler: SamplerState = field(default_factory=SamplerState)
-    search: mgps.State | None = None
+    search: loop.State | None = None
+    guarantee: Guarantee | None = None
     ending: str = ""  # why the search has stopped, once it has
-    confirming: int = 0
     confirmation: Confirmation | None = None
     finished: bool = False
 
 
 @dataclass(frozen=True)
-class Answer:
-    point: Point
-    estimates: dict[str, Estimate]
-    confirmed: bool
-    gain: Estimate | None
-
-
-@dataclass(frozen=True)
 class Report:
+    start: Point = ()
     answer: Answer | None = None
+    guarantee: Guarantee | None = None
     ending: str = ""
     finished: bool = False
     iterations: int = 0
     refunded: int = 0
+    switches: int = 0
     planned: int = 0  # the replications that will have been charged at the end, at most
 
 
@@ -67,13 +68,14 @@ class Optimizer:
     ) -> None:
         self._spec = spec
         self._history = History(summaries)
-        self._state = Checkpoint(spec.budget, spec.space.start)
+        self._state = Checkpoint(spec.budget, spec.parallelism, _reserve(spec, 0), spec.start)
         self._unsaved = checkpoint is None
         if checkpoint is not None:
             self._state = from_plain(Checkpoint, checkpoint)
         self._sampler = Sampler(spec, self._history, self._state.sampler)
-        if self._state.budget != spec.budget:  # raised during the step that is to be replayed
-            self._sampler.spec = replace(spec, budget=self._state.budget)
+        budget, parallelism = self._state.budget, self._state.parallelism
+        if (budget, parallelism) != (spec.budget, spec.parallelism):  # changed in mid-step
+            self._sampler.spec = replace(spec, budget=budget, parallelism=parallelism)
         self._summaries: dict[Point, Summary] = {}
         self._outage = False
         self._steps: Step[None] | None = None
@@ -82,23 +84,15 @@ class Optimizer:
     def warm(
         cls, spec: Spec, ledger: Iterable[tuple[Point, Samples]], sampler: SamplerState
     ) -> "Optimizer":
-        """Begin a new search from what the successful replications so far have shown."""
+        """Begin a new search from what the replications so far have shown."""
         optimizer = cls(spec)
-        history = optimizer._history
+        history, candidates = optimizer._history, set(spec.candidate_points)
         for point, samples in ledger:
-            if spec.space.contains(point):
+            if spec.space.contains(point) and (spec.solver.name != "select" or point in candidates):
                 history.add(point, samples)
         optimizer._sampler = Sampler(spec, history, sampler)
-        # The search returns again and again to a good point, while a lucky one has few samples.
-        noise = max(history.worked(), key=lambda s: s.successes, default=Summary(())).deviation(0)
-        start = min(
-            (summary.point for summary in history.worked()),
-            key=lambda p: (
-                optimizer._sampler.mean_score(p) + 3 * noise / math.sqrt(history[p].successes)
-            ),
-            default=spec.space.start,
-        )
-        optimizer._save(start=start)
+        start = recommended(optimizer._sampler, None) or spec.start
+        optimizer._save(incumbent=start, confirming=_reserve(spec, sampler.spent))
         return optimizer
 
     def advance(self, samples: Mapping[int, Samples]) -> Update:
@@ -124,7 +118,7 @@ class Optimizer:
         return update
 
     def extend(self, spec: Spec) -> None:
-        """Take a spec with a larger budget. The running step ends under the old one."""
+        """Take a larger budget or another parallelism. The running step ends under the old."""
         self._spec = spec
 
     def interrupt(self, issued: int, partial: Iterable[tuple[Point, Samples]]) -> None:
@@ -141,17 +135,21 @@ class Optimizer:
 
     def end_search(self, ending: str, most_confirming: float = math.inf) -> None:
         """Make the confirm stage the next step. A running step must be interrupted first."""
-        budget = self._state.budget
-        confirming = self._reserve(budget.limit)
+        budget, guarantee = self._state.budget, self._state.guarantee
+        confirming = self._state.confirming
         if ending != "budget":  # keep the share, of what was in fact spent
-            in_proportion = self._reserve(self._sampler.spent / (1 - budget.confirm))
+            in_proportion = budget.confirming(self._sampler.spent / (1 - budget.confirm))
             confirming = min(confirming, max(in_proportion, _FEWEST_AFTER_FINISH))
         self._save(ending=ending, confirming=int(min(confirming, most_confirming)))
+        best = self._state.incumbent if guarantee and guarantee.met else None
+        self._save(incumbent=best or recommended(self._sampler, self._selected()))
 
     def _run(self) -> Step[None]:
         if self._state.finished:
             self._adopt_budget()
+        idle = 0
         while not self._state.finished:
+            asked = self._sampler.trace.requests
             try:
                 yield from (self._confirm() if self._state.ending else self._search())
             except OutageError:
@@ -159,90 +157,103 @@ class Optimizer:
                 self._outage = True
                 self._save()
             self._adopt_budget()
+            idle = idle + 1 if self._sampler.trace.requests == asked else 0
+            if idle > _MOST_IDLE_STEPS:
+                raise RuntimeError("the search goes on without asking for anything")
 
     def _search(self) -> Step[None]:
         sampler, state = self._sampler, self._state
-        sampler.limit = state.budget.limit - self._reserve(state.budget.limit)
+        sampler.limit = state.budget.limit - state.confirming
         if not sampler.left:
             if not self._history.worked() and sampler.state().streak:
                 raise OutageError
             return self.end_search("budget")
+        if self._spec.solver.name == "select":
+            best, guarantee = yield from select(sampler)
+            if not self._history.worked():
+                raise OutageError
+            self._save(incumbent=best, guarantee=guarantee)
+            cut_short = guarantee and not guarantee.met and not sampler.left
+            return self.end_search(
+                "budget" if cut_short else "selected" if guarantee else "exhausted"
+            )
         earlier = sampler.trace.requests
         if state.search is None:
-            search = yield from mgps.begin(sampler, state.start)
+            search = yield from loop.begin(sampler, state.incumbent or self._spec.start)
         else:
-            search = yield from mgps.iterate(sampler, state.search)
+            search = yield from loop.iterate(sampler, state.search)
         yield from sampler.collect(before=earlier)
-        self._save(search=replace(search, ending=""))
+        self._save(incumbent=search.incumbent, search=replace(search, ending=""))
         if search.ending:
             self.end_search(search.ending)
 
     def _confirm(self) -> Step[None]:
-        sampler, state = self._sampler, self._state
+        sampler, state, start = self._sampler, self._state, self._spec.start
         yield from sampler.collect()
-        best, confirmation = self._incumbent(), None
-        if best is not None:
+        confirmation = None
+        if (best := state.incumbent) is not None:
             sampler.limit = min(sampler.spent + state.confirming, state.budget.limit)
-            confirmation = yield from confirm(sampler, best, self._spec.space.start)
+            confirmation = yield from confirm(
+                sampler, best, start if is_baseline(sampler, start) else None
+            )
         # A small raise of the budget must not trade a good interval for a poor one.
         known = [c for c in (confirmation, state.confirmation) if c and c.point == best]
-        surest = max(known, key=lambda c: c.estimates[0].replications, default=None)
-        self._save(confirmation=surest, finished=True)
-
-    def _reserve(self, total: float) -> int:
-        return 0 if self._spec.deterministic else self._state.budget.confirming(total)
+        self._save(
+            confirmation=max(known, key=lambda c: c.replications, default=None), finished=True
+        )
 
     def _adopt_budget(self) -> None:
-        self._sampler.spec = self._spec
-        old, new = self._state.budget, self._spec.budget
-        if old != new and old.covers(new) and self._state.ending:
-            self._save(budget=new)
-        elif old != new:
-            self._save(budget=new, ending="", finished=False)
+        spec, old = self._spec, self._state.budget
+        self._sampler.spec = spec
+        if spec.parallelism != self._state.parallelism:
+            self._save(parallelism=spec.parallelism)
+        if old != spec.budget and old.covers(spec.budget) and self._state.ending:
+            self._save(budget=spec.budget)
+        elif old != spec.budget:
+            confirming = _reserve(spec, self._sampler.spent)
+            self._save(
+                budget=spec.budget, confirming=confirming, guarantee=None, ending="", finished=False
+            )
 
-    def _save(self, **changes: object) -> None:
-        self._state = replace(self._state, sampler=self._sampler.state(), **changes)  # type: ignore[arg-type]
+    def _save(self, **changes: Any) -> None:
+        self._state = replace(self._state, sampler=self._sampler.state(), **changes)
         self._summaries |= {summary.point: summary for summary in self._history.take_changes()}
         self._unsaved = True
 
-    def _incumbent(self) -> Point | None:
-        state = self._state
-        point = state.search.incumbent if state.search else state.start
-        # Without noise, a better point from a step that was cut short is as good as any.
-        if self._works(point) and not (self._spec.deterministic and state.ending):
-            return point
-        worked = filter(self._works, [point, *(s.point for s in self._history.worked())])
-        return min(worked, key=self._sampler.mean_score, default=None)
-
-    def _works(self, point: Point) -> bool:
-        return self._history[point].successes > 0
+    def _selected(self) -> Point | None:
+        """The solver's own choice. `select` has none until its procedure has run."""
+        undecided = self._spec.solver.name == "select" and not self._state.guarantee
+        return None if undecided else self._state.incumbent
 
     def _report(self) -> Report:
         state, sampler = self._state, self._sampler
         planned = min(state.sampler.spent + state.confirming, state.budget.limit)
+        guarantee = state.guarantee
+        if state.ending and not guarantee:
+            guarantee = unmet_guarantee(self._spec)
         return Report(
+            start=self._spec.start,
             answer=self._answer(),
+            guarantee=guarantee,
             ending=state.ending,
             finished=state.finished,
             iterations=state.search.iterations if state.search else 0,
             refunded=sampler.refunded,
+            switches=sampler.switches,
             planned=planned if state.ending else self._spec.budget.limit,
         )
 
     def _answer(self) -> Answer | None:
-        state, spec = self._state, self._spec
-        confirmation = state.confirmation if state.finished else None
-        if confirmation is not None:
-            point, estimates, gain = confirmation.point, confirmation.estimates, confirmation.gain
-        elif (incumbent := self._incumbent()) is not None:
-            point, summary, gain = incumbent, self._history[incumbent], None
-            estimates = tuple(Estimate(mean, summary.successes) for mean in summary.means)
-            if spec.deterministic and state.finished and self._works(spec.space.start):
-                score = self._sampler.mean_score
-                gain = Estimate(score(spec.space.start) - score(point), 1)
-        else:
-            return None
-        by_response = dict(zip(spec.responses, estimates, strict=True))
-        named = {goal.name: by_response[goal.output] for goal in spec.objectives}
-        named |= {name: by_response[name] for name in spec.outputs}
-        return Answer(point, named, confirmation is not None, gain)
+        state = self._state
+        if state.finished and state.confirmation:
+            return from_confirmation(self._sampler, state.confirmation)
+        point = state.incumbent if state.ending else self._selected()
+        if point is None or not self._history[point].successes:
+            point = recommended(self._sampler, None)
+        return from_history(self._sampler, point, state.finished) if point else None
+
+
+def _reserve(spec: Spec, spent: int) -> int:
+    """What to keep for confirming. Of a small raise of the budget, the search still gets half."""
+    share = 0 if spec.deterministic else spec.budget.confirming(spec.budget.limit)
+    return min(share, max(spec.budget.limit - spent + 1, 0) // 2) if spent else share

@@ -4,7 +4,7 @@ from collections.abc import Mapping
 from dataclasses import is_dataclass
 from functools import cache
 from types import NoneType, UnionType
-from typing import Any, TypeVar, cast, get_args, get_origin, get_type_hints
+from typing import Any, TypeVar, Union, cast, get_args, get_origin, get_type_hints
 
 T = TypeVar("T")
 Plain = dict[str, Any]
@@ -29,7 +29,7 @@ def from_plain(kind: type[T], data: Mapping[str, Any]) -> T:
 def _restore(kind: Any, data: Any) -> Any:
     if not isinstance(data, list | dict):
         return data
-    if isinstance(kind, UnionType):
+    if isinstance(kind, UnionType) or get_origin(kind) is Union:
         return _restore(next(arg for arg in get_args(kind) if arg is not NoneType), data)
     if is_dataclass(kind) and isinstance(kind, type) and isinstance(data, dict):
         types = _field_types(kind)

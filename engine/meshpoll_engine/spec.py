@@ -2,16 +2,21 @@
 
 import math
 from collections import Counter
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any
 
 from meshpoll_engine.errors import SpecError, member, require, suggestion
 from meshpoll_engine.plain import from_plain
-from meshpoll_engine.space.declared import VariableSpec
-from meshpoll_engine.space.expression import parse_constraint
+from meshpoll_engine.settings import SolverSettings
+from meshpoll_engine.space.constraints import Constraint, Constraints, read_constraints
+from meshpoll_engine.space.declared import VariableSpec, allowed_value
+from meshpoll_engine.space.expression import Statistic
+from meshpoll_engine.space.parser import parse_condition
 from meshpoll_engine.space.space import Space
+from meshpoll_engine.space.start import feasible_start
+from meshpoll_engine.space.variables import Point, Value, Variable
 
 MOST_REPLICATIONS = 2**31 - 1
 _LONGEST_NAME = 200
@@ -23,12 +28,16 @@ class Objective:
     name: str = ""
     goal: str = "minimize"
     output: str = ""
+    statistic: str = "mean"
 
     def checked(self) -> "Objective":
         # Both spellings are common, and there is no doubt what either means.
         goal = self.goal.lower().replace("mise", "mize")
         goal = member(f"objective {self.name!r}: goal", goal, ("minimize", "maximize"))
-        return replace(self, goal=goal, output=self.output or self.name)
+        statistic = member(
+            f"objective {self.name!r}: statistic", self.statistic, ("mean", "variance")
+        )
+        return replace(self, goal=goal, output=self.output or self.name, statistic=statistic)
 
 
 @dataclass(frozen=True)
@@ -64,44 +73,6 @@ class Budget:
 
 
 @dataclass(frozen=True)
-class SolverSettings:
-    name: str = "auto"
-    selection: str | None = None
-    alpha: float | None = None
-    delta: float | None = None
-    first_stage: int | None = None
-    alpha_decay: float | None = None
-    delta_decay: float | None = None
-    first_step: float | None = None
-    mesh_base: float | None = None
-    refine: int | None = None
-    coarsen: int | None = None
-    trigger: float | None = None
-    later_trigger: float | None = None
-
-    def checked(self) -> "SolverSettings":
-        rules: tuple[tuple[list[str], Callable[[float], bool], str], ...] = (
-            (["alpha"], lambda value: 0 < value < 1, "between 0 and 1"),
-            (["alpha_decay", "delta_decay"], lambda value: 0 < value <= 1, "above 0 and at most 1"),
-            (["delta", "first_step"], lambda value: 0 < value <= 1e300, "above 0 and finite"),
-            (["trigger", "later_trigger"], lambda value: 0 <= value < math.inf, "0 or more"),
-            (["first_stage"], lambda value: value >= 2, "at least 2"),
-            (["mesh_base"], lambda value: 1.01 <= value <= 1000, "from 1.01 to 1000"),
-            (["refine"], lambda value: 1 <= value <= 20, "from 1 to 20, as a count of powers"),
-            (["coarsen"], lambda value: 0 <= value <= 20, "from 0 to 20, as a count of powers"),
-        )
-        for keys, holds, rule in rules:
-            for key in keys:
-                if (value := getattr(self, key)) is not None:
-                    require(holds(value), f"solver.{key}", value, rule)
-        selection = self.selection
-        if selection is not None:
-            selection = member("solver.selection", selection, ("rinott", "sas", "ssm"))
-        name = member("solver.name", self.name, ("auto", "mgps"))
-        return replace(self, name=name, selection=selection)
-
-
-@dataclass(frozen=True)
 class Spec:
     name: str = ""
     seed: int = 1
@@ -110,12 +81,13 @@ class Spec:
     outputs: tuple[str, ...] = ()
     constraints: tuple[str, ...] = ()
     tolerance: dict[str, float] = field(default_factory=dict)
+    candidates: tuple[dict[str, Value], ...] = ()
     budget: Budget = Budget()
     deterministic: bool = False
     common_random_numbers: bool = True
     parallelism: int = 1
     lease_seconds: float = 60.0
-    solver: SolverSettings = SolverSettings()
+    solver: SolverSettings = field(default_factory=SolverSettings)
 
     @cached_property
     def responses(self) -> tuple[str, ...]:
@@ -124,13 +96,68 @@ class Spec:
 
     @cached_property
     def space(self) -> Space:
-        variables = [variable.build() for variable in self.variables]
-        rows = [
-            row
-            for text in self.constraints
-            for row in parse_constraint(text, variables, self.responses)
+        conditions = {}
+        for index, variable in enumerate(self.variables):
+            try:
+                if variable.when is not None:
+                    conditions[index] = parse_condition(variable.when, self._variables, ())
+            except SpecError as error:
+                raise SpecError(f"variable {variable.name!r}: when: {error}") from None
+        return Space(
+            self._variables, self._constraints.rows, self._constraints.barriers, conditions
+        )
+
+    @property
+    def response_constraints(self) -> list[Constraint]:
+        return self._constraints.on_responses
+
+    @cached_property
+    def statistics(self) -> dict[str, Statistic]:
+        """What an answer estimates, by name. The objective comes first."""
+        named = {
+            goal.name: Statistic(self.responses.index(goal.output), goal.statistic == "variance")
+            for goal in self.objectives
+        }
+        for name in self.outputs:
+            named.setdefault(name, Statistic(self.responses.index(name)))
+        for constraint in self.response_constraints:
+            for statistic in constraint.statistics:
+                kind = "variance" if statistic.variance else "mean"
+                if statistic not in named.values():
+                    named[f"{kind}({self.responses[statistic.response]})"] = statistic
+        return named
+
+    @cached_property
+    def candidate_points(self) -> list[Point]:
+        points = (_candidate(self.space, n, values) for n, values in enumerate(self.candidates))
+        return list(dict.fromkeys(points))
+
+    @cached_property
+    def start(self) -> Point:
+        """Where the search begins, and what its gain is measured from."""
+        if self.solver.name == "select":
+            return self.candidate_points[0]
+        try:
+            return feasible_start(self.space)
+        except SpecError:
+            if not self.candidates:
+                raise
+            return self.candidate_points[0]
+
+    @cached_property
+    def _variables(self) -> list[Variable]:
+        """The first candidate stands in for a start that a variable cannot do without."""
+        first = self.candidates[0] if self.candidates else {}
+        return [
+            replace(v, start=first.get(v.name)).build()
+            if v.start is None and v.type != "choice" and None in (v.low, v.high)
+            else v.build()
+            for v in self.variables
         ]
-        return Space(variables, rows)
+
+    @cached_property
+    def _constraints(self) -> Constraints:
+        return read_constraints(self.constraints, self._variables, self.responses)
 
 
 def read_spec(data: Mapping[str, Any]) -> Spec:
@@ -171,8 +198,48 @@ def read_spec(data: Mapping[str, Any]) -> Spec:
             hint = suggestion(name, spec.responses)
             raise SpecError(f"tolerance names {name!r}, which is not a response. {hint}")
         require(0 < tolerance < math.inf, f"tolerance.{name}", tolerance, "above 0")
-    _ = spec.space.start  # builds the space, and refuses constraints that no point meets
+    if spec.deterministic and any(statistic.variance for statistic in spec.statistics.values()):
+        raise SpecError("deterministic is true, so every variance is 0. Remove one or the other.")
+    _check_candidates(spec)
+    _ = spec.start  # builds the space, and refuses constraints that no point meets
     return spec
+
+
+def _candidate(space: Space, position: int, values: Mapping[str, Value]) -> Point:
+    where, names = f"candidates[{position}]", [variable.name for variable in space.variables]
+    for name in values.keys() - names:
+        raise SpecError(f"{where} has {name!r}, which is not a variable. {suggestion(name, names)}")
+    point = space.activated(
+        tuple(
+            v.start
+            if values.get(v.name) is None
+            else allowed_value(v, f"{where}.{v.name}", values[v.name])
+            for v in space.variables
+        )
+    )
+    if broken := space.broken(point):
+        raise SpecError(f"{where} breaks the constraint {broken!r}. Change or remove it.")
+    return point
+
+
+def _check_candidates(spec: Spec) -> None:
+    count = len(spec.candidate_points)
+    if spec.solver.name != "select":
+        return
+    if not count:
+        raise SpecError(
+            "solver.name is 'select', which needs candidates. Add candidates = [{ ... }]."
+        )
+    each = 1 if spec.deterministic else spec.solver.first_stage or 2
+    kept = 0 if spec.deterministic else spec.budget.confirming(spec.budget.limit)
+    if spec.budget.limit - kept < each * count:
+        least = each * count
+        if kept:
+            least = math.ceil(least / (1 - spec.budget.confirm)) + _FEWEST_TO_CONFIRM
+        raise SpecError(
+            f"budget.replications is {spec.budget.limit}, too few to give each of {count} "
+            f"candidates {each}. Raise it to {least} at least."
+        )
 
 
 def _check_names(key: str, names: Iterable[str]) -> None:

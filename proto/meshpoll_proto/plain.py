@@ -25,6 +25,8 @@ def to_dict(message: Message) -> dict[str, Any]:
 def _read(content: Any) -> Any:
     if isinstance(content, struct_pb2.Value):
         return read_value(content)
+    if isinstance(content, struct_pb2.Struct):
+        return _read(content.fields)
     if isinstance(content, Message):
         return to_dict(content)
     if isinstance(content, Mapping):
@@ -37,7 +39,7 @@ def read_value(value: struct_pb2.Value) -> Any:
     if kind in (None, "null_value"):
         return None
     if kind in ("list_value", "struct_value"):
-        raise InputError("a start or choice is a list or table. Use a number, string or boolean.")
+        raise InputError("a variable's value is a list or table. Use a number, string or boolean.")
     return getattr(value, str(kind))
 
 
@@ -103,6 +105,13 @@ def _fill_field(message: Message, field: Any, content: object, path: str) -> Non
 
 
 def _fill_message(target: Message, content: object, path: str) -> None:
+    if isinstance(target, struct_pb2.Struct):
+        if not isinstance(content, Mapping):
+            raise _wrong(path, content, "a table of variables' values, like { x = 1 }")
+        for key, item in content.items():
+            if item is not None:
+                _fill_message(target.fields[str(key)], item, f"{path}.{key}")
+        return None
     if not isinstance(target, struct_pb2.Value):
         return _fill(target, content, path)
     value = _builtin(content, path)

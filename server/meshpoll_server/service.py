@@ -55,10 +55,7 @@ class Service:
     async def list_studies(self, request: pb.ListStudiesRequest) -> pb.ListStudiesResponse:
         page = Page(request.page_size, request.page_token)
         records = await self._journal.call(self._store.studies, page.after, page.rows)
-        shown = (
-            (r.id, views.study(specs.spec_from_json(r.spec), Status.from_json(r.status)))
-            for r in records
-        )
+        shown = ((record.id, _listed(record)) for record in records)
         studies, token = await asyncio.to_thread(page.cut, shown)
         return pb.ListStudiesResponse(studies=studies, next_page_token=token)
 
@@ -128,6 +125,7 @@ class Service:
                 result=views.result(study.spec, study.status),
                 progress=views.progress(study.spec, study.status),
             )
+            news.progress.warning = study.work.warning()
             await self._journal.flush()
             if news != sent:
                 yield (sent := news)
@@ -182,7 +180,8 @@ class Service:
 
     async def _shown(self, study: Study) -> study_pb2.Study:
         await study.settle()
-        message = views.study(study.spec, study.status)
+        message = views.study(study.spec, study.status, study.spec_message)
+        message.progress.warning = study.work.warning()
         await self._journal.flush()
         return message
 
@@ -208,6 +207,11 @@ class Service:
     def _admit(self, record: StudyRecord) -> Study:
         self._studies[record.name] = Study(record, self._journal, self._clock, self._started)
         return self._studies[record.name]
+
+
+def _listed(record: StudyRecord) -> study_pb2.Study:
+    spec = specs.spec_from_json(record.spec)
+    return views.study(spec, Status.from_json(record.status), specs.spec_message(spec))
 
 
 def _check_ask(request: pb.AskRequest) -> None:

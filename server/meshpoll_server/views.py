@@ -5,11 +5,11 @@ from collections.abc import Mapping, MutableMapping
 
 from google.protobuf import struct_pb2
 
-from meshpoll_engine.confirm import Estimate
+from meshpoll_engine.intervals import Estimate
 from meshpoll_engine.plain import to_plain
 from meshpoll_engine.sampling.samples import mean
 from meshpoll_engine.spec import Spec
-from meshpoll_proto.plain import Value, from_dict, write_value
+from meshpoll_proto.plain import Value, write_value
 from meshpoll_proto.v1 import optimizer_pb2 as pb
 from meshpoll_proto.v1 import spec_pb2, study_pb2
 from meshpoll_server.store.records import LedgerRow, PointRow
@@ -18,9 +18,9 @@ from meshpoll_server.studies.status import Status
 from meshpoll_server.studies.work import Work
 
 
-def study(spec: Spec, status: Status) -> study_pb2.Study:
+def study(spec: Spec, status: Status, spec_message: spec_pb2.StudySpec) -> study_pb2.Study:
     return study_pb2.Study(
-        spec=from_dict(spec_pb2.StudySpec, to_plain(spec)),
+        spec=spec_message,
         result=result(spec, status),
         progress=progress(spec, status),
     )
@@ -33,12 +33,16 @@ def result(spec: Spec, status: Status) -> study_pb2.Result:
         replications=status.charged,
         failures=status.failures,
         refunded=status.report.refunded,
+        switches=status.report.switches,
         message=status.message or status.notice,
+        guarantee=to_plain(status.report.guarantee),
     )
-    _write_point(message.start, spec.space.named(spec.space.start))
+    if status.report.start:
+        _write_point(message.start, spec.space.named(status.report.start))
     if answer := status.report.answer:
         _write_point(message.best.point, spec.space.named(answer.point))
-        message.best.feasible = "yes"  # no point that breaks a constraint is ever simulated
+        message.best.feasible = answer.feasible
+        message.best.constraints.update(answer.verdicts)
         message.best.confirmed = answer.confirmed
         for name, estimate in answer.estimates.items():
             message.best.estimates[name].CopyFrom(_estimate(estimate))

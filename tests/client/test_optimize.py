@@ -50,6 +50,8 @@ def test_workers_and_executors_do_not_change_the_answer():
     assert meshpoll.optimize(study, bowl, workers=5) == alone
     with ProcessPoolExecutor(2, get_context("spawn")) as pool:
         assert meshpoll.optimize(study, bowl, executor=pool) == alone
+        with pytest.raises(meshpoll.InputError, match="top level of a module"):
+            meshpoll.optimize(study, lambda point, seed: 1, executor=pool)
 
 
 def test_an_interrupted_call_keeps_its_results_and_resumes(tmp_path):
@@ -113,3 +115,23 @@ def test_a_worker_loads_neither_the_engine_nor_numpy():
     loaded = subprocess.check_output([sys.executable, "-c", script], text=True).split()
     assert "meshpoll.worker" in loaded
     assert not {"numpy", "scipy", "meshpoll_server", "meshpoll_engine"} & set(loaded)
+
+
+def test_inactive_variables_are_left_out_everywhere(tmp_path):
+    variables = [
+        {"name": "kind", "type": "choice", "values": ["plain", "tuned"]},
+        {"name": "n", "type": "integer", "low": 1, "high": 9, "when": "kind != 'plain'"},
+    ]
+    study = spec(variables=variables, candidates=[{"kind": "tuned", "n": 9}, {"n": 2}])
+    seen = []
+
+    def simulate(point, seed):
+        seen.append(point)
+        return point.get("n", -5) + noise(point, seed)
+
+    result = meshpoll.optimize(study, simulate, store=tmp_path / "s.db")
+    assert seen[0] == {"kind": "tuned", "n": 9}
+    assert result.best.point == result.start == {"kind": "plain"}
+    changed = {**study, "solver": {"name": "select"}, "budget": {"replications": 400}}
+    result = meshpoll.optimize(changed, simulate, store=tmp_path / "s.db", update=True)
+    assert (result.best.point, result.guarantee.met) == ({"kind": "plain"}, True)

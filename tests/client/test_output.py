@@ -35,6 +35,7 @@ def test_a_result_is_read_as_its_language_prints_it(line, value):
         ("3,14 2,5", "ab", "decimal comma"),
         ("3,14;2,5", "abcd", "decimal comma"),
         ("1.5 2.5", "abc", "expected 3, got 2. It printed: 1.5 2.5"),
+        ("a=1 000", "a", "'1 000' is not a number"),
         ("1_000", "a", "not a number"),
         ("2024-123", "a", "not a number"),
         ("a=1", "ab", "b=value once, not 0 times"),
@@ -51,6 +52,8 @@ def test_a_doubtful_line_is_never_a_number(line, names, message):
 
 def test_a_simulator_can_tell_its_own_failure():
     assert read_result('{"failure": "diverged"}', ["cost"]) == Failure("diverged")
+    assert isinstance(read_result('{"cost": 1, "failure": true}', ["cost"]), Failure)
+    assert read_result('{"cost": 1, "failure": ""}', ["cost"]) == {"cost": 1}
 
 
 @given(

@@ -1,14 +1,13 @@
 import sys
 from pathlib import Path
 
-import psutil
 import pytest
 
 from meshpoll import InputError
 from meshpoll.simulators.arguments import Arguments
 from meshpoll.simulators.table import open_simulators
 from meshpoll.spec_file import load_spec
-from tests.support import eventually, write_spec
+from tests.support import eventually, gone, write_spec
 
 LOOP = "import json, sys\nfor line in sys.stdin:\n  ask = json.loads(line); seed = ask['seed']\n"
 
@@ -22,13 +21,6 @@ def run(folder, code, seeds=(1,), point=None, **table):
     return [
         outcome["cost"] if isinstance(outcome, dict) else outcome.reason for outcome in outcomes
     ]
-
-
-def gone(pid):
-    try:
-        return psutil.Process(pid).status() == psutil.STATUS_ZOMBIE
-    except psutil.NoSuchProcess:
-        return True
 
 
 def test_a_command_gets_its_placeholders_and_is_read_by_its_last_line(tmp_path):
@@ -75,6 +67,26 @@ def test_a_timeout_is_a_failure_that_leaves_no_process(tmp_path, persistent):
 def test_a_persistent_command_is_one_process(tmp_path):
     code = f"n = 0\n{LOOP}  n += 1; print(json.dumps(dict(cost=n + ask['point']['x'])), flush=True)"
     assert run(tmp_path, code, seeds=[5, 5, 5], persistent=True) == [1.5, 2.5, 3.5]
+
+
+def test_a_second_line_stops_the_work_before_it_can_pass_for_an_answer(tmp_path):
+    code = (
+        f"import time\n{LOOP}  print(100, flush=True); time.sleep(0.002); print(0.002, flush=True)"
+    )
+    with pytest.raises(InputError, match=r"answers nothing: '0.002'"):
+        run(tmp_path, code, seeds=[1, 2, 3], persistent=True)
+
+
+@pytest.mark.parametrize(
+    ("words", "expected"),
+    [
+        (["--wagons", "{wagons}", "--x", "{x}"], ["--x", "1"]),
+        (["--wagons={wagons}", "wagons={wagons}", "{x}"], ["1"]),
+        (["{wagons}", "{x}", "run {wagons} now"], ["", "1", "run  now"]),
+    ],
+)
+def test_an_inactive_variable_takes_its_option_with_it(words, expected):
+    assert Arguments(["sh", *words], Path(), ["x", "wagons"]).filled({"x": 1})[1:] == expected
 
 
 @pytest.mark.parametrize(

@@ -9,7 +9,7 @@ import pytest
 
 import meshpoll
 from meshpoll.embedded import Embedded
-from tests.support import cli, eventually, spec, write_spec
+from tests.support import cli, eventually, gone, spec, write_spec
 
 MODEL = """
 import random, time
@@ -109,6 +109,35 @@ def test_ctrl_c_ends_the_simulator_and_says_how_to_resume(tmp_path, launch):
     (tmp_path / "fast").touch()
     assert "60 of 60 replications" in (resumed := cli("run", "spec.json", cwd=tmp_path).stdout)
     assert ", 0 failed" in resumed
+
+
+def test_simulators_do_not_outlive_a_killed_run(tmp_path, launch):
+    write_spec(tmp_path, {"command": ["sh", "-c", "sleep 300 & sleep 0.2; echo $! > pid; wait"]})
+    run, file = launch("run", "spec.json"), tmp_path / "pid"
+    pid = int(eventually(lambda: file.exists() and file.read_text()))
+    run.kill()
+    eventually(lambda: gone(pid))
+
+
+def test_every_view_says_when_the_best_point_is_infeasible(tmp_path):
+    path = python_spec(tmp_path, 200, constraints=["cost <= -50"])
+    printed = cli("run", path, cwd=tmp_path).stdout
+    assert "No feasible point. The nearest to feasible is" in printed
+    assert "cost <= -50  is broken" in printed
+    assert "(infeasible)" in cli("status", cwd=tmp_path).stdout
+    assert (
+        json.loads(cli("status", "bowl", "--json", cwd=tmp_path).stdout)["best"]["feasible"] == "no"
+    )
+
+
+def test_select_prints_its_guarantee_and_switches(tmp_path):
+    candidates = [{"x": x} for x in (3, 1, 1.5)]
+    path = python_spec(
+        tmp_path, 900, candidates=candidates, solver={"name": "select", "delta": 0.25}
+    )
+    printed = cli("run", path, cwd=tmp_path).stdout
+    assert "Guarantee met: ssm selects the best candidate with probability 0.95" in printed
+    assert "switches between points" in cli("status", "bowl", cwd=tmp_path).stdout
 
 
 def test_pause_resume_and_finish_reach_a_running_run(tmp_path, launch):

@@ -17,9 +17,9 @@ def poll(constraints, start=(0, 0, 0), kinds=("real",) * 3, step=1):
         {"name": name, "type": kind, "low": -50, "high": 50, "start": value}
         for name, kind, value in zip("xyz", kinds, start, strict=True)
     ]
-    space = read_spec(spec(variables=variables, constraints=constraints)).space
+    study = read_spec(spec(variables=variables, constraints=constraints))
     steps = dict.fromkeys(range(3), Fraction(step))
-    return poll_points(space, space.start, steps, np.random.default_rng(1))
+    return poll_points(study.space, study.start, steps, np.random.default_rng(1))
 
 
 def written(row, relation):

@@ -5,6 +5,7 @@ import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
+from scipy.special import ndtri
 
 from benchmarks import wsc_tables
 from benchmarks.direct import normal_noise, run_engine
@@ -66,11 +67,15 @@ def test_the_mesh_follows_the_given_base_and_powers():
     assert [x for (x,) in asked] == [0, 1, -1, 4, -2, 13, -5, 5, 3]
 
 
-@pytest.mark.parametrize("selection", SELECTIONS)
+@pytest.mark.parametrize(
+    "solver",
+    [*({"selection": name} for name in SELECTIONS), {"name": "mads", "search": "kernel"}],
+    ids=str,
+)
 @pytest.mark.parametrize(("factor", "goal"), [(2.0**-60, "minimize"), (-1, "maximize")])
-def test_scaling_or_negating_the_objective_visits_the_same_points(selection, factor, goal):
+def test_scaling_or_negating_the_objective_visits_the_same_points(solver, factor, goal):
     variables = [{"name": "x", "start": 3}, *MIXED[1:]]
-    base = spec(1500, variables=variables, solver={"selection": selection})
+    base = spec(1500, variables=variables, solver=solver)
     report, asked = run_engine(base, noisy(mixed))
     other, other_asked = run_engine(
         {**base, "objectives": [{"name": "cost", "goal": goal}]},
@@ -195,12 +200,20 @@ def test_the_budget_is_spent_exactly_on_distinct_replications(
     assert shared or len({seed for _, seed in pairs}) == budget
 
 
-@pytest.mark.parametrize("selection", SELECTIONS)
-def test_an_optimizer_rebuilt_from_any_checkpoint_asks_for_the_same_again(selection):
+@pytest.mark.parametrize(
+    "changes",
+    [
+        *({"solver": {"selection": selection}} for selection in SELECTIONS),
+        {"solver": {"name": "mads", "search": "kernel"}, "constraints": ["x*x + n <= 60"]},
+        {"constraints": ["variance(cost) <= 2", "cost >= 4"], "candidates": [{"n": 30}]},
+    ],
+    ids=str,
+)
+def test_an_optimizer_rebuilt_from_any_checkpoint_asks_for_the_same_again(changes):
     def problem(point, seeds):
         return np.where(seeds % 7, noisy(mixed)(point, seeds), np.nan)
 
-    data = spec(1200, variables=MIXED, parallelism=4, solver={"selection": selection})
+    data = spec(1200, variables=MIXED, parallelism=4, **changes)
     expected, expected_asked = run_engine(data, problem)
 
     study, asked, summaries, samples, rebuilt = read_spec(data), {}, {}, {}, 0
@@ -230,5 +243,33 @@ def test_a_larger_budget_gives_a_better_answer_with_no_settings_given():
 @pytest.mark.parametrize("procedure", SELECTIONS)
 def test_rosenbrock_in_twenty_variables_ends_where_the_wsc_paper_says(procedure):
     case = wsc_tables.Case("rosenbrock", 20, 2)
-    gap = fmean(wsc_tables.gap(case, procedure, 10_000, seed) for seed in range(3))
+    gap = fmean(wsc_tables.wsc_run(*case, procedure, 10_000, seed) for seed in range(3))
     assert gap == pytest.approx(wsc_tables.published(case, procedure, 10_000), rel=0.15)
+
+
+def failing(share, problem):
+    def with_failures(point, seeds):
+        fails = normal_noise((*point, "fails"), seeds) < ndtri(share)
+        return np.where(fails, np.nan, problem(point, seeds))
+
+    return with_failures
+
+
+@pytest.mark.parametrize("share", [0.2, 0.6])
+def test_failures_never_cost_a_clearly_best_point_its_place(share):
+    variables = [{"name": "kind", "type": "choice", "values": [0, 1, 2, 3]}]
+    problem = failing(share, noisy(lambda point: -10 * point[0]))
+    reports = [run_engine(spec(400, variables=variables, seed=s), problem)[0] for s in range(60)]
+    best = [report.answer.point for report in reports if report.finished]
+    assert best.count((3,)) >= (60 if share < 0.5 else 45)
+
+
+def test_a_step_that_was_rounded_still_reaches_the_top_of_its_range():
+    variables = [{"name": "x", "low": 0, "high": 5, "step": 5 / 3}]
+    _, asked = solve(lambda point: -point[0], 0, 20, variables=variables, deterministic=True)
+    assert sorted(asked) == [(0,), (5 / 3,), (10 / 3,), (5,)]
+
+
+def test_a_parallelism_that_the_budget_cannot_feed_still_leaves_room_to_search():
+    best, _ = solve(mixed, 0.3, 5000, variables=MIXED, parallelism=100_000)
+    assert mixed(best) < 4

@@ -31,7 +31,7 @@ def test_closed_sets_read_in_any_letter_case():
 
 def test_a_start_that_breaks_a_constraint_moves_to_the_nearest_feasible_point():
     variables = [{**XY[0], "start": 9}, {**XY[1], "start": 9, "type": "integer"}]
-    assert space(*variables, constraints=["2*x + y <= 13"]).start == (2, 9)
+    assert read_spec(spec(variables=variables, constraints=["2*x + y <= 13"])).start == (2, 9)
 
 
 @pytest.mark.parametrize(
@@ -60,8 +60,16 @@ def test_a_bad_variable_is_refused_by_name(variable, message):
     [
         (["x + y >= 25"], r"no point .* meets 'x \+ y >= 25'"),
         (["x <= 9", "x - y >= 1", "y - x >= 1"], "meets 'x - y >= 1' and 'y - x >= 1'"),
-        (["x * y <= 4"], "not linear"),
-        (["x + yy <= 4"], "'yy' is not a variable. Did you mean 'y'"),
+        (["x * y == 4"], "curved equality"),
+        (["x * y >= 400"], "no point was found"),
+        (["x + yy <= 4"], "'yy' is not a variable or a response. Did you mean 'y'"),
+        (["sqr(x) <= 4"], "Did you mean 'sqrt'"),
+        (["variance(x) <= 4"], "takes the name of one response"),
+        (["cost == 4"], "Give a range"),
+        (["x.real <= 4"], "may hold only"),
+        (["x" + "+x" * 6000 + " <= 4"], "Shorten it"),
+        (["-" * 3000 + "x <= 4"], "too deeply"),
+        (["not " * 500 + "x <= 4"], "too deeply"),
         (["x + y = 4"], "Write =="),
         (["x <= 9**9**9"], "out of range"),
         (["__import__('os').getcwd() <= x"], "may hold only numbers"),

@@ -10,7 +10,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import meshpoll
-from meshpoll_engine.direct_search import mgps
+from meshpoll_engine.direct_search import loop
 from tests.conftest import Server
 from tests.support import answer, bowl, spec, work_by_hand
 
@@ -73,6 +73,33 @@ def test_new_bounds_keep_the_ledger_and_bind_new_tasks(server):
     assert (result.replications, result.best.point["x"]) == (1500, pytest.approx(1, abs=0.4))
     with pytest.raises(meshpoll.RefusedError, match="responses of study 'bowl' cannot change"):
         server.client.update_study(spec(outputs=["other"]))
+
+
+def test_a_finished_answer_survives_edits_that_bring_no_new_budget(server):
+    result = server.client.create_study(spec()).work(bowl)
+    assert server.client.update_study(spec(parallelism=8, lease_seconds=5)).result() == result
+    with pytest.raises(meshpoll.RefusedError, match="Raise the budget along with it"):
+        server.client.update_study(spec(solver={"name": "mads"}))
+    assert server.restart().result() == result
+
+
+def test_a_small_raise_of_the_budget_still_searches(server):
+    server.client.create_study(spec(1000)).work(bowl)
+    study = server.client.update_study(spec(1050))
+    study.work(bowl)
+    assert [entry.stage for entry in study.ledger()][1000:].count("confirm") == 25
+
+
+def test_a_worker_that_only_fails_is_held_back_and_named(server):
+    study = server.client.create_study(spec(600))
+    while study.result().state == "running":
+        for worker, simulate in (("sound", bowl), ("unlicensed", broken)):
+            for task in study.ask(worker=worker, max_replications=1):
+                answer(study, task, simulate)
+        server.clock.now += 0.1
+    result, progress = study.status()
+    assert (result.state, result.failures <= 10) == ("finished", True)
+    assert "Worker unlicensed fails while others succeed" in progress.warning
 
 
 def test_a_paused_study_hands_out_nothing_but_takes_results(server):
@@ -143,14 +170,14 @@ def test_an_outage_is_refunded_and_bars_nothing(server, after):
 
 
 def test_a_solvers_exception_pauses_only_its_study(server, monkeypatch):
-    iterate = mgps.iterate
+    iterate = loop.iterate
 
     def faulty(sampler, state):
         if sampler.spec.name == "unlucky" and state.iterations == 3:
             raise ZeroDivisionError("on purpose")
         return iterate(sampler, state)
 
-    monkeypatch.setattr(mgps, "iterate", faulty)
+    monkeypatch.setattr(loop, "iterate", faulty)
     unlucky = server.client.create_study(spec(name="unlucky"))
     paused = unlucky.work(bowl)
     assert (paused.stop_reason, "on purpose" in paused.message) == ("error", True)

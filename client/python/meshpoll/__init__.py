@@ -8,6 +8,7 @@ from meshpoll.local import optimize
 from meshpoll.outcomes import Failure, Outcome, Simulate
 from meshpoll.records import (
     Estimate,
+    Guarantee,
     LedgerEntry,
     Point,
     PointSummary,
@@ -32,6 +33,7 @@ __all__ = [
     "Client",
     "Estimate",
     "Failure",
+    "Guarantee",
     "InputError",
     "LedgerEntry",
     "MeshpollError",

@@ -40,6 +40,8 @@ class Decoder:
             start=self.point(result.start),
             message=result.message,
             refunded=result.refunded,
+            switches=result.switches,
+            guarantee=_guarantee(result.guarantee) if result.HasField("guarantee") else None,
         )
 
     def progress(self, progress: study_pb2.Progress) -> records.Progress:
@@ -49,6 +51,7 @@ class Decoder:
             seconds=progress.seconds,
             seconds_left=progress.seconds_left if progress.HasField("seconds_left") else None,
             first_failure=progress.first_failure,
+            warning=progress.warning,
         )
 
     def point_summary(self, summary: pb.PointSummary) -> records.PointSummary:
@@ -68,10 +71,22 @@ class Decoder:
         )
 
     def _recommendation(self, entry: study_pb2.Recommendation) -> records.Recommendation:
-        names = [name for name in self._responses if name in entry.estimates]
+        names = [
+            name for name in [*self._responses, *sorted(entry.estimates)] if name in entry.estimates
+        ]
         estimates = {name: _estimate(entry.estimates[name]) for name in names}
         point = self.point(entry.point)
-        return records.Recommendation(point, entry.feasible, entry.confirmed, estimates)
+        return records.Recommendation(
+            point,
+            entry.feasible,
+            entry.confirmed,
+            estimates,
+            dict(sorted(entry.constraints.items())),
+        )
+
+
+def _guarantee(given: study_pb2.Guarantee) -> records.Guarantee:
+    return records.Guarantee(given.procedure, given.probability, given.indifference, given.met)
 
 
 def _estimate(estimate: study_pb2.Estimate) -> records.Estimate:

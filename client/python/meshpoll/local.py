@@ -2,16 +2,15 @@
 
 import os
 import warnings
-from concurrent.futures import BrokenExecutor, Executor
+from concurrent.futures import Executor
 from contextlib import ExitStack, closing
 
 from meshpoll.embedded import MEMORY, Embedded
 from meshpoll.joining import join
-from meshpoll.outcomes import Outcome, Simulate
+from meshpoll.outcomes import Outcome, Simulate, UnusableSimulatorError, attempt, response_names
 from meshpoll.records import Point, Result
 from meshpoll.spec_file import SpecSource, load_spec
 from meshpoll.study import checked_workers
-from meshpoll.worker import Crew
 from meshpoll_proto.errors import InputError
 
 
@@ -65,28 +64,24 @@ def optimize(
             from meshpoll.progress import showing_progress
 
             stack.enter_context(showing_progress(study))
-        crew, broken = study.crew(), list[BrokenExecutor]()
         if simulate is not None:
-            simulators = [_through(executor, simulate, crew, broken) if executor else simulate]
-            simulators *= workers
-        crew.run(simulators)
-        if broken:
-            raise broken[0]
+            names = response_names(file.spec)
+            simulators = [_through(executor, simulate, names) if executor else simulate] * workers
+        study.crew().run(simulators)
         result = study.result()
     if result.state == "paused":
         warnings.warn(f"study {study.name!r} is paused. {result.message}", RuntimeWarning, 2)
     return result
 
 
-def _through(
-    executor: Executor, simulate: Simulate, crew: Crew, broken: list[BrokenExecutor]
-) -> Simulate:
+def _through(executor: Executor, simulate: Simulate, names: list[str]) -> Simulate:
     def submitted(point: Point, seed: int) -> Outcome:
         try:
-            return executor.submit(simulate, point, seed).result()
-        except BrokenExecutor as error:  # no fault of the point's, and no later one would work
-            broken.append(error)
-            crew.stop()
-            raise
+            return executor.submit(attempt, simulate, point, seed, names).result()
+        except Exception as error:  # the simulator's own exceptions come back as failures
+            raise UnusableSimulatorError(
+                f"the executor cannot run the simulator: {error!r}. A process pool needs a "
+                "function that is defined at the top level of a module."
+            ) from error
 
     return submitted

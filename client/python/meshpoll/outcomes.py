@@ -19,6 +19,10 @@ class Failure:
     reason: str
 
 
+class UnusableSimulatorError(InputError):
+    """Not a failed replication, but a fault that makes every result doubtful. Work stops."""
+
+
 # One number, responses by name, responses in the spec's order, or a failure.
 Outcome = SupportsFloat | Mapping[str, Any] | Sequence[SupportsFloat] | Failure | Exception
 Simulate = Callable[[Point, int], Outcome]
@@ -64,6 +68,8 @@ def attempt(
     """Run one replication. An exception, or a result that cannot be used, is a failure."""
     try:
         outcome = simulate(dict(point), seed)
+    except UnusableSimulatorError:
+        raise
     except Exception as error:
         outcome = error
     try:

@@ -25,10 +25,14 @@ def showing_progress(study: Study) -> Iterator[None]:
     text = TextColumn("{task.description}", markup=False, table_column=Column(no_wrap=True))
     live = console.is_jupyter or (console.is_terminal and not console.is_dumb_terminal)
     bar = Bar(BarColumn(16), text, console=console, transient=True, redirect_stdout=False)
-    task, next_line, over = bar.add_task("starting", total=1), 0.0, False
+    task = bar.add_task("starting", total=1)
+    next_line, warned, over = 0.0, False, False
 
     def show(result: Result, progress: Progress) -> None:
-        nonlocal next_line
+        nonlocal next_line, warned
+        if progress.warning and not warned:
+            warned = True
+            console.print(progress.warning, markup=False, highlight=False, soft_wrap=True)
         if live:
             done = max(
                 result.replications / budget.get("replications", float("inf")),

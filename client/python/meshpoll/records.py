@@ -4,6 +4,7 @@ from dataclasses import asdict, dataclass
 from typing import Any
 
 # Integer variables are `int`, real ones `float`, and choices are as the spec has them.
+# Inactive variables are left out.
 Point = dict[str, Any]
 
 
@@ -31,7 +32,7 @@ class Told:
 
 @dataclass(frozen=True)
 class Estimate:
-    """A mean. `low` and `high` bound a 95% interval, once the answer is confirmed."""
+    """A mean or a variance. `low` and `high` bound a 95% interval, once the answer is confirmed."""
 
     value: float
     low: float | None
@@ -45,6 +46,17 @@ class Recommendation:
     feasible: str
     confirmed: bool
     estimates: dict[str, Estimate]
+    constraints: dict[str, str]  # the verdict on each constraint that names a response
+
+
+@dataclass(frozen=True)
+class Guarantee:
+    """The best candidate is selected with this probability, if it leads by `indifference`."""
+
+    procedure: str
+    probability: float
+    indifference: float
+    met: bool
 
 
 @dataclass(frozen=True)
@@ -61,6 +73,8 @@ class Result:
     start: Point
     message: str
     refunded: int
+    switches: int
+    guarantee: Guarantee | None
 
     def to_dict(self) -> dict[str, Any]:
         """The result as JSON data. What is not known yet, such as an interval, is left out."""
@@ -74,6 +88,7 @@ class Progress:
     seconds: float
     seconds_left: float | None
     first_failure: str
+    warning: str
 
 
 @dataclass(frozen=True)

@@ -5,23 +5,35 @@ import math
 from collections.abc import Mapping
 from typing import Any
 
-from meshpoll.records import Estimate, Progress, Result
+from meshpoll.records import Estimate, Guarantee, Progress, Result
 
 _REASONS = {
     ("finished", "budget"): "finished, with its budget spent",
     ("finished", "time"): "finished, with its time spent",
     ("finished", "requested"): "finished on request",
-    ("finished", "converged"): "finished: no nearby point is better",
+    ("finished", "converged"): "finished: it has converged",
+    ("finished", "selected"): "finished: the selection is made",
     ("finished", "exhausted"): "finished: the space is exhausted, every point was tried",
     ("paused", "requested"): "paused on request",
     ("paused", "failures"): "paused by failures",
     ("paused", "error"): "paused by an error",
 }
 
+_HEADINGS = {
+    "yes": "Best point{}",
+    "undecided": "Best point{}, not shown to be feasible",
+    "no": "No feasible point{}. The nearest to feasible is",
+}
+_VERDICTS = {"yes": "holds", "no": "is broken", "undecided": "is undecided"}
 
-def describe(spec: Mapping[str, Any], result: Result, progress: Progress) -> str:
+
+def describe(
+    spec: Mapping[str, Any], result: Result, progress: Progress, stopped: bool = False
+) -> str:
     state = _REASONS.get((result.state, result.stop_reason), result.state)
-    if result.state == "running":
+    if result.state == "running" and stopped:
+        state = "stopped before its end"
+    elif result.state == "running":
         state += f", at stage {progress.stage}"
         if progress.seconds_left is not None:
             state += f", about {duration(progress.seconds_left)} left"
@@ -32,25 +44,32 @@ def describe(spec: Mapping[str, Any], result: Result, progress: Progress) -> str
         f"Study {spec['name']!r} is {state}.",
         f"{spent} in {duration(progress.seconds)}, {result.failures:,} failed{refunded}.",
     ]
-    if result.message:
-        lines.append(result.message)
+    lines += filter(None, [result.message, progress.warning])
     if progress.first_failure and progress.first_failure not in result.message:
         lines.append(f"The first failure: {progress.first_failure}")
     if (best := result.best) is None:
         return "\n".join([*lines, "", "No best point yet: no replication has succeeded."])
 
-    lines += ["", "Best point" if result.state == "finished" else "Best point so far"]
+    if result.switches:
+        lines.insert(2, f"{result.switches:,} switches between points.")
+    so_far = "" if result.state == "finished" else " so far"
+    lines += ["", _HEADINGS[best.feasible].format(so_far)]
     lines += _table({name: value_text(value) for name, value in best.point.items()})
     count = next(iter(best.estimates.values())).replications
     if best.confirmed:
-        heading = f"Means and 95% intervals, from {count:,} fresh replications"
+        heading = f"Estimates and 95% intervals, from {count:,} fresh replications"
     elif spec["deterministic"]:
         heading = "Responses"
     else:
         heading = (
-            f"Means of {count:,} replications from the search: not confirmed, likely flattering"
+            f"Estimates from {count:,} replications of the search: not confirmed, likely flattering"
         )
     lines += ["", heading, *_table({name: _estimate(e) for name, e in best.estimates.items()})]
+    if best.constraints:
+        verdicts = {text: _VERDICTS[verdict] for text, verdict in best.constraints.items()}
+        lines += ["", "Constraints on responses", *_table(verdicts)]
+    if result.guarantee:
+        lines += ["", _guarantee(result.guarantee)]
     if result.gain:
         lines += ["", _gain(spec["objectives"][0]["name"], result.gain, best.point == result.start)]
     return "\n".join(lines)
@@ -60,7 +79,8 @@ def best_so_far(result: Result) -> str:
     if result.best is None:
         return "no best yet"
     name, estimate = next(iter(result.best.estimates.items()))
-    return f"best {name} {estimate.value:.5g}"
+    doubt = {"yes": "", "no": " (infeasible)", "undecided": " (may be infeasible)"}
+    return f"best {name} {estimate.value:.5g}{doubt[result.best.feasible]}"
 
 
 def value_text(value: object) -> str:
@@ -74,6 +94,16 @@ def duration(seconds: float) -> str:
     minutes, rest = divmod(round(seconds), 60)
     hours, minutes = divmod(minutes, 60)
     return f"{hours} h {minutes} min" if hours else f"{minutes} min {rest} s"
+
+
+def _guarantee(guarantee: Guarantee) -> str:
+    lead = f", if that leads all others by {guarantee.indifference:.3g}" * bool(
+        guarantee.indifference
+    )
+    promise = f"selects the best candidate with probability {guarantee.probability:.6g}{lead}"
+    if guarantee.met:
+        return f"Guarantee met: {guarantee.procedure} {promise}."
+    return f"Guarantee NOT met. Run to its end, {guarantee.procedure} {promise}."
 
 
 def _gain(name: str, gain: Estimate, at_start: bool) -> str:

@@ -134,6 +134,8 @@ class Crew:
                     unfinished.remove(task.id)
         finally:
             request.release.extend(unfinished)
+        if all(result.HasField("failure") for result in request.results):
+            return batch  # failing fast earns no larger batches
         rate = len(request.results) / max(time.monotonic() - began, 1e-9)
         return max(1, min(int(rate * _BATCH_SECONDS), 4 * batch, _LARGEST_BATCH))
 

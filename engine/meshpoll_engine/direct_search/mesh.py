@@ -24,14 +24,21 @@ def given_steps(spec: Spec) -> dict[int, float]:
 class Mesh:
     def __init__(self, spec: Spec, first_steps: Mapping[int, float]) -> None:
         self._base = exact(spec.solver.mesh_base or 2)
-        self._first = {index: exact(step) for index, step in first_steps.items() if step}
+        self._first = {
+            i: exact(step) for i, step in first_steps.items() if spec.space.numeric[i].width
+        }
         variables = [(spec.space.numeric[i], float(step)) for i, step in self._first.items()]
         finest = [self._exponent(_finest_share(v, step)) for v, step in variables]
         coarsest = [
             self._exponent(v.width / 2 / step if v.bounded else _COARSEST_FACTOR)
             for v, step in variables
-            if v.width
         ]
+        if spec.solver.stop_step:  # it must be within reach
+            finest += [
+                self._exponent(v.as_step(spec.solver.stop_step) / 1e3 / step)
+                for v, step in variables
+                if not v.grid
+            ]
         self.finest = min([0, *finest])
         self.coarsest = max([0, *coarsest])
 
@@ -39,6 +46,10 @@ class Mesh:
         """Δ = τᵇ Δ₀ (Sriver 2004, 3.13), for each variable that can move."""
         size = self._base**exponent
         return {index: step * size for index, step in self._first.items()}
+
+    def poll_to_mesh(self, exponent: int) -> Fraction:
+        """For MADS, Δᵖ over Δᵐ: the mesh shrinks as the square of the poll size (Walston 3.8)."""
+        return self._base ** max(-exponent, 0)
 
     def _exponent(self, factor: float) -> int:
         return math.floor(math.log2(min(max(factor, 1e-300), 1e300)) / math.log2(self._base))

@@ -27,7 +27,9 @@ def working_start(sampler: Sampler, start: Point) -> Step[Point]:
     elif given.delta and given.first_stage:
         return start  # nothing is left for a pilot to decide
     else:
-        size = max(min(max(_PILOT, spec.parallelism), sampler.left // 10), 2)
+        size = max(min(max(_PILOT, spec.parallelism), sampler.left // 20), 2)
+    if sampler.barred(start):
+        return (yield from working_point(sampler))
     if (lacking := size - sampler.history[start].successes) > 0:
         yield from Comparison(sampler, [start], "pilot").fill({start: lacking}, "noise")
     if sampler.history[start].successes and not sampler.barred(start):
@@ -49,8 +51,6 @@ def working_point(sampler: Sampler) -> Step[Point]:
                 break
             batch[point] = None
         if not batch:
-            if worked := [summary.point for summary in sampler.history.worked()]:
-                break  # all fail mostly, and there is nothing else to try
             raise OutageError
         asked = [sampler.ask(point, sampler.unused_seeds(1), "pilot/start") for point in batch]
         yield from sampler.wait(asked)

@@ -4,6 +4,8 @@ import math
 import sys
 from dataclasses import dataclass
 
+from meshpoll_engine.direct_search.branches import MOST_NEIGHBORS
+from meshpoll_engine.selection.feasibility import ERROR_RATE, Check
 from meshpoll_engine.selection.precision import Precision
 from meshpoll_engine.spec import Spec
 
@@ -35,13 +37,24 @@ class Planner:
         self._spec = spec
         self._given = spec.solver
         choices = sum(len(choice.values) - 1 for choice in spec.space.choices.values())
-        self._points = 1 + 2 * len(spec.space.numeric) + choices
+        self._points = (
+            1
+            + 2 * len(spec.space.numeric)
+            + min(choices, MOST_NEIGHBORS if spec.space.numeric else choices)
+        )
         # A pattern search gains a digit in a number of polls that grows with the variables.
         polls = spec.budget.limit / (self._points * _PAPER_FIRST_STAGE)
         wanted = (10 + 5 * len(spec.space.variables)) * math.log10(max(polls, 10))
         self._planned = max(min(wanted, 2.5 * polls), _FEWEST_AHEAD)
+        # Keeping more workers busy than this would leave too few comparisons to get anywhere.
+        self.parallelism = max(
+            min(spec.parallelism, int(spec.budget.limit / min(self._planned, 20))), 1
+        )
         affordable = int(spec.budget.limit / (self._points * self._planned))
-        self._first_stage = self._given.first_stage or min(max(affordable, 2), _PAPER_FIRST_STAGE)
+        # A variance takes twice the samples of a mean before it says anything.
+        factor = 2 if any(statistic.variance for statistic in spec.statistics.values()) else 1
+        fitted = factor * min(max(affordable, 2), _PAPER_FIRST_STAGE)
+        self._first_stage = self._given.first_stage or fitted
 
     def first(self, noise: float) -> Schedule:
         """`noise` is the pilot sample's standard deviation."""
@@ -58,7 +71,8 @@ class Planner:
         if self._spec.budget.replications is None:
             delta_decay = delta_decay or _PAPER_DECAY
         delta_decay = delta_decay or _growth(left / (self._points * schedule.effort), ahead) ** -0.5
-        alpha_decay = alpha_decay or min(_LAST_ALPHA / schedule.alpha, 1) ** (1 / ahead)
+        last_alpha = min(_LAST_ALPHA, (self._given.stop_alpha or 1) / 2)
+        alpha_decay = alpha_decay or min(last_alpha / schedule.alpha, 1) ** (1 / ahead)
         effort = min(schedule.effort / max(delta_decay**2, 1e-9), self._spec.budget.limit)
         return Schedule(
             alpha=max(schedule.alpha * alpha_decay, _LEAST_ALPHA),
@@ -79,15 +93,22 @@ class Planner:
         if self._given.first_stage is None:
             if not self._given.delta_decay and not self._given.delta:
                 first_stage = max(first_stage, int(schedule.effort / 4))
-            first_stage = max(first_stage, math.ceil(self._spec.parallelism / points))
+            first_stage = max(first_stage, math.ceil(self.parallelism / points))
             first_stage = max(min(first_stage, left // points), 2)
         return Precision(max(schedule.alpha, _LEAST_ALPHA), delta, first_stage)
+
+    def check(self, schedule: Schedule, precision: Precision) -> Check:
+        """Few of a poll's points are checked for feasibility, so each gets much of its effort."""
+        effort = max(schedule.effort, precision.first_stage) * self._points / 2
+        return Check(
+            min(precision.error_rate, ERROR_RATE), min(effort, self._spec.budget.limit / 20 + 2)
+        )
 
     def allowance(self, schedule: Schedule, precision: Precision, points: int) -> float:
         """The most that the next comparison may spend. A given δ is honored at any cost."""
         if self._given.delta or self._given.delta_decay:
             return math.inf
-        return _OVERRUN * points * max(schedule.effort, precision.first_stage)
+        return points * max(_OVERRUN * schedule.effort, 1.5 * precision.first_stage)
 
     def _fixed_delta(self, effort: float, noise: float) -> float | None:
         """A given decay needs a first δ to act on."""

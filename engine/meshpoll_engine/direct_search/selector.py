@@ -7,6 +7,8 @@ from meshpoll_engine.direct_search.schedule import Planner, Schedule
 from meshpoll_engine.sampling.comparison import Comparison
 from meshpoll_engine.sampling.sampler import Sampler
 from meshpoll_engine.sampling.samples import Step
+from meshpoll_engine.selection.feasibility import best_feasible, violations
+from meshpoll_engine.selection.precision import Precision
 from meshpoll_engine.selection.procedures import PROCEDURES
 from meshpoll_engine.space.variables import Point
 
@@ -16,7 +18,7 @@ _CLEAR = 2  # standard errors
 @dataclass(frozen=True)
 class Outcome:
     best: Point | None  # None if no point works
-    means: dict[Point, float]  # of the points that worked
+    means: dict[Point, float]  # of the points that worked; their violations, if none is feasible
     clear: bool = True  # the best clearly beats the first point
     flat: bool = False  # the best does not clearly beat any point
 
@@ -27,29 +29,38 @@ class Selector:
         self._sampler = sampler
         self._planner = planner
 
+    def precision(self, first: Point, points: int) -> tuple[Precision, float]:
+        """What the next comparison asks for, and the noise at its first point."""
+        noise = self._sampler.score.noise(self._sampler.history[first])
+        return self._planner.precision(self.schedule, noise, points, self._sampler.left), noise
+
     def select(self, candidates: Iterable[Point], stage: str) -> Step[Outcome]:
         """The first candidate is the one to beat, and wins a tie."""
         sampler = self._sampler
         points = [point for point in dict.fromkeys(candidates) if not sampler.barred(point)]
         if sampler.spec.deterministic:
-            return (yield from self._lowest(points, stage))
+            return (yield from self._exactly(points, stage))
         if not points or (len(points) == 1 and sampler.history[points[0]].successes):
             return Outcome(next(iter(points), None), {p: sampler.mean_score(p) for p in points})
 
-        noise = sampler.history[points[0]].deviation(0)
-        precision = self._planner.precision(self.schedule, noise, len(points), sampler.left)
+        precision, noise = self.precision(points[0], len(points))
         allowance = self._planner.allowance(self.schedule, precision, len(points))
-        comparison = Comparison(sampler, points, stage, allowance=allowance)
+        comparison = Comparison(sampler, points, stage, None, allowance, self._planner.parallelism)
         procedure = PROCEDURES[sampler.spec.solver.selection or "ssm"]
-        best = yield from procedure(comparison, precision)
+        if sampler.limits.constraints:
+            check = self._planner.check(self.schedule, precision)
+            best = yield from best_feasible(sampler, comparison, procedure, precision, check)
+        else:
+            best = yield from procedure(comparison, precision)
         self.schedule = self._planner.next(self.schedule, sampler.left, noise)
 
         means = {p: comparison.mean(p) for p in comparison.usable(points) if comparison.count(p)}
         if points[0] not in means:
             # Out of budget, not beaten: a point that has worked keeps its place.
             stands = sampler.history[points[0]].successes and not sampler.barred(points[0])
-            return Outcome(points[0] if stands else best, means)
-        assert best is not None
+            return Outcome(points[0] if stands else best or comparison.best(points), means)
+        if best is None:
+            return _least(violations(sampler, comparison, points))
 
         def leads(point: Point, errors: float) -> bool:
             return means[point] - means[best] > errors * comparison.standard_error(point, best)
@@ -57,9 +68,15 @@ class Selector:
         worst = max(means, key=means.__getitem__)
         return Outcome(best, means, leads(points[0], _CLEAR), not leads(worst, _CLEAR + 1))
 
-    def _lowest(self, points: list[Point], stage: str) -> Step[Outcome]:
-        history = self._sampler.history
+    def _exactly(self, points: list[Point], stage: str) -> Step[Outcome]:
+        sampler, history = self._sampler, self._sampler.history
         untried = [point for point in points if point not in history]
-        yield from Comparison(self._sampler, untried, stage).first_stage(1)
-        means = {p: self._sampler.mean_score(p) for p in points if history[p].successes}
-        return Outcome(min(means, key=means.__getitem__, default=None), means)
+        yield from Comparison(sampler, untried, stage).first_stage(1)
+        means = {p: sampler.mean_score(p) for p in points if history[p].successes}
+        if feasible := [point for point in means if sampler.limits.hold(history[point])]:
+            return Outcome(min(feasible, key=means.__getitem__), means)
+        return _least({point: sampler.limits.violation(history[point]) for point in means})
+
+
+def _least(means: dict[Point, float]) -> Outcome:
+    return Outcome(min(means, key=means.__getitem__, default=None), means)

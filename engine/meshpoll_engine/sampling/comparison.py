@@ -4,11 +4,15 @@ import math
 from collections import deque
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
+from itertools import accumulate
 
 import numpy as np
 
+from meshpoll_engine.sampling.history import Summary
+from meshpoll_engine.sampling.pairing import Pairing
 from meshpoll_engine.sampling.sampler import Sampler
-from meshpoll_engine.sampling.samples import Array, Request, Score, Step, mean, variance
+from meshpoll_engine.sampling.samples import Array, Request, Samples, Step, mean, variance
+from meshpoll_engine.sampling.score import Score
 from meshpoll_engine.sampling.seeds import Seeds
 from meshpoll_engine.space.variables import Point
 
@@ -19,9 +23,10 @@ _MOST_AT_ONCE = 100_000  # replications; bounds the memory that open requests ta
 class _Entry:
     stored_count: int
     stored_mean: float
+    samples: Samples
     asked: int = 0
     pending: deque[Request] = field(default_factory=deque)
-    received: Array = field(default_factory=lambda: np.empty(0))  # NaN where failed
+    received: Array = field(default_factory=lambda: np.empty(0))  # scores, NaN where failed
     scores: Array = field(default_factory=lambda: np.empty(0))  # the successes
     mean: float = math.inf
 
@@ -45,31 +50,41 @@ class Comparison:
         stage: str,
         score: Score | None = None,
         allowance: float = math.inf,
+        parallelism: int | None = None,
     ) -> None:
         self.cut_short = False
         self.shares_seeds = sampler.spec.common_random_numbers
-        self.parallelism = sampler.spec.parallelism
+        self.parallelism = parallelism or sampler.spec.parallelism
         self._sampler = sampler
         self._stage = stage
         self._score = score or sampler.score
         self._allowance = allowance
         self._seeds: Seeds = np.empty(0, np.int32)
         self._entries: dict[Point, _Entry] = {}
+        nothing = np.empty((0, len(sampler.spec.responses)))
         for point in points:
-            summary = sampler.history[point]
-            stored = float(self._score(np.array(summary.means))) if summary.successes else math.inf
-            self._entries[point] = _Entry(summary.successes, stored)
+            stored = self._score.of(summary := sampler.history[point])
+            self._entries[point] = _Entry(summary.successes * (stored < math.inf), stored, nothing)
+        self._contenders = list(self._entries)
+
+    def narrow(self, points: Iterable[Point]) -> None:
+        """Leave all other points out of the next procedure."""
+        self._contenders = list(points)
 
     def first_stage(self, count: int) -> Step[list[Point]]:
-        """Give each point `count` successes, and return those that got them.
+        """Give each point `count` successes, and return those that got enough to compete.
 
         Where the budget is too small for all, the earlier points are served in full.
         """
-        points = self.usable(self._entries)
-        served = max(int(self._room() // count), 1)
+        points = self.usable(self._contenders)
+        needs = accumulate(max(count - self._entries[point].expected, 0) for point in points)
+        room = self._room()
+        served = max(sum(need <= room for need in needs), 1)
         yield from self.fill(dict.fromkeys(points[:served], count), "first-stage")
         self.cut_short |= served < len(points)
-        return [point for point in self.usable(points) if self.count(point) >= count]
+        # Where the budget cannot replace a failure, the one to beat must not lose by default.
+        least = dict.fromkeys(points, count / 2) | dict.fromkeys(points[:1], 1)
+        return [point for point in self.usable(points) if self.count(point) >= least[point]]
 
     def fill(self, wanted: Mapping[Point, int], part: str) -> Step[None]:
         """Bring each point up to the wanted number of successes."""
@@ -82,7 +97,8 @@ class Comparison:
             samples = yield from self._sampler.wait(requests)
             for request, responses in zip(requests, samples, strict=True):
                 entry = self._entries[request.point]
-                entry.received = np.concatenate([entry.received, self._score(responses)])
+                entry.samples = np.concatenate([entry.samples, responses])
+                entry.received = self._score.values(entry.samples)
                 entry.scores = entry.received[~np.isnan(entry.received)]
                 entry.mean = float(mean(entry.scores)) if len(entry.scores) else math.inf
 
@@ -108,7 +124,7 @@ class Comparison:
 
     def best(self, points: Iterable[Point] | None = None) -> Point | None:
         """The usable point with the lowest mean. The earliest wins a tie."""
-        sampled = filter(self.count, self.usable(self._entries if points is None else points))
+        sampled = filter(self.count, self.usable(self._contenders if points is None else points))
         return min(sampled, key=self.mean, default=None)
 
     def count(self, point: Point) -> int:
@@ -125,25 +141,24 @@ class Comparison:
         """The number and mean of the point's samples from before this comparison."""
         return self._entries[point].stored_count, self._entries[point].stored_mean
 
-    def difference_variances(self, points: Sequence[Point]) -> Array:
-        """For each pair, the variance of their difference where both succeeded."""
+    def summary(self, point: Point) -> Summary:
+        """Of this comparison's samples alone."""
+        return Summary(point).pooled(self._entries[point].samples)
+
+    def pairing(self, points: Sequence[Point]) -> Pairing:
+        """Of the samples so far. Later ones do not change it."""
         length = min(len(self._entries[point].received) for point in points)
         scores = np.array([self._entries[point].received[:length] for point in points])
-        variances = np.array([self.variance(point) for point in points])
-        result: Array = variances[:, None] + variances  # stands in where too few are paired
-        for row, own in zip(result, scores, strict=True):
-            paired = ~np.isnan(differences := own - scores)
-            counts = paired.sum(axis=1)
-            differences = np.where(paired, differences, 0)
-            differences -= differences.sum(axis=1, keepdims=True) / np.maximum(counts, 1)[:, None]
-            squares = (differences**2 * paired).sum(axis=1)
-            np.divide(squares, counts - 1, out=row, where=counts > 1)
-        return result
+        return Pairing(scores, np.array([self.variance(point) for point in points]))
 
     def standard_error(self, one: Point, other: Point) -> float:
         """That of the difference between two sampled points' means."""
         count = min(self.count(one), self.count(other))
-        return math.sqrt(self.difference_variances([one, other])[0, 1] / count)
+        return math.sqrt(self.pairing([one, other]).variances(0)[1] / count)
+
+    def count_switches(self, wanted: Mapping[Point, int]) -> None:
+        """Count the returns to a point that had to wait for the others' samples."""
+        self._sampler.switches += sum(self.count(point) < count for point, count in wanted.items())
 
     def _room(self) -> float:
         return min(self._allowance, self._sampler.left)

@@ -1,9 +1,8 @@
 """A running summary of each point's samples."""
 
-from collections.abc import Iterable
+import math
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
-
-import numpy as np
 
 from meshpoll_engine.sampling.samples import Samples, failed, mean
 from meshpoll_engine.space.variables import Point
@@ -16,6 +15,7 @@ class Summary:
     failures: int = 0
     means: tuple[float, ...] = ()  # of each response
     variances: tuple[float, ...] = ()  # mean squared deviations, which cannot overflow as sums can
+    site: int = 0  # its place among a surrogate's sites, counted from 1
 
     def pooled(self, samples: Samples) -> "Summary":
         good = samples[~failed(samples)]
@@ -30,14 +30,19 @@ class Summary:
             means = self.means + share * shift
             variances = (1 - share) * (self.variances + share * shift**2) + share * variances
         return Summary(
-            self.point, successes, failures, tuple(means.tolist()), tuple(variances.tolist())
+            self.point,
+            successes,
+            failures,
+            tuple(means.tolist()),
+            tuple(variances.tolist()),
+            self.site,
         )
 
     def deviation(self, response: int) -> float:
         """A response's sample standard deviation, or 0 where there is none yet."""
         if self.successes < 2:
             return 0.0
-        return float(np.sqrt(self.variances[response] * self.successes / (self.successes - 1)))
+        return math.sqrt(self.variances[response] * self.successes / (self.successes - 1))
 
 
 class History:
@@ -46,6 +51,10 @@ class History:
     def __init__(self, summaries: Iterable[Summary] = ()) -> None:
         self._summaries = {summary.point: summary for summary in summaries}
         self._changed: dict[Point, Summary] = {}
+        self.successes = sum(summary.successes for summary in self._summaries.values())
+        self.failures = sum(summary.failures for summary in self._summaries.values())
+        sites = (summary for summary in self._summaries.values() if summary.site)
+        self._sites = [summary.point for summary in sorted(sites, key=lambda s: s.site)]
 
     def __getitem__(self, point: Point) -> Summary:
         return self._summaries.get(point) or Summary(point)
@@ -57,14 +66,29 @@ class History:
     def worked(self) -> list[Summary]:
         return [summary for summary in self._summaries.values() if summary.successes]
 
+    def first_worked(self) -> Summary | None:
+        return next((summary for summary in self._summaries.values() if summary.successes), None)
+
+    def sites(self) -> Sequence[Point]:
+        return self._sites
+
+    def mark_site(self, point: Point) -> None:
+        if self[point].successes and not self[point].site:
+            self._sites.append(point)
+            self._put(replace(self[point], site=len(self._sites)))
+
     def add(self, point: Point, samples: Samples) -> None:
-        self._summaries[point] = self._changed[point] = self[point].pooled(samples)
+        self._put(self[point].pooled(samples))
 
     def forgive(self, point: Point, failures: int) -> None:
-        summary = replace(self[point], failures=self[point].failures - failures)
-        self._summaries[point] = self._changed[point] = summary
+        self._put(replace(self[point], failures=self[point].failures - failures))
 
     def take_changes(self) -> list[Summary]:
         """The summaries that changed since the last call: all that a checkpoint has to write."""
         changes, self._changed = list(self._changed.values()), {}
         return changes
+
+    def _put(self, summary: Summary) -> None:
+        self.successes += summary.successes - self[summary.point].successes
+        self.failures += summary.failures - self[summary.point].failures
+        self._summaries[summary.point] = self._changed[summary.point] = summary

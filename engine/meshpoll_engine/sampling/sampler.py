@@ -8,7 +8,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from meshpoll_engine.sampling.history import History
-from meshpoll_engine.sampling.samples import Array, Request, Samples, Step, failed
+from meshpoll_engine.sampling.limits import Limits
+from meshpoll_engine.sampling.samples import Request, Samples, Step, failed
+from meshpoll_engine.sampling.score import Score, StatisticScore
 from meshpoll_engine.sampling.seeds import Seeds, replication_seeds
 from meshpoll_engine.space.variables import Point
 from meshpoll_engine.spec import Spec
@@ -51,6 +53,7 @@ class SamplerState:
     trace: Trace = Trace()
     spent: int = 0
     refunded: int = 0
+    switches: int = 0
     streak: tuple[Failures, ...] = ()
     outstanding: tuple[Outstanding, ...] = ()
 
@@ -63,6 +66,7 @@ class Sampler:
         self.history = history
         self.spent = state.spent
         self.refunded = state.refunded
+        self.switches = state.switches
         self.limit = 0  # what may be spent by the end of this step
         self._requests = state.trace.requests
         self._seeds = state.trace.seeds
@@ -75,7 +79,10 @@ class Sampler:
             for saved in state.outstanding
         }
         self._unsent = list(self._outstanding.values())
-        self._sign = -1.0 if spec.objectives[0].goal == "maximize" else 1.0
+        objective = spec.objectives[0]
+        sign = -1.0 if objective.goal == "maximize" else 1.0
+        self.score: Score = StatisticScore(spec.statistics[objective.name], sign)
+        self.limits = Limits(spec, history)
 
     @property
     def left(self) -> int:
@@ -91,16 +98,13 @@ class Sampler:
             Outstanding(request.number, request.point, tuple(request.seeds.tolist()), request.stage)
             for request in self._outstanding.values()
         )
-        return SamplerState(self.trace, self.spent, self.refunded, streak, outstanding)
-
-    def score(self, responses: Array) -> Array:
-        """The objective, as a number to minimize."""
-        return self._sign * responses[..., 0]
+        return SamplerState(
+            self.trace, self.spent, self.refunded, self.switches, streak, outstanding
+        )
 
     def mean_score(self, point: Point) -> float:
         """The score over all of a point's history, or infinity if it has never worked."""
-        means = self.history[point].means
-        return float(self.score(np.array(means))) if means else np.inf
+        return self.score.of(self.history[point])
 
     def unused_seeds(self, count: int) -> Seeds:
         self._seeds += count
@@ -136,8 +140,12 @@ class Sampler:
         if self.spec.deterministic:
             return summary.failures > 0 and not summary.successes
         # Where a point has worked, the present streak may be the simulator's fault.
-        doubtful = self._streak[point] if summary.successes else 0
-        return summary.failures - doubtful - summary.successes >= _BARRING_MARGIN
+        failures = summary.failures - (self._streak[point] if summary.successes else 0)
+        if failures - summary.successes < _BARRING_MARGIN:
+            return False
+        # Where the simulator mostly fails everywhere, only what is far worse than usual is barred.
+        usual = self.history.successes / (self.history.successes + self.history.failures)
+        return summary.successes / (summary.successes + failures) <= usual * 2 / 3
 
     def take_unsent(self) -> list[Request]:
         unsent, self._unsent = self._unsent, []

@@ -1,6 +1,6 @@
 """What a solver asks for, what it gets back, and how it waits."""
 
-from collections.abc import Callable, Generator, Mapping
+from collections.abc import Generator, Mapping
 from dataclasses import dataclass
 from typing import TypeVar
 
@@ -17,9 +17,6 @@ LARGEST_RESPONSE = 1e150  # its square is still a float
 
 # Replications × responses, in the order of a request's seeds. A failed one is a row of NaN.
 Samples = Array
-
-# Turns responses, along the last axis, into numbers to minimize.
-Score = Callable[[Array], Array]
 
 # Yields the numbers of the requests that it waits for, until it can return a T.
 Step = Generator[tuple[int, ...], Mapping[int, Samples], T]

@@ -16,6 +16,7 @@ class Purpose(IntEnum):  # saved studies depend on these numbers: add, never ren
     REPLICATION = 0
     POLL = 1
     START = 2
+    SEARCH = 3
 
 
 def stream(study_seed: int, purpose: Purpose, *index: int) -> np.random.Generator:

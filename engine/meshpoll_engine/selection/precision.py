@@ -7,6 +7,10 @@ from meshpoll_engine.sampling.comparison import Comparison
 from meshpoll_engine.sampling.samples import Step
 from meshpoll_engine.space.variables import Point
 
+# A point is screened against this many of the leaders. Leaving rivals out can only make a wrong
+# elimination rarer, and keeps the work linear in thousands of candidates.
+MOST_RIVALS = 64
+
 
 @dataclass(frozen=True)
 class Precision:

@@ -18,20 +18,19 @@ def rinott(comparison: Comparison, precision: Precision) -> Step[Point | None]:
     """Assumes normal samples that are independent, or positively correlated across points."""
     points = yield from comparison.first_stage(precision.first_stage)
     constant = rinott_constant(len(points), precision.error_rate, precision.first_stage - 1)
-    return (yield from second_stage(comparison, points, constant, precision.indifference))
-
-
-def second_stage(
-    comparison: Comparison, points: Sequence[Point], constant: float, indifference: float
-) -> Step[Point | None]:
-    """Sample each point in proportion to its variance (3.27), and select the lowest mean."""
-    if len(points) > 1:
-        ratios = {p: constant * math.sqrt(comparison.variance(p)) / indifference for p in points}
-        needed = {
-            p: math.ceil(min(ratio * ratio, MOST_REPLICATIONS)) for p, ratio in ratios.items()
-        }
-        yield from comparison.fill(needed, "second-stage")
+    needed = sample_sizes(comparison, points, constant, precision.indifference)
+    yield from comparison.fill(needed, "second-stage")
     return comparison.best(points or None)
+
+
+def sample_sizes(
+    comparison: Comparison, points: Sequence[Point], constant: float, indifference: float
+) -> dict[Point, int]:
+    """Each point's, in proportion to its variance (3.27). A lone point needs no more."""
+    if len(points) < 2:
+        return {}
+    ratios = {p: constant * math.sqrt(comparison.variance(p)) / indifference for p in points}
+    return {p: math.ceil(min(ratio * ratio, MOST_REPLICATIONS)) for p, ratio in ratios.items()}
 
 
 @lru_cache(maxsize=4096)

@@ -8,8 +8,8 @@ from scipy.special import stdtrit
 
 from meshpoll_engine.sampling.comparison import Comparison
 from meshpoll_engine.sampling.samples import Step
-from meshpoll_engine.selection.precision import Precision
-from meshpoll_engine.selection.rinott import rinott_constant, second_stage
+from meshpoll_engine.selection.precision import MOST_RIVALS, Precision
+from meshpoll_engine.selection.rinott import rinott_constant, sample_sizes
 from meshpoll_engine.space.variables import Point
 
 
@@ -18,7 +18,10 @@ def screen_and_select(comparison: Comparison, precision: Precision) -> Step[Poin
     points = yield from comparison.first_stage(precision.first_stage)
     survivors = _screen(comparison, points, precision) if len(points) > 1 else points
     constant = rinott_constant(len(points), precision.error_rate / 2, precision.first_stage - 1)
-    return (yield from second_stage(comparison, survivors, constant, precision.indifference))
+    needed = sample_sizes(comparison, survivors, constant, precision.indifference)
+    comparison.count_switches(needed)
+    yield from comparison.fill(needed, "second-stage")
+    return comparison.best(survivors or None)
 
 
 def _screen(comparison: Comparison, points: Sequence[Point], precision: Precision) -> list[Point]:
@@ -26,6 +29,9 @@ def _screen(comparison: Comparison, points: Sequence[Point], precision: Precisio
     quantile = -stdtrit(precision.first_stage - 1, tail)
     means = np.array([comparison.mean(point) for point in points])
     variances = np.array([comparison.variance(point) for point in points])
-    widths = quantile * np.sqrt((variances[:, None] + variances) / precision.first_stage)
-    kept = (means[:, None] <= means + np.maximum(widths - precision.indifference, 0)).all(axis=1)
+    rivals = np.argsort(means, kind="stable")[:MOST_RIVALS]
+    widths = quantile * np.sqrt((variances[:, None] + variances[rivals]) / precision.first_stage)
+    kept = (means[:, None] <= means[rivals] + np.maximum(widths - precision.indifference, 0)).all(
+        axis=1
+    )
     return [point for point, keep in zip(points, kept, strict=True) if keep]

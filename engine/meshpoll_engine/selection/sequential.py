@@ -6,8 +6,8 @@ from collections.abc import Sequence
 import numpy as np
 
 from meshpoll_engine.sampling.comparison import Comparison
-from meshpoll_engine.sampling.samples import Array, Step
-from meshpoll_engine.selection.precision import Precision
+from meshpoll_engine.sampling.samples import Step
+from meshpoll_engine.selection.precision import MOST_RIVALS, Precision
 from meshpoll_engine.space.variables import Point
 
 # Rounds grow by this share, so that a long race takes few of them. Screening less often can only
@@ -25,37 +25,38 @@ def sequential_with_memory(comparison: Comparison, precision: Precision) -> Step
     points = yield from comparison.first_stage(precision.first_stage)
     if len(points) < 2 or math.isinf(precision.indifference):
         return comparison.best(points or None)
-    variances = comparison.difference_variances(points)
-    race = _Race(comparison, remembers=not _pairing_is_strong(comparison, points, variances))
-    # The margins are a_qp, and `size` is t. Both sides of (4.4) are divided by t.
-    degrees, delta = precision.first_stage - 1, precision.indifference
-    factor = ((len(points) - 1) / (2 * precision.error_rate)) ** (2 / degrees) - 1
-    with np.errstate(over="ignore"):
-        margins = variances / delta * (degrees / 2 * max(factor, 0))
+    pairing = comparison.pairing(points)
+    strong = comparison.shares_seeds and pairing.variance_share() <= _STRONG_PAIRING
+    race = _Race(comparison, remembers=not strong)  # or stored samples would add noise back
+    delta, factor = precision.indifference, margin_factor(len(points), precision)
 
+    alive = np.arange(len(points))
     while True:
-        size = min(map(race.count, points))
-        means = np.array([race.mean(point) for point in points])
-        leeway = np.maximum(margins / size - delta / 2, 0)
-        kept = (means[:, None] <= means + leeway).all(axis=1)
-        leader = points[int(means.argmin())]
-        if comparison.cut_short or not leeway[np.ix_(kept, kept)].any():
-            return leader
-        survivors = [point for point, keep in zip(points, kept, strict=True) if keep]
-        yield from race.next_round(survivors)
-        usable = set(comparison.usable(survivors))
-        kept = np.array([point in usable for point in points])
-        points, margins = [p for p in points if p in usable], margins[np.ix_(kept, kept)]
-        if not points:
+        survivors = [points[number] for number in alive]
+        size = min(map(race.count, survivors))
+        means = np.array([race.mean(point) for point in survivors])
+        rivals = np.argsort(means, kind="stable")[:MOST_RIVALS]
+        # The margins are a_qp, and `size` is t. Both sides of (4.4) are divided by t.
+        with np.errstate(over="ignore"):
+            margins = np.array([pairing.variances(rival)[alive] for rival in alive[rivals]])
+            leeway = np.maximum(margins / delta * factor / size - delta / 2, 0)
+        kept = (means <= means[rivals, None] + leeway).all(axis=0)
+        if comparison.cut_short or not leeway[0, kept].any():
+            return survivors[int(rivals[0])]
+        yield from race.next_round([points[number] for number in alive[kept]])
+        alive = np.array([n for n in alive[kept] if comparison.usable([points[n]])], int)
+        if not len(alive):
             return comparison.best()
 
 
-def _pairing_is_strong(comparison: Comparison, points: Sequence[Point], paired: Array) -> bool:
-    """If so, stored samples would add noise that the shared seeds cancel."""
-    own = np.array([comparison.variance(point) for point in points])
-    pairs = np.triu_indices(len(points), 1)
-    reduced = paired[pairs] <= _STRONG_PAIRING * (own[:, None] + own)[pairs]
-    return comparison.shares_seeds and reduced.mean() >= 0.5
+def margin_factor(points: int, precision: Precision) -> float:
+    """a_qp of (4.3), in units of S²_qp / δ."""
+    degrees = precision.first_stage - 1
+    return (
+        degrees
+        / 2
+        * max(math.pow((points - 1) / (2 * precision.error_rate), 2 / degrees) - 1, 1e-9)
+    )
 
 
 class _Race:
@@ -76,15 +77,16 @@ class _Race:
 
     def next_round(self, survivors: Sequence[Point]) -> Step[None]:
         workers = self._comparison.parallelism
-        size = min(map(self.count, survivors))
-        behind = sum(self.count(point) == size for point in survivors)
-        growth = max(int(size * _ROUND_GROWTH), math.ceil(workers / behind))
+        counts = [self.count(point) for point in survivors]
+        size = min(counts)
+        growth = max(int(size * _ROUND_GROWTH), math.ceil(workers / counts.count(size)))
         wanted = {point: size + growth - self._stored(point) for point in survivors}
+        self._comparison.count_switches(wanted)
         self._comparison.ask(wanted, "race")
         # The likeliest survivors start their next round now, so that one slow replication does
         # not leave the other workers idle.
-        leaders = sorted(survivors, key=self.mean)[: workers - 1]
-        if leaders:
+        if workers > 1:
+            leaders = sorted(survivors, key=self.mean)[: workers - 1]
             ahead = math.ceil((workers - 1) / len(leaders))
             self._comparison.ask({point: wanted[point] + ahead for point in leaders}, "race")
         yield from self._comparison.fill(wanted, "race")

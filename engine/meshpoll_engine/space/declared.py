@@ -13,6 +13,12 @@ _PLACEHOLDERS = ("seed", "point_file", "spec_dir")
 
 
 @dataclass(frozen=True)
+class Neighbors:
+    value: Value | None = None
+    to: tuple[Value, ...] = ()
+
+
+@dataclass(frozen=True)
 class VariableSpec:
     name: str = ""
     type: str = "real"
@@ -23,6 +29,8 @@ class VariableSpec:
     log: bool = False
     first_step: float | None = None
     values: tuple[Value, ...] = ()
+    neighbors: tuple[Neighbors, ...] = ()
+    when: str | None = None
 
     def normalized(self) -> "VariableSpec":
         """The one spelling of this variable, by which specs are compared."""
@@ -54,12 +62,14 @@ class VariableSpec:
             if value in seen:
                 raise SpecError(f"values has {shown(value)} or its equal twice. Remove one.")
             seen.add(value)
-        if self.start is None:
-            return Choice(self.name, values, values[0])
-        if _label(self.start) not in values:
-            hint = suggestion(str(self.start), map(str, values))
-            raise SpecError(f"start is {shown(self.start)}, which is not among values. {hint}")
-        return Choice(self.name, values, values[values.index(self.start)])
+        choice = Choice(self.name, values, values[0])
+        neighbors: dict[Value, tuple[Value, ...]] = {}
+        for position, entry in enumerate(self.neighbors):
+            value = allowed_value(choice, f"neighbors[{position}].value", entry.value)
+            to = (allowed_value(choice, f"neighbors[{position}].to", other) for other in entry.to)
+            neighbors[value] = tuple(dict.fromkeys([*neighbors.get(value, ()), *to]))
+        start = values[0] if self.start is None else allowed_value(choice, "start", self.start)
+        return Choice(self.name, values, start, neighbors)
 
     def _numeric(self) -> Numeric:
         self._check_numbers()
@@ -79,6 +89,9 @@ class VariableSpec:
             raise SpecError(f"start is {shown(start)}, {side}, {shown(bound)}. Move one of them.")
         grid = exact(self.step) if self.step is not None else Fraction(1) if integer else None
         if grid is not None:
+            count = round((high - low) / grid)
+            if not integer and 0 < count < 10**9 and abs((high - low) / grid / count - 1) < 1e-15:
+                grid = (high - low) / count  # a step such as 5/3 was rounded on its way here
             origin = low if self.low is not None or start is None else exact(start)
             low = origin + math.ceil((low - origin) / grid) * grid
             high = origin + math.floor((high - origin) / grid) * grid
@@ -106,8 +119,9 @@ class VariableSpec:
         return replace(variable, start=nearest)
 
     def _check_numbers(self) -> None:
-        if self.values:
-            raise SpecError(f'type is {self.type!r}, which has no values. Set type = "choice".')
+        if self.values or self.neighbors:
+            key = "values" if self.values else "neighbors"
+            raise SpecError(f'type is {self.type!r}, which has no {key}. Set type = "choice".')
         for key in ("low", "high", "start", "step", "first_step"):
             value = getattr(self, key)
             if value is None:
@@ -125,6 +139,25 @@ class VariableSpec:
                 require(value == int(value), key, value, 'a whole number, or the type "real"')
                 rule = f"within ±{LARGEST_INTEGER} (2^53 - 1), past which integers lose digits"
                 require(abs(value) <= LARGEST_INTEGER, key, value, rule)
+
+
+def allowed_value(variable: Variable, key: str, value: Value | None) -> Value:
+    """A value that the user wrote for a variable, in the variable's own type."""
+    if isinstance(variable, Choice):
+        if value not in variable.values:
+            hint = suggestion(str(value), map(str, variable.values))
+            what = "missing" if value is None else f"{shown(value)}, which is not among values"
+            raise SpecError(f"{key} is {what}. {hint}")
+        return variable.values[variable.values.index(value)]
+    if isinstance(value, bool) or not isinstance(value, int | float) or not math.isfinite(value):
+        raise SpecError(f"{key} is {shown(value)}, but it must be a finite number, without quotes.")
+    nearest = variable.nearest(exact(value))
+    if not math.isclose(nearest, value, rel_tol=1e-15):
+        raise SpecError(
+            f"{key} is {shown(value)}, which is outside the bounds or off the grid. "
+            f"The nearest allowed value is {shown(nearest)}."
+        )
+    return nearest
 
 
 def _label(value: object) -> Value:

@@ -1,153 +1,145 @@
-"""Reads comparisons written in Python's syntax into linear rows. Nothing is ever executed."""
+"""Conditions in Python's syntax, read into a small tree of our own. Nothing is ever executed."""
 
-import ast
-import keyword
 import math
-import re
-import unicodedata
-from collections.abc import Sequence
-from fractions import Fraction
-from itertools import pairwise
+import operator
+from collections.abc import Callable, Iterator, Mapping
+from dataclasses import dataclass
+from typing import Any
 
-from meshpoll_engine.errors import SpecError, suggestion
-from meshpoll_engine.space.rows import Relation, Row, Vector, combined, scaled
-from meshpoll_engine.space.variables import Numeric, Variable, exact
+from meshpoll_engine.space.variables import Point, Value
 
-_LONGEST = 10_000  # characters
-_DEEPEST = 400  # operators inside one another; a sum of n terms is n deep
-_LARGEST = Fraction(10) ** 300
-_CONSTANT = -1  # where a linear form keeps its constant term, beside the variables' indices
-_RELATIONS: dict[type[ast.cmpop], tuple[int, Relation]] = {
-    ast.LtE: (1, "<="),
-    ast.Lt: (1, "<"),
-    ast.GtE: (-1, "<="),
-    ast.Gt: (-1, "<"),
-    ast.Eq: (1, "=="),
+FUNCTIONS: dict[str, Callable[..., float]] = {
+    "abs": abs,
+    "ceil": math.ceil,
+    "cos": math.cos,
+    "exp": math.exp,
+    "floor": math.floor,
+    "log": math.log,
+    "log10": math.log10,
+    "max": max,
+    "min": min,
+    "sin": math.sin,
+    "sqrt": math.sqrt,
+    "tan": math.tan,
+}
+OPERATIONS: dict[str, Callable[..., float]] = FUNCTIONS | {
+    "+": operator.add,
+    "-": operator.sub,
+    "*": operator.mul,
+    "/": operator.truediv,
+    "//": operator.floordiv,
+    "%": operator.mod,
+    "**": math.pow,  # in floating point, where 9**9**9 overflows at once
 }
 
 
-def parse_constraint(text: str, variables: Sequence[Variable], outputs: Sequence[str]) -> list[Row]:
-    """One row for each comparison in `text`, such as two for "0 <= x - y <= 5"."""
+@dataclass(frozen=True)
+class Setting:
+    """A variable's value."""
+
+    index: int
+
+
+@dataclass(frozen=True)
+class Statistic:
+    """A response's mean or variance."""
+
+    response: int
+    variance: bool = False
+
+
+@dataclass(frozen=True)
+class Operation:
+    name: str
+    operands: tuple["Term", ...]
+
+
+@dataclass(frozen=True)
+class Conditional:
+    test: "Condition"
+    then: "Term"
+    otherwise: "Term"
+
+
+@dataclass(frozen=True)
+class Comparison:
+    left: "Term"
+    relation: str  # "<=", "<", "==" or "!="
+    right: "Term"
+
+
+@dataclass(frozen=True)
+class Junction:
+    every: bool  # `and`, not `or`
+    parts: tuple["Condition", ...]
+
+
+Term = Value | Setting | Statistic | Operation | Conditional
+Condition = Comparison | Junction
+Statistics = Mapping[Statistic, float]
+
+_NONE: Statistics = {}
+
+
+class _InactiveError(Exception):
+    """The term needs a variable that the point does not have."""
+
+
+def excess(
+    condition: Condition, point: Point, statistics: Statistics = _NONE, vacuous: bool = True
+) -> float:
+    """By how much the condition fails: above 0 if it does, and infinite where there is no scale.
+
+    A comparison that cannot be computed fails. One that names an inactive variable holds if
+    `vacuous`.
+    """
+    if isinstance(condition, Junction):
+        parts = (excess(part, point, statistics, vacuous) for part in condition.parts)
+        return max(parts) if condition.every else min(parts)
     try:
-        return _Reader(variables, outputs).rows(text)
-    except SpecError as error:
-        quoted = text if len(text) <= 80 else f"{text[:77]}..."
-        raise SpecError(f"constraint {quoted!r}: {error}") from None
-
-
-def _identifier(name: str) -> str:
-    """The name as Python's parser sees it. A keyword, such as `lambda`, needs a disguise."""
-    name = unicodedata.normalize("NFKC", name)
-    return f"{name}__" if keyword.iskeyword(name) else name
-
-
-class _Reader:
-    def __init__(self, variables: Sequence[Variable], outputs: Sequence[str]) -> None:
-        self._variables = variables
-        self._outputs = outputs
-        self._names = [variable.name for variable in variables]
-        self._index = {_identifier(name): index for index, name in enumerate(self._names)}
-
-    def rows(self, text: str) -> list[Row]:
-        tree = self._tree(text)
-        if not isinstance(tree, ast.Compare):
-            raise SpecError("it is not one comparison. Write it like x + y <= 10, one to a string.")
-        sides = [self._form(side, 0) for side in (tree.left, *tree.comparators)]
-        rows = []
-        for operator, (left, right) in zip(tree.ops, pairwise(sides), strict=True):
-            if type(operator) not in _RELATIONS:
-                raise SpecError("its comparison is not supported. Use <=, >=, ==, < or >.")
-            sign, relation = _RELATIONS[type(operator)]
-            form = scaled(combined(left, Fraction(-1), right), Fraction(sign))
-            bound = -form.pop(_CONSTANT, Fraction(0))
-            if not form:
-                raise SpecError("it depends on no variable. Name one, or remove the constraint.")
-            rows.append(Row(form, relation, bound, text))
-        return rows
-
-    def _tree(self, text: str) -> ast.expr:
-        if len(text) > _LONGEST:
-            raise SpecError(f"it has {len(text)} characters, more than {_LONGEST}. Shorten it.")
-        source = re.sub(
-            r"\w+",
-            lambda word: _identifier(word[0]) if word[0] in self._names else word[0],
-            " ".join(text.split()).replace("≤", "<=").replace("≥", ">=").replace("−", "-"),
+        left, right = (
+            _value(side, point, statistics) for side in (condition.left, condition.right)
         )
-        try:
-            return ast.parse(source, mode="eval").body
-        except (RecursionError, MemoryError):
-            raise SpecError("it is nested too deeply. Simplify it.") from None
-        except (SyntaxError, ValueError):
-            if re.search(r"(?<![<>=!])=(?![=<>])", text):
-                raise SpecError("a single = is not a comparison. Write ==.") from None
-            raise SpecError("it cannot be read. Write it like 2*x + y <= 10.") from None
-
-    def _form(self, node: ast.expr, depth: int) -> Vector:
-        """The coefficients of an expression."""
-        if depth > _DEEPEST:
-            raise SpecError("it is nested too deeply. Group long sums in parentheses.")
-        match node:
-            case ast.Constant(value=int() | float() as number) if not isinstance(number, bool):
-                return _constant(number)
-            case ast.Name(id=name):
-                return {self._variable(name): Fraction(1)}
-            case ast.UnaryOp(op=ast.USub() | ast.UAdd() as sign, operand=operand):
-                form = self._form(operand, depth + 1)
-                return scaled(form, Fraction(-1)) if isinstance(sign, ast.USub) else form
-            case ast.BinOp(left=left, op=operator, right=right):
-                form = _apply(self._form(left, depth + 1), operator, self._form(right, depth + 1))
-                if any(not 1 / _LARGEST <= abs(number) <= _LARGEST for number in form.values()):
-                    raise _out_of_range()
-                return form
-        raise SpecError("it may hold only numbers, variables, + - * / ** and parentheses.")
-
-    def _variable(self, name: str) -> int:
-        if name in self._index:
-            if not isinstance(self._variables[self._index[name]], Numeric):
-                raise SpecError(f"{name!r} is a choice. Use real and integer variables only.")
-            return self._index[name]
-        if name in self._outputs:
-            raise SpecError(
-                f"{name!r} is a response, and only variables can be constrained. "
-                "Add a penalty for it to the objective."
-            )
-        raise SpecError(f"{name!r} is not a variable. {suggestion(name, self._names)}")
+        if condition.relation == "!=" or isinstance(left, str) or isinstance(right, str):
+            return -math.inf if (left == right) == (condition.relation == "==") else math.inf
+        difference = float(left - right)
+    except _InactiveError:
+        return -math.inf if vacuous else math.inf
+    except (ArithmeticError, ValueError):
+        return math.inf
+    if math.isnan(difference):
+        return math.inf
+    if condition.relation == "==":
+        return abs(difference) or -math.inf
+    return math.ulp(0) if condition.relation == "<" and not difference else difference
 
 
-def _apply(left: Vector, operator: ast.operator, right: Vector) -> Vector:
-    left_number, right_number = _number(left), _number(right)
-    match operator:
-        case ast.Add():
-            return combined(left, Fraction(1), right)
-        case ast.Sub():
-            return combined(left, Fraction(-1), right)
-        case ast.Mult() if left_number is not None:
-            return scaled(right, left_number)
-        case ast.Mult() if right_number is not None:
-            return scaled(left, right_number)
-        case ast.Div() if right_number == 0:
-            raise SpecError("it divides by zero. Correct the divisor.")
-        case ast.Div() if right_number is not None:
-            return scaled(left, 1 / right_number)
-        case ast.Pow() if left_number is not None and right_number is not None:
-            try:  # in floating point, where 9**9**9 overflows at once
-                return _constant(math.pow(left_number, right_number))
-            except (OverflowError, ValueError):
-                raise _out_of_range() from None
-        case ast.BitXor():
-            raise SpecError("^ is not a power. Write **.")
-    raise SpecError("it is not linear. Use sums of variables times numbers, like 2*x + y <= 10.")
+def _value(term: Term, point: Point, statistics: Statistics) -> Any:
+    if isinstance(term, Setting):
+        if point[term.index] is None:
+            raise _InactiveError
+        return point[term.index]
+    if isinstance(term, Operation):
+        operands = []
+        for operand in term.operands:  # a comprehension would double the depth of the stack
+            operands.append(float(_value(operand, point, statistics)))
+        return OPERATIONS[term.name](*operands)
+    if isinstance(term, Conditional):
+        holds = excess(term.test, point, statistics, vacuous=False) <= 0
+        return _value(term.then if holds else term.otherwise, point, statistics)
+    return statistics[term] if isinstance(term, Statistic) else term
 
 
-def _number(form: Vector) -> Fraction | None:
-    return form.get(_CONSTANT, Fraction(0)) if form.keys() <= {_CONSTANT} else None
-
-
-def _constant(number: float) -> Vector:
-    if abs(number) > _LARGEST:
-        raise _out_of_range()
-    return {_CONSTANT: exact(number)} if number else {}
-
-
-def _out_of_range() -> SpecError:
-    return SpecError("a number in it is out of range. Keep magnitudes from 1e-300 to 1e300.")
+def leaves(node: Term | Condition) -> Iterator[Setting | Statistic]:
+    """The variables and statistics that an expression names."""
+    pending = [node]
+    while pending:
+        match pending.pop():
+            case Setting() | Statistic() as leaf:
+                yield leaf
+            case Operation(operands=children) | Junction(parts=children):
+                pending += reversed(children)
+            case Conditional(test, then, otherwise):
+                pending += [otherwise, then, test]
+            case Comparison(left, _, right):
+                pending += [right, left]

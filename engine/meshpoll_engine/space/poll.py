@@ -20,7 +20,18 @@ def poll_points(
     space: Space, center: Point, steps: Mapping[int, Fraction], random: np.random.Generator
 ) -> list[Point]:
     """The poll set (Sriver 2004, 3.9) without its center. `steps` has each variable's step."""
-    tied = {index for row in space.rows for index in row.normal}
+    points = dict.fromkeys(compass_points(space, center, steps, random))
+    if space.conditional:
+        points = dict.fromkeys(filter(None, map(space.on_rows, points)))
+    return [p for p in points if p != center and not (space.barriers and space.broken(p))]
+
+
+def compass_points(
+    space: Space, center: Point, steps: Mapping[int, Fraction], random: np.random.Generator
+) -> list[Point]:
+    """Steps that conform to the bounds and the linear constraints, and heed nothing else."""
+    steps = {index: step for index, step in steps.items() if step and center[index] is not None}
+    tied = {index for row in space.rows(center) for index in row.normal}
     points = [
         with_value(center, index, space.numeric[index].moved(center[index], sign * step))
         for index, step in steps.items()
@@ -29,7 +40,7 @@ def poll_points(
     ]
     if tied_steps := {index: step for index, step in steps.items() if index in tied}:
         points += _Boundary(space, center, tied_steps).poll(random)
-    return [point for point in dict.fromkeys(points) if point != center]
+    return points
 
 
 class _Boundary:
@@ -44,8 +55,8 @@ class _Boundary:
             for index, variable in self._variables.items()
             for up in (True, False)
         }
-        self._equalities = [row.normal for row in space.rows if row.relation == "=="]
-        inequalities = [row for row in space.rows if row.relation != "=="]
+        self._equalities = [row.normal for row in space.rows(center) if row.relation == "=="]
+        inequalities = [row for row in space.rows(center) if row.relation != "=="]
         self._strict = [row for row in inequalities if row.relation == "<"]
         for index, variable in self._variables.items():
             inequalities.append(Row({index: Fraction(1)}, "<=", variable.high))

@@ -2,12 +2,10 @@
 
 from dataclasses import dataclass
 from fractions import Fraction
-from typing import Literal
 
 from meshpoll_engine.space.variables import Point, exact
 
 Vector = dict[int, Fraction]  # by variable index, without zeros
-Relation = Literal["<=", "<", "=="]
 
 # A float can miss a boundary by its rounding. This share of the terms' size allows for it.
 _ROUNDING = Fraction(1, 10**12)
@@ -36,7 +34,7 @@ class Row:
     """normal · x, in relation to a bound."""
 
     normal: Vector
-    relation: Relation
+    relation: str  # "<=", "<" or "=="
     bound: Fraction
     text: str = ""  # the constraint that it came from
 

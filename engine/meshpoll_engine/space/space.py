@@ -1,71 +1,112 @@
 """The set of points that a study may simulate."""
 
 import math
-from collections.abc import Iterator, Sequence
-from functools import cached_property
+from collections.abc import Iterator, Mapping, Sequence
+from graphlib import CycleError, TopologicalSorter
 from itertools import product
 
 import numpy as np
 
 from meshpoll_engine.errors import SpecError
+from meshpoll_engine.space.constraints import Constraint
+from meshpoll_engine.space.expression import Condition, Setting, excess, leaves
 from meshpoll_engine.space.projection import project
 from meshpoll_engine.space.rows import Row
 from meshpoll_engine.space.variables import Choice, Numeric, Point, Value, Variable, exact
 
+_DRAWS = 30  # for one random point inside the barriers
 
-def with_value(point: Point, index: int, value: Value) -> Point:
+
+def with_value(point: Point, index: int, value: Value | None) -> Point:
     return (*point[:index], value, *point[index + 1 :])
 
 
 class Space:
-    def __init__(self, variables: Sequence[Variable], rows: Sequence[Row] = ()) -> None:
+    def __init__(
+        self,
+        variables: Sequence[Variable],
+        rows: Sequence[Row] = (),
+        barriers: Sequence[Constraint] = (),
+        conditions: Mapping[int, Condition] = {},
+    ) -> None:
+        """`conditions` says when a variable is active, for those that are not always."""
         self.variables = tuple(variables)
-        self.rows = tuple(rows)
+        self.barriers = tuple(barriers)
         self.numeric = {i: v for i, v in enumerate(variables) if isinstance(v, Numeric)}
         self.choices = {i: v for i, v in enumerate(variables) if isinstance(v, Choice)}
-
-    @cached_property
-    def start(self) -> Point:
-        """The user's start, or the nearest point to it that meets the constraints."""
-        given = tuple(variable.start for variable in self.variables)
-        if (start := self.nearest_feasible(given)) is not None:
-            return start
-        conflict = list(self.rows)
-        for row in self.rows:  # drop each row that the conflict does not need
-            rest = [other for other in conflict if other is not row]
-            if rest and project(given, self.numeric, rest) is None:
-                conflict = rest
-        texts = " and ".join(dict.fromkeys(repr(row.text) for row in conflict))
-        raise SpecError(
-            f"constraints: no point within the variables' bounds and grids meets {texts}. "
-            "Loosen a constraint or widen a range."
-        )
+        self.conditional = bool(conditions)
+        self._rows = tuple(rows)
+        needs = {
+            index: [leaf.index for leaf in leaves(condition) if isinstance(leaf, Setting)]
+            for index, condition in conditions.items()
+        }
+        try:
+            order = list(TopologicalSorter(needs).static_order())
+        except CycleError as error:
+            names = " on ".join(repr(variables[index].name) for index in reversed(error.args[1]))
+            raise SpecError(f"when goes in a circle: {names}. Remove one link.") from None
+        self._conditions = {index: conditions[index] for index in order if index in conditions}
 
     def named(self, point: Point) -> dict[str, Value]:
-        return {v.name: value for v, value in zip(self.variables, point, strict=True)}
+        pairs = zip(self.variables, point, strict=True)
+        return {variable.name: value for variable, value in pairs if value is not None}
+
+    def rows(self, point: Point) -> Sequence[Row]:
+        """The linear constraints that bind a point: those whose variables are all active."""
+        if not self.conditional:
+            return self._rows
+        return [row for row in self._rows if all(point[i] is not None for i in row.normal)]
+
+    def activated(self, point: Point) -> Point:
+        """The point without its inactive variables, and with newly active ones at their starts."""
+        for index, condition in self._conditions.items():
+            if excess(condition, point, vacuous=False) > 0:
+                point = with_value(point, index, None)
+            elif point[index] is None:
+                point = with_value(point, index, self.variables[index].start)
+        return point
 
     def contains(self, point: Point) -> bool:
         pairs = zip(self.variables, point, strict=True)
-        return all(variable.holds(value) for variable, value in pairs) and self._meets_rows(point)
+        allowed = all(
+            index in self._conditions if value is None else variable.holds(value)
+            for index, (variable, value) in enumerate(pairs)
+        )
+        return allowed and self.activated(point) == point and not self.broken(point)
 
-    def nearest_feasible(self, point: Point) -> Point | None:
-        return point if self._meets_rows(point) else project(point, self.numeric, self.rows)
+    def broken(self, point: Point) -> str:
+        """The text of a constraint that the point breaks, or nothing."""
+        row = next((row.text for row in self.rows(point) if not row.holds(point)), "")
+        return row or next((b.text for b in self.barriers if excess(b.condition, point) > 0), "")
+
+    def on_rows(self, point: Point) -> Point | None:
+        """The nearest point that meets the linear constraints. It may still break a barrier."""
+        for _ in range(len(self._conditions) + 1):  # a move may bring more rows into force
+            point = self.activated(point)
+            if all(row.holds(point) for row in self.rows(point)):
+                return point
+            if (moved := project(point, self.numeric, self.rows(point))) is None:
+                return None
+            point = moved
+        point = self.activated(point)
+        return point if all(row.holds(point) for row in self.rows(point)) else None
 
     def neighbors(self, point: Point) -> list[Point]:
-        """The discrete neighbors: the points that differ from `point` in one choice."""
-        return [
-            with_value(point, index, value)
+        """The points one change of choice away. They may break a barrier."""
+        changed = (
+            self.on_rows(with_value(point, index, value))
             for index, choice in self.choices.items()
-            for value in choice.values
-            if value != point[index]
-        ]
+            if point[index] is not None
+            for value in choice.neighbors_of(point[index])
+        )
+        return [neighbor for neighbor in changed if neighbor is not None]
 
     def combination(self, point: Point) -> Point:
         """The values of the choices alone."""
         return tuple(point[index] for index in self.choices)
 
-    def random_point(self, random: np.random.Generator) -> Point | None:
-        """A point from anywhere within the bounds, and without them at any scale from the start."""
+    def draw(self, random: np.random.Generator) -> Point:
+        """Values from anywhere within the bounds, and without them at any scale from the start."""
         values: list[Value] = []
         for variable in self.variables:
             if isinstance(variable, Choice) or variable.bounded:
@@ -74,18 +115,20 @@ class Space:
                 steps = round(random.normal() * 4 ** random.uniform(0, 1 if variable.log else 3), 3)
                 step = exact(variable.natural_step()) * exact(steps)
                 values.append(variable.moved(variable.start, step))
-        return self.nearest_feasible(tuple(values))
+        return tuple(values)
+
+    def random_point(self, random: np.random.Generator) -> Point | None:
+        points = (self.on_rows(self.draw(random)) for _ in range(_DRAWS if self.barriers else 1))
+        return next((point for point in points if point and not self.broken(point)), None)
 
     def size(self) -> float:
-        """How many points the variables allow, before constraints."""
+        """How many points the variables allow, at most."""
         return math.prod(_count(variable) for variable in self.variables)
 
     def points(self) -> Iterator[Point]:
         """Every point of a space whose size is finite."""
-        return filter(self._meets_rows, product(*map(_values, self.variables)))
-
-    def _meets_rows(self, point: Point) -> bool:
-        return all(row.holds(point) for row in self.rows)
+        everything = dict.fromkeys(map(self.activated, product(*map(_values, self.variables))))
+        return (point for point in everything if not self.broken(point))
 
 
 def _count(variable: Variable) -> float:

@@ -5,19 +5,22 @@ back returns to the same point.
 """
 
 import math
-from dataclasses import dataclass
+from collections.abc import Mapping
+from dataclasses import dataclass, field
 from fractions import Fraction
 from functools import cached_property, lru_cache
+from typing import Any
 
 Value = float | int | str | bool
-Point = tuple[Value, ...]  # one value for each variable, in the spec's order and the user's units
+# A Value for each variable, in the spec's order and the user's units; None where it is inactive.
+Point = tuple[Any, ...]
 
 # A log variable's moves land on whole multiples of this share of a decade from its start. That
 # is far finer than any useful step, yet coarse enough to absorb the rounding of exp and log.
 _LOG_RESOLUTION = 2.0**-40
 
 
-@lru_cache(maxsize=4096)
+@lru_cache(maxsize=4096, typed=True)
 def exact(value: Value) -> Fraction:
     """The decimal that a number prints as."""
     return Fraction(repr(value))
@@ -28,9 +31,13 @@ class Choice:
     name: str
     values: tuple[Value, ...]
     start: Value
+    neighbors: Mapping[Value, tuple[Value, ...]] = field(default_factory=dict)
 
     def holds(self, value: Value) -> bool:
         return value in self.values
+
+    def neighbors_of(self, value: Value) -> list[Value]:
+        return [other for other in self.neighbors.get(value, self.values) if other != value]
 
     def at(self, share: float) -> Value:
         """The value that lies `share` of the way through the list."""

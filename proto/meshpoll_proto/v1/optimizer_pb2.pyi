@@ -324,7 +324,7 @@ class Task(google.protobuf.message.Message):
     """How long the lease lasts after each Ask, Tell or Renew of this task."""
     @property
     def point(self) -> google.protobuf.internal.containers.MessageMap[builtins.str, google.protobuf.struct_pb2.Value]:
-        """Each variable's value. Integers arrive as whole doubles."""
+        """Each active variable's value. Integers arrive as whole doubles."""
 
     @property
     def seeds(self) -> google.protobuf.internal.containers.RepeatedScalarFieldContainer[builtins.int]:
@@ -660,7 +660,7 @@ class PointSummary(google.protobuf.message.Message):
     """The failed ones."""
     @property
     def point(self) -> google.protobuf.internal.containers.MessageMap[builtins.str, google.protobuf.struct_pb2.Value]:
-        """Each variable's value."""
+        """Each active variable's value."""
 
     @property
     def means(self) -> google.protobuf.internal.containers.ScalarMap[builtins.str, builtins.float]:
@@ -790,7 +790,7 @@ class LedgerEntry(google.protobuf.message.Message):
     """When it was told, in seconds since 1970 UTC."""
     @property
     def point(self) -> google.protobuf.internal.containers.MessageMap[builtins.str, google.protobuf.struct_pb2.Value]:
-        """Each variable's value."""
+        """Each active variable's value."""
 
     @property
     def responses(self) -> google.protobuf.internal.containers.ScalarMap[builtins.str, builtins.float]:

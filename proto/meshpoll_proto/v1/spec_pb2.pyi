@@ -50,6 +50,7 @@ class StudySpec(google.protobuf.message.Message):
     PARALLELISM_FIELD_NUMBER: builtins.int
     LEASE_SECONDS_FIELD_NUMBER: builtins.int
     SOLVER_FIELD_NUMBER: builtins.int
+    CANDIDATES_FIELD_NUMBER: builtins.int
     name: builtins.str
     """Required. The study's identity in a store."""
     seed: builtins.int
@@ -78,8 +79,9 @@ class StudySpec(google.protobuf.message.Message):
 
     @property
     def constraints(self) -> google.protobuf.internal.containers.RepeatedScalarFieldContainer[builtins.str]:
-        """Linear comparisons of variables in Python's syntax, such as "low + 10 <= high".
-        They are parsed, never executed.
+        """Conditions in Python's syntax, such as "low + 10 <= high". They are parsed, never executed.
+        A point that breaks one on variables is never simulated. One that names a response binds its
+        mean, or its variance(name), and is decided from samples.
         """
 
     @property
@@ -93,6 +95,12 @@ class StudySpec(google.protobuf.message.Message):
     @property
     def solver(self) -> global___Solver:
         """If unset, the default solver with settings fitted to the study."""
+
+    @property
+    def candidates(self) -> google.protobuf.internal.containers.RepeatedCompositeFieldContainer[google.protobuf.struct_pb2.Struct]:
+        """Points to try first, or for the solver "select", the only ones. A variable that a candidate
+        leaves out has its start.
+        """
 
     def __init__(
         self,
@@ -110,9 +118,10 @@ class StudySpec(google.protobuf.message.Message):
         parallelism: builtins.int | None = ...,
         lease_seconds: builtins.float | None = ...,
         solver: global___Solver | None = ...,
+        candidates: collections.abc.Iterable[google.protobuf.struct_pb2.Struct] | None = ...,
     ) -> None: ...
     def HasField(self, field_name: typing.Literal["_common_random_numbers", b"_common_random_numbers", "_deterministic", b"_deterministic", "_lease_seconds", b"_lease_seconds", "_parallelism", b"_parallelism", "_seed", b"_seed", "budget", b"budget", "common_random_numbers", b"common_random_numbers", "deterministic", b"deterministic", "lease_seconds", b"lease_seconds", "parallelism", b"parallelism", "seed", b"seed", "solver", b"solver"]) -> builtins.bool: ...
-    def ClearField(self, field_name: typing.Literal["_common_random_numbers", b"_common_random_numbers", "_deterministic", b"_deterministic", "_lease_seconds", b"_lease_seconds", "_parallelism", b"_parallelism", "_seed", b"_seed", "budget", b"budget", "common_random_numbers", b"common_random_numbers", "constraints", b"constraints", "deterministic", b"deterministic", "lease_seconds", b"lease_seconds", "name", b"name", "objectives", b"objectives", "outputs", b"outputs", "parallelism", b"parallelism", "seed", b"seed", "solver", b"solver", "tolerance", b"tolerance", "variables", b"variables"]) -> None: ...
+    def ClearField(self, field_name: typing.Literal["_common_random_numbers", b"_common_random_numbers", "_deterministic", b"_deterministic", "_lease_seconds", b"_lease_seconds", "_parallelism", b"_parallelism", "_seed", b"_seed", "budget", b"budget", "candidates", b"candidates", "common_random_numbers", b"common_random_numbers", "constraints", b"constraints", "deterministic", b"deterministic", "lease_seconds", b"lease_seconds", "name", b"name", "objectives", b"objectives", "outputs", b"outputs", "parallelism", b"parallelism", "seed", b"seed", "solver", b"solver", "tolerance", b"tolerance", "variables", b"variables"]) -> None: ...
     @typing.overload
     def WhichOneof(self, oneof_group: typing.Literal["_common_random_numbers", b"_common_random_numbers"]) -> typing.Literal["common_random_numbers"] | None: ...
     @typing.overload
@@ -141,6 +150,8 @@ class Variable(google.protobuf.message.Message):
     LOG_FIELD_NUMBER: builtins.int
     FIRST_STEP_FIELD_NUMBER: builtins.int
     VALUES_FIELD_NUMBER: builtins.int
+    NEIGHBORS_FIELD_NUMBER: builtins.int
+    WHEN_FIELD_NUMBER: builtins.int
     name: builtins.str
     """Required, and unique in the study."""
     type: builtins.str
@@ -155,6 +166,10 @@ class Variable(google.protobuf.message.Message):
     """True to search by ratios, not differences. Needs values above 0. If unset, false."""
     first_step: builtins.float
     """The length of the first move. If unset, it comes from the range or a pilot sample."""
+    when: builtins.str
+    """A condition on other variables, such as "carrier == 'rail'". Where it is false, this variable
+    is left out of the point. If unset, it is always active.
+    """
     @property
     def start(self) -> google.protobuf.struct_pb2.Value:
         """The value to begin with. If unset, the middle of the range or the first choice."""
@@ -162,6 +177,10 @@ class Variable(google.protobuf.message.Message):
     @property
     def values(self) -> google.protobuf.internal.containers.RepeatedCompositeFieldContainer[google.protobuf.struct_pb2.Value]:
         """Required for a choice: distinct strings, numbers or booleans."""
+
+    @property
+    def neighbors(self) -> google.protobuf.internal.containers.RepeatedCompositeFieldContainer[global___Neighbors]:
+        """For a choice: where the search may go from a value. From one not listed, to any."""
 
     def __init__(
         self,
@@ -175,9 +194,11 @@ class Variable(google.protobuf.message.Message):
         log: builtins.bool | None = ...,
         first_step: builtins.float | None = ...,
         values: collections.abc.Iterable[google.protobuf.struct_pb2.Value] | None = ...,
+        neighbors: collections.abc.Iterable[global___Neighbors] | None = ...,
+        when: builtins.str | None = ...,
     ) -> None: ...
-    def HasField(self, field_name: typing.Literal["_first_step", b"_first_step", "_high", b"_high", "_log", b"_log", "_low", b"_low", "_step", b"_step", "_type", b"_type", "first_step", b"first_step", "high", b"high", "log", b"log", "low", b"low", "start", b"start", "step", b"step", "type", b"type"]) -> builtins.bool: ...
-    def ClearField(self, field_name: typing.Literal["_first_step", b"_first_step", "_high", b"_high", "_log", b"_log", "_low", b"_low", "_step", b"_step", "_type", b"_type", "first_step", b"first_step", "high", b"high", "log", b"log", "low", b"low", "name", b"name", "start", b"start", "step", b"step", "type", b"type", "values", b"values"]) -> None: ...
+    def HasField(self, field_name: typing.Literal["_first_step", b"_first_step", "_high", b"_high", "_log", b"_log", "_low", b"_low", "_step", b"_step", "_type", b"_type", "_when", b"_when", "first_step", b"first_step", "high", b"high", "log", b"log", "low", b"low", "start", b"start", "step", b"step", "type", b"type", "when", b"when"]) -> builtins.bool: ...
+    def ClearField(self, field_name: typing.Literal["_first_step", b"_first_step", "_high", b"_high", "_log", b"_log", "_low", b"_low", "_step", b"_step", "_type", b"_type", "_when", b"_when", "first_step", b"first_step", "high", b"high", "log", b"log", "low", b"low", "name", b"name", "neighbors", b"neighbors", "start", b"start", "step", b"step", "type", b"type", "values", b"values", "when", b"when"]) -> None: ...
     @typing.overload
     def WhichOneof(self, oneof_group: typing.Literal["_first_step", b"_first_step"]) -> typing.Literal["first_step"] | None: ...
     @typing.overload
@@ -190,37 +211,72 @@ class Variable(google.protobuf.message.Message):
     def WhichOneof(self, oneof_group: typing.Literal["_step", b"_step"]) -> typing.Literal["step"] | None: ...
     @typing.overload
     def WhichOneof(self, oneof_group: typing.Literal["_type", b"_type"]) -> typing.Literal["type"] | None: ...
+    @typing.overload
+    def WhichOneof(self, oneof_group: typing.Literal["_when", b"_when"]) -> typing.Literal["when"] | None: ...
 
 global___Variable = Variable
 
 @typing.final
+class Neighbors(google.protobuf.message.Message):
+    """The values of a choice that are one move from another."""
+
+    DESCRIPTOR: google.protobuf.descriptor.Descriptor
+
+    VALUE_FIELD_NUMBER: builtins.int
+    TO_FIELD_NUMBER: builtins.int
+    @property
+    def value(self) -> google.protobuf.struct_pb2.Value:
+        """Required. The value to move from."""
+
+    @property
+    def to(self) -> google.protobuf.internal.containers.RepeatedCompositeFieldContainer[google.protobuf.struct_pb2.Value]:
+        """The values to move to. The way back is not implied."""
+
+    def __init__(
+        self,
+        *,
+        value: google.protobuf.struct_pb2.Value | None = ...,
+        to: collections.abc.Iterable[google.protobuf.struct_pb2.Value] | None = ...,
+    ) -> None: ...
+    def HasField(self, field_name: typing.Literal["value", b"value"]) -> builtins.bool: ...
+    def ClearField(self, field_name: typing.Literal["to", b"to", "value", b"value"]) -> None: ...
+
+global___Neighbors = Neighbors
+
+@typing.final
 class Objective(google.protobuf.message.Message):
-    """A response whose mean is to be made as good as possible."""
+    """A response whose mean or variance is to be made as good as possible."""
 
     DESCRIPTOR: google.protobuf.descriptor.Descriptor
 
     NAME_FIELD_NUMBER: builtins.int
     GOAL_FIELD_NUMBER: builtins.int
     OUTPUT_FIELD_NUMBER: builtins.int
+    STATISTIC_FIELD_NUMBER: builtins.int
     name: builtins.str
     """Required."""
     goal: builtins.str
     """"minimize" or "maximize". If unset, "minimize"."""
     output: builtins.str
     """The response to read. If unset, the objective's name."""
+    statistic: builtins.str
+    """"mean" or "variance". If unset, "mean"."""
     def __init__(
         self,
         *,
         name: builtins.str = ...,
         goal: builtins.str | None = ...,
         output: builtins.str | None = ...,
+        statistic: builtins.str | None = ...,
     ) -> None: ...
-    def HasField(self, field_name: typing.Literal["_goal", b"_goal", "_output", b"_output", "goal", b"goal", "output", b"output"]) -> builtins.bool: ...
-    def ClearField(self, field_name: typing.Literal["_goal", b"_goal", "_output", b"_output", "goal", b"goal", "name", b"name", "output", b"output"]) -> None: ...
+    def HasField(self, field_name: typing.Literal["_goal", b"_goal", "_output", b"_output", "_statistic", b"_statistic", "goal", b"goal", "output", b"output", "statistic", b"statistic"]) -> builtins.bool: ...
+    def ClearField(self, field_name: typing.Literal["_goal", b"_goal", "_output", b"_output", "_statistic", b"_statistic", "goal", b"goal", "name", b"name", "output", b"output", "statistic", b"statistic"]) -> None: ...
     @typing.overload
     def WhichOneof(self, oneof_group: typing.Literal["_goal", b"_goal"]) -> typing.Literal["goal"] | None: ...
     @typing.overload
     def WhichOneof(self, oneof_group: typing.Literal["_output", b"_output"]) -> typing.Literal["output"] | None: ...
+    @typing.overload
+    def WhichOneof(self, oneof_group: typing.Literal["_statistic", b"_statistic"]) -> typing.Literal["statistic"] | None: ...
 
 global___Objective = Objective
 
@@ -278,8 +334,13 @@ class Solver(google.protobuf.message.Message):
     COARSEN_FIELD_NUMBER: builtins.int
     TRIGGER_FIELD_NUMBER: builtins.int
     LATER_TRIGGER_FIELD_NUMBER: builtins.int
+    SEARCH_FIELD_NUMBER: builtins.int
+    KERNEL_FIELD_NUMBER: builtins.int
+    STOP_STEP_FIELD_NUMBER: builtins.int
+    STOP_ALPHA_FIELD_NUMBER: builtins.int
+    STOP_NOISE_RATIO_FIELD_NUMBER: builtins.int
     name: builtins.str
-    """"auto" or "mgps". If unset, "auto"."""
+    """"auto", "mgps", "mads" or "select". If unset, "auto"."""
     selection: builtins.str
     """The selection procedure: "rinott", "sas" or "ssm". If unset, "ssm"."""
     alpha: builtins.float
@@ -304,6 +365,20 @@ class Solver(google.protobuf.message.Message):
     """How much worse than the incumbent another choice may look and still get an extended poll."""
     later_trigger: builtins.float
     """Takes the place of trigger after two extended polls."""
+    search: builtins.str
+    """The search step before each poll: "none" or "kernel". If unset, "none"."""
+    stop_step: builtins.float
+    """The study stops as "converged" once all the stop rules that are set hold. This one holds when
+    no variable's step is longer.
+    """
+    stop_alpha: builtins.float
+    """Holds when alpha has decayed to this."""
+    stop_noise_ratio: builtins.float
+    """Holds when the incumbent's standard deviation is this many times delta."""
+    @property
+    def kernel(self) -> global___Kernel:
+        """The settings of the search step "kernel"."""
+
     def __init__(
         self,
         *,
@@ -320,9 +395,14 @@ class Solver(google.protobuf.message.Message):
         coarsen: builtins.int | None = ...,
         trigger: builtins.float | None = ...,
         later_trigger: builtins.float | None = ...,
+        search: builtins.str | None = ...,
+        kernel: global___Kernel | None = ...,
+        stop_step: builtins.float | None = ...,
+        stop_alpha: builtins.float | None = ...,
+        stop_noise_ratio: builtins.float | None = ...,
     ) -> None: ...
-    def HasField(self, field_name: typing.Literal["_alpha", b"_alpha", "_alpha_decay", b"_alpha_decay", "_coarsen", b"_coarsen", "_delta", b"_delta", "_delta_decay", b"_delta_decay", "_first_stage", b"_first_stage", "_first_step", b"_first_step", "_later_trigger", b"_later_trigger", "_mesh_base", b"_mesh_base", "_name", b"_name", "_refine", b"_refine", "_selection", b"_selection", "_trigger", b"_trigger", "alpha", b"alpha", "alpha_decay", b"alpha_decay", "coarsen", b"coarsen", "delta", b"delta", "delta_decay", b"delta_decay", "first_stage", b"first_stage", "first_step", b"first_step", "later_trigger", b"later_trigger", "mesh_base", b"mesh_base", "name", b"name", "refine", b"refine", "selection", b"selection", "trigger", b"trigger"]) -> builtins.bool: ...
-    def ClearField(self, field_name: typing.Literal["_alpha", b"_alpha", "_alpha_decay", b"_alpha_decay", "_coarsen", b"_coarsen", "_delta", b"_delta", "_delta_decay", b"_delta_decay", "_first_stage", b"_first_stage", "_first_step", b"_first_step", "_later_trigger", b"_later_trigger", "_mesh_base", b"_mesh_base", "_name", b"_name", "_refine", b"_refine", "_selection", b"_selection", "_trigger", b"_trigger", "alpha", b"alpha", "alpha_decay", b"alpha_decay", "coarsen", b"coarsen", "delta", b"delta", "delta_decay", b"delta_decay", "first_stage", b"first_stage", "first_step", b"first_step", "later_trigger", b"later_trigger", "mesh_base", b"mesh_base", "name", b"name", "refine", b"refine", "selection", b"selection", "trigger", b"trigger"]) -> None: ...
+    def HasField(self, field_name: typing.Literal["_alpha", b"_alpha", "_alpha_decay", b"_alpha_decay", "_coarsen", b"_coarsen", "_delta", b"_delta", "_delta_decay", b"_delta_decay", "_first_stage", b"_first_stage", "_first_step", b"_first_step", "_later_trigger", b"_later_trigger", "_mesh_base", b"_mesh_base", "_name", b"_name", "_refine", b"_refine", "_search", b"_search", "_selection", b"_selection", "_stop_alpha", b"_stop_alpha", "_stop_noise_ratio", b"_stop_noise_ratio", "_stop_step", b"_stop_step", "_trigger", b"_trigger", "alpha", b"alpha", "alpha_decay", b"alpha_decay", "coarsen", b"coarsen", "delta", b"delta", "delta_decay", b"delta_decay", "first_stage", b"first_stage", "first_step", b"first_step", "kernel", b"kernel", "later_trigger", b"later_trigger", "mesh_base", b"mesh_base", "name", b"name", "refine", b"refine", "search", b"search", "selection", b"selection", "stop_alpha", b"stop_alpha", "stop_noise_ratio", b"stop_noise_ratio", "stop_step", b"stop_step", "trigger", b"trigger"]) -> builtins.bool: ...
+    def ClearField(self, field_name: typing.Literal["_alpha", b"_alpha", "_alpha_decay", b"_alpha_decay", "_coarsen", b"_coarsen", "_delta", b"_delta", "_delta_decay", b"_delta_decay", "_first_stage", b"_first_stage", "_first_step", b"_first_step", "_later_trigger", b"_later_trigger", "_mesh_base", b"_mesh_base", "_name", b"_name", "_refine", b"_refine", "_search", b"_search", "_selection", b"_selection", "_stop_alpha", b"_stop_alpha", "_stop_noise_ratio", b"_stop_noise_ratio", "_stop_step", b"_stop_step", "_trigger", b"_trigger", "alpha", b"alpha", "alpha_decay", b"alpha_decay", "coarsen", b"coarsen", "delta", b"delta", "delta_decay", b"delta_decay", "first_stage", b"first_stage", "first_step", b"first_step", "kernel", b"kernel", "later_trigger", b"later_trigger", "mesh_base", b"mesh_base", "name", b"name", "refine", b"refine", "search", b"search", "selection", b"selection", "stop_alpha", b"stop_alpha", "stop_noise_ratio", b"stop_noise_ratio", "stop_step", b"stop_step", "trigger", b"trigger"]) -> None: ...
     @typing.overload
     def WhichOneof(self, oneof_group: typing.Literal["_alpha", b"_alpha"]) -> typing.Literal["alpha"] | None: ...
     @typing.overload
@@ -346,8 +426,71 @@ class Solver(google.protobuf.message.Message):
     @typing.overload
     def WhichOneof(self, oneof_group: typing.Literal["_refine", b"_refine"]) -> typing.Literal["refine"] | None: ...
     @typing.overload
+    def WhichOneof(self, oneof_group: typing.Literal["_search", b"_search"]) -> typing.Literal["search"] | None: ...
+    @typing.overload
     def WhichOneof(self, oneof_group: typing.Literal["_selection", b"_selection"]) -> typing.Literal["selection"] | None: ...
+    @typing.overload
+    def WhichOneof(self, oneof_group: typing.Literal["_stop_alpha", b"_stop_alpha"]) -> typing.Literal["stop_alpha"] | None: ...
+    @typing.overload
+    def WhichOneof(self, oneof_group: typing.Literal["_stop_noise_ratio", b"_stop_noise_ratio"]) -> typing.Literal["stop_noise_ratio"] | None: ...
+    @typing.overload
+    def WhichOneof(self, oneof_group: typing.Literal["_stop_step", b"_stop_step"]) -> typing.Literal["stop_step"] | None: ...
     @typing.overload
     def WhichOneof(self, oneof_group: typing.Literal["_trigger", b"_trigger"]) -> typing.Literal["trigger"] | None: ...
 
 global___Solver = Solver
+
+@typing.final
+class Kernel(google.protobuf.message.Message):
+    """The kernel surrogate and its first design."""
+
+    DESCRIPTOR: google.protobuf.descriptor.Descriptor
+
+    INTERVALS_FIELD_NUMBER: builtins.int
+    STRENGTH_FIELD_NUMBER: builtins.int
+    RANGE_FIELD_NUMBER: builtins.int
+    SPREAD_FIELD_NUMBER: builtins.int
+    BANDWIDTH_LOW_FIELD_NUMBER: builtins.int
+    BANDWIDTH_HIGH_FIELD_NUMBER: builtins.int
+    intervals: builtins.int
+    """How many values of each variable the Latin hypercube has; 2 to 200. If unset, 10 or what the
+    budget allows.
+    """
+    strength: builtins.int
+    """How many times it uses each value; 1 to 5. If unset, 2 or what the budget allows."""
+    range: builtins.float
+    """How far it reaches each way from the start. If unset, to the bounds, or four first steps."""
+    spread: builtins.float
+    """The first weight on unexplored places, as a multiple of the design's range of means. If unset,
+    10.
+    """
+    bandwidth_low: builtins.float
+    """The least bandwidth, in the design's standard deviations. If unset, 0.1."""
+    bandwidth_high: builtins.float
+    """The greatest bandwidth. If unset, 3."""
+    def __init__(
+        self,
+        *,
+        intervals: builtins.int | None = ...,
+        strength: builtins.int | None = ...,
+        range: builtins.float | None = ...,
+        spread: builtins.float | None = ...,
+        bandwidth_low: builtins.float | None = ...,
+        bandwidth_high: builtins.float | None = ...,
+    ) -> None: ...
+    def HasField(self, field_name: typing.Literal["_bandwidth_high", b"_bandwidth_high", "_bandwidth_low", b"_bandwidth_low", "_intervals", b"_intervals", "_range", b"_range", "_spread", b"_spread", "_strength", b"_strength", "bandwidth_high", b"bandwidth_high", "bandwidth_low", b"bandwidth_low", "intervals", b"intervals", "range", b"range", "spread", b"spread", "strength", b"strength"]) -> builtins.bool: ...
+    def ClearField(self, field_name: typing.Literal["_bandwidth_high", b"_bandwidth_high", "_bandwidth_low", b"_bandwidth_low", "_intervals", b"_intervals", "_range", b"_range", "_spread", b"_spread", "_strength", b"_strength", "bandwidth_high", b"bandwidth_high", "bandwidth_low", b"bandwidth_low", "intervals", b"intervals", "range", b"range", "spread", b"spread", "strength", b"strength"]) -> None: ...
+    @typing.overload
+    def WhichOneof(self, oneof_group: typing.Literal["_bandwidth_high", b"_bandwidth_high"]) -> typing.Literal["bandwidth_high"] | None: ...
+    @typing.overload
+    def WhichOneof(self, oneof_group: typing.Literal["_bandwidth_low", b"_bandwidth_low"]) -> typing.Literal["bandwidth_low"] | None: ...
+    @typing.overload
+    def WhichOneof(self, oneof_group: typing.Literal["_intervals", b"_intervals"]) -> typing.Literal["intervals"] | None: ...
+    @typing.overload
+    def WhichOneof(self, oneof_group: typing.Literal["_range", b"_range"]) -> typing.Literal["range"] | None: ...
+    @typing.overload
+    def WhichOneof(self, oneof_group: typing.Literal["_spread", b"_spread"]) -> typing.Literal["spread"] | None: ...
+    @typing.overload
+    def WhichOneof(self, oneof_group: typing.Literal["_strength", b"_strength"]) -> typing.Literal["strength"] | None: ...
+
+global___Kernel = Kernel

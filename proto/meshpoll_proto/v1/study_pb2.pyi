@@ -81,10 +81,12 @@ class Result(google.protobuf.message.Message):
     START_FIELD_NUMBER: builtins.int
     MESSAGE_FIELD_NUMBER: builtins.int
     REFUNDED_FIELD_NUMBER: builtins.int
+    SWITCHES_FIELD_NUMBER: builtins.int
+    GUARANTEE_FIELD_NUMBER: builtins.int
     state: builtins.str
     """"running", "paused" or "finished"."""
     stop_reason: builtins.str
-    """Why a study finished: "budget", "time", "requested", "converged" or "exhausted".
+    """Why a study finished: "budget", "time", "requested", "converged", "exhausted" or "selected".
     Why it paused: "requested", "failures" or "error". Empty while it runs.
     """
     replications: builtins.int
@@ -95,6 +97,8 @@ class Result(google.protobuf.message.Message):
     """What a person should know, such as the first error of the failures that paused the study."""
     refunded: builtins.int
     """The failed replications that were given back to the budget when they paused the study."""
+    switches: builtins.int
+    """How often a selection procedure went back to a point after waiting for others' samples."""
     @property
     def best(self) -> global___Recommendation:
         """The recommended point. Unset until a replication has succeeded."""
@@ -106,12 +110,17 @@ class Result(google.protobuf.message.Message):
     @property
     def gain(self) -> global___Estimate:
         """How much better the objective is at best than at start; positive is better for either goal.
-        Unset until the answer is confirmed, or in a deterministic study, finished.
+        Unset until the answer is confirmed, or in a deterministic study, finished; and where the
+        start fails or seems to break a constraint.
         """
 
     @property
     def start(self) -> google.protobuf.internal.containers.MessageMap[builtins.str, google.protobuf.struct_pb2.Value]:
         """The point that the search began from."""
+
+    @property
+    def guarantee(self) -> global___Guarantee:
+        """Set once the solver "select" has ended its search, unless the study is deterministic."""
 
     def __init__(
         self,
@@ -126,11 +135,43 @@ class Result(google.protobuf.message.Message):
         start: collections.abc.Mapping[builtins.str, google.protobuf.struct_pb2.Value] | None = ...,
         message: builtins.str = ...,
         refunded: builtins.int = ...,
+        switches: builtins.int = ...,
+        guarantee: global___Guarantee | None = ...,
     ) -> None: ...
-    def HasField(self, field_name: typing.Literal["best", b"best", "gain", b"gain"]) -> builtins.bool: ...
-    def ClearField(self, field_name: typing.Literal["best", b"best", "failures", b"failures", "front", b"front", "gain", b"gain", "message", b"message", "refunded", b"refunded", "replications", b"replications", "start", b"start", "state", b"state", "stop_reason", b"stop_reason"]) -> None: ...
+    def HasField(self, field_name: typing.Literal["best", b"best", "gain", b"gain", "guarantee", b"guarantee"]) -> builtins.bool: ...
+    def ClearField(self, field_name: typing.Literal["best", b"best", "failures", b"failures", "front", b"front", "gain", b"gain", "guarantee", b"guarantee", "message", b"message", "refunded", b"refunded", "replications", b"replications", "start", b"start", "state", b"state", "stop_reason", b"stop_reason", "switches", b"switches"]) -> None: ...
 
 global___Result = Result
+
+@typing.final
+class Guarantee(google.protobuf.message.Message):
+    """The best candidate is selected with this probability, if it leads all others by indifference."""
+
+    DESCRIPTOR: google.protobuf.descriptor.Descriptor
+
+    PROCEDURE_FIELD_NUMBER: builtins.int
+    PROBABILITY_FIELD_NUMBER: builtins.int
+    INDIFFERENCE_FIELD_NUMBER: builtins.int
+    MET_FIELD_NUMBER: builtins.int
+    procedure: builtins.str
+    """"rinott", "sas" or "ssm"."""
+    probability: builtins.float
+    """1 - alpha."""
+    indifference: builtins.float
+    """In the objective's units. 0 if the candidates showed no noise, or too little was run to set it."""
+    met: builtins.bool
+    """False if the procedure did not run to its end, or found no feasible candidate."""
+    def __init__(
+        self,
+        *,
+        procedure: builtins.str = ...,
+        probability: builtins.float = ...,
+        indifference: builtins.float = ...,
+        met: builtins.bool = ...,
+    ) -> None: ...
+    def ClearField(self, field_name: typing.Literal["indifference", b"indifference", "met", b"met", "probability", b"probability", "procedure", b"procedure"]) -> None: ...
+
+global___Guarantee = Guarantee
 
 @typing.final
 class Recommendation(google.protobuf.message.Message):
@@ -174,21 +215,44 @@ class Recommendation(google.protobuf.message.Message):
         def HasField(self, field_name: typing.Literal["value", b"value"]) -> builtins.bool: ...
         def ClearField(self, field_name: typing.Literal["key", b"key", "value", b"value"]) -> None: ...
 
+    @typing.final
+    class ConstraintsEntry(google.protobuf.message.Message):
+        DESCRIPTOR: google.protobuf.descriptor.Descriptor
+
+        KEY_FIELD_NUMBER: builtins.int
+        VALUE_FIELD_NUMBER: builtins.int
+        key: builtins.str
+        value: builtins.str
+        def __init__(
+            self,
+            *,
+            key: builtins.str = ...,
+            value: builtins.str = ...,
+        ) -> None: ...
+        def ClearField(self, field_name: typing.Literal["key", b"key", "value", b"value"]) -> None: ...
+
     POINT_FIELD_NUMBER: builtins.int
     FEASIBLE_FIELD_NUMBER: builtins.int
     CONFIRMED_FIELD_NUMBER: builtins.int
     ESTIMATES_FIELD_NUMBER: builtins.int
+    CONSTRAINTS_FIELD_NUMBER: builtins.int
     feasible: builtins.str
-    """"yes", "no" or "undecided"."""
+    """"yes", "no" or "undecided": the weakest verdict in constraints, or "yes" if there is none."""
     confirmed: builtins.bool
     """True if the estimates come from replications that played no part in choosing the point."""
     @property
     def point(self) -> google.protobuf.internal.containers.MessageMap[builtins.str, google.protobuf.struct_pb2.Value]:
-        """Each variable's value. Integers arrive as whole doubles."""
+        """Each active variable's value. Integers arrive as whole doubles."""
 
     @property
     def estimates(self) -> google.protobuf.internal.containers.MessageMap[builtins.str, global___Estimate]:
-        """By the name of each objective and output."""
+        """By the name of each objective and output, and as "variance(name)" where a constraint has that."""
+
+    @property
+    def constraints(self) -> google.protobuf.internal.containers.ScalarMap[builtins.str, builtins.str]:
+        """For each constraint on responses, by its text: "yes" if it holds throughout the intervals, "no"
+        if it holds nowhere in them, and else "undecided". With noise, "yes" needs confirming.
+        """
 
     def __init__(
         self,
@@ -197,14 +261,15 @@ class Recommendation(google.protobuf.message.Message):
         feasible: builtins.str = ...,
         confirmed: builtins.bool = ...,
         estimates: collections.abc.Mapping[builtins.str, global___Estimate] | None = ...,
+        constraints: collections.abc.Mapping[builtins.str, builtins.str] | None = ...,
     ) -> None: ...
-    def ClearField(self, field_name: typing.Literal["confirmed", b"confirmed", "estimates", b"estimates", "feasible", b"feasible", "point", b"point"]) -> None: ...
+    def ClearField(self, field_name: typing.Literal["confirmed", b"confirmed", "constraints", b"constraints", "estimates", b"estimates", "feasible", b"feasible", "point", b"point"]) -> None: ...
 
 global___Recommendation = Recommendation
 
 @typing.final
 class Estimate(google.protobuf.message.Message):
-    """The estimate of a mean."""
+    """The estimate of a mean or a variance."""
 
     DESCRIPTOR: google.protobuf.descriptor.Descriptor
 
@@ -213,7 +278,7 @@ class Estimate(google.protobuf.message.Message):
     HIGH_FIELD_NUMBER: builtins.int
     REPLICATIONS_FIELD_NUMBER: builtins.int
     value: builtins.float
-    """The sample mean."""
+    """The sample's own."""
     low: builtins.float
     """The lower end of a 95% interval. Unset unless confirmed."""
     high: builtins.float
@@ -248,6 +313,7 @@ class Progress(google.protobuf.message.Message):
     SECONDS_FIELD_NUMBER: builtins.int
     SECONDS_LEFT_FIELD_NUMBER: builtins.int
     FIRST_FAILURE_FIELD_NUMBER: builtins.int
+    WARNING_FIELD_NUMBER: builtins.int
     stage: builtins.str
     """The solver step that last asked for replications, such as "poll/first-stage"."""
     iterations: builtins.int
@@ -258,6 +324,8 @@ class Progress(google.protobuf.message.Message):
     """The running time still needed at the rate so far. Unset until there is a rate."""
     first_failure: builtins.str
     """The error of the study's first failed replication, if any."""
+    warning: builtins.str
+    """Names a worker that fails while others succeed, and so gets hardly any tasks."""
     def __init__(
         self,
         *,
@@ -266,9 +334,10 @@ class Progress(google.protobuf.message.Message):
         seconds: builtins.float = ...,
         seconds_left: builtins.float | None = ...,
         first_failure: builtins.str = ...,
+        warning: builtins.str = ...,
     ) -> None: ...
     def HasField(self, field_name: typing.Literal["_seconds_left", b"_seconds_left", "seconds_left", b"seconds_left"]) -> builtins.bool: ...
-    def ClearField(self, field_name: typing.Literal["_seconds_left", b"_seconds_left", "first_failure", b"first_failure", "iterations", b"iterations", "seconds", b"seconds", "seconds_left", b"seconds_left", "stage", b"stage"]) -> None: ...
+    def ClearField(self, field_name: typing.Literal["_seconds_left", b"_seconds_left", "first_failure", b"first_failure", "iterations", b"iterations", "seconds", b"seconds", "seconds_left", b"seconds_left", "stage", b"stage", "warning", b"warning"]) -> None: ...
     def WhichOneof(self, oneof_group: typing.Literal["_seconds_left", b"_seconds_left"]) -> typing.Literal["seconds_left"] | None: ...
 
 global___Progress = Progress

@@ -53,7 +53,11 @@ def open_store(location: str, *, create: bool = True, read_only: bool = False) -
             return Store(connection, cleanup.pop_all(), durable=True)
     except Timeout:
         address = running_server(location)
-        advice = f"Use --server {address}, stop it" if address else "Stop it"
+        advice = (
+            f"Join it with `meshpoll work SPEC --server {address}`, stop it"
+            if address
+            else "Stop it"
+        )
         raise StoreInUseError(
             f"another meshpoll is using the store {location}. {advice}, or name another store."
         ) from None

@@ -123,13 +123,18 @@ class Solver:
 
         def ledger() -> Iterator[tuple[Point, Samples]]:
             for row in rows:
-                if row.successes:
+                # A noisy point's failures may have been an outage's, so it gets another chance.
+                if packed := row.successes or work.format.failed * (
+                    row.failures * spec.deterministic
+                ):
                     values = json.loads(row.point)
-                    point = tuple(values[variable.name] for variable in spec.variables)
-                    yield point, work.format.samples(row.successes)
+                    point = tuple(values.get(variable.name) for variable in spec.variables)
+                    yield point, work.format.samples(packed)
 
         refunded = status.report.refunded
-        sampler = SamplerState(status.trace, status.issued - refunded, refunded)
+        sampler = SamplerState(
+            status.trace, status.issued - refunded, refunded, status.report.switches
+        )
         optimizer = await asyncio.to_thread(Optimizer.warm, spec, ledger(), sampler)
         status.start_warm = True
         work.note("warm start", status.notice)

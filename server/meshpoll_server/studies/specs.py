@@ -9,7 +9,7 @@ from meshpoll_engine.errors import SpecError, shown
 from meshpoll_engine.plain import from_plain, to_plain
 from meshpoll_engine.spec import Spec, read_spec
 from meshpoll_proto.errors import InputError, RefusedError
-from meshpoll_proto.plain import to_dict
+from meshpoll_proto.plain import from_dict, to_dict
 from meshpoll_proto.v1.spec_pb2 import StudySpec
 
 _MOST_DIFFERENCES = 3
@@ -29,6 +29,10 @@ def inherit(spec: Spec, message: StudySpec, stored: Spec) -> Spec:
     )
 
 
+def spec_message(spec: Spec) -> StudySpec:
+    return from_dict(StudySpec, to_plain(spec))
+
+
 def spec_to_json(spec: Spec) -> str:
     return json.dumps(to_plain(spec))
 
@@ -44,11 +48,24 @@ def difference(stored: Spec, given: Spec) -> str:
     return "; ".join(found[:_MOST_DIFFERENCES] + [f"and {more} more"] * (more > 0))
 
 
+def changes_the_search(stored: Spec, given: Spec) -> bool:
+    pace = replace(
+        given,
+        budget=stored.budget,
+        parallelism=stored.parallelism,
+        lease_seconds=stored.lease_seconds,
+    )
+    return bool(difference(stored, pace))
+
+
 def check_update(stored: Spec, given: Spec) -> None:
     """Refuse a change after which the ledger would mean something else."""
     for what, before, after in (
         ("seed", stored.seed, given.seed),
-        ("variables", *(sorted(v.name for v in spec.variables) for spec in (stored, given))),
+        (
+            "variables",
+            *(sorted(f"{v.name} ({v.type})" for v in spec.variables) for spec in (stored, given)),
+        ),
         ("responses", list(stored.responses), list(given.responses)),
     ):
         if before != after:
@@ -71,6 +88,11 @@ def _differences(stored: Any, given: Any, path: str) -> Iterator[str]:
 
 def _described(value: Any) -> str:
     if isinstance(value, list):
-        items = [_described(item["name"] if isinstance(item, dict) else item) for item in value]
+        items = [
+            _described(item.get("name", "{...}") if isinstance(item, dict) else item)
+            for item in value
+        ]
         return f"[{', '.join(items[:10] + ['...'] * (len(items) > 10))}]"
+    if isinstance(value, dict):
+        return "set"
     return "unset" if value is None else shown(value)

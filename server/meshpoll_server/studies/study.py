@@ -7,9 +7,8 @@ from collections import Counter
 from collections.abc import AsyncIterator, Iterator, Sequence
 from dataclasses import replace
 
-from meshpoll_engine.optimizer import Report
 from meshpoll_engine.spec import Spec
-from meshpoll_proto.errors import NotFoundError, UnavailableError
+from meshpoll_proto.errors import NotFoundError, RefusedError, UnavailableError
 from meshpoll_proto.v1 import optimizer_pb2 as pb
 from meshpoll_server.log import log
 from meshpoll_server.store.journal import Journal
@@ -30,6 +29,7 @@ class Study:
         self.status = Status.from_json(record.status)
         spec = specs.spec_from_json(record.spec)
         self.work = Work(record.id, spec, self.status, journal, clock, started)
+        self.spec_message = specs.spec_message(spec)  # kept, as thousands of candidates are slow
         self._journal = journal
         self._clock = clock
         self._last_contact = clock()
@@ -66,13 +66,12 @@ class Study:
             stopped = self.status.state == "finished" or self.status.state not in (state, "running")
             if stopped or self._closing or loop.time() >= deadline:
                 return []
-            change = self._change
+            change, expiry = self._change, board.next_expiry() - self._clock()
+            held = self.work.held_back(request.worker) or math.inf
             self._waiting_asks += 1
             try:
                 await self._journal.flush()
-                await _wait(
-                    change, min(deadline - loop.time(), board.next_expiry() - self._clock())
-                )
+                await _wait(change, min(deadline - loop.time(), expiry, held))
             finally:
                 self._waiting_asks -= 1
 
@@ -114,14 +113,23 @@ class Study:
             if not (difference := specs.difference(old, spec)):
                 return
             specs.check_update(old, spec)
-            self.work.spec = spec
+            if new_search := specs.changes_the_search(old, spec):
+                self._require_room_to_search(spec)
+            self.work.spec, self.spec_message = spec, specs.spec_message(spec)
             self._journal.write(
                 self._journal.store.set_spec, self.work.id, specs.spec_to_json(spec)
             )
             self.work.note("spec updated", difference)
-            if specs.difference(old, replace(spec, budget=old.budget)):
+            if new_search:
                 self._abandon_search()
-                self.status.report = Report(refunded=self.status.report.refunded)
+                self.status.report = replace(
+                    self.status.report,
+                    start=(),
+                    answer=None,
+                    guarantee=None,
+                    ending="",
+                    finished=False,
+                )
             elif self._solver:
                 self._solver.optimizer.extend(spec)
                 if not spec.budget.covers(old.budget):
@@ -225,6 +233,19 @@ class Study:
             self.status.notice = "After an error, a new search began from the results so far."
             advice = "No result is lost: resuming begins a new search from them."
             self._set_state("paused", "error", f"The solver failed with {error!r}. {advice}")
+
+    def _require_room_to_search(self, spec: Spec) -> None:
+        """A new search drops the old answer, so it must have the means to find another."""
+        budget, spent = spec.budget, self.status.issued - self.status.report.refunded
+        share = 1 - budget.confirm
+        if spent >= share * budget.limit or self.status.seconds >= share * (
+            budget.seconds or math.inf
+        ):
+            raise RefusedError(
+                f"study {spec.name!r} has used {spent} replications and "
+                f"{self.status.seconds:.0f} s, which leaves too little for the new search that "
+                "this change needs. Raise the budget along with it."
+            )
 
     def _abandon_search(self) -> None:
         self._solver = None

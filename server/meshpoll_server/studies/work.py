@@ -19,6 +19,7 @@ from meshpoll_server.store.journal import Journal
 from meshpoll_server.store.records import ResultRecord, TaskRecord
 from meshpoll_server.studies.board import DEATHS_TO_FAIL, Board, OpenRequest, Task
 from meshpoll_server.studies.responses import ResponseFormat
+from meshpoll_server.studies.roster import Roster
 from meshpoll_server.studies.status import Status
 
 Clock = Callable[[], float]  # monotonic seconds
@@ -33,6 +34,7 @@ class _Target:
 
     number: int
     point_id: int
+    worker: str
     seeds: Collection[int]
     told: dict[int, bytes]
 
@@ -46,6 +48,7 @@ class Work:
         self.status = status
         self.journal = journal
         self.board = Board()
+        self.roster = Roster()
         self.format = ResponseFormat(spec.responses)
         self._store = journal.store
         self._clock = clock
@@ -108,6 +111,8 @@ class Work:
         total = ask.max_total_replications or _MOST_TOTAL
         if ask.max_total_replications and not ask.max_replications:
             total = min(total, share)
+        if (delay := self.held_back(ask.worker)) is not None:
+            total = 0 if delay else 1
         tasks: list[Task] = []
         records, room = [], _REPLY_BYTES
         while len(tasks) < (ask.max_tasks or 1) and total > 0 and room >= 5:
@@ -133,6 +138,14 @@ class Work:
             self.journal.write(self._store.add_tasks, self.id, records)
             self.save()
         return tasks
+
+    def held_back(self, worker: str) -> float | None:
+        """For a worker that only fails, the seconds until it gets its next replication."""
+        until = self.roster.held_until(worker, (task.worker for task in self.board.leases.values()))
+        return None if until is None else max(until - self._clock(), 0)
+
+    def warning(self) -> str:
+        return self.roster.warning((t.worker for t in self.board.leases.values()), self._clock())
 
     def renew(self, task_ids: Sequence[str]) -> list[str]:
         """Extend leases, and return the ids of the tasks that are no longer wanted."""
@@ -190,13 +203,14 @@ class Work:
 
     def _record(self, results: Sequence[tuple[_Target, int, bytes, str | None]]) -> Counter[str]:
         counts: Counter[str] = Counter()
-        status, now, records = self.status, time.time(), []
+        status, now, clock, records = self.status, time.time(), self._clock(), []
         for target, seed, packed, failure in results:
             if seed in target.told:
                 counts["duplicates" if target.told[seed] == packed else "conflicts"] += 1
                 continue
             target.told[seed] = packed
             status.told += 1
+            self.roster.told(target.worker, failure, clock)
             records.append(
                 ResultRecord(
                     status.told, target.point_id, seed, target.number, packed, failure, now
@@ -235,7 +249,7 @@ class Work:
 
     def _target(self, number: int) -> _Target:
         task = self.board.tasks[number]
-        return _Target(number, task.source.point_id, task.seeds, task.source.told)
+        return _Target(number, task.source.point_id, task.worker, task.seeds, task.source.told)
 
     async def _late_target(self, number: int, by_request: dict[int, dict[int, bytes]]) -> _Target:
         record = await self.journal.call(self._store.task, self.id, number)
@@ -243,10 +257,10 @@ class Work:
             raise InputError(f"study {self.spec.name!r} was deleted during the call.")
         seeds = _unpacked(record.seeds)
         if source := self.board.requests.get(record.request):  # its lease ended before a restart
-            return _Target(number, record.point, seeds, source.told)
+            return _Target(number, record.point, record.worker, seeds, source.told)
         told = by_request.setdefault(record.request, {})
         told |= await self.journal.call(self._store.responses, self.id, record.point, list(seeds))
-        return _Target(number, record.point, seeds, told)
+        return _Target(number, record.point, record.worker, seeds, told)
 
     def _point_bytes(self, source: OpenRequest) -> int:
         pairs = zip(self.spec.variables, source.request.point, strict=True)

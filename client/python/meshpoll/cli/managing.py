@@ -55,7 +55,9 @@ def pause(name: Name, store: Store = None, server: Server = None) -> None:
 def resume(name: Name, store: Store = None, server: Server = None) -> None:
     """Let a paused study run again."""
     with _client(store, server) as client:
-        print(f"Study {name!r} is {client.study(name).resume().state}.")
+        state = client.study(name).resume().state
+    advice = " To search on, raise its budget." if state == "finished" else ""
+    print(f"Study {name!r} is {state}.{advice}")
 
 
 def finish(name: Name, store: Store = None, server: Server = None) -> None:

@@ -54,7 +54,7 @@ def run(
         service.reclaim(study.name)
         study.resume()
         _work(study, simulators, signals)
-        result = print_result(study, as_json)
+        result = print_result(study, as_json, stopped=True)
     if result.state == "finished" and result.best:
         return
     again = ["meshpoll", "run", str(spec)]
@@ -67,6 +67,8 @@ def run(
     elif result.state != "finished":
         mend = " once the simulator works" if result.stop_reason == "failures" else ""
         say(f"\nStopped. Every result is saved. To resume{mend}: {shlex.join(again)}")
+    else:
+        say("\nTo search again, raise the budget.")
     raise typer.Exit(1)
 
 
@@ -125,7 +127,8 @@ def work(
 
 def _work(study: Study, simulators: Sequence[Simulator], signals: StopSignals) -> None:
     """Until the study is over for these workers, or a signal comes."""
-    if (parallelism := study.spec["parallelism"]) < len(simulators):
+    parallelism = study.spec["parallelism"]
+    if parallelism < len(simulators) and study.result().state != "finished":
         say(
             f"The study's parallelism is {parallelism}, so some of the {len(simulators)} workers "
             f"will often be idle. To change it, set parallelism = {len(simulators)} in the spec "

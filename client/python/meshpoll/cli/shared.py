@@ -19,7 +19,9 @@ def say(text: str) -> None:
     print(text, file=sys.stderr, flush=True)
 
 
-def print_result(study: Study, as_json: bool) -> Result:
+def print_result(study: Study, as_json: bool, stopped: bool = False) -> Result:
     result, progress = study.status()
-    print(json.dumps(result.to_dict()) if as_json else describe(study.spec, result, progress))
+    print(
+        json.dumps(result.to_dict()) if as_json else describe(study.spec, result, progress, stopped)
+    )
     return result

@@ -25,7 +25,18 @@ class Arguments:
             self._program(self._filled(self._words[0], {}))
 
     def filled(self, values: Mapping[str, object]) -> list[str]:
-        program, *rest = (self._filled(word, values) for word in self._words)
+        """An inactive variable takes its option with it, and elsewhere leaves an empty text."""
+        words = list[str]()
+        for word in self._words:
+            option = re.fullmatch(r"([\w.-]+=)?\{([^{}]*)\}", word)
+            inactive = option and option[2] in self._known - {"spec_dir", *values}
+            if inactive and option and option[1]:
+                continue
+            if inactive and len(words) > 1 and re.fullmatch(r"--?[A-Za-z][\w-]*", words[-1]):
+                words.pop()
+            else:
+                words.append(word)
+        program, *rest = (self._filled(word, values) for word in words)
         return [self._program(program), *rest]
 
     def _filled(self, word: str, values: Mapping[str, object]) -> str:
@@ -34,7 +45,7 @@ class Arguments:
                 return f"{{{match[1]}}}"
             if match[2] == "spec_dir":
                 return str(self._folder)
-            return value_text(values[match[2]]) if match[2] in self._known else match[0]
+            return value_text(values.get(match[2], "")) if match[2] in self._known else match[0]
 
         return _PLACEHOLDER.sub(replacement, word)
 

@@ -12,7 +12,8 @@ from meshpoll.outcomes import Failure, Outcome
 from meshpoll.records import Point
 from meshpoll.simulators.arguments import Arguments
 from meshpoll.simulators.output import read_result
-from meshpoll.simulators.processes import Processes, ending, kill_tree, tail
+from meshpoll.simulators.processes import Processes, ending, tail
+from meshpoll.simulators.watchdog import kill_tree
 from meshpoll_proto.errors import InputError
 
 _LONGEST_LINE = 2**20  # bytes
@@ -21,12 +22,16 @@ _QUOTED = 1000  # bytes of output in a failure
 
 class Command:
     def __init__(
-        self, arguments: Arguments, folder: Path, timeout: float | None, responses: Sequence[str]
+        self,
+        arguments: Arguments,
+        processes: Processes,
+        timeout: float | None,
+        responses: Sequence[str],
     ) -> None:
         self._arguments = arguments
         self._timeout = timeout
         self._responses = responses
-        self._processes = Processes(folder)
+        self._processes = processes
 
     def __call__(self, point: Point, seed: int) -> Outcome:
         with ExitStack() as stack:
@@ -60,7 +65,7 @@ class Command:
 
         def time_out() -> None:
             late.set()
-            kill_tree(process)
+            kill_tree(process.pid)
 
         timer = threading.Timer(self._timeout or 0, time_out)
         if self._timeout:
@@ -68,10 +73,11 @@ class Command:
         try:
             status = process.wait()
         except BaseException:
-            kill_tree(process)
+            kill_tree(process.pid)
             raise
         finally:
             timer.cancel()
+            self._processes.ended()
         if late.is_set():
             timer.join()
             return f"was stopped at its timeout of {self._timeout:g} s"

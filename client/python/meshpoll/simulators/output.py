@@ -35,16 +35,18 @@ def _from_json(line: str, names: Sequence[str]) -> dict[str, float] | Failure:
         data = json.loads(line)
     except (ValueError, RecursionError) as error:
         raise InputError(f"the result is not valid JSON: {error}.") from None
-    if isinstance(data, dict) and "failure" not in names and isinstance(data.get("failure"), str):
-        return Failure(data["failure"])
+    if isinstance(data, dict) and "failure" not in names and data.get("failure"):
+        return Failure(data["failure"] if isinstance(data["failure"], str) else line)
     return responses_of(data, names)
 
 
 def _pairs(line: str, names: Sequence[str]) -> dict[str, float]:
     values = {}
     for name in names:
-        # A comma ends a value only where a digit does not follow.
-        found = re.findall(rf"(?:^|[\s,;]){re.escape(name)}\s*=\s*((?:[^\s,;]|,\d)*)", line)
+        # Digits after a comma or a space belong to the value, and so get it refused.
+        found = re.findall(
+            rf"(?:^|[\s,;]){re.escape(name)}\s*=\s*((?:[^\s,;]|,\d|\s\d+\b(?!\s*=))*)", line
+        )
         if len(found) != 1:
             raise InputError(f"the result must have {name}=value once, not {len(found)} times.")
         values[name] = _number(found[0])

@@ -8,18 +8,19 @@ import tempfile
 import threading
 import time
 from collections.abc import Sequence
-from pathlib import Path
 from typing import IO
 
-from meshpoll.outcomes import Failure, Outcome
+from meshpoll.outcomes import Failure, Outcome, UnusableSimulatorError
 from meshpoll.records import Point
 from meshpoll.simulators.output import read_result
-from meshpoll.simulators.processes import Processes, ending, kill_tree, tail
+from meshpoll.simulators.processes import Processes, ending, tail
+from meshpoll.simulators.watchdog import kill_tree
 from meshpoll.spec_file import decoded
 from meshpoll_proto.errors import InputError
 
 _LONGEST_LINE = 2**20  # bytes
 _QUOTED = 1000  # bytes of standard error in a failure
+_ECHO_SECONDS = 0.1
 _GRACE_SECONDS = 2  # to exit once its input has ended
 
 
@@ -29,7 +30,7 @@ class Persistent:
     def __init__(
         self,
         arguments: Sequence[str],
-        folder: Path,
+        processes: Processes,
         timeout: float | None,
         responses: Sequence[str],
         greets: bool = False,
@@ -38,7 +39,7 @@ class Persistent:
         self._timeout = timeout
         self._responses = responses
         self._greets = greets  # it prints "ready" when it has loaded, or else why it cannot
-        self._processes = Processes(folder)
+        self._processes = processes
         self._running: _Process | None = None
         self._busy = False
 
@@ -58,6 +59,10 @@ class Persistent:
         try:
             line = self.start().exchange(json.dumps({"point": point, "seed": seed}), self._timeout)
             outcome = read_result(line, self._responses)
+            if not self._greets:
+                self.start().expect_silence()
+        except UnusableSimulatorError:
+            raise
         except InputError as error:
             if self._running:
                 self._running.end(0)
@@ -74,16 +79,15 @@ class Persistent:
 class _Process:
     def __init__(self, processes: Processes, arguments: Sequence[str]) -> None:
         self._errors: IO[bytes] = tempfile.TemporaryFile("a+b", buffering=0)  # noqa: SIM115
+        self._processes = processes
         self._process = processes.start(arguments, subprocess.PIPE, subprocess.PIPE, self._errors)
         self._lines: queue.SimpleQueue[str | None] = queue.SimpleQueue()
+        self._unheard = True
         threading.Thread(target=self._read, daemon=True).start()
 
     def exchange(self, question: str, timeout: float | None) -> str:
-        if not self._lines.empty():
-            raise InputError(
-                "the simulator printed more than one line for a replication. Print anything but "
-                f"the result to standard error. It printed: {self.line(timeout)[:300]}"
-            )
+        if not self._unheard:
+            self.expect_silence()
         assert self._process.stdin is not None
         with contextlib.suppress(OSError, ValueError):  # it has ended, as reading will show
             self._process.stdin.write(question.encode() + b"\n")
@@ -92,6 +96,18 @@ class _Process:
         if self._errors.tell() > _LONGEST_LINE:  # keeps a talkative simulator from filling the disk
             self._errors.truncate(self._errors.seek(0))
         return answer
+
+    def expect_silence(self) -> None:
+        """A second line would pass for the next answer. After the first answer, wait for one."""
+        patience, self._unheard = _ECHO_SECONDS * self._unheard, False
+        with contextlib.suppress(queue.Empty):
+            if (line := self._lines.get(timeout=patience)) is None:
+                self._lines.put(None)
+            else:
+                raise UnusableSimulatorError(
+                    f"the simulator printed a line that answers nothing: {line[:300]!r}. Print one "
+                    "line for each replication, and all else to standard error."
+                )
 
     def line(self, timeout: float | None) -> str:
         deadline = time.monotonic() + (timeout or float("inf"))
@@ -114,13 +130,14 @@ class _Process:
     def end(self, grace: float) -> None:
         assert self._process.stdin is not None
         if not grace:
-            kill_tree(self._process)
+            kill_tree(self._process.pid)
         with contextlib.suppress(OSError):
             self._process.stdin.close()
         try:
             self._process.wait(grace or None)
         except subprocess.TimeoutExpired:
             self.end(0)
+        self._processes.ended()
         self._errors.close()
 
     def _read(self) -> None:

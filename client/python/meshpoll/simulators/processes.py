@@ -6,22 +6,44 @@ import signal
 import subprocess
 import sys
 import threading
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from pathlib import Path
-from typing import IO
+from typing import IO, Any
 
-import psutil
-
+from meshpoll.simulators import watchdog
 from meshpoll.spec_file import decoded
 
 Stream = int | IO[bytes]
 
 
+# A group of its own keeps Ctrl-C from a process, and lets us kill all that it has started.
+_OWN_GROUP: dict[str, Any] = {
+    "start_new_session": True,
+    "creationflags": getattr(subprocess, "CREATE_NEW_PROCESS_GROUP", 0),
+}
+
+
+@contextlib.contextmanager
+def watched() -> Iterator[IO[bytes]]:
+    """Yields the input of a watchdog, for `Processes` to write to."""
+    command = [sys.executable, "-P", watchdog.__file__]
+    quiet = subprocess.DEVNULL
+    with subprocess.Popen(
+        command, 0, stdin=subprocess.PIPE, stdout=quiet, stderr=quiet, **_OWN_GROUP
+    ) as process:
+        assert process.stdin is not None
+        try:
+            yield process.stdin
+        finally:
+            process.kill()
+
+
 class Processes:
     """Runs one process at a time. Another thread may close it, which kills that process."""
 
-    def __init__(self, folder: Path) -> None:
+    def __init__(self, folder: Path, watcher: IO[bytes]) -> None:
         self._folder = folder
+        self._watcher = watcher
         self._current: subprocess.Popen[bytes] | None = None
         self._closed = False
         self._lock = threading.Lock()
@@ -29,7 +51,6 @@ class Processes:
     def start(
         self, arguments: Sequence[str], stdin: Stream, stdout: Stream, stderr: Stream
     ) -> "subprocess.Popen[bytes]":
-        """It gets a group of its own, so that Ctrl-C reaches only us, and we can kill all of it."""
         with self._lock:
             if self._closed:
                 raise OSError("the worker is stopping")
@@ -39,30 +60,23 @@ class Processes:
                 stdin=stdin,
                 stdout=stdout,
                 stderr=stderr,
-                start_new_session=True,
-                creationflags=getattr(subprocess, "CREATE_NEW_PROCESS_GROUP", 0),
+                **_OWN_GROUP,
             )
+            self._report(self._current.pid)
             return self._current
+
+    def ended(self) -> None:
+        self._report(0)
+
+    def _report(self, pid: int) -> None:
+        with contextlib.suppress(OSError, ValueError):  # the work can go on without a watchdog
+            self._watcher.write(b"%d %d\n" % (id(self), pid))
 
     def close(self) -> None:
         with self._lock:
             self._closed = True
             if self._current and self._current.returncode is None:
-                kill_tree(self._current)
-
-
-def kill_tree(process: "subprocess.Popen[bytes]") -> None:
-    family: list[psutil.Process] = []
-    if process.returncode is None:
-        with contextlib.suppress(psutil.Error):
-            family = psutil.Process(process.pid).children(recursive=True)
-    if sys.platform != "win32":  # the group also holds those whose parent has gone
-        with contextlib.suppress(OSError):
-            os.killpg(process.pid, signal.SIGKILL)
-    process.kill()
-    for member in family:
-        with contextlib.suppress(psutil.Error):
-            member.kill()
+                watchdog.kill_tree(self._current.pid)
 
 
 def ending(status: int) -> str:

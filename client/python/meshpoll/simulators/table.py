@@ -5,12 +5,12 @@ import threading
 from collections.abc import Callable, Iterator, Mapping
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
-from functools import partial
 
 from meshpoll.outcomes import response_names
 from meshpoll.simulators.arguments import Arguments
 from meshpoll.simulators.command import Command
 from meshpoll.simulators.persistent import Persistent
+from meshpoll.simulators.processes import Processes, watched
 from meshpoll.spec_file import SPEC_KEYS, SpecFile
 from meshpoll_proto.errors import InputError
 from meshpoll_proto.plain import check_keys
@@ -24,17 +24,18 @@ _KEYS = ("command", "python", "timeout", "persistent")
 def open_simulators(file: SpecFile, count: int) -> Iterator[list[Simulator]]:
     """Raises InputError for whatever can be seen to be wrong before a replication is spent."""
     make, is_python = _maker(file)
-    simulators = [make() for _ in range(count)]
-    try:
-        if is_python and isinstance(simulators[0], Persistent):
-            simulators[0].start()
-        yield simulators
-    finally:
-        with ThreadPoolExecutor(count) as pool:
-            list(pool.map(lambda simulator: simulator.close(), simulators))
+    with watched() as watcher:
+        simulators = [make(Processes(file.folder, watcher)) for _ in range(count)]
+        try:
+            if is_python and isinstance(simulators[0], Persistent):
+                simulators[0].start()
+            yield simulators
+        finally:
+            with ThreadPoolExecutor(count) as pool:
+                list(pool.map(lambda simulator: simulator.close(), simulators))
 
 
-def _maker(file: SpecFile) -> tuple[Callable[[], Simulator], bool]:
+def _maker(file: SpecFile) -> tuple[Callable[[Processes], Simulator], bool]:
     table = _checked(file.simulator)
     timeout = table.get("timeout")
     if not (
@@ -52,18 +53,18 @@ def _maker(file: SpecFile) -> tuple[Callable[[], Simulator], bool]:
         if not isinstance(target := table["python"], str):
             raise InputError(f'simulator.python is {target!r}. Write it like "model.py:simulate".')
         host = [sys.executable, "-P", "-m", "meshpoll.simulators.python_host", target, *responses]
-        return partial(Persistent, host, file.folder, seconds, responses, greets=True), True
+        return lambda slot: Persistent(host, slot, seconds, responses, greets=True), True
 
     placeholders = [*(variable.name for variable in file.spec.variables), "seed", "point_file"]
     arguments = Arguments(table["command"], file.folder, placeholders)
     if not persistent:
-        return partial(Command, arguments, file.folder, seconds, responses), False
+        return lambda slot: Command(arguments, slot, seconds, responses), False
     if changing := sorted(arguments.used - {"spec_dir"}):
         raise InputError(
             f"simulator.command has {{{changing[0]}}}, but a persistent command starts only once. "
             "Remove it, and read the point and seed from each line of standard input."
         )
-    return partial(Persistent, arguments.filled({}), file.folder, seconds, responses), False
+    return lambda slot: Persistent(arguments.filled({}), slot, seconds, responses), False
 
 
 def _checked(table: object) -> Mapping[str, object]:

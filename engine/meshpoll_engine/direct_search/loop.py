@@ -1,31 +1,31 @@
-"""MGPS-RS (Sriver 2004, Figure 3.4). One iteration is one step between checkpoints."""
+"""The loop of MGPS-RS (Sriver 2004, Figures 3.4 and 4.10) and MVMADS-RS (Walston 2007, Figure 3.4).
 
-import math
+The two differ only in their poll sets. One iteration is one step between checkpoints.
+"""
+
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from typing import Any
 
+from meshpoll_engine.direct_search.branches import Branch, Branches
 from meshpoll_engine.direct_search.mesh import Mesh
 from meshpoll_engine.direct_search.pilot import first_steps, working_point, working_start
 from meshpoll_engine.direct_search.schedule import Planner, Schedule
+from meshpoll_engine.direct_search.search import SEARCHES, Search
 from meshpoll_engine.direct_search.selector import Outcome, Selector
+from meshpoll_engine.direct_search.stopping import rules_hold
+from meshpoll_engine.plain import Plain
 from meshpoll_engine.sampling.sampler import Sampler
 from meshpoll_engine.sampling.samples import Step
 from meshpoll_engine.sampling.seeds import Purpose, stream
+from meshpoll_engine.space.frame import frame_points
 from meshpoll_engine.space.poll import poll_points
 from meshpoll_engine.space.variables import Point
+from meshpoll_engine.spec import Spec
 
 _EXTENDED_SHARE = 1 / 3  # of all replications, at most, where no trigger is given
-_MOST_BRANCHES = 100
 _MOST_TO_ENUMERATE = 10_000
 _PLATEAU_SEARCHES = 10  # in a deterministic study, before the plateau is believed
-
-
-@dataclass(frozen=True)
-class Branch:
-    """Where the search last stood under one combination of choices."""
-
-    point: Point
-    settled: bool  # a poll around it has failed
 
 
 @dataclass(frozen=True)
@@ -33,6 +33,7 @@ class State:
     incumbent: Point
     first_steps: tuple[float, ...]  # one for each real or integer variable
     schedule: Schedule
+    search: Plain | None = None  # the search step's own
     exponent: int = 0
     iterations: int = 0
     branches: tuple[Branch, ...] = ()
@@ -40,19 +41,37 @@ class State:
     extended_spent: int = 0
     plateau_searches: int = 0
     spent_at_restart: int = -1
-    ending: str = ""  # "converged" or "exhausted", once there is nothing left to try
+    restarted_from: Point = ()
+    ending: str = ""  # "converged" or "exhausted", once the search is over
 
 
 def begin(sampler: Sampler, start: Point) -> Step[State]:
     """Step 0: the first incumbent, mesh, α and δ."""
+    planner = Planner(sampler.spec)
+    if candidates := sampler.spec.candidate_points:
+        selector = Selector(sampler, planner, planner.first(noise=0))
+        start = (yield from selector.select([*candidates, start], "candidates")).best or start
     incumbent = yield from working_start(sampler, start)
     steps = yield from first_steps(sampler, incumbent)
-    schedule = Planner(sampler.spec).first(sampler.history[incumbent].deviation(0))
-    return State(incumbent, tuple(steps.values()), schedule)
+    if search := _search(sampler, None):
+        yield from search.begin(incumbent, steps)
+    schedule = planner.first(sampler.score.noise(sampler.history[incumbent]))
+    return State(incumbent, tuple(steps.values()), schedule, search.state() if search else None)
 
 
 def iterate(sampler: Sampler, state: State) -> Step[State]:
     return (yield from _Iteration(sampler, state).run())
+
+
+def _search(sampler: Sampler, state: Plain | None) -> Search | None:
+    make = SEARCHES.get(sampler.spec.solver.search or "none")
+    return make(sampler, state) if make else None
+
+
+def _turns(spec: Spec) -> bool:
+    """Whether to poll as MADS does. `auto` does so where axes alone would stall on a boundary."""
+    curved = bool(spec.space.barriers or spec.response_constraints)
+    return spec.solver.name == "mads" or (spec.solver.name == "auto" and curved)
 
 
 class _Iteration:
@@ -61,17 +80,31 @@ class _Iteration:
         self._state = state
         self._space = sampler.spec.space
         self._given = sampler.spec.solver
-        steps = dict(zip(self._space.numeric, state.first_steps, strict=True))
-        self._mesh = Mesh(sampler.spec, steps)
+        self._mesh = Mesh(
+            sampler.spec, dict(zip(self._space.numeric, state.first_steps, strict=True))
+        )
+        self._steps = self._mesh.steps(state.exponent)
         self._selector = Selector(sampler, Planner(sampler.spec), state.schedule)
         self._random = stream(sampler.spec.seed, Purpose.POLL, state.iterations)
-        self._branches = {self._space.combination(b.point): b for b in state.branches}
+        self._branches = Branches(sampler, state.branches)
+        self._search = _search(sampler, state.search)
 
     def run(self) -> Step[State]:
         incumbent, select = self._state.incumbent, self._selector.select
 
+        # Search: compare the incumbent with what the search step nominates.
+        if self._search and (
+            nominees := (yield from self._search.nominate(incumbent, self._steps))
+        ):
+            outcome = yield from select([incumbent, *nominees], "search")
+            for nominee in nominees:
+                self._search.observe(nominee)
+            if outcome.best not in (incumbent, None):
+                return self._success(outcome)
+
         # Poll: the poll set and the discrete neighbors, in one comparison.
-        poll, neighbors = self._poll_set(incumbent), self._neighbors(incumbent)
+        poll = self._poll_set(incumbent)
+        neighbors = self._branches.neighbors(incumbent, self._state.iterations)
         outcome = yield from select([incumbent, *poll, *neighbors], "poll")
         if outcome.best is None:
             return self._next(incumbent=(yield from working_point(self._sampler)))
@@ -86,70 +119,61 @@ class _Iteration:
             if duel.best not in (incumbent, None):
                 return self._success(duel)
 
-        # Search: on a plateau the poll points nowhere, so try points from anywhere.
+        # On a plateau the poll points nowhere, so try points from anywhere.
         if self._on_plateau(outcome):
             self._count(plateau_searches=1)
             anywhere = [self._space.random_point(self._random) for _ in outcome.means]
-            search = yield from select([incumbent, *filter(None, anywhere)], "search")
-            if search.best not in (incumbent, None):
-                return self._next(incumbent=search.best, exponent=0)
+            outcome = yield from select([incumbent, *filter(None, anywhere)], "search")
+            if outcome.best not in (incumbent, None):
+                return self._next(incumbent=outcome.best, exponent=0)
             return self._next()
 
         return (yield from self._failure())
 
     def _poll_set(self, center: Point) -> list[Point]:
-        steps = self._mesh.steps(self._state.exponent)
-        return poll_points(self._space, center, steps, self._random)
-
-    def _neighbors(self, center: Point) -> list[Point]:
-        """The points one choice away, and where earlier searches under those choices ended."""
-        plain = self._space.neighbors(center)
-        known = [self._branches.get(self._space.combination(point)) for point in plain]
-        return [*plain, *(branch.point for branch in known if branch)]
+        if _turns(self._sampler.spec):
+            ratio = self._mesh.poll_to_mesh(self._state.exponent)
+            return frame_points(self._space, center, self._steps, ratio, self._random)
+        return poll_points(self._space, center, self._steps, self._random)
 
     def _promising(
         self, outcome: Outcome, poll: Sequence[Point], neighbors: Sequence[Point]
     ) -> list[Point]:
-        """The best neighbor under each combination, where it meets the trigger; best first."""
         means = outcome.means
-        if not poll or self._state.incumbent not in means:
+        if not self._steps or self._state.incumbent not in means:
             return []
         excess = {point: mean - means[self._state.incumbent] for point, mean in means.items()}
         trigger = self._given.trigger
         if self._given.later_trigger is not None and self._state.extended_polls >= 2:
             trigger = self._given.later_trigger
         # A point that a poll of this size cannot improve may still be this far from its optimum.
-        spread = max((excess[point] for point in poll if point in excess), default=0.0)
-
-        chosen: dict[Point, Point] = {}
-        for point in sorted(filter(excess.__contains__, neighbors), key=excess.__getitem__):
-            branch = self._branches.get(self._space.combination(point))
-            default = spread if branch and branch.settled else math.inf
-            if excess[point] < (default if trigger is None else trigger):
-                chosen.setdefault(self._space.combination(point), point)
-        return list(chosen.values())
+        spread = max((abs(excess[point]) for point in poll if point in excess), default=0.0)
+        return self._branches.promising(
+            {p: excess[p] for p in neighbors if p in excess}, trigger, spread
+        )
 
     def _extended_poll(self, point: Point) -> Step[Outcome]:
         """Poll from `point` until it stays put, then compare that endpoint with the incumbent."""
-        settled = False
-        while not settled and self._may_extend():
-            before = self._sampler.spent
+        before, settled = self._sampler.spent, False
+        while not settled and self._may_extend(self._sampler.spent - before):
             outcome = yield from self._selector.select([point, *self._poll_set(point)], "extended")
-            self._count(extended_spent=self._sampler.spent - before)
             settled, point = outcome.best in (point, None), outcome.best or point
-        self._count(extended_polls=1)
-        self._remember(Branch(point, settled))
-        return (yield from self._selector.select([self._state.incumbent, point], "endpoint"))
+        self._branches.remember(point, settled)
+        duel = yield from self._selector.select([self._state.incumbent, point], "endpoint")
+        self._count(extended_polls=1, extended_spent=self._sampler.spent - before)
+        return duel
 
-    def _may_extend(self) -> bool:
-        within_share = self._state.extended_spent <= _EXTENDED_SHARE * self._sampler.spent
+    def _may_extend(self, under_way: int = 0) -> bool:
+        within_share = (
+            self._state.extended_spent + under_way <= _EXTENDED_SHARE * self._sampler.spent
+        )
         return self._sampler.left > 0 and (within_share or self._given.trigger is not None)
 
     def _on_plateau(self, outcome: Outcome) -> bool:
         """Whether every point gave the same mean, on a mesh too coarse for rounding to be why."""
         tied = len(outcome.means) > 1 and len(set(outcome.means.values())) == 1
         believed = self._state.plateau_searches >= _PLATEAU_SEARCHES
-        if self._sampler.spec.deterministic and believed:
+        if believed and (self._sampler.spec.deterministic or self._given.stop_step):
             return False
         return tied and self._state.exponent >= -2 and self._sampler.left > 0
 
@@ -158,11 +182,13 @@ class _Iteration:
         old, new = self._state.incumbent, outcome.best
         assert new is not None
         if self._space.combination(new) != self._space.combination(old):
-            self._remember(Branch(old, settled=False))
+            self._branches.remember(old, settled=False)
+        if self._search:
+            self._search.observe(new)
         coarsen = self._given.coarsen
         if coarsen is None:
             # A narrow win is often luck, and no reason for longer steps, unless nothing differs.
-            coarsen = int(outcome.clear or outcome.flat)
+            coarsen = int(outcome.clear or (outcome.flat and self._given.stop_step is None))
         exponent = min(self._state.exponent + coarsen, self._mesh.coarsest)
         return self._next(incumbent=new, exponent=exponent)
 
@@ -172,30 +198,41 @@ class _Iteration:
         if state.exponent > self._mesh.finest:
             refined = state.exponent - (self._given.refine or 1)
             return self._next(exponent=max(refined, self._mesh.finest))
-        if sampler.spent > state.spent_at_restart:
-            return self._next(exponent=0, spent_at_restart=sampler.spent)
+        stuck = sampler.spec.deterministic and state.incumbent == state.restarted_from
+        if sampler.spent > state.spent_at_restart and not (stuck and self._mesh.finest < -8):
+            exponent = state.exponent if self._given.stop_step else 0
+            return self._next(
+                exponent=exponent, spent_at_restart=sampler.spent, restarted_from=state.incumbent
+            )
 
-        # A whole pass from coarse to fine found nothing new to sample.
+        # A whole pass from coarse to fine found nothing new.
         if self._space.size() <= min(sampler.limit, _MOST_TO_ENUMERATE):
             everything = [state.incumbent, *self._space.points()]
             outcome = yield from self._selector.select(everything, "search")
-            ending = "exhausted" if all(p in sampler.history for p in everything) else ""
+            ending = (
+                "exhausted" if sampler.spec.deterministic or len(everything) == 2 else "converged"
+            )
+            ending *= all(point in sampler.history for point in everything)
             return self._next(incumbent=outcome.best or state.incumbent, ending=ending)
         return self._next(ending="converged")
-
-    def _remember(self, branch: Branch) -> None:
-        self._branches.pop(self._space.combination(branch.point), None)
-        self._branches[self._space.combination(branch.point)] = branch
 
     def _count(self, **amounts: int) -> None:
         totals = {name: getattr(self._state, name) + more for name, more in amounts.items()}
         self._state = replace(self._state, **totals)
 
-    def _next(self, **changes: object) -> State:
-        return replace(
+    def _next(self, **changes: Any) -> State:
+        state = replace(
             self._state,
             schedule=self._selector.schedule,
+            search=self._search.state() if self._search else None,
             iterations=self._state.iterations + 1,
-            branches=tuple(self._branches.values())[-_MOST_BRANCHES:],
-            **changes,  # type: ignore[arg-type]
+            branches=self._branches.saved(),
+            **changes,
         )
+        steps = self._mesh.steps(state.exponent)
+        precision, noise = self._selector.precision(state.incumbent, 1 + 2 * len(steps))
+        if not state.ending and rules_hold(
+            self._sampler.spec, state.incumbent, steps, precision, noise
+        ):
+            return replace(state, ending="converged")
+        return state

@@ -1,0 +1,105 @@
+"""The solver `select`: the best of the given candidates, by one run of a selection procedure."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from meshpoll_engine.sampling.comparison import Comparison
+from meshpoll_engine.sampling.sampler import Sampler
+from meshpoll_engine.sampling.samples import Step
+from meshpoll_engine.selection.feasibility import Check, best_feasible
+from meshpoll_engine.selection.precision import Precision
+from meshpoll_engine.selection.procedures import PROCEDURES
+from meshpoll_engine.selection.rinott import rinott_constant
+from meshpoll_engine.selection.sequential import margin_factor
+from meshpoll_engine.space.variables import Point
+from meshpoll_engine.spec import Spec
+
+_ERROR_RATE = 0.05
+_FIRST_STAGE = 20  # with fewer, the procedures' constants grow fast with the candidates
+_FIRST_STAGE_SHARE = 1 / 3  # of the budget, at most
+_UNLIMITED = 200  # replications for each candidate, where the budget is in seconds alone
+
+
+@dataclass(frozen=True)
+class Guarantee:
+    """The best is selected with this probability, if it leads all others by `indifference`."""
+
+    procedure: str
+    probability: float
+    indifference: float
+    met: bool = False  # the procedure ran to its end
+
+
+def unmet_guarantee(spec: Spec) -> Guarantee | None:
+    """What the spec asks for, with an indifference of 0 where it leaves that to the budget."""
+    given = spec.solver
+    if given.name != "select" or spec.deterministic:
+        return None
+    delta = given.delta or spec.tolerance.get(spec.objectives[0].output, 0.0)
+    return Guarantee(given.selection or "ssm", 1 - (given.alpha or _ERROR_RATE), delta)
+
+
+def select(sampler: Sampler) -> Step[tuple[Point | None, Guarantee | None]]:
+    spec, given = sampler.spec, sampler.spec.solver
+    points = [point for point in spec.candidate_points if not sampler.barred(point)]
+    if (asked := unmet_guarantee(spec)) is None:
+        untried = [point for point in points if point not in sampler.history]
+        yield from Comparison(sampler, untried, "select").first_stage(1)
+        return None, None  # the history has the answer
+
+    affordable = int(sampler.left * _FIRST_STAGE_SHARE / max(len(points), 1))
+    first_stage = given.first_stage or min(max(affordable, 2), _FIRST_STAGE)
+    comparison = Comparison(sampler, points, "select")
+    points = yield from comparison.first_stage(first_stage)
+
+    name, error_rate = asked.procedure, given.alpha or _ERROR_RATE
+    # Under constraints on responses, the ranking and the checks each get half of the error rate.
+    shares = 2 if spec.response_constraints else 1
+    precision = Precision(error_rate / shares, math.inf, first_stage)
+    left = sampler.left if spec.budget.replications else _UNLIMITED * len(points)
+    delta = asked.indifference or _resolvable(comparison, points, name, precision, left / shares)
+    precision = replace(precision, indifference=delta or math.inf)
+    if spec.response_constraints and points:
+        # About five candidates come close enough to winning to be checked at length.
+        check = Check(precision.error_rate / len(points), max(left / 50, first_stage))
+        best = yield from best_feasible(sampler, comparison, PROCEDURES[name], precision, check)
+    else:
+        best = yield from PROCEDURES[name](comparison, precision)
+    met = best is not None and not comparison.cut_short
+    return best, replace(asked, indifference=delta, met=met)
+
+
+def _resolvable(
+    comparison: Comparison, points: Sequence[Point], name: str, precision: Precision, left: float
+) -> float:
+    """The smallest δ whose forecast cost fits the budget; 0 without noise."""
+    if len(points) < 2:
+        return 0.0
+    means = np.array([comparison.mean(point) for point in points])
+    own = np.array([comparison.variance(point) for point in points])
+    paired = comparison.pairing(points).variances(int(means.argmin()))
+    paired[means.argmin()] = paired.max() if len(points) == 2 else np.median(paired)
+    if not (scale := math.sqrt(paired.max() if name == "ssm" else own.max())):
+        return 0.0
+    # The luckiest of many first stages overstates its lead, by about this many standard errors.
+    luck = 1 + math.sqrt(2 * math.log(len(points)))
+    gaps = np.maximum(means - means.min() - luck * np.sqrt(paired / precision.first_stage), 0)
+    error_rate = precision.error_rate / (2 if name == "sas" else 1)
+    constant = (
+        rinott_constant(len(points), error_rate, precision.first_stage - 1) if name != "ssm" else 0
+    )
+
+    def cost(delta: float) -> float:
+        if name == "ssm":
+            sizes = margin_factor(len(points), precision) * (paired / delta) / (gaps + delta / 1.5)
+        else:
+            sizes = np.ceil((constant / delta) ** 2 * own)
+        return float(np.maximum(sizes - precision.first_stage, 0).sum())
+
+    delta = scale / 1024
+    while cost(delta) > left:
+        delta *= 1.05
+    return delta

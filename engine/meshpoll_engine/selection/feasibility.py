@@ -1,0 +1,125 @@
+"""Selection under constraints on responses.
+
+The check is Andradóttir and Kim's (2010) fully sequential one, as Batur and Kim (2010) extend it to
+several constraints, earlier samples and updated variances.
+"""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+from meshpoll_engine.sampling.comparison import Comparison
+from meshpoll_engine.sampling.limits import Standing
+from meshpoll_engine.sampling.sampler import Sampler
+from meshpoll_engine.sampling.samples import Step
+from meshpoll_engine.selection.precision import Precision, Procedure
+from meshpoll_engine.space.variables import Point
+
+ERROR_RATE = 0.05  # the loosest that a search's check gets
+_ROUND_GROWTH = 1 / 4
+_MARGIN = 2  # standard errors, of a mean of the planned effort
+
+
+@dataclass(frozen=True)
+class Check:
+    """A point that breaks a constraint by more than its tolerance passes with at most this chance.
+
+    The check aims a margin inside each limit, as narrow as `effort` replications can resolve.
+    """
+
+    error_rate: float
+    effort: float
+
+
+def best_feasible(
+    sampler: Sampler,
+    comparison: Comparison,
+    procedure: Procedure,
+    precision: Precision,
+    check: Check,
+) -> Step[Point | None]:
+    """The best of the points that pass the check, or None if none does.
+
+    Only a point that could win is checked, and only one that could be feasible is ranked.
+    """
+    points = yield from comparison.first_stage(precision.first_stage)
+    if not points:
+        return None
+    judge = _Judge(sampler, comparison, check, points[0], precision.first_stage)
+    contenders = [point for point in points if judge.verdict(point) is not False]
+    passed = None
+    # The first point is the one to beat, and the fallback should the budget run out.
+    for point in [*contenders[:1], *sorted(contenders[1:], key=comparison.mean)]:
+        if (yield from judge.decide(point)):
+            passed = point
+            break
+        contenders.remove(point)
+    while passed is not None and len(contenders) > 1:
+        comparison.narrow(contenders)
+        best = yield from procedure(comparison, precision)
+        if best is None or best == passed:
+            break
+        if (yield from judge.decide(best)):
+            return best
+        contenders.remove(best)
+    return passed if passed is not None and comparison.usable([passed]) else None
+
+
+class _Judge:
+    def __init__(
+        self, sampler: Sampler, comparison: Comparison, check: Check, first: Point, first_stage: int
+    ) -> None:
+        self._limits, self._history = sampler.limits, sampler.history
+        self._comparison = comparison
+        self._check = check
+        self._first = first
+        self._degrees = first_stage - 1
+
+    def decide(self, point: Point) -> Step[bool]:
+        """Sample until the verdict is in. A point that the budget leaves undecided fails."""
+        comparison = self._comparison
+        while (verdict := self.verdict(point)) is None and comparison.usable([point]):
+            total = self._history[point].successes
+            wanted = comparison.count(point) + max(
+                int(total * _ROUND_GROWTH), comparison.parallelism
+            )
+            yield from comparison.fill({point: wanted}, "feasibility")
+            if comparison.count(point) < wanted:
+                comparison.cut_short = True
+                return self._limits.hold(self._history[point], _MARGIN)
+        return bool(verdict)
+
+    def verdict(self, point: Point) -> bool | None:
+        summary = self._history[point]
+        standings = self._limits.standings(summary)
+        # A few 0/1 results often agree by chance, so no noise at all needs a neighbor's support.
+        nearby = self._limits.standings(self._history[self._first])
+        verdicts = [
+            self._one(replace(own, noise=own.noise or other.noise), tolerance, len(standings))
+            for own, other, tolerance in zip(
+                standings, nearby, self._limits.tolerances(summary), strict=True
+            )
+        ]
+        return False if False in verdicts else None if None in verdicts else True
+
+    def _one(self, standing: Standing, tolerance: float, constraints: int) -> bool | None:
+        """Whether the running sum has left the triangle, and on which side."""
+        margin = _MARGIN * standing.noise / math.sqrt(self._check.effort)
+        if not margin:
+            return standing.excess <= 0
+        zone = max(margin, tolerance)  # ε
+        degrees = max(self._degrees, standing.count - 1)
+        factor = math.expm1(2 / degrees * math.log(constraints / (2 * self._check.error_rate)))
+        height = degrees * factor * standing.noise * (standing.noise / zone) / 2
+        leeway = max(height / standing.count - zone / 2, 0)
+        if standing.excess + margin <= -leeway:
+            return True
+        return False if standing.excess + margin >= leeway else None
+
+
+def violations(
+    sampler: Sampler, comparison: Comparison, points: Sequence[Point]
+) -> dict[Point, float]:
+    """Each sampled point's violation, for when none is feasible. It allows for the noise."""
+    sampled = filter(comparison.count, comparison.usable(points))
+    return {p: sampler.limits.violation(comparison.summary(p), _MARGIN) for p in sampled}

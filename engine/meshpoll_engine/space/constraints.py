@@ -1,0 +1,116 @@
+"""Sorts constraints by how they are kept: linear rows, barriers, and limits on responses."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, field
+from fractions import Fraction
+from functools import cached_property
+
+from meshpoll_engine.errors import SpecError
+from meshpoll_engine.space.expression import (
+    Comparison,
+    Condition,
+    Junction,
+    Operation,
+    Setting,
+    Statistic,
+    Term,
+    leaves,
+)
+from meshpoll_engine.space.parser import parse_condition
+from meshpoll_engine.space.rows import Row, Vector, combined, scaled
+from meshpoll_engine.space.variables import Numeric, Variable, exact
+
+_CONSTANT = -1  # where a linear form keeps its constant term, beside the variables' indices
+_LARGEST = Fraction(10) ** 300
+
+
+@dataclass(frozen=True, eq=False)
+class Constraint:
+    condition: Condition
+    text: str
+
+    @cached_property
+    def statistics(self) -> tuple[Statistic, ...]:
+        return tuple(dict.fromkeys(s for s in leaves(self.condition) if isinstance(s, Statistic)))
+
+
+@dataclass(frozen=True)
+class Constraints:
+    rows: list[Row] = field(default_factory=list)  # polls conform to these
+    barriers: list[Constraint] = field(default_factory=list)  # what breaks one is not simulated
+    on_responses: list[Constraint] = field(default_factory=list)  # decided from samples
+
+
+def read_constraints(
+    texts: Sequence[str], variables: Sequence[Variable], responses: Sequence[str]
+) -> Constraints:
+    found = Constraints()
+    for text in texts:
+        try:
+            for condition in _conjuncts(parse_condition(text, variables, responses)):
+                _sort(Constraint(condition, text), variables, found)
+        except SpecError as error:
+            quoted = text if len(text) <= 80 else f"{text[:77]}..."
+            raise SpecError(f"constraint {quoted!r}: {error}") from None
+    return found
+
+
+def _conjuncts(condition: Condition) -> Iterator[Condition]:
+    if isinstance(condition, Junction) and condition.every:
+        for part in condition.parts:
+            yield from _conjuncts(part)
+    else:
+        yield condition
+
+
+def _sort(constraint: Constraint, variables: Sequence[Variable], found: Constraints) -> None:
+    condition = constraint.condition
+    relation = condition.relation if isinstance(condition, Comparison) else None
+    if constraint.statistics:
+        if relation in ("==", "!="):
+            raise SpecError("samples cannot show that a response equals a value. Give a range.")
+        found.on_responses.append(constraint)
+    elif row := _row(constraint, variables):
+        found.rows.append(row)
+    else:
+        named = [variables[leaf.index] for leaf in leaves(condition) if isinstance(leaf, Setting)]
+        if relation == "==" and any(isinstance(v, Numeric) and not v.grid for v in named):
+            raise SpecError(
+                "a search cannot stay on a curved equality. Solve it for one variable inside the "
+                "simulator, or give a range."
+            )
+        found.barriers.append(constraint)
+
+
+def _row(constraint: Constraint, variables: Sequence[Variable]) -> Row | None:
+    condition = constraint.condition
+    if not isinstance(condition, Comparison) or condition.relation == "!=":
+        return None
+    form = _linear(Operation("-", (condition.left, condition.right)), variables)
+    if form is None or not form.keys() - {_CONSTANT}:
+        return None
+    bound = -form.pop(_CONSTANT, Fraction(0))
+    return Row(form, condition.relation, bound, constraint.text)
+
+
+def _linear(term: Term, variables: Sequence[Variable]) -> Vector | None:
+    """A term's coefficients, or None if it is not linear."""
+    if isinstance(term, int | float):
+        return {_CONSTANT: exact(term + 0)} if term else {}
+    if isinstance(term, Setting) and isinstance(variables[term.index], Numeric):
+        return {term.index: Fraction(1)}
+    if not isinstance(term, Operation) or term.name not in ("+", "-", "*", "/"):
+        return None
+    left, right = _linear(term.operands[0], variables), _linear(term.operands[1], variables)
+    if left is None or right is None:
+        return None
+    if term.name == "*" and left.keys() <= {_CONSTANT}:
+        left, right = right, left
+    if term.name in "+-":
+        form = combined(left, Fraction(1 if term.name == "+" else -1), right)
+    elif right.keys() - {_CONSTANT} or (term.name == "/" and not right):
+        return None
+    else:
+        factor = right.get(_CONSTANT, Fraction(0))
+        form = scaled(left, factor if term.name == "*" else 1 / factor)
+    return form if all(1 / _LARGEST <= abs(entry) <= _LARGEST for entry in form.values()) else None

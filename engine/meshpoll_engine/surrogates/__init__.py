@@ -1,0 +1,1 @@
+"""Models of the objective, and the search steps that use them."""
