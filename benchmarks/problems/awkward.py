@@ -135,7 +135,7 @@ def _choices() -> Awkward:
         center = (1 + math.sin(turn), -2 + math.cos(turn))
         suited = 0.8 * (machine == "d" and rule == "shortest")
         costs = machines[machine] + rules[rule] + layouts[layout] - suited
-        return costs + _squares(tuple(settings), center) / 4
+        return float(costs + _squares(tuple(settings), center) / 4)
 
     variables = [
         {"name": name, "type": "choice", "values": list(costs), "start": next(iter(costs))}
@@ -210,7 +210,8 @@ def _skewed() -> Awkward:
 
     def responses(mean: float, point: Point, seeds: Seeds) -> Array:
         shape = 0.9 + 0.1 * point[0]
-        return mean * np.exp(shape * normal_noise(point, seeds) - shape**2 / 2)
+        factors: Array = np.exp(shape * normal_noise(point, seeds) - shape**2 / 2)
+        return mean * factors
 
     variables = reals([-3, 3, -3, -2], [(-5, 5)] * 4)
     return Awkward(variables, lambda p: 2 + _squares(p, best) / 4, best, responses)
