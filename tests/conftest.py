@@ -1,4 +1,5 @@
 import json
+import os
 import subprocess
 
 import pytest
@@ -7,6 +8,8 @@ from hypothesis import settings
 import meshpoll
 from meshpoll.embedded import Embedded
 from tests.support import MESHPOLL
+
+os.environ.setdefault("OMP_NUM_THREADS", "1")  # the tests already run side by side
 
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=40, database=None)
 settings.load_profile("seeded")

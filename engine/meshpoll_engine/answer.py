@@ -2,7 +2,8 @@
 
 import math
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from statistics import median
 
 from meshpoll_engine.confirm import Confirmation
 from meshpoll_engine.intervals import Estimate
@@ -15,7 +16,7 @@ from meshpoll_engine.space.variables import Point
 
 _SURE = 2  # standard errors, for a point that the search has checked
 _SURE_AMONG_MANY = 3.5  # for one that is picked out of the whole history
-_FEWEST = 5  # replications, below which a standard error means little
+_FEWEST, _PLENTY = 5, 20  # replications, for a standard error to mean something, and to be trusted
 
 
 @dataclass(frozen=True)
@@ -36,17 +37,33 @@ def recommended(sampler: Sampler, incumbent: Point | None) -> Point | None:
     history, limits, exact = sampler.history, sampler.limits, sampler.spec.deterministic
     own = [history[incumbent]] if incumbent and history[incumbent].successes else []
     # Without noise, a better point from a step that was cut short is as good as any.
-    if own and not exact and limits.hold(own[0], _SURE):
+    if own and not exact and not limits.constraints:
         return incumbent
     worked = own + history.worked()
     trusted = [s for s in worked if exact or s.successes >= _FEWEST] or worked
 
     def pessimistic(summary: Summary) -> float:
         error = sampler.score.noise(summary) / math.sqrt(summary.successes)
-        return sampler.score.of(summary) + _SURE * error
+        return sampler.score.of(summary) + _SURE_AMONG_MANY * error
 
-    if feasible := [summary for summary in trusted if limits.hold(summary, _SURE_AMONG_MANY)]:
-        return min(feasible, key=pessimistic).point
+    # A few 0/1 results often agree by chance, so where none differs the usual noise stands in.
+    noises = [[standing.noise for standing in limits.standings(s)] for s in trusted[-200:]]
+    usual = [median([n for n in column if n] or [0.0]) for column in zip(*noises, strict=True)]
+
+    def is_sure(summary: Summary) -> bool:
+        errors = _SURE_AMONG_MANY * (1 if summary.successes >= _PLENTY else 2)
+        standings = zip(limits.standings(summary), usual, strict=True)
+        return all(replace(s, noise=s.noise or noise).bound(errors) <= 0 for s, noise in standings)
+
+    surest = min(filter(is_sure, trusted), key=pessimistic, default=None)
+    if (
+        own
+        and limits.hold(own[0], _SURE)
+        and not (surest and pessimistic(surest) < sampler.score.of(own[0]))
+    ):
+        return incumbent
+    if surest:
+        return surest.point
     least = min(trusted, key=lambda summary: limits.violation(summary, _SURE), default=None)
     return least.point if least else None
 

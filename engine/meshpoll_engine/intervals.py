@@ -37,7 +37,8 @@ def variance_interval(values: Array) -> Estimate:
     """Bonett's (2006) interval, on a log scale and widened by the sample's kurtosis.
 
     The textbook χ² interval covers far too seldom unless the response is normal. Student's
-    quantile stands in for Bonett's normal one, which also serves the smallest samples.
+    quantile stands in for Bonett's normal one, with fewer degrees of freedom for heavier tails,
+    whose kurtosis a small sample understates.
     """
     count, value = len(values), variance(values)
     if not value:
@@ -48,7 +49,8 @@ def variance_interval(values: Array) -> Estimate:
     kurtosis = count * fourth / (count - 1) ** 2
     inflation = count / max(count - 1.96, 1)
     error = inflation * math.sqrt((kurtosis - (count - 3) / count) / (count - 1))
-    factor = math.exp(min(_quantile(count - 1) * error, 15))
+    degrees_of_freedom = max((count - 1) * min(3 / kurtosis, 1) ** 2, 1)
+    factor = math.exp(min(_quantile(degrees_of_freedom) * error, 15))
     return Estimate(
         value, count, min(inflation * value / factor, value), inflation * value * factor
     )

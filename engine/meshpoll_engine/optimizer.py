@@ -10,6 +10,7 @@ from dataclasses import dataclass, field, replace
 from typing import Any
 
 from meshpoll_engine.answer import Answer, from_confirmation, from_history, is_baseline, recommended
+from meshpoll_engine.auto import solver as auto_solver
 from meshpoll_engine.confirm import Confirmation, confirm
 from meshpoll_engine.direct_search import loop
 from meshpoll_engine.plain import Plain, from_plain, to_plain
@@ -31,7 +32,8 @@ class Checkpoint:
     confirming: int  # the replications kept for the confirm stage
     incumbent: Point | None  # before the search, its start; after it, the point to confirm
     sampler: SamplerState = field(default_factory=SamplerState)
-    search: loop.State | None = None
+    search: loop.State | None = None  # at most one of these two
+    auto: auto_solver.State | None = None
     guarantee: Guarantee | None = None
     ending: str = ""  # why the search has stopped, once it has
     confirmation: Confirmation | None = None
@@ -178,12 +180,22 @@ class Optimizer:
                 "budget" if cut_short else "selected" if guarantee else "exhausted"
             )
         earlier = sampler.trace.requests
-        if state.search is None:
-            search = yield from loop.begin(sampler, state.incumbent or self._spec.start)
-        else:
+        start, auto = state.incumbent or self._spec.start, None
+        if state.auto:
+            auto = yield from auto_solver.iterate(sampler, state.auto)
+        elif state.search:
             search = yield from loop.iterate(sampler, state.search)
+        elif auto_solver.applies(sampler.spec):
+            auto = yield from auto_solver.begin(sampler, start)
+        else:
+            search = yield from loop.begin(sampler, start)
+        search = auto.direct if auto else search
         yield from sampler.collect(before=earlier)
-        self._save(incumbent=search.incumbent, search=replace(search, ending=""))
+        self._save(
+            incumbent=search.incumbent,
+            search=replace(search, ending=""),
+            auto=auto and replace(auto, direct=replace(search, ending="")),
+        )
         if search.ending:
             self.end_search(search.ending)
 

@@ -1,10 +1,14 @@
 """Dataclasses to and from plain data, the only form in which state is saved."""
 
+from base64 import b64decode, b64encode
 from collections.abc import Mapping
 from dataclasses import is_dataclass
 from functools import cache
 from types import NoneType, UnionType
 from typing import Any, TypeVar, Union, cast, get_args, get_origin, get_type_hints
+
+import numpy as np
+from numpy.typing import NDArray
 
 T = TypeVar("T")
 Plain = dict[str, Any]
@@ -24,6 +28,16 @@ def to_plain(value: Any) -> Any:
 def from_plain(kind: type[T], data: Mapping[str, Any]) -> T:
     """The inverse of `to_plain`. Absent fields take their defaults."""
     return cast(T, _restore(kind, data))
+
+
+def packed(array: NDArray[np.float64]) -> str:
+    """An array as text, exact and far quicker to save than its numbers one by one."""
+    return " ".join([*map(str, array.shape), b64encode(array.astype("<f8").tobytes()).decode()])
+
+
+def unpacked(text: str) -> NDArray[np.float64]:
+    *shape, content = text.split(" ")
+    return np.frombuffer(b64decode(content), "<f8").reshape([*map(int, shape)]).copy()
 
 
 def _restore(kind: Any, data: Any) -> Any:

@@ -69,7 +69,7 @@ def test_the_mesh_follows_the_given_base_and_powers():
 
 @pytest.mark.parametrize(
     "solver",
-    [*({"selection": name} for name in SELECTIONS), {"name": "mads", "search": "kernel"}],
+    [{}, *({"selection": name} for name in SELECTIONS), {"name": "mads", "search": "kernel"}],
     ids=str,
 )
 @pytest.mark.parametrize(("factor", "goal"), [(2.0**-60, "minimize"), (-1, "maximize")])
@@ -203,6 +203,8 @@ def test_the_budget_is_spent_exactly_on_distinct_replications(
 @pytest.mark.parametrize(
     "changes",
     [
+        {},
+        {"constraints": ["x*x + n <= 60", "cost >= 4"]},
         *({"solver": {"selection": selection}} for selection in SELECTIONS),
         {"solver": {"name": "mads", "search": "kernel"}, "constraints": ["x*x + n <= 60"]},
         {"constraints": ["variance(cost) <= 2", "cost >= 4"], "candidates": [{"n": 30}]},

@@ -19,6 +19,7 @@ class Branch:
 
     point: Point
     settled: bool  # a poll around it has failed
+    exponent: int = 0  # of its own mesh
 
 
 class Branches:
@@ -30,9 +31,13 @@ class Branches:
     def saved(self) -> tuple[Branch, ...]:
         return tuple(self._known.values())[-_MOST_BRANCHES:]
 
-    def remember(self, point: Point, settled: bool) -> None:
+    def remember(self, point: Point, settled: bool, exponent: int = 0) -> None:
         self._known.pop(self._space.combination(point), None)
-        self._known[self._space.combination(point)] = Branch(point, settled)
+        self._known[self._space.combination(point)] = Branch(point, settled, exponent)
+
+    def exponent(self, point: Point) -> int:
+        branch = self._known.get(self._space.combination(point))
+        return branch.exponent if branch else 0
 
     def neighbors(self, center: Point, turn: int) -> list[Point]:
         """The points one choice away, and where earlier searches under those choices ended."""

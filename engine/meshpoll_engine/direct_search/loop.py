@@ -3,7 +3,7 @@
 The two differ only in their poll sets. One iteration is one step between checkpoints.
 """
 
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -45,14 +45,14 @@ class State:
     ending: str = ""  # "converged" or "exhausted", once the search is over
 
 
-def begin(sampler: Sampler, start: Point) -> Step[State]:
-    """Step 0: the first incumbent, mesh, α and δ."""
+def begin(sampler: Sampler, start: Point, scaled: Collection[int] = ()) -> Step[State]:
+    """Step 0: the first incumbent, mesh, α and δ. The `scaled` variables need no pilot."""
     planner = Planner(sampler.spec)
     if candidates := sampler.spec.candidate_points:
         selector = Selector(sampler, planner, planner.first(noise=0))
         start = (yield from selector.select([*candidates, start], "candidates")).best or start
     incumbent = yield from working_start(sampler, start)
-    steps = yield from first_steps(sampler, incumbent)
+    steps = yield from first_steps(sampler, incumbent, scaled)
     if search := _search(sampler, None):
         yield from search.begin(incumbent, steps)
     schedule = planner.first(sampler.score.noise(sampler.history[incumbent]))
@@ -103,7 +103,7 @@ class _Iteration:
                 return self._success(outcome)
 
         # Poll: the poll set and the discrete neighbors, in one comparison.
-        poll = self._poll_set(incumbent)
+        poll = self._poll_set(incumbent, self._state.exponent)
         neighbors = self._branches.neighbors(incumbent, self._state.iterations)
         outcome = yield from select([incumbent, *poll, *neighbors], "poll")
         if outcome.best is None:
@@ -130,11 +130,13 @@ class _Iteration:
 
         return (yield from self._failure())
 
-    def _poll_set(self, center: Point) -> list[Point]:
+    def _poll_set(self, center: Point, exponent: int) -> list[Point]:
+        steps = self._mesh.steps(exponent)
         if _turns(self._sampler.spec):
-            ratio = self._mesh.poll_to_mesh(self._state.exponent)
-            return frame_points(self._space, center, self._steps, ratio, self._random)
-        return poll_points(self._space, center, self._steps, self._random)
+            return frame_points(
+                self._space, center, steps, self._mesh.poll_to_mesh(exponent), self._random
+            )
+        return poll_points(self._space, center, steps, self._random)
 
     def _promising(
         self, outcome: Outcome, poll: Sequence[Point], neighbors: Sequence[Point]
@@ -153,12 +155,24 @@ class _Iteration:
         )
 
     def _extended_poll(self, point: Point) -> Step[Outcome]:
-        """Poll from `point` until it stays put, then compare that endpoint with the incumbent."""
-        before, settled = self._sampler.spent, False
+        """Poll from `point` until it stays put, then compare that endpoint with the incumbent.
+
+        Without a given trigger it polls on a mesh of its own, as the incumbent's may be far too
+        fine to get anywhere, and refines that while the incumbent is within reach.
+        """
+        before, settled, exponent = self._sampler.spent, False, self._state.exponent
+        if self._given.trigger is None:
+            exponent = max(exponent, self._branches.exponent(point))
+        to_beat = self._sampler.mean_score(self._state.incumbent)
         while not settled and self._may_extend(self._sampler.spent - before):
-            outcome = yield from self._selector.select([point, *self._poll_set(point)], "extended")
-            settled, point = outcome.best in (point, None), outcome.best or point
-        self._branches.remember(point, settled)
+            poll = self._poll_set(point, exponent)
+            outcome = yield from self._selector.select([point, *poll], "extended")
+            if outcome.best in (point, None):
+                own, worst = outcome.means.get(point, 0), max(outcome.means.values(), default=0)
+                settled = exponent <= self._state.exponent or own - to_beat > worst - own
+                exponent = max(exponent - 1, self._state.exponent)
+            point = outcome.best or point
+        self._branches.remember(point, settled, exponent)
         duel = yield from self._selector.select([self._state.incumbent, point], "endpoint")
         self._count(extended_polls=1, extended_spent=self._sampler.spent - before)
         return duel
@@ -182,7 +196,7 @@ class _Iteration:
         old, new = self._state.incumbent, outcome.best
         assert new is not None
         if self._space.combination(new) != self._space.combination(old):
-            self._branches.remember(old, settled=False)
+            self._branches.remember(old, settled=False, exponent=self._state.exponent)
         if self._search:
             self._search.observe(new)
         coarsen = self._given.coarsen

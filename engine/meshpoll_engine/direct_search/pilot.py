@@ -1,7 +1,7 @@
 """What comes before the first poll: a start that works, its noise, and each variable's scale."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from statistics import median_high, median_low
 
 from meshpoll_engine.direct_search.mesh import given_steps
@@ -57,37 +57,58 @@ def working_point(sampler: Sampler) -> Step[Point]:
     return min(worked, key=sampler.mean_score)
 
 
-def first_steps(sampler: Sampler, start: Point) -> Step[dict[int, float]]:
+def first_steps(
+    sampler: Sampler, start: Point, known: Collection[int] = ()
+) -> Step[dict[int, float]]:
     """Each variable's first step: as given, from its range, or else from the responses.
 
     A variable without a range gets the step at which it changes the objective about as much as
-    the typical variable does, and by more than the noise.
+    the typical variable does, and by more than the noise. Those `known` are left as guessed.
     """
     numeric, given = sampler.spec.space.numeric, given_steps(sampler.spec)
     guesses = {index: given.get(index) or v.natural_step() for index, v in numeric.items()}
-    unsure = [i for i, v in numeric.items() if not (v.bounded or v.log or i in given)]
+    unsure = [i for i, v in numeric.items() if not (v.bounded or v.log or i in given or i in known)]
     size = 1 if sampler.spec.deterministic else _SCALING_SAMPLE
     ceiling = sampler.spent + _SCALING_SHARE * sampler.left
     steps, probed, level = dict(guesses), list(numeric), 0.0
-    effects: dict[int, float] = {}
+    tried: dict[int, dict[float, float]] = {index: {} for index in unsure}  # effects, by step
+    felt: set[int] = set()  # the variables whose effect has stood out from the noise
     for _ in range(_SCALING_ROUNDS):
         if not unsure or sampler.spent + size * (2 * len(probed) + 1) > ceiling:
             break
         effects, noise = yield from _effects(sampler, start, {i: steps[i] for i in probed}, size)
-        level = level or max(_middle([e for e in effects.values() if 0 < e < math.inf]), 8 * noise)
-        unsure = [i for i in unsure if i in effects and not level / 8 < effects[i] < 8 * level]
-        for index in unsure:  # an effect grows as the step or its square; assume the square
-            ratio = level / effects[index] if effects[index] else 64.0
-            steps[index] *= 2.0 ** round(math.log2(min(max(ratio, 2.0**-10), 2.0**10)) / 2)
-        probed = unsure
-    # A variable that showed no effect at any step keeps its first guess.
-    return steps | {index: guesses[index] for index in unsure if effects.get(index) == 0}
+        level = level or max(
+            _middle([e for e in effects.values() if 4 * noise < e < math.inf]), 8 * noise
+        )
+        probed = []
+        for index in (index for index in unsure if index in effects):
+            seen, earlier = effects[index], tried[index]
+            effect = seen if seen > 4 * noise else 0.0
+            shorter = (e for step, e in earlier.items() if step < steps[index])
+            levels_off = effect and any(e > effect / 2 for e in shorter)
+            earlier[steps[index]] = seen
+            if level / 8 < effect < 8 * level and not levels_off:
+                del tried[index]
+            elif not levels_off:  # an effect grows as the step or its square; assume the square
+                ratio = level / effect if effect else 64.0
+                steps[index] *= 2.0 ** round(math.log2(min(max(ratio, 2.0**-10), 2.0**10)) / 2)
+                probed.append(index)
+            if effect:
+                felt.add(index)
+        unsure = probed
+    # Where longer steps never had the wanted effect, take the shortest that had most of theirs.
+    for index, earlier in tried.items():
+        if index not in felt:
+            steps[index] = guesses[index]
+        elif steps[index] > guesses[index]:
+            steps[index] = min(s for s, e in earlier.items() if e >= max(earlier.values()) / 2)
+    return steps
 
 
 def _effects(
     sampler: Sampler, center: Point, steps: Mapping[int, float], size: int
 ) -> Step[tuple[dict[int, float], float]]:
-    """How much each step changes the objective, 0 if by no more than the noise; and the noise."""
+    """How much each step changes the objective, and the standard error of that."""
     random = stream(sampler.spec.seed, Purpose.START, sampler.trace.requests)
     sides = {
         index: poll_points(sampler.spec.space, center, {index: exact(step)}, random)
@@ -114,7 +135,7 @@ def _effects(
     }
     # A step that fails on both sides is too long, as if its effect were without limit.
     effects = {i: max(filter(math.isfinite, c), default=math.inf) for i, c in changes.items()}
-    return {index: effect * (effect > 4 * noise) for index, effect in effects.items()}, noise
+    return effects, noise
 
 
 def _middle(numbers: list[float]) -> float:

@@ -64,6 +64,12 @@ class Planner:
             delta=self._given.delta or (self._fixed_delta(self._first_stage, noise)),
         )
 
+    def late(self, left: int) -> Schedule:
+        """For a search that begins near its answer, and needs only the strictest comparisons."""
+        known = self._spec.budget.replications is not None
+        effort = left / (2 * _FEWEST_AHEAD * self._points) if known else 4 * self._first_stage
+        return Schedule(_LAST_ALPHA, max(effort, self._first_stage), None, math.ceil(self._planned))
+
     def next(self, schedule: Schedule, left: int, noise: float) -> Schedule:
         """The schedule after one more comparison, with `left` replications to spend."""
         alpha_decay, delta_decay = self._given.alpha_decay, self._given.delta_decay

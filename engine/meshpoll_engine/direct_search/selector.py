@@ -1,10 +1,12 @@
 """RS(C, α, δ) of the papers: one comparison, after which α and δ decay."""
 
+import math
 from collections.abc import Iterable
 from dataclasses import dataclass
 
 from meshpoll_engine.direct_search.schedule import Planner, Schedule
 from meshpoll_engine.sampling.comparison import Comparison
+from meshpoll_engine.sampling.history import Summary
 from meshpoll_engine.sampling.sampler import Sampler
 from meshpoll_engine.sampling.samples import Step
 from meshpoll_engine.selection.feasibility import best_feasible, violations
@@ -13,6 +15,8 @@ from meshpoll_engine.selection.procedures import PROCEDURES
 from meshpoll_engine.space.variables import Point
 
 _CLEAR = 2  # standard errors
+_BEYOND_DOUBT = 3  # standard errors, of each of two means
+_ENOUGH = 10  # replications, for a standard error to be trusted that far
 
 
 @dataclass(frozen=True)
@@ -43,6 +47,8 @@ class Selector:
         if not points or (len(points) == 1 and sampler.history[points[0]].successes):
             return Outcome(next(iter(points), None), {p: sampler.mean_score(p) for p in points})
 
+        settled = {} if sampler.spec.solver.delta else self._beaten(points)
+        points = [point for point in points if point not in settled]
         precision, noise = self.precision(points[0], len(points))
         allowance = self._planner.allowance(self.schedule, precision, len(points))
         comparison = Comparison(sampler, points, stage, None, allowance, self._planner.parallelism)
@@ -66,7 +72,32 @@ class Selector:
             return means[point] - means[best] > errors * comparison.standard_error(point, best)
 
         worst = max(means, key=means.__getitem__)
-        return Outcome(best, means, leads(points[0], _CLEAR), not leads(worst, _CLEAR + 1))
+        flat = not settled and not leads(worst, _CLEAR + 1)
+        return Outcome(best, settled | means, leads(points[0], _CLEAR), flat)
+
+    def _beaten(self, points: list[Point]) -> dict[Point, float]:
+        """The means of the points that earlier samples rule out beyond doubt. One rival stays."""
+        sampler, first = self._sampler, self._sampler.history[points[0]]
+        if first.successes < _ENOUGH or not sampler.limits.hold(first):
+            return {}
+
+        def bound(summary: Summary, errors: float) -> float:
+            noise = max(sampler.score.noise(summary), sampler.score.noise(first))
+            return sampler.score.of(summary) + errors * noise / math.sqrt(summary.successes)
+
+        known = (sampler.history[point] for point in points[1:])
+        beaten = {
+            summary.point: sampler.score.of(summary)
+            for summary in known
+            if summary.successes >= _ENOUGH
+            and (
+                bound(summary, -_BEYOND_DOUBT) > bound(first, _BEYOND_DOUBT)
+                or not sampler.limits.hold(summary, -2 * _BEYOND_DOUBT)
+            )
+        }
+        if len(beaten) == len(points) - 1 and beaten:
+            del beaten[min(beaten, key=lambda point: sampler.history[point].successes)]
+        return beaten
 
     def _exactly(self, points: list[Point], stage: str) -> Step[Outcome]:
         sampler, history = self._sampler, self._sampler.history

@@ -18,6 +18,10 @@ class Summary:
     site: int = 0  # its place among a surrogate's sites, counted from 1
 
     def pooled(self, samples: Samples) -> "Summary":
+        if len(samples) == 1 and not self.successes and not math.isnan(samples[0, 0]):  # a shortcut
+            return Summary(
+                self.point, 1, self.failures, tuple(samples[0].tolist()), (0.0,) * samples.shape[1]
+            )
         good = samples[~failed(samples)]
         failures = self.failures + len(samples) - len(good)
         if not len(good):

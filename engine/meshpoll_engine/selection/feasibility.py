@@ -76,7 +76,7 @@ class _Judge:
         self._degrees = first_stage - 1
 
     def decide(self, point: Point) -> Step[bool]:
-        """Sample until the verdict is in. A point that the budget leaves undecided fails."""
+        """Sample until the verdict is in. Left undecided, only the first point may pass."""
         comparison = self._comparison
         while (verdict := self.verdict(point)) is None and comparison.usable([point]):
             total = self._history[point].successes
@@ -86,7 +86,7 @@ class _Judge:
             yield from comparison.fill({point: wanted}, "feasibility")
             if comparison.count(point) < wanted:
                 comparison.cut_short = True
-                return self._limits.hold(self._history[point], _MARGIN)
+                return point == self._first and self._limits.hold(self._history[point], _MARGIN)
         return bool(verdict)
 
     def verdict(self, point: Point) -> bool | None:

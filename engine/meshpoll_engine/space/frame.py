@@ -70,7 +70,7 @@ def _turned(
         for row in space.rows(center)
         if row.relation == "==" and row.normal.keys() & steps.keys()
     ]
-    basis = _null_space(np.array(equalities)) if equalities else np.eye(len(steps))
+    basis = null_space(np.array(equalities)) if equalities else np.eye(len(steps))
     if not (count := basis.shape[1]):
         return
     normal = random.standard_normal((count,))
@@ -89,7 +89,7 @@ def _turned(
         yield tuple(values)
 
 
-def _null_space(matrix: np.ndarray) -> np.ndarray:
+def null_space(matrix: np.ndarray) -> np.ndarray:
     matrix = matrix / np.maximum(np.abs(matrix).max(axis=1, keepdims=True), np.finfo(float).tiny)
     basis: np.ndarray = np.linalg.svd(matrix)[2][np.linalg.matrix_rank(matrix) :].T
     return basis
@@ -104,9 +104,11 @@ def _diagonals(
 ) -> Iterator[Point]:
     """A grid cannot turn by less than this: one step in each of two variables."""
     order = random.permutation(gridded).tolist()
-    for pair in zip(order[::2], order[1::2], strict=False):
-        for signs in ((1, -1), (-1, 1), (1, 1), (-1, -1))[: 4 if random.random() < 0.5 else 2]:
-            values = list(center)
-            for index, sign in zip(pair, signs, strict=True):
-                values[index] = space.numeric[index].moved(center[index], sign * steps[index])
-            yield tuple(values)
+    pairs = list(zip(order, order[1:] + order[:1], strict=True)) if len(order) > 1 else []
+    # Trading one variable for another is what follows a limit; moving both is needed less often.
+    moves = [(pair, signs) for pair in pairs for signs in ((1, -1), (-1, 1))]
+    for pair, signs in moves + [(pair, (sign, sign)) for pair in pairs[:1] for sign in (1, -1)]:
+        values = list(center)
+        for index, sign in zip(pair, signs, strict=True):
+            values[index] = space.numeric[index].moved(center[index], sign * steps[index])
+        yield tuple(values)

@@ -1,0 +1,79 @@
+"""What each part of the default solver adds: Q with it switched off, over Q with it on.
+
+python -m benchmarks.auto_parts [--runs N] [--processes N] [--cache FILE]
+"""
+
+import math
+from collections.abc import Callable
+from contextlib import nullcontext
+from statistics import geometric_mean
+from typing import Any
+from unittest.mock import patch
+
+from benchmarks.auto_awkward import awkward_run
+from benchmarks.auto_dissertation import FIRST_SEED, auto_run, option_parser, ratio
+from benchmarks.problems.awkward import AWKWARD
+from benchmarks.runs import run_all, table
+from meshpoll_engine.sampling.samples import Step
+
+SMOOTH = ("3", "5", "25", "110", "118", "244", "275", "288", "314", "MVP1")
+BUDGET = 2000
+
+
+def _without_sampling(result: object) -> Callable[..., Step[Any]]:
+    def step(*_: object) -> Step[Any]:
+        yield from ()
+        return result
+
+    return step
+
+
+# Each part, as a name in meshpoll_engine.auto and what takes its place.
+PARTS: dict[str, tuple[str, object]] = {
+    "growing the ellipsoid": ("resizing.MOST_GROWTH", 1),
+    "evening out the curvature": ("resizing._EVENING", 0),
+    "thinning toward a limit": ("resizing.thinned", lambda found, change, limits: change),
+    "shrinking where the rise levels off": ("resizing._levels_off", lambda found: False),
+    "growing the batch": ("resizing._BATCH_GROWTH", 1),
+    "taking off the cubic bias": ("fit.believed_share", lambda ratio: 0),
+    "favoring a diagonal curvature": ("fit._DIAGONAL", 0),
+    "partial steps": ("model.step_gain", lambda *_: 1.0),
+    "racing a long step": ("model.race", _without_sampling(3)),
+    "reluctance to leave a limit": ("newton._RELUCTANCE", 0),
+    "averaging the last iterates": ("solver.settled_point", lambda region, model: model.point),
+    "narrowing under shared seeds": ("resizing.widest_that_helps", lambda found: math.inf),
+    "the first survey": ("solver._SURVEY", 0),
+    "other basins, and retreating": ("solver._SCOUTING", -1),
+}
+
+
+def part_run(part: str, name: str, seed: int) -> float:
+    switch: Any = nullcontext()
+    if part:
+        switch = patch(f"meshpoll_engine.auto.{PARTS[part][0]}", PARTS[part][1])
+    with switch:
+        if name in AWKWARD:
+            return awkward_run(name, "auto", BUDGET, seed)
+        return auto_run(name, BUDGET, False, 1 + seed % 2, seed)
+
+
+def main() -> None:
+    options = option_parser(__doc__, "problem and part").parse_args()
+    seeds = range(FIRST_SEED, FIRST_SEED + options.runs)
+    jobs = [(p, n, s) for s in seeds for p in ("", *PARTS) for n in (*SMOOTH, *AWKWARD)]
+    gaps = run_all(part_run, jobs, options.cache, options.processes)
+    rows = []
+    for part in PARTS:
+        ratios = {
+            name: geometric_mean(ratio(gaps[part, name, s], gaps["", name, s]) for s in seeds)
+            for name in (*SMOOTH, *AWKWARD)
+        }
+        suites = (geometric_mean(ratios[name] for name in suite) for suite in (SMOOTH, AWKWARD))
+        most = max(ratios, key=ratios.__getitem__)
+        rows.append([part, *(f"{r:.2f}" for r in suites), f"{ratios[most]:.2g} on {most}"])
+    print(f"Geometric means over {options.runs} runs of {BUDGET:,} replications:\n")
+    print(table(["switched off", "ten of the dissertation's", "second suite", "at most"], rows))
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,128 @@
+"""Local models of the constraints that are not linear: barriers, and those on responses."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from meshpoll_engine.auto.fit import Curvature, fit_curvature, fit_slope
+from meshpoll_engine.auto.pairs import Pairs, Round
+from meshpoll_engine.auto.region import Region
+from meshpoll_engine.sampling.limits import leeway
+from meshpoll_engine.sampling.samples import Array
+from meshpoll_engine.space.constraints import Constraint
+from meshpoll_engine.space.expression import Statistic, excess
+from meshpoll_engine.spec import Spec
+
+_PROBE = 1e-3  # of the ellipsoid, for a numerical slope
+# Standard deviations times the root of the budget: how far inside a noisy limit the model aims.
+# It is half again the margin of the feasibility check that follows.
+_MARGIN = 13
+
+
+@dataclass(frozen=True)
+class Boundary:
+    """value + normal · s + s · hessian · s / 2 ≤ 0, for a step s in the ellipsoid's coordinates."""
+
+    value: float
+    normal: Array
+    hessian: Array
+    misfit: float = 0.0  # the scatter around its fit, over what noise and a harmless error give
+
+
+def barriers(spec: Spec, region: Region, iterate: Array, shape: Array) -> list[Boundary]:
+    found = (_explicit(barrier, region, iterate, shape, {}) for barrier in spec.space.barriers)
+    return [boundary for boundary in found if boundary and boundary.normal.any()]
+
+
+def on_responses(
+    spec: Spec,
+    region: Region,
+    iterate: Array,
+    shape: Array,
+    sampled: Round,
+    offset: Array,
+    budget: float,
+) -> list[Boundary]:
+    """By the chain rule, from a quadratic for each response. `offset` is the iterate's z."""
+    named = {s for constraint in spec.response_constraints for s in constraint.statistics}
+    fits = {s: _fit(sampled.responses[s.response], shape, offset) for s in named}
+    levels = {statistic: fit.value for statistic, (fit, _) in fits.items()}
+    deviations = {statistic: deviation for statistic, (_, deviation) in fits.items()}
+    point, boundaries = region.unrounded(iterate[None])[0], []
+    for constraint in spec.response_constraints:
+        if (explicit := _explicit(constraint, region, iterate, shape, levels)) is None:
+            continue
+        normal, hessian = explicit.normal, explicit.hessian
+        misfit = max(fits[statistic][0].misfit for statistic in constraint.statistics)
+        for statistic in constraint.statistics:
+            fit, deviation = fits[statistic]
+            probe = _PROBE * (deviation + float(np.linalg.norm(fit.normal)))
+            nudged = excess(constraint.condition, point, levels | {statistic: fit.value + probe})
+            if probe and math.isfinite(weight := (nudged - explicit.value) / probe):
+                normal, hessian = normal + weight * fit.normal, hessian + weight * fit.hessian
+        margin = leeway(
+            constraint,
+            point,
+            levels,
+            {s: _MARGIN * d / math.sqrt(budget) for s, d in deviations.items()},
+        )
+        if normal.any():
+            boundaries.append(Boundary(explicit.value + margin, normal, hessian, misfit))
+    return boundaries
+
+
+def _explicit(
+    constraint: Constraint,
+    region: Region,
+    iterate: Array,
+    shape: Array,
+    levels: dict[Statistic, float],
+) -> Boundary | None:
+    """The part that the variables give directly, by differences along the ellipsoid's axes."""
+
+    def at(positions: Array) -> Array:
+        return np.array(
+            [excess(constraint.condition, p, levels) for p in region.unrounded(positions)]
+        )
+
+    here, up, down = (
+        at(iterate[None]),
+        at(iterate + _PROBE * shape.T),
+        at(iterate - _PROBE * shape.T),
+    )
+    if not np.isfinite([*here, *up, *down]).all():
+        return None
+    return Boundary(
+        float(here[0]), (up - down) / (2 * _PROBE), np.diag((up + down - 2 * here) / _PROBE**2)
+    )
+
+
+def _fit(pairs: Pairs, shape: Array, offset: Array) -> tuple[Boundary, float]:
+    """A response around the iterate, and the standard deviation of one replication."""
+    dimensions = len(offset)
+    flat = np.zeros((dimensions, dimensions))
+    if not (unit := float(np.nanmax(np.abs([pairs.odd, pairs.even])))):
+        return Boundary(float(pairs.means.mean()), 0 * offset, flat), 0.0
+    scaled = pairs.scaled(1 / unit)
+    noises = (scaled.repeats**2).sum(axis=1) / max(2 * scaled.repeats.shape[1], 1) + 1e-20
+    slope = fit_slope(scaled, noises[0] / pairs.replications)
+    noise = max(noises[0] / pairs.replications, slope.scatter / 2)
+    hessian = fit_curvature(scaled, Curvature(flat, 0, 0), shape, noise).hessian
+    level = (scaled.means - ((pairs.offsets @ hessian) * pairs.offsets).sum(axis=1) / 2).mean()
+    value = level + slope.gradient @ offset + offset @ hessian @ offset / 2
+    # An error in the level moves the answer itself, so little of it is harmless.
+    residuals = scaled.means - ((pairs.offsets @ hessian) * pairs.offsets).sum(axis=1) / 2 - level
+    scatter = (
+        max(slope.scatter / noises[0], float(np.mean(residuals**2)) / noises[1])
+        * pairs.replications
+    )
+    misfit = (
+        max(scatter, slope.bias or 0)
+        * noises[0]
+        / (noises[0] + 1e-4 * float(slope.gradient @ slope.gradient))
+    )
+    fit = Boundary(
+        unit * float(value), unit * (slope.gradient + hessian @ offset), unit * hessian, misfit
+    )
+    return fit, unit * math.sqrt(noises.sum())

@@ -1,0 +1,157 @@
+"""The default solver: its parts against closed forms, and the whole against its rivals."""
+
+import math
+from statistics import geometric_mean, median
+
+import numpy as np
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+from scipy.optimize import minimize
+
+from benchmarks.auto_awkward import awkward_run
+from benchmarks.auto_dissertation import auto_run
+from benchmarks.direct import normal_noise, run_engine
+from benchmarks.problems.published import TABLE_5_8
+from meshpoll_engine.auto.fit import Curvature, fit_curvature, fit_slope
+from meshpoll_engine.auto.pairs import INNER, Pairs
+from meshpoll_engine.auto.region import nearest_within
+from meshpoll_engine.spec import read_spec
+from tests.engine.test_search import failing, noisy, solve
+from tests.support import spec
+
+
+def pairs_of(function, dimensions, count=200):
+    offsets = np.random.default_rng(1).normal(size=(count, dimensions))
+    offsets *= math.sqrt(dimensions) / np.linalg.norm(offsets, axis=1, keepdims=True)
+    inner = np.arange(count) >= count // 2
+    offsets[inner] *= INNER
+    up, down = (np.array([function(sign * z) for z in offsets]) for sign in (1, -1))
+    even = (up + down) / 2 - function(np.zeros(dimensions))
+    return Pairs(offsets, inner, np.arange(count), 1, (up - down) / 2, even, even, np.zeros((2, 0)))
+
+
+def test_the_slope_and_curvature_of_a_quadratic_are_recovered():
+    gradient, hessian = np.array([1, -2, 0.5]), np.array([[2, 1, 0], [1, 3, -1], [0, -1, -0.5]])
+    pairs = pairs_of(lambda z: gradient @ z + z @ hessian @ z / 2, 3)
+    assert fit_slope(pairs, 1e-12).gradient == pytest.approx(gradient, abs=1e-6)
+    curvature = fit_curvature(pairs, Curvature(np.zeros((3, 3)), 0, 0), np.eye(3), 1e-12)
+    assert curvature.hessian == pytest.approx(hessian, abs=1e-4)
+
+
+def test_two_rings_take_a_cubic_term_off_the_slope():
+    pairs = pairs_of(lambda z: z[0] + z[0] ** 3, 1)  # the outer ring alone would say 2
+    assert fit_slope(pairs, 1e-6).gradient == pytest.approx([1], abs=1e-4)
+
+
+@given(st.integers(0, 10**6))
+def test_the_nearest_point_within_limits_matches_a_general_solver(seed):
+    random = np.random.default_rng(seed)
+    target, normals, slacks = (
+        3 * random.normal(size=3),
+        random.normal(size=(5, 3)),
+        random.random(5),
+    )
+    limits = {"type": "ineq", "fun": lambda x: slacks - normals @ x}
+    expected = minimize(
+        lambda x: ((x - target) ** 2).sum(), np.zeros(3), constraints=limits, tol=1e-12
+    )
+    assert nearest_within(target, normals, slacks)[0] == pytest.approx(expected.x, abs=1e-4)
+
+
+@pytest.mark.parametrize("name", ["25", "224", "244", "275", "314"])
+def test_a_tenth_of_the_budget_beats_the_dissertations_best_variant(name):
+    gaps = [auto_run(name, 10_000, False, 1 + seed % 2, seed) for seed in (501, 502)]
+    assert np.mean(gaps) < min(TABLE_5_8[name])
+
+
+def test_it_is_ahead_of_the_pattern_search_on_awkward_problems():
+    names = ["kinks", "integers", "choices", "zero-or-one", "heavy-tails", "ball", "common-noise"]
+
+    def gap(solver):
+        runs = (awkward_run(name, solver, 1000, seed) for name in names for seed in (501, 502))
+        return geometric_mean(max(run, 1e-4) for run in runs)
+
+    assert gap("auto") < gap("mgps") / 2
+
+
+def test_shared_seeds_are_used_where_the_simulator_honors_them():
+    def problem(point, seeds):
+        return (point[0] - 1) ** 2 + 0.1 * point[0] ** 3 + 100 * normal_noise((), seeds)
+
+    (x,) = run_engine(spec(300), problem)[0].answer.point
+    assert x == pytest.approx((math.sqrt(6.4) - 2) / 0.6, abs=0.01)
+
+
+def test_a_converged_search_finds_a_better_basin():
+    assert median(awkward_run("basins", "auto", 2000, seed) for seed in range(501, 506)) < 0.01
+
+
+def test_a_well_in_an_unbounded_plain_is_not_lost():
+    def well(point):
+        return -math.exp(-((point[0] - 2) ** 2 + (point[1] - 2) ** 2) / 2)
+
+    variables = [{"name": name, "start": 1.2} for name in "xy"]
+    answers = [solve(well, 0.3, 3000, variables=variables, seed=seed)[0] for seed in range(6)]
+    assert max(map(well, answers)) < -0.9
+
+
+def test_pure_noise_seldom_moves_the_answer_from_the_start():
+    answers = [solve(lambda point: 0, 1, 300, seed=seed)[0] for seed in range(40)]
+    assert answers.count((4,)) >= 20
+
+
+def test_a_hundred_variables_are_searched():
+    variables = [{"name": f"x{i}", "low": -5, "high": 5, "start": 3} for i in range(100)]
+    best, _ = solve(lambda point: sum(x * x for x in point), 1, 3000, variables=variables)
+    assert sum(x * x for x in best) < 0.02 * 900
+
+
+def test_each_round_has_work_for_all_the_workers():
+    _, asked = run_engine(spec(4000, parallelism=32), noisy(lambda point: point[0] ** 2))
+    rounds = "".join(chr(65 + (r.stage == "model/pairs")) * len(r.seeds) for r in asked).split("A")
+    assert np.percentile([len(one) for one in rounds if one], 25) >= 32
+
+
+KINDS = [
+    {"low": -3, "high": 5},
+    {"low": 0, "start": 0},
+    {"start": 1e5},
+    {"low": 1e-9, "high": 10, "log": True},
+    {"low": 0.01, "start": 3},
+    {"low": 0, "high": 2, "step": 0.1},
+    {"low": 2, "high": 2},
+    {"type": "integer", "low": 0, "high": 3},
+    {"type": "integer", "low": 1, "high": 500, "log": True},
+    {"type": "integer", "start": 7},
+    {"type": "choice", "values": [1, 2, 3]},
+    {"low": 0, "high": 1, "when": "x > 1"},
+]
+LIMITS = ["x + y <= 6", "x - y == 0.5", "x*x + y*y <= 30", "x*y >= 1", "cost >= 2", "x < y"]
+
+
+@settings(max_examples=60)
+@given(
+    kinds=st.lists(st.sampled_from(KINDS), max_size=3),
+    constraints=st.lists(st.sampled_from(LIMITS), max_size=1),
+    budget=st.sampled_from([60, 333, 900]),
+    deviation=st.sampled_from([0, 1e-12, 1, 1e140]),
+    failures=st.sampled_from([0, 0, 0.3]),
+    shape=st.sampled_from(
+        [sum, lambda v: 0, lambda v: max(v) // 2, lambda v: sum(x * x for x in v)]
+    ),
+)
+def test_any_study_spends_its_budget_on_feasible_points(
+    kinds, constraints, budget, deviation, failures, shape
+):
+    variables = [{"name": "x", "low": 0, "high": 9}, {"name": "y", "low": -4, "high": 4}]
+    variables += [{"name": f"v{n}", **kind} for n, kind in enumerate(kinds)]
+    study = spec(budget, variables=variables, constraints=constraints)
+    problem = failing(failures, noisy(lambda p: shape([v for v in p if v is not None]), deviation))
+    with np.errstate(all="raise", under="ignore"):
+        report, asked = run_engine(study, problem)
+    pairs = [(request.point, seed) for request in asked for seed in request.seeds.tolist()]
+    assert len(set(pairs)) == len(pairs) == budget
+    assert all(
+        map(read_spec(study).space.contains, {report.answer.point, *(r.point for r in asked)})
+    )
