@@ -118,7 +118,7 @@ LIMITS = {
 }
 
 
-def space_of(problem):
+def spec_of(problem):
     spec = {
         "name": problem.name,
         "variables": problem.variables,
@@ -126,14 +126,14 @@ def space_of(problem):
         "objectives": [{"name": "f"}],
         "budget": {"replications": BUDGETS[problem.name]},
     }
-    return read_spec(spec).space
+    return read_spec(spec)
 
 
 def test_every_table_covers_the_problems():
     assert list(PROBLEMS) == list(STARTS) == list(BUDGETS) == list(FIRST_STEP) == list(DECAY)
     assert set(TABLE_5_8) == set(TABLE_5_11) == {*PROBLEMS, "392"}
     for name, problem in PROBLEMS.items():
-        bounded = all(variable.bounded for variable in space_of(problem).numeric.values())
+        bounded = all(variable.bounded for variable in spec_of(problem).space.numeric.values())
         assert (name in SURROGATE_RANGE) != bounded
 
 
@@ -147,9 +147,9 @@ def test_the_start_has_its_printed_value(name):
 @each_problem
 def test_the_spec_is_accepted_with_its_start_unchanged(name):
     problem = PROBLEMS[name]
-    space = space_of(problem)
-    assert space.start == problem.start
-    assert space.contains(problem.start)
+    spec = spec_of(problem)
+    assert spec.start == problem.start
+    assert spec.space.contains(problem.start)
 
 
 @each_problem
@@ -163,7 +163,7 @@ def test_the_bounds_and_constraints_number_as_printed(name):
 @pytest.mark.parametrize("name", OPTIMA)
 def test_the_optimal_point_is_feasible_and_has_its_printed_value(name):
     problem, (point, value, error) = PROBLEMS[name], OPTIMA[name]
-    assert space_of(problem).contains(point)
+    assert spec_of(problem).space.contains(point)
     assert problem.optimum == value
     assert problem.mean(point) == pytest.approx(value, rel=1e-12, abs=error or 1e-12)
     assert problem.gap_left(point) == pytest.approx(0, abs=2e-5)
@@ -173,8 +173,8 @@ def test_105_descends_from_its_printed_point_to_the_corrected_optimum():
     problem = PROBLEMS["105"]
     bounds = [(variable["low"], variable["high"]) for variable in problem.variables]
     found = minimize(problem.mean, PRINTED_POINT_105, method="SLSQP", bounds=bounds, tol=1e-10)
-    assert space_of(problem).contains(PRINTED_POINT_105)
-    assert space_of(problem).contains(tuple(found.x.tolist()))
+    assert spec_of(problem).space.contains(PRINTED_POINT_105)
+    assert spec_of(problem).space.contains(tuple(found.x.tolist()))
     assert found.fun == pytest.approx(1136.3073, abs=5e-5)
     assert problem.optimum == 1136.3073
 

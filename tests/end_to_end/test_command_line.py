@@ -166,7 +166,7 @@ def test_a_terminal_gets_a_bar_with_the_stage_the_best_and_the_time_left(tmp_pat
         while chunk := os.read(reader, 4096):
             shown += chunk
     os.close(reader)
-    assert all(part in shown.decode() for part in ("━", "poll/", "best cost", "s left"))
+    assert all(part in shown.decode() for part in ("━", "model/pairs", "best cost", "s left"))
     assert run.communicate()[0].startswith("Study 'bowl' is finished")
 
 

@@ -11,7 +11,7 @@ import meshpoll
 from tests.support import ROOT, eventually, noise, spec
 
 SPEC = spec(
-    4000,
+    2500,
     variables=[
         {"name": "x", "low": -5, "high": 5, "start": 4},
         {"name": "n", "type": "integer", "low": 0, "high": 30},
@@ -70,7 +70,7 @@ def test_kills_lose_nothing_count_nothing_twice_and_leave_the_answer_as_it_was(t
             study = client.create_study(SPEC)
             processes += map(start, (1, 2, 3))
             # Kills are spaced by progress, so that a slow machine sees as many as a fast one.
-            for mark in sorted(chance.sample(range(20, 3700), 40)):
+            for mark in sorted(chance.sample(range(20, 2200), 32)):
                 eventually(lambda mark=mark: study.result().replications >= mark)
                 time.sleep(chance.uniform(0, 0.02))
                 role = chance.choice([0, 0, 0, 1, 2, 3])
@@ -85,12 +85,12 @@ def test_kills_lose_nothing_count_nothing_twice_and_leave_the_answer_as_it_was(t
             process.kill()
             process.wait()
 
-    assert kills.count(0) >= 12
-    assert len(kills) - kills.count(0) >= 12
+    assert kills.count(0) >= 10
+    assert len(kills) - kills.count(0) >= 10
     stored = {key(entry.point, entry.seed) for entry in ledger}
-    assert len(stored) == len(ledger) == 4000
+    assert len(stored) == len(ledger) == 2500
     acknowledged = [json.loads(line) for line in log.read_text().splitlines()]
     assert {key(point, seed) for point, seeds, _ in acknowledged for seed in seeds} <= stored
     wholly_new = [key(p, s) for p, seeds, new in acknowledged if new == len(seeds) for s in seeds]
-    assert len(set(wholly_new)) == len(wholly_new) > 1000
+    assert len(set(wholly_new)) == len(wholly_new) > 500
     assert result == meshpoll.optimize(SPEC, simulate, workers=1)

@@ -5,6 +5,7 @@ from statistics import fmean
 
 import pytest
 
+from examples.staffing import staffing
 from examples.warehouse.warehouse import simulate
 from tests.support import ROOT, cli
 
@@ -35,3 +36,14 @@ def test_the_compiled_queue_reaches_the_optimum_of_queueing_theory(tmp_path):
     exact = first + 4 * second + 4 * (1 / (first - 1) + 1 / (second - 1))
     assert exact == pytest.approx(17, abs=0.05)
     assert best["estimates"]["cost"]["value"] == pytest.approx(exact, abs=0.1)
+
+
+def test_the_staffing_answer_meets_its_service_level_on_fresh_days(tmp_path):
+    shutil.copytree(ROOT / "examples/staffing", tmp_path, dirs_exist_ok=True)
+    spec = tmp_path / "staffing.toml"
+    spec.write_text(spec.read_text().replace("replications = 2000", "replications = 800"))
+    best = json.loads(cli("run", spec, "--workers", 2, "--json", cwd=tmp_path).stdout)["best"]
+    days = [staffing.simulate(best["point"], 2**31 + seed) for seed in range(200)]
+    assert best["feasible"] == "yes"
+    assert fmean(day["service_level"] for day in days) >= 0.9
+    assert days[0]["wages"] <= 2200

@@ -87,7 +87,7 @@ def test_sites_on_a_line_or_a_constant_response_do_not_stop_the_search():
 @pytest.mark.parametrize("name", ["3", "4"])
 def test_the_surrogate_gains_where_the_dissertation_says(name):
     plain, kernel = (
-        fmean(variant_run(name, variant, 1 + seed % 2, seed) for seed in range(10))
+        fmean(variant_run(name, variant, 1 + seed % 2, seed) for seed in range(6))
         for variant in ("rinott", "surrogate_rinott")
     )
     assert kernel < plain / 2

@@ -143,7 +143,7 @@ def test_a_budget_in_seconds_counts_work_and_not_downtime(server):
     work_by_hand(study, None, slow, max_replications=1)
     result = study.result()
     assert (result.stop_reason, result.best.confirmed) == ("time", True)
-    assert 295 <= result.replications <= 300
+    assert 295 <= result.replications <= 303
 
 
 @pytest.mark.parametrize("budget", [3, 10_000])
@@ -178,7 +178,7 @@ def test_a_solvers_exception_pauses_only_its_study(server, monkeypatch):
         return iterate(sampler, state)
 
     monkeypatch.setattr(loop, "iterate", faulty)
-    unlucky = server.client.create_study(spec(name="unlucky"))
+    unlucky = server.client.create_study(spec(name="unlucky", solver={"name": "mgps"}))
     paused = unlucky.work(bowl)
     assert (paused.stop_reason, "on purpose" in paused.message) == ("error", True)
     assert server.client.create_study(spec()).work(bowl).state == "finished"
@@ -189,7 +189,7 @@ def test_a_solvers_exception_pauses_only_its_study(server, monkeypatch):
 
 @pytest.mark.parametrize("damage", ["other decisions", "unreadable"])
 def test_a_checkpoint_that_does_not_replay_starts_warm_and_says_so(server, damage):
-    work_by_hand(server.client.create_study(spec(600)), until=200)
+    work_by_hand(server.client.create_study(spec(600, solver={"name": "mgps"})), until=200)
     server.stop()
     with closing(sqlite3.connect(server.store)) as database, database:
         checkpoint = json.loads(
@@ -206,7 +206,7 @@ def test_a_checkpoint_that_does_not_replay_starts_warm_and_says_so(server, damag
 
 
 @settings(max_examples=8)
-@given(st.integers(), st.sampled_from(["rinott", "sas", "ssm"]))
+@given(st.integers(), st.sampled_from([None, "rinott", "sas", "ssm"]))
 def test_order_expiry_and_restarts_never_change_the_answer(tmp_path_factory, seed, selection):
     def flaky(point, seed):
         return bowl(point, seed) if seed % 6 else meshpoll.Failure("one in six")

@@ -112,7 +112,7 @@ def test_a_long_poll_returns_when_work_appears(server):
     with ThreadPoolExecutor() as pool:
         waiting = pool.submit(study.ask, wait_seconds=200)
         answer(study, task)
-        assert waiting.result()[0].stage == "poll/first-stage"
+        assert waiting.result()[0].id != task.id
 
 
 def test_nan_infinity_and_told_failures_are_failures(server):

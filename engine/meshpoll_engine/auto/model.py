@@ -53,6 +53,7 @@ class Model:
     evidence: float = 0.0  # the pairs that the iterate is an average of
     fall: float = 1e300  # the last step's forecast gain, in the objective's units
     fallen: float = 0.0  # the sum of those that stood out from the noise
+    excess: float = 0.0  # of the slopes over noise, in standard deviations, summed
     convinced: bool = False  # it has seen a slope beyond doubt
     setbacks: int = 0  # rounds in a row that gave no fit, or found the ellipsoid at its narrowest
 
@@ -243,11 +244,7 @@ class _Round:
         step = quadratic.step(gain, model.reach * trusted)[0]
         fall = max(-float(quadratic.gradient @ step) / 2, 0) * model.unit
         clear = found.signal > 4 * error
-        # A small round knows its noise too poorly, and one of many rounds is clear by chance.
-        sure = (
-            found.signal > (4 + 16 / self._dimensions) * error and count >= 2 * self._dimensions + 8
-        )
-        self._update(convinced=model.convinced or sure)
+        self._weigh(found)
         self._update(evidence=count / gain, fall=fall, fallen=model.fallen + fall * clear)
 
         replications, noise = max(2 - model.seeds_work, count // 12), 2 * model.noise[0]
@@ -294,6 +291,14 @@ class _Round:
             )
             self._update(point=point)
         return winner == 0
+
+    def _weigh(self, found: Findings) -> None:
+        """Add up by how many standard deviations each round's slope exceeds what noise gives."""
+        ratio = float(found.slope.gradient @ found.slope.gradient) / found.slope.error
+        # A small round knows its noise poorly, so none counts for much, and each has a handicap.
+        excess = self._model.excess + (min(ratio, 8) - 1.3) * math.sqrt(self._dimensions / 2)
+        sure = ratio > 100 or excess > 4 * math.sqrt(self._model.rounds + 2)
+        self._update(excess=excess, convinced=self._model.convinced or sure)
 
     def _reshape(self, change: Array) -> None:
         self._shape, self._curvature = self._shape @ change, self._curvature.reshaped(change)

@@ -88,7 +88,7 @@ def thinned(found: Findings, change: Array, limits: int) -> Array:
     for limit in np.flatnonzero(room < 2 * spreads):
         normal, spread = quadratic.normals[limit], spreads[limit]
         bends = normal @ curvature.hessian @ normal > 1.5 * curvature.error * spread**2
-        factor = 0.7 if bends or found.multipliers[limit] * spread > clear else 1.2
+        factor = 0.7 if found.multipliers[limit] * spread > clear else 0.8 if bends else 1.2
         most = max(room[limit], factor * spread)
         if (new_spread := float(np.linalg.norm(normal @ change))) > most:
             change = stretched(change, normal, most / new_spread)

@@ -16,6 +16,7 @@ from meshpoll_engine.space.variables import Point
 from meshpoll_engine.surrogates.design import latin_hypercube
 
 _TEST_SEEDS = 6
+_LEAST_BUDGET = 150  # with less, the test costs more than it can save
 _CLOSE = 0.03  # first steps between the two points of the test
 # Of the noise, in their difference. Independent noise gives so little about once in fifty tests.
 _SHARED = 0.12
@@ -26,6 +27,10 @@ _REACH = 2  # first steps each way, for a side without a bound
 def seeds_are_shared(sampler: Sampler, region: Region, point: Point) -> Step[bool]:
     """Whether two close points on the same seeds have nearly the same noise."""
     if not sampler.spec.common_random_numbers:
+        return False
+    if not sampler.score.noise(sampler.history[point]):
+        return True  # there is no noise here to tell the points apart
+    if sampler.left < _LEAST_BUDGET:
         return False
     here = region.position(point)
     move = region.basis.sum(axis=1) * _CLOSE

@@ -30,9 +30,11 @@ _CLOSING = 0.04  # for the last comparison, and as much again for each coarse gr
 _CHECKING = 0.4  # for the poll, which alone can show that constraints on responses hold
 
 _CONVERGED = 2e-3  # of what the model has gained, where it expects no more than that
+_FEWEST_TO_CLOSE = 4  # replications
 _MOST_SETBACKS = 6
 _MOST_MODELS = 8  # kept for other choices
 _RIVAL_ROUNDS = 4
+_TIMED_ROUNDS = 14  # before the poll checks constraints on responses, if the budget is in seconds
 
 
 @dataclass(frozen=True)
@@ -91,7 +93,8 @@ class _Step:
     def run(self) -> Step[State]:
         sampler, state, model = self._sampler, self._state, self._state.models[0]
         before, allowance = sampler.spent, self._allowance()
-        ending = allowance < max(smallest_round(len(model.indices)), model.pairs)
+        smallest = smallest_round(len(model.indices))
+        ending = allowance < max(smallest, model.pairs)
         if self._checked and (ending or model.setbacks >= _MOST_SETBACKS):
             return self._hand_over(model)
         if model.setbacks >= _MOST_SETBACKS:  # a kink, a plateau or a cliff: the poll's business
@@ -117,7 +120,9 @@ class _Step:
                 state,
                 scouting_spent=state.scouting_spent + max(sampler.spent - before, before // 25),
             )
-        idle = model.fall < _CONVERGED * model.fallen and allowance > before // 2
+        idle = model.fall < _CONVERGED * model.fallen and allowance > max(
+            before // 2, 12 * smallest
+        )
         if idle and may_scout:
             state = yield from self._try_another_basin(model)
             return replace(
@@ -299,8 +304,10 @@ class _Step:
         sampler = self._sampler
         share = _CHECKING if self._checked else _CLOSING * (1 + min(len(self._coarse()), 4))
         if sampler.spec.budget.replications:
-            return sampler.left - int(share * sampler.limit)
-        return 0 if self._checked and self._state.models[0].rounds >= 14 else sampler.left
+            return sampler.left - max(int(share * sampler.limit), _FEWEST_TO_CLOSE)
+        return (
+            0 if self._checked and self._state.models[0].rounds >= _TIMED_ROUNDS else sampler.left
+        )
 
     def _region(self, point: Point) -> Region:
         return Region(self._space, point, self._first_steps)
