@@ -105,9 +105,9 @@ def test_a_worker_renews_its_lease_through_a_slow_replication():
 
 
 def test_without_a_function_the_specs_own_simulator_runs(tmp_path):
-    (tmp_path / "model.py").write_text("def simulate(p, seed): return abs(p['x'] + 1)")
+    (tmp_path / "model.py").write_text("def simulate(p, seed): return (p['x'] + 1) ** 2")
     path = write_spec(tmp_path, {"python": "model.py:simulate"})
-    assert meshpoll.optimize(path).best.point == {"x": pytest.approx(-1, abs=0.3)}
+    assert meshpoll.optimize(path).best.point == {"x": pytest.approx(-1, abs=0.01)}
 
 
 def test_a_worker_loads_neither_the_engine_nor_numpy():

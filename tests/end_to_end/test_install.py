@@ -36,7 +36,7 @@ def test_an_installed_copy_runs_a_study(tmp_path, route):
     subprocess.run([*PIP, "install", *OFFLINE, "--target", target, package], check=True)
     shutil.rmtree(source)
 
-    (tmp_path / "model.py").write_text("def simulate(p, seed): return abs(p['x'] + 1)")
+    (tmp_path / "model.py").write_text("def simulate(p, seed): return (p['x'] + 1) ** 2")
     spec = write_spec(tmp_path, {"python": "model.py:simulate"})
     # -S leaves out the link to the checkout, and PYTHONPATH brings the dependencies back.
     paths = os.pathsep.join([str(target), *map(sysconfig.get_path, ("purelib", "platlib"))])
@@ -45,5 +45,5 @@ def test_an_installed_copy_runs_a_study(tmp_path, route):
         cwd=tmp_path,
         env={**os.environ, "PYTHONPATH": paths},
     )
-    assert json.loads(printed)["best"]["point"] == {"x": pytest.approx(-1, abs=0.3)}
+    assert json.loads(printed)["best"]["point"] == {"x": pytest.approx(-1, abs=0.01)}
     assert (target / "meshpoll" / "py.typed").exists()
