@@ -23,9 +23,10 @@ lint: .venv/test.installed .venv/lint.installed .venv-proto/installed
 proto: .venv-proto/installed
 	$(PROTO_BIN)/python proto/generate.py
 
-benchmarks: .venv/examples.installed
-	$(BIN)/python -m benchmarks.overhead
-	$(BIN)/python -m benchmarks.wsc_tables
+benchmarks: .venv/benchmarks.installed
+	for name in overhead wsc_tables dissertation_tables staffing_check \
+		auto_dissertation auto_simopt auto_awkward auto_parts auto_speed; \
+	do OMP_NUM_THREADS=1 $(BIN)/python -m benchmarks.$$name || exit 1; done
 
 clean:
 	rm -rf .venv .venv-proto dist
