@@ -10,9 +10,9 @@ from dataclasses import dataclass, field, replace
 from typing import Any
 
 from meshpoll_engine.answer import Answer, from_confirmation, from_history, is_baseline, recommended
-from meshpoll_engine.auto import solver as auto_solver
+from meshpoll_engine.auto import solver
+from meshpoll_engine.auto.field import State
 from meshpoll_engine.confirm import Confirmation, confirm
-from meshpoll_engine.direct_search import loop
 from meshpoll_engine.plain import Plain, from_plain, to_plain
 from meshpoll_engine.sampling.history import History, Summary
 from meshpoll_engine.sampling.sampler import OutageError, Sampler, SamplerState, Trace
@@ -32,8 +32,7 @@ class Checkpoint:
     confirming: int  # the replications kept for the confirm stage
     incumbent: Point | None  # before the search, its start; after it, the point to confirm
     sampler: SamplerState = field(default_factory=SamplerState)
-    search: loop.State | None = None  # at most one of these two
-    auto: auto_solver.State | None = None
+    search: State | None = None
     guarantee: Guarantee | None = None
     ending: str = ""  # why the search has stopped, once it has
     confirmation: Confirmation | None = None
@@ -171,33 +170,26 @@ class Optimizer:
                 raise OutageError
             return self.end_search("budget")
         if self._spec.solver.name == "select":
-            best, guarantee = yield from select(sampler)
-            if not self._history.worked():
-                raise OutageError
-            self._save(incumbent=best, guarantee=guarantee)
-            cut_short = guarantee and not guarantee.met and not sampler.left
-            return self.end_search(
-                "budget" if cut_short else "selected" if guarantee else "exhausted"
-            )
+            return (yield from self._select())
         earlier = sampler.trace.requests
-        start, auto = state.incumbent or self._spec.start, None
-        if state.auto:
-            auto = yield from auto_solver.iterate(sampler, state.auto)
-        elif state.search:
-            search = yield from loop.iterate(sampler, state.search)
-        elif auto_solver.applies(sampler.spec):
-            auto = yield from auto_solver.begin(sampler, start)
+        if state.search:
+            search = yield from solver.iterate(sampler, state.search)
         else:
-            search = yield from loop.begin(sampler, start)
-        search = auto.direct if auto else search
+            search = yield from solver.begin(sampler, state.incumbent or self._spec.start)
         yield from sampler.collect(before=earlier)
-        self._save(
-            incumbent=search.incumbent,
-            search=replace(search, ending=""),
-            auto=auto and replace(auto, direct=replace(search, ending="")),
-        )
-        if search.ending:
-            self.end_search(search.ending)
+        self._save(incumbent=search.direct.incumbent, search=search)
+        if search.direct.ending:
+            self.end_search(search.direct.ending)
+
+    def _select(self) -> Step[None]:
+        best, guarantee = yield from select(self._sampler)
+        if not self._history.worked():
+            raise OutageError
+        self._save(incumbent=best, guarantee=guarantee)
+        if guarantee is None:
+            self.end_search("exhausted")
+        else:
+            self.end_search("selected" if guarantee.met or self._sampler.left else "budget")
 
     def _confirm(self) -> Step[None]:
         sampler, state, start = self._sampler, self._state, self._spec.start
@@ -249,7 +241,7 @@ class Optimizer:
             guarantee=guarantee,
             ending=state.ending,
             finished=state.finished,
-            iterations=state.search.iterations if state.search else 0,
+            iterations=state.search.direct.iterations if state.search else 0,
             refunded=sampler.refunded,
             switches=sampler.switches,
             planned=planned if state.ending else self._spec.budget.limit,

@@ -6,6 +6,7 @@ from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any
+from unicodedata import category
 
 from meshpoll_engine.errors import SpecError, member, require, suggestion
 from meshpoll_engine.plain import from_plain
@@ -248,7 +249,7 @@ def _check_names(key: str, names: Iterable[str]) -> None:
         where = key.format(position)
         if not name.strip():
             raise SpecError(f"{where} is missing. Give it a name.")
-        fits = len(name) <= _LONGEST_NAME and name.isprintable()
+        fits = len(name) <= _LONGEST_NAME and all(category(letter) != "Cc" for letter in name)
         require(fits, where, name[:_LONGEST_NAME], f"at most {_LONGEST_NAME} printable characters")
         seen[name] += 1
         if seen[name] > 1:

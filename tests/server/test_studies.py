@@ -90,6 +90,13 @@ def test_a_small_raise_of_the_budget_still_searches(server):
     assert [entry.stage for entry in study.ledger()][1000:].count("confirm") == 25
 
 
+def test_a_study_too_small_for_a_model_gets_one_when_its_budget_is_raised(server):
+    server.client.create_study(spec(20)).work(bowl)
+    study = server.client.update_study(spec(400))
+    assert study.work(bowl).best.point["x"] == pytest.approx(1, abs=0.2)
+    assert [entry.stage for entry in study.ledger()].index("model/pairs") > 20
+
+
 def test_a_worker_that_only_fails_is_held_back_and_named(server):
     study = server.client.create_study(spec(600))
     while study.result().state == "running":
@@ -195,7 +202,9 @@ def test_a_checkpoint_that_does_not_replay_starts_warm_and_says_so(server, damag
         checkpoint = json.loads(
             database.execute("SELECT checkpoint FROM checkpoints").fetchone()[0]
         )
-        checkpoint["search"] |= {"first_steps": [0.7]} if damage == "other decisions" else {"?": 1}
+        checkpoint["search"]["direct"] |= (
+            {"first_steps": [0.7]} if damage == "other decisions" else {"?": 1}
+        )
         database.execute("UPDATE checkpoints SET checkpoint = ?", [json.dumps(checkpoint)])
     server.start()
     study = server.client.study("bowl")

@@ -226,7 +226,8 @@ class _Iteration:
             ending = (
                 "exhausted" if sampler.spec.deterministic or len(everything) == 2 else "converged"
             )
-            ending *= all(point in sampler.history for point in everything)
+            if not all(point in sampler.history for point in everything):
+                ending = ""  # the budget ran out first
             return self._next(incumbent=outcome.best or state.incumbent, ending=ending)
         return self._next(ending="converged")
 
