@@ -42,6 +42,7 @@ PARTS: dict[str, tuple[str, object]] = {
     "reluctance to leave a limit": ("newton._RELUCTANCE", 0),
     "averaging the last iterates": ("solver.settled_point", lambda region, model: model.point),
     "narrowing under shared seeds": ("resizing.widest_that_helps", lambda found: math.inf),
+    "the edge of a failing region": ("round.walls", lambda *_: []),
     "the first survey": ("solver._SURVEY", 0),
     "other basins, and retreating": ("solver._SCOUTING", -1),
 }

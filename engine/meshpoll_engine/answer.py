@@ -8,15 +8,14 @@ from statistics import median
 from meshpoll_engine.confirm import Confirmation
 from meshpoll_engine.intervals import Estimate
 from meshpoll_engine.sampling.history import Summary
+from meshpoll_engine.sampling.limits import PLENTY, SURE, SURE_AMONG_MANY
 from meshpoll_engine.sampling.sampler import Sampler
 from meshpoll_engine.sampling.score import StatisticScore
 from meshpoll_engine.space.constraints import Constraint
 from meshpoll_engine.space.expression import Statistic, excess
 from meshpoll_engine.space.variables import Point
 
-_SURE = 2  # standard errors, for a point that the search has checked
-_SURE_AMONG_MANY = 3.5  # for one that is picked out of the whole history
-_FEWEST, _PLENTY = 5, 20  # replications, for a standard error to mean something, and to be trusted
+_FEWEST = 5  # replications, for a standard error to mean something
 
 
 @dataclass(frozen=True)
@@ -44,28 +43,42 @@ def recommended(sampler: Sampler, incumbent: Point | None) -> Point | None:
 
     def pessimistic(summary: Summary) -> float:
         error = sampler.score.noise(summary) / math.sqrt(summary.successes)
-        return sampler.score.of(summary) + _SURE_AMONG_MANY * error
+        return sampler.score.of(summary) + SURE_AMONG_MANY * error
 
     # A few 0/1 results often agree by chance, so where none differs the usual noise stands in.
     noises = [[standing.noise for standing in limits.standings(s)] for s in trusted[-200:]]
     usual = [median([n for n in column if n] or [0.0]) for column in zip(*noises, strict=True)]
 
     def is_sure(summary: Summary) -> bool:
-        errors = _SURE_AMONG_MANY * (1 if summary.successes >= _PLENTY else 2)
+        errors = SURE_AMONG_MANY * (1 if summary.successes >= PLENTY else 2)
         standings = zip(limits.standings(summary), usual, strict=True)
         return all(replace(s, noise=s.noise or noise).bound(errors) <= 0 for s, noise in standings)
 
     surest = min(filter(is_sure, trusted), key=pessimistic, default=None)
     if (
         own
-        and limits.hold(own[0], _SURE)
+        and limits.hold(own[0], SURE)
         and not (surest and pessimistic(surest) < sampler.score.of(own[0]))
     ):
         return incumbent
     if surest:
         return surest.point
-    least = min(trusted, key=lambda summary: limits.violation(summary, _SURE), default=None)
+    least = min(trusted, key=lambda summary: limits.violation(summary, SURE), default=None)
     return least.point if least else None
+
+
+def unless_beaten(sampler: Sampler, start: Point | None) -> Point | None:
+    """For a search that ends in its first step: the start, or a point far beyond its noise."""
+    if start is None or (own := sampler.history[start]).successes < 2:
+        return start
+    score = sampler.score
+
+    def pessimistic(summary: Summary) -> float:
+        noise = max(score.noise(summary), score.noise(own))
+        spread = math.sqrt(1 / summary.successes + 1 / own.successes)
+        return score.of(summary) + SURE * noise * spread * (summary is not own)
+
+    return min(sampler.history.worked(), key=pessimistic).point
 
 
 def from_history(sampler: Sampler, point: Point, finished: bool) -> Answer | None:
@@ -76,7 +89,7 @@ def from_history(sampler: Sampler, point: Point, finished: bool) -> Answer | Non
         return None
     estimates = {name: Estimate(value, summary.successes) for name, value in values.items()}
     verdicts = [
-        "no" if standing.bound(-_SURE) > 0 else "yes" if spec.deterministic else "undecided"
+        "no" if standing.bound(-SURE) > 0 else "yes" if spec.deterministic else "undecided"
         for standing in sampler.limits.standings(summary)
     ]
     gain = None

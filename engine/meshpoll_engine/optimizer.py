@@ -9,7 +9,14 @@ from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field, replace
 from typing import Any
 
-from meshpoll_engine.answer import Answer, from_confirmation, from_history, is_baseline, recommended
+from meshpoll_engine.answer import (
+    Answer,
+    from_confirmation,
+    from_history,
+    is_baseline,
+    recommended,
+    unless_beaten,
+)
 from meshpoll_engine.auto import solver
 from meshpoll_engine.auto.field import State
 from meshpoll_engine.confirm import Confirmation, confirm
@@ -143,6 +150,8 @@ class Optimizer:
             confirming = min(confirming, max(in_proportion, _FEWEST_AFTER_FINISH))
         self._save(ending=ending, confirming=int(min(confirming, most_confirming)))
         best = self._state.incumbent if guarantee and guarantee.met else None
+        if not best and not self._state.search and self._spec.solver.name != "select":
+            self._save(incumbent=unless_beaten(self._sampler, self._state.incumbent))
         self._save(incumbent=best or recommended(self._sampler, self._selected()))
 
     def _run(self) -> Step[None]:

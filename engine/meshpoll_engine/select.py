@@ -19,6 +19,7 @@ from meshpoll_engine.spec import Spec
 
 _ERROR_RATE = 0.05
 _FIRST_STAGE = 20  # with fewer, the procedures' constants grow fast with the candidates
+_EARLY_PASSES = (1, 5)  # replications
 _FIRST_STAGE_SHARE = 1 / 3  # of the budget, at most
 _UNLIMITED = 200  # replications for each candidate, where the budget is in seconds alone
 
@@ -53,14 +54,24 @@ def select(sampler: Sampler) -> Step[tuple[Point | None, Guarantee | None]]:
     affordable = int(sampler.left * _FIRST_STAGE_SHARE / max(len(points), 1))
     first_stage = given.first_stage or min(max(affordable, 2), _FIRST_STAGE)
     comparison = Comparison(sampler, points, "select")
+    for size in _EARLY_PASSES:  # so that a study that is cut short has seen every candidate
+        if size < first_stage and first_stage * len(points) <= sampler.left:
+            yield from comparison.first_stage(size)
+    left = sampler.left if spec.budget.replications else _UNLIMITED * len(points)
     points = yield from comparison.first_stage(first_stage)
+    # The procedures take a variance of 0 at its word, which 0/1 responses often give by chance.
+    while (unseen := _unseen(comparison, points)) and 4 * first_stage * len(points) <= left:
+        first_stage *= 2
+        points = yield from comparison.first_stage(first_stage)
 
     name, error_rate = asked.procedure, given.alpha or _ERROR_RATE
     # Under constraints on responses, the ranking and the checks each get half of the error rate.
     shares = 2 if spec.response_constraints else 1
     precision = Precision(error_rate / shares, math.inf, first_stage)
     left = sampler.left if spec.budget.replications else _UNLIMITED * len(points)
-    delta = asked.indifference or _resolvable(comparison, points, name, precision, left / shares)
+    delta = asked.indifference or max(
+        _resolvable(comparison, points, name, precision, left / shares), unseen
+    )
     precision = replace(precision, indifference=delta or math.inf)
     if spec.response_constraints and points:
         # About five candidates come close enough to winning to be checked at length.
@@ -68,8 +79,26 @@ def select(sampler: Sampler) -> Step[tuple[Point | None, Guarantee | None]]:
         best = yield from best_feasible(sampler, comparison, PROCEDURES[name], precision, check)
     else:
         best = yield from PROCEDURES[name](comparison, precision)
-    met = best is not None and not comparison.cut_short
+    met = best is not None and not comparison.cut_short and delta >= unseen
     return best, replace(asked, indifference=delta, met=met)
+
+
+def _unseen(comparison: Comparison, points: Sequence[Point]) -> float:
+    """How far the leader could trail a rival, where their samples show no noise to go by.
+
+    What has not happened in n replications has a chance below 3/n, and is taken to matter as much
+    as the widest difference seen. Distinct results without any noise are believed.
+    """
+    if len(points) < 2:
+        return 0.0
+    means = np.array([comparison.mean(point) for point in points])
+    own = np.array([comparison.variance(point) for point in points])
+    leader = int(means.argmin())
+    tied = (means == means[leader]) & (comparison.pairing(points).variances(leader) == 0)
+    if tied.sum() == 1 and (own[leader] or not own.any()):
+        return 0.0
+    widest = float(np.ptp(np.concatenate([comparison.scores(point) for point in points])))
+    return 3 * (widest or abs(means[leader]) or 1) / comparison.count(points[leader])
 
 
 def _resolvable(

@@ -101,6 +101,40 @@ def test_pure_noise_seldom_moves_the_answer_from_the_start():
     assert answers.count((4,)) >= 20
 
 
+PLANE = [{"name": name, "low": -5, "high": 5, "start": 0} for name in "xy"]
+
+
+def off_center(point):
+    return (point[0] - 1) ** 2 + (point[1] - 2) ** 2
+
+
+def test_the_search_slides_along_the_edge_of_a_region_that_fails():
+    problem = noisy(lambda point: off_center(point) if point[0] <= 0.5 else math.nan)
+    runs = (run_engine(spec(400, variables=PLANE, seed=seed), problem) for seed in range(501, 507))
+    assert max(off_center(report.answer.point) for report, _ in runs) < 0.25 + 0.6
+
+
+def test_a_start_on_a_constraints_kink_is_left():
+    study = spec(100, variables=PLANE, constraints=["max(x, y) <= 1"])
+    report, _ = run_engine(study, lambda point, seeds: off_center(point) + normal_noise((), seeds))
+    assert report.answer.point == pytest.approx((1, 1), abs=0.2)
+
+
+def test_under_a_noisy_limit_the_choice_that_eases_it_is_found():
+    costs = {"a": (2, 0), "b": (0, 1.5), "c": (1.5, -1.5), "d": (3, 0)}  # and each one's load
+
+    def means(point):
+        return np.array([off_center(point), point[0] + point[1]]) + costs[point[2]]
+
+    def problem(point, seeds):
+        return means(point) + np.column_stack([normal_noise((point, n), seeds) for n in (0, 1)])
+
+    variables = [*PLANE, {"name": "kind", "type": "choice", "values": list(costs), "start": "a"}]
+    study = spec(3000, variables=variables, outputs=["load"], constraints=["load <= 1"])
+    points = [run_engine(study | {"seed": s}, problem)[0].answer.point for s in range(501, 504)]
+    assert all(point[2] == "c" and means(point)[1] <= 1 for point in points)
+
+
 def test_a_hundred_variables_are_searched():
     variables = [{"name": f"x{i}", "low": -5, "high": 5, "start": 3} for i in range(100)]
     best, _ = solve(lambda point: sum(x * x for x in point), 1, 3000, variables=variables)

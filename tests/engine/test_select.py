@@ -1,8 +1,9 @@
 """Candidates, the solver that selects among them, and the stopping rules."""
 
 import pytest
+from scipy.special import ndtr
 
-from benchmarks.direct import run_engine
+from benchmarks.direct import normal_noise, run_engine
 from meshpoll_engine.errors import SpecError
 from meshpoll_engine.spec import read_spec
 from tests.engine.test_search import SELECTIONS, noisy, solve
@@ -55,6 +56,28 @@ def test_a_fitted_indifference_zone_is_affordable_and_keeps_its_promise(selectio
     assert len(met) >= 90
     assert all(0.2 < report.guarantee.indifference < 0.7 for report in met)
     assert sum(mean(*r.answer.point) < r.guarantee.indifference for r in met) >= 0.95 * len(met)
+
+
+@pytest.mark.parametrize(("budget", "met"), [(20_000, True), (240, False)])
+def test_results_that_agree_by_chance_are_not_taken_for_a_guarantee(budget, met):
+    def tosses(point, seeds):
+        return 1.0 * (ndtr(normal_noise(point, seeds)) < (0.95, 0.96, 0.995)[point[0]])
+
+    study = spec(
+        budget,
+        variables=[{"name": "design", "type": "integer"}],
+        objectives=[{"name": "works", "goal": "maximize"}],
+        candidates=[{"design": number} for number in range(3)],
+        solver={"name": "select", "delta": 0.02},
+    )
+    reports = [run_engine(study | {"seed": seed}, tosses)[0] for seed in range(30)]
+    assert sum(r.guarantee.met == met for r in reports) >= 27
+    assert sum(r.guarantee.met and r.answer.point != (2,) for r in reports) <= 2
+
+
+def test_every_candidate_is_seen_before_any_is_sampled_at_length():
+    _, asked = select(50, lambda n: n, 10_000)
+    assert [(r.point, len(r.seeds)) for r in asked[:50]] == [((n,), 1) for n in range(50)]
 
 
 def test_candidates_are_tried_first_and_the_search_goes_on_from_the_best():

@@ -133,6 +133,13 @@ def test_finish_confirms_the_incumbent_now(server):
     assert result.replications < 400
 
 
+def test_finishing_during_the_first_look_around_keeps_what_it_found(server):
+    study = server.client.create_study(spec(2000))
+    work_by_hand(study, until=38)
+    study.finish()
+    assert abs(study.work(bowl).best.point["x"] - 1) < 1.5
+
+
 def test_finishing_before_any_result_leaves_no_best(server):
     result = server.client.create_study(spec()).finish()
     assert (result.state, result.best) == ("finished", None)

@@ -6,8 +6,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from meshpoll_engine.auto.fit import Curvature, fit_curvature, fit_slope
+from meshpoll_engine.auto.newton import Quadratic
 from meshpoll_engine.auto.pairs import Pairs, Round
-from meshpoll_engine.auto.region import Region
+from meshpoll_engine.auto.region import Region, nearest_within
 from meshpoll_engine.sampling.limits import leeway
 from meshpoll_engine.sampling.samples import Array
 from meshpoll_engine.space.constraints import Constraint
@@ -18,6 +19,7 @@ _PROBE = 1e-3  # of the ellipsoid, for a numerical slope
 # Standard deviations times the root of the budget: how far inside a noisy limit the model aims.
 # It is half again the margin of the feasibility check that follows.
 _MARGIN = 13
+_NEAR = 4  # margins
 
 
 @dataclass(frozen=True)
@@ -28,6 +30,7 @@ class Boundary:
     normal: Array
     hessian: Array
     misfit: float = 0.0  # the scatter around its fit, over what noise and a harmless error give
+    margin: float = 0.0  # the part of `value` that allows for noise
 
 
 def barriers(spec: Spec, region: Region, iterate: Array, shape: Array) -> list[Boundary]:
@@ -68,8 +71,18 @@ def on_responses(
             {s: _MARGIN * d / math.sqrt(budget) for s, d in deviations.items()},
         )
         if normal.any():
-            boundaries.append(Boundary(explicit.value + margin, normal, hessian, misfit))
+            boundaries.append(Boundary(explicit.value + margin, normal, hessian, misfit, margin))
     return boundaries
+
+
+def inward(quadratic: Quadratic, soft: list[Boundary]) -> Array:
+    """The shortest step that gains a margin on each near limit of `soft`, which are its last."""
+    slacks = quadratic.slacks.copy()
+    for limit, boundary in enumerate(soft, len(slacks) - len(soft)):
+        near = slacks[limit] < _NEAR * boundary.margin
+        slacks[limit] = -boundary.margin if near else slacks[limit]
+    step = nearest_within(0 * quadratic.gradient, quadratic.normals, slacks)[0]
+    return 0 * quadratic.gradient if step is None else step
 
 
 def _explicit(
@@ -93,9 +106,11 @@ def _explicit(
     )
     if not np.isfinite([*here, *up, *down]).all():
         return None
-    return Boundary(
-        float(here[0]), (up - down) / (2 * _PROBE), np.diag((up + down - 2 * here) / _PROBE**2)
-    )
+    bends = (up + down - 2 * here) / _PROBE**2
+    # At a kink that is without limit, but not across the whole ellipsoid.
+    across = np.abs(at(iterate + shape.T) + at(iterate - shape.T) - 2 * here)
+    bends = np.sign(bends) * np.fmin(np.abs(bends), across)
+    return Boundary(float(here[0]), (up - down) / (2 * _PROBE), np.diag(bends))
 
 
 def _fit(pairs: Pairs, shape: Array, offset: Array) -> tuple[Boundary, float]:

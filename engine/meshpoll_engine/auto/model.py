@@ -33,6 +33,7 @@ class Model:
     pairs: float = 0.0  # for the next round
     rounds: int = 0
     trail: tuple[str, ...] = ()  # the latest iterates, packed
+    inward: str = ""  # a move that takes the binding constraints on responses one margin inside
     evidence: float = 0.0  # the pairs that the iterate is an average of
     fall: float = 1e300  # the last step's forecast gain, in the objective's units
     fallen: float = 0.0  # the sum of those that stood out from the noise

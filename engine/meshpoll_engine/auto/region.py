@@ -66,6 +66,11 @@ class Region:
         self.normals = np.array([normal for normal, _ in sides]).reshape(len(sides), len(units))
         self.bounds = np.array([bound for _, bound in sides])
 
+    def has(self, point: Point) -> bool:
+        """Whether a point has the same choices and active variables."""
+        same = self._space.combination(point) == self._space.combination(self._base)
+        return same and all(point[index] is not None for index in self.indices)
+
     def position(self, point: Point) -> Array:
         return self._coordinates.of(point)
 

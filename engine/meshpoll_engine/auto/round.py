@@ -15,6 +15,7 @@ from meshpoll_engine.auto.newton import LENGTHS, convex_model, race, step_gain
 from meshpoll_engine.auto.pairs import Pairs, Round, sample_round
 from meshpoll_engine.auto.region import Region
 from meshpoll_engine.auto.resizing import Findings
+from meshpoll_engine.auto.wall import walls
 from meshpoll_engine.plain import packed, unpacked
 from meshpoll_engine.sampling.sampler import Sampler
 from meshpoll_engine.sampling.samples import Array, Step
@@ -23,6 +24,7 @@ from meshpoll_engine.sampling.seeds import Purpose, stream
 _COST_OF_A_PAIR = 2.6  # replications, with its share of the center's, the repeats and the race
 _FEWEST_ROUNDS = 14  # the budget is spread over at least so many
 _SEEDS_WORK = 0.03  # where a pair's difference has less than this share of its mean's noise
+_SEEDS_FAIL = 0.6  # and where it has more than this, though the points are close
 _MISFIT = 5  # of a constraint's response, beyond which the ellipsoid shrinks
 _TRAIL = 7  # rounds that the answer may be an average of
 _SMALL = 0.03  # first steps; shared seeds are no reason to sample more narrowly
@@ -71,7 +73,7 @@ class _Round:
 
         # Sample as widely as the model's error allows, with even curvature in every direction.
         growth, bias = resizing.widest_that_fits(found, self._model.bias)
-        if self._model.seeds_work and np.linalg.norm(self._shape, 2) > _SMALL:
+        if self._model.seeds_work and not self._is_small(1):
             growth = min(growth, resizing.widest_that_helps(found))
         if misfit := max((boundary.misfit for boundary in soft), default=0):
             growth = min(growth, max((_MISFIT / misfit) ** 0.25, resizing.MOST_SHRINKING))
@@ -110,7 +112,9 @@ class _Round:
         )
 
     def _barriers(self) -> list[Boundary]:
-        return boundaries.barriers(self._sampler.spec, self._region, self._iterate, self._shape)
+        around = (self._region, self._iterate, self._shape)
+        given = boundaries.barriers(self._sampler.spec, *around)
+        return given + walls(self._sampler.history, *around)
 
     def _limits(self, curved: list[Boundary]) -> tuple[Array, Array]:
         """The normals and slacks of all limits on a step, in the ellipsoid's coordinates."""
@@ -140,7 +144,9 @@ class _Round:
         shared = (
             self._sampler.spec.common_random_numbers and weight > 1 and odd < _SEEDS_WORK * mean
         )
-        self._update(noise=(odd, mean), seeds_work=model.seeds_work or shared)
+        # The first test is short, and is sometimes fooled.
+        refuted = model.rounds > 1 and self._is_small(2) and odd > _SEEDS_FAIL * mean
+        self._update(noise=(odd, mean), seeds_work=shared or (model.seeds_work and not refuted))
         # Where the noise is independent, the means measure it as well as the differences do.
         noise: float = odd if self._model.seeds_work else min((odd + mean) / 2, 1.5 * odd)
         return noise / pairs.replications + 1e-20  # the floor is the data's own rounding
@@ -190,9 +196,8 @@ class _Round:
             and np.linalg.norm(step) > 0.3 * trusted
         )
         winner = None
-        if (
-            self._sampler.limits.constraints
-        ):  # a race on the objective alone would favor breaking them
+        if self._sampler.limits.constraints:  # a race on the objective would favor breaking them
+            self._update(inward=packed(self._shape @ boundaries.inward(quadratic, soft)))
             step, slacks = quadratic.step(gain, 0.8 * trusted)[0], quadratic.slacks.copy()
             slacks[len(slacks) - len(soft) :] -= [
                 max(float(step @ b.hessian @ step) / 2, 0.0) for b in soft
@@ -235,6 +240,9 @@ class _Round:
         excess = self._model.excess + (min(ratio, 8) - 1.3) * math.sqrt(self._dimensions / 2)
         sure = ratio > 100 or excess > 4 * math.sqrt(self._model.rounds + 2)
         self._update(excess=excess, convinced=self._model.convinced or sure)
+
+    def _is_small(self, factor: float) -> bool:
+        return bool(np.linalg.norm(self._shape, 2) <= factor * _SMALL)
 
     def _reshape(self, change: Array) -> None:
         self._shape, self._curvature = self._shape @ change, self._curvature.reshaped(change)

@@ -85,6 +85,8 @@ def compare(
     first, first_stage = points[0], max(allowance // (3 * len(points) if len(points) > 2 else 2), 2)
     comparison = Comparison(sampler, points, stage, allowance=max(allowance, 2 * len(points)))
     yield from comparison.first_stage(first_stage)
+    if sampler.limits.constraints:
+        comparison.narrow(_least_infeasible(sampler, points))
     if (best := comparison.best()) and len(points) > 1:
         worst = max(filter(comparison.count, points), key=comparison.mean)
         zone = comparison.standard_error(best, worst) or math.inf
@@ -92,10 +94,16 @@ def compare(
             comparison, Precision(_ERROR_RATE, zone, first_stage)
         )
     means = {p: comparison.mean(p) for p in comparison.usable(points) if comparison.count(p)}
-    if (
-        best
-        and first in means
-        and means[first] - means[best] <= errors * comparison.standard_error(first, best)
-    ):
-        best = first
+    if best and first in means and first in (fit := _least_infeasible(sampler, [first, best])):
+        lead = means[first] - means[best]
+        if best not in fit or lead <= errors * comparison.standard_error(first, best):
+            best = first
     return best or first, means
+
+
+def _least_infeasible(sampler: Sampler, points: list[Point]) -> list[Point]:
+    """Those that seem to meet the constraints on responses, or else the one that comes nearest."""
+    limits, history = sampler.limits, sampler.history
+    worked = [point for point in points if history[point].successes]
+    seeming = [point for point in worked if limits.hold(history[point], -1)]
+    return seeming or sorted(worked, key=lambda point: limits.violation(history[point]))[:1]

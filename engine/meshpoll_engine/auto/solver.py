@@ -5,6 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from meshpoll_engine.auto.backing_off import back_off
 from meshpoll_engine.auto.field import Field, State
 from meshpoll_engine.auto.model import Model, first_model, settled_point
 from meshpoll_engine.auto.region import is_modelled, is_scale
@@ -89,22 +90,21 @@ class _Step:
         smallest = smallest_round(len(model.indices))
         ending = allowance < max(smallest, model.pairs)
         if self._field.checked and (ending or model.setbacks >= _MOST_SETBACKS):
-            return self._hand_over(model)
+            return (yield from self._hand_over(model))
         if model.setbacks >= _MOST_SETBACKS:  # a kink, a plateau or a cliff: the poll's business
             return replace((yield from self._close(model, sampler.left // 10 + 1)), models=())
         if ending:
             return (yield from self._close(model, sampler.left))
 
-        if self._field.checked:  # the comparisons below know nothing of feasibility
-            return self._field.with_model((yield from self._field.run_round(model, allowance)))
-
         discrete = self._space.choices or len(model.indices) < len(self._space.numeric)
+        # An iterate can lose for a slip past a limit, and must have the time to win its place back.
+        discrete = discrete and (not self._field.checked or allowance > before // 4)
         if discrete and model.rounds and state.discrete_spent <= _DISCRETE * before:
             state = yield from self._discrete_step(model)
             return replace(
                 state, discrete_spent=state.discrete_spent + max(sampler.spent - before, 1)
             )
-        if state.scouting_spent <= _SCOUTING * before:
+        if state.scouting_spent <= _SCOUTING * before and not self._field.checked:
             room = allowance > max(before // 2, 12 * smallest)
             if self._seems_lost(model):
                 return self._scouted((yield from self._retreat(model)), before, 25)
@@ -218,16 +218,15 @@ class _Step:
         state = self._field.moved_to(best)
         return replace(state, anchor=best, direct=replace(state.direct, incumbent=best))
 
-    def _hand_over(self, model: Model) -> State:
+    def _hand_over(self, model: Model) -> Step[State]:
         """Leave the rest to the poll, from the iterate, with steps well inside the ellipsoid."""
         direct, mesh = self._field.state.direct, Mesh(self._sampler.spec, self._field.first_steps)
         size = float(np.sqrt(np.mean(unpacked(model.shape) ** 2) * len(model.indices)))
         exponent = min(max(math.floor(math.log2(size / 8)), mesh.finest), 0)
+        region = self._field.region(model.point)
+        point = settled_point(region, model)
+        if model.inward:
+            point = yield from back_off(self._sampler, region, point, unpacked(model.inward))
         schedule = Planner(self._sampler.spec).late(self._sampler.left)
-        direct = replace(
-            direct,
-            incumbent=settled_point(self._field.region(model.point), model),
-            exponent=exponent,
-            schedule=schedule,
-        )
+        direct = replace(direct, incumbent=point, exponent=exponent, schedule=schedule)
         return replace(self._field.state, direct=direct, models=())

@@ -133,6 +133,9 @@ class Comparison:
     def mean(self, point: Point) -> float:
         return self._entries[point].mean
 
+    def scores(self, point: Point) -> Array:
+        return self._entries[point].scores
+
     def variance(self, point: Point) -> float:
         scores = self._entries[point].scores
         return variance(scores) if len(scores) > 1 else 0.0

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
+from itertools import islice
 
 from meshpoll_engine.sampling.samples import Samples, failed, mean
 from meshpoll_engine.space.variables import Point
@@ -69,6 +70,9 @@ class History:
 
     def worked(self) -> list[Summary]:
         return [summary for summary in self._summaries.values() if summary.successes]
+
+    def latest(self, count: int) -> list[Summary]:
+        return list(islice(reversed(self._summaries.values()), count))
 
     def first_worked(self) -> Summary | None:
         return next((summary for summary in self._summaries.values() if summary.successes), None)

@@ -11,6 +11,10 @@ from meshpoll_engine.space.expression import Statistic, excess
 from meshpoll_engine.space.variables import Point
 from meshpoll_engine.spec import Spec
 
+SURE = 2  # standard errors, for a point that the search has checked
+SURE_AMONG_MANY = 3.5  # for one that is picked out of the whole history
+PLENTY = 20  # replications, for a standard error to be trusted
+
 
 @dataclass(frozen=True)
 class Standing:
