@@ -19,12 +19,16 @@ from meshpoll_engine.answer import (
 )
 from meshpoll_engine.auto import solver
 from meshpoll_engine.auto.field import State
+from meshpoll_engine.auto.noiseless.portfolio import Portfolio
 from meshpoll_engine.confirm import Confirmation, confirm
+from meshpoll_engine.miso import loop as miso
+from meshpoll_engine.miso.strategies import Paper
 from meshpoll_engine.plain import Plain, from_plain, to_plain
 from meshpoll_engine.sampling.history import History, Summary
 from meshpoll_engine.sampling.sampler import OutageError, Sampler, SamplerState, Trace
 from meshpoll_engine.sampling.samples import Request, Samples, Step
 from meshpoll_engine.select import Guarantee, select, unmet_guarantee
+from meshpoll_engine.settings import SolverSettings
 from meshpoll_engine.space.variables import Point
 from meshpoll_engine.spec import Budget, Spec
 
@@ -40,6 +44,7 @@ class Checkpoint:
     incumbent: Point | None  # before the search, its start; after it, the point to confirm
     sampler: SamplerState = field(default_factory=SamplerState)
     search: State | None = None
+    surrogate_search: miso.State | None = None
     guarantee: Guarantee | None = None
     ending: str = ""  # why the search has stopped, once it has
     confirmation: Confirmation | None = None
@@ -87,6 +92,7 @@ class Optimizer:
         self._summaries: dict[Point, Summary] = {}
         self._outage = False
         self._steps: Step[None] | None = None
+        self._surrogate_loop: miso.Loop | None = None
 
     @classmethod
     def warm(
@@ -150,7 +156,8 @@ class Optimizer:
             confirming = min(confirming, max(in_proportion, _FEWEST_AFTER_FINISH))
         self._save(ending=ending, confirming=int(min(confirming, most_confirming)))
         best = self._state.incumbent if guarantee and guarantee.met else None
-        if not best and not self._state.search and self._spec.solver.name != "select":
+        searched = self._state.search or self._state.surrogate_search
+        if not best and not searched and self._spec.solver.name != "select":
             self._save(incumbent=unless_beaten(self._sampler, self._state.incumbent))
         self._save(incumbent=best or recommended(self._sampler, self._selected()))
 
@@ -180,6 +187,8 @@ class Optimizer:
             return self.end_search("budget")
         if self._spec.solver.name == "select":
             return (yield from self._select())
+        if strategy := _surrogate_strategy(self._spec):
+            return (yield from self._surrogate_step(strategy))
         earlier = sampler.trace.requests
         if state.search:
             search = yield from solver.iterate(sampler, state.search)
@@ -189,6 +198,16 @@ class Optimizer:
         self._save(incumbent=search.direct.incumbent, search=search)
         if search.direct.ending:
             self.end_search(search.direct.ending)
+
+    def _surrogate_step(self, strategy: miso.MakeStrategy) -> Step[None]:
+        loop = self._surrogate_loop = self._surrogate_loop or miso.Loop(self._sampler, strategy)
+        if state := self._state.surrogate_search:
+            state = yield from loop.iterate(state)
+        else:
+            state = yield from loop.begin(self._state.incumbent or self._spec.start)
+        self._save(incumbent=state.incumbent, surrogate_search=state)
+        if state.ending:
+            self.end_search(state.ending)
 
     def _select(self) -> Step[None]:
         best, guarantee = yield from select(self._sampler)
@@ -244,13 +263,14 @@ class Optimizer:
         guarantee = state.guarantee
         if state.ending and not guarantee:
             guarantee = unmet_guarantee(self._spec)
+        search = state.search.direct if state.search else state.surrogate_search
         return Report(
             start=self._spec.start,
             answer=self._answer(),
             guarantee=guarantee,
             ending=state.ending,
             finished=state.finished,
-            iterations=state.search.direct.iterations if state.search else 0,
+            iterations=search.iterations if search else 0,
             refunded=sampler.refunded,
             switches=sampler.switches,
             planned=planned if state.ending else self._spec.budget.limit,
@@ -264,6 +284,12 @@ class Optimizer:
         if point is None or not self._history[point].successes:
             point = recommended(self._sampler, None)
         return from_history(self._sampler, point, state.finished) if point else None
+
+
+def _surrogate_strategy(spec: Spec) -> miso.MakeStrategy | None:
+    if spec.solver.name == "miso":
+        return Paper
+    return Portfolio if spec.deterministic and spec.solver == SolverSettings() else None
 
 
 def _reserve(spec: Spec, spent: int) -> int:

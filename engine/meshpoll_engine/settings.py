@@ -25,7 +25,11 @@ _KERNEL_RULES: tuple[_Rule, ...] = (
     ("spread", lambda value: 0 <= value <= 1e6, "from 0 to 1e6"),
     ("bandwidth_low bandwidth_high", lambda value: 1e-6 <= value <= 1e6, "from 1e-6 to 1e6"),
 )
-_FOR_SELECT = ("name", "selection", "alpha", "delta", "first_stage")
+_ONLY_KEYS = {
+    "select": ("name", "selection", "alpha", "delta", "first_stage"),
+    "miso": ("name", "strategy"),
+}
+STRATEGIES = ("cs", "rs", "tv", "sm", "ei", "cstv", "cstv-local", "cstv-mads")
 
 
 @dataclass(frozen=True)
@@ -58,11 +62,16 @@ class SolverSettings:
     stop_step: float | None = None
     stop_alpha: float | None = None
     stop_noise_ratio: float | None = None
+    strategy: str | None = None
 
     def checked(self) -> "SolverSettings":
         _check(self, "solver", _RULES)
-        name = member("solver.name", self.name, ("auto", "mgps", "mads", "select"))
-        selection, search = self.selection, self.search
+        name = member("solver.name", self.name, ("auto", "mgps", "mads", "miso", "select"))
+        selection, search, strategy = self.selection, self.search, self.strategy
+        if strategy is not None:
+            strategy = member("solver.strategy", strategy, STRATEGIES)
+            if name != "miso":
+                raise SpecError('solver.strategy has no effect. Set name = "miso", or remove it.')
         if selection is not None:
             selection = member("solver.selection", selection, ("rinott", "sas", "ssm"))
         if search is not None:
@@ -73,10 +82,10 @@ class SolverSettings:
             _check(kernel, "solver.kernel", _KERNEL_RULES)
             low, rule = kernel.bandwidth_low, f"at most bandwidth_high, {kernel.bandwidth_high:g}"
             require(low <= kernel.bandwidth_high, "solver.kernel.bandwidth_low", low, rule)
-        for key in (field.name for field in fields(self) if field.name not in _FOR_SELECT):
-            if name == "select" and getattr(self, key) is not None:
-                raise SpecError(f"solver.{key} has no effect on the solver 'select'. Remove it.")
-        return replace(self, name=name, selection=selection, search=search)
+        for key in (field.name for field in fields(self) if getattr(self, field.name) is not None):
+            if name in _ONLY_KEYS and key not in _ONLY_KEYS[name]:
+                raise SpecError(f"solver.{key} has no effect on the solver {name!r}. Remove it.")
+        return replace(self, name=name, selection=selection, search=search, strategy=strategy)
 
 
 def _check(settings: object, table: str, rules: tuple[_Rule, ...]) -> None:

@@ -201,6 +201,8 @@ def read_spec(data: Mapping[str, Any]) -> Spec:
         require(0 < tolerance < math.inf, f"tolerance.{name}", tolerance, "above 0")
     if spec.deterministic and any(statistic.variance for statistic in spec.statistics.values()):
         raise SpecError("deterministic is true, so every variance is 0. Remove one or the other.")
+    if spec.solver.name == "miso":
+        _check_for_miso(spec)
     _check_candidates(spec)
     _ = spec.start  # builds the space, and refuses constraints that no point meets
     return spec
@@ -221,6 +223,22 @@ def _candidate(space: Space, position: int, values: Mapping[str, Value]) -> Poin
     if broken := space.broken(point):
         raise SpecError(f"{where} breaks the constraint {broken!r}. Change or remove it.")
     return point
+
+
+def _check_for_miso(spec: Spec) -> None:
+    if not spec.deterministic:
+        raise SpecError(
+            "solver.name is 'miso', which needs a simulator without noise. If yours has none, "
+            "add deterministic = true. If it has, use the solver 'auto'."
+        )
+    for variable in spec.variables:
+        sides = {"low": variable.low, "high": variable.high}
+        lacking = [side for side, bound in sides.items() if bound is None or math.isinf(bound)]
+        if lacking and variable.type != "choice":
+            raise SpecError(
+                f"solver.name is 'miso', which needs finite bounds. Give variable "
+                f"{variable.name!r} a {' and a '.join(lacking)}, or use the solver 'auto'."
+            )
 
 
 def _check_candidates(spec: Spec) -> None:

@@ -68,6 +68,9 @@ class History:
         summary = self[point]
         return bool(summary.successes or summary.failures)
 
+    def __len__(self) -> int:
+        return len(self._summaries)
+
     def worked(self) -> list[Summary]:
         return [summary for summary in self._summaries.values() if summary.successes]
 

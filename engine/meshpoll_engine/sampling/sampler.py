@@ -92,6 +92,15 @@ class Sampler:
     def trace(self) -> Trace:
         return Trace(self._requests, self._seeds, self._digest)
 
+    @property
+    def outstanding(self) -> list[Request]:
+        """What has been asked for and not yet taken in, the oldest first."""
+        return list(self._outstanding.values())
+
+    def is_new(self, point: Point) -> bool:
+        running = (request.point for request in self._outstanding.values())
+        return point not in self.history and point not in running
+
     def state(self) -> SamplerState:
         streak = tuple(Failures(point, count) for point, count in self._streak.items())
         outstanding = tuple(

@@ -56,7 +56,7 @@ class Coordinates:
 
     def points(self, base: Point, positions: Vector) -> list[Point]:
         """`base`, moved to the allowed values nearest to each position, heeding no constraint."""
-        values = np.clip(self._values(positions), self._least, self._most)
+        values = np.clip(self.values(positions), self._least, self._most)
         values = np.where(
             positions <= self.low, self._least, np.where(positions >= self.high, self._most, values)
         )
@@ -75,15 +75,62 @@ class Coordinates:
 
     def unrounded(self, base: Point, positions: Vector) -> list[Point]:
         rows = (
-            dict(zip(self._variables, row, strict=True)) for row in self._values(positions).tolist()
+            dict(zip(self._variables, row, strict=True)) for row in self.values(positions).tolist()
         )
         return [tuple(row.get(i, value) for i, value in enumerate(base)) for row in rows]
 
     def spacings(self, position: Vector) -> Vector:
         """Each variable's grid spacing near a position, 0 for none."""
-        per_decade = np.where(self._logs, self._values(position) * math.log(10), 1)
+        per_decade = np.where(self._logs, self.values(position) * math.log(10), 1)
         spacings: Vector = self._grids / per_decade / self._units
         return spacings
+
+    def grid_moves(self, position: Vector) -> tuple[Vector, Vector]:
+        """The distance to each grid's next value down and up, 0 for none."""
+        values = self.values(position)
+        below = np.where(self._logs, np.maximum(values - self._grids, values / 2), values - self._grids)
+        down, up = position - self._located(below), self._located(values + self._grids) - position
+        return np.where(self._grids > 0, down, 0), np.where(self._grids > 0, up, 0)
+
+    def rounded(self, positions: Vector) -> Vector:
+        """To the grids, in floating point."""
+        if not (gridded := self._grids > 0).any():
+            return positions
+        grids = np.where(gridded, self._grids, 1)
+        # Counted from the origin, which is on the grid, since a bound may be vast.
+        origin = self.values(np.zeros(len(grids)))
+        values = origin + np.round((self.values(positions) - origin) / grids) * grids
+        return np.where(gridded, self._located(np.clip(values, self._least, self._most)), positions)
+
+    def projected(
+        self,
+        positions: Vector,
+        movable: NDArray[np.bool_],
+        normals: Vector,
+        bounds: Vector,
+        equal: NDArray[np.bool_],
+        sweeps: int,
+    ) -> Vector:
+        """Toward `normals · values ≤ bounds`, or `==`, by projecting on one row after another."""
+        values = self.values(positions)
+        before = values.copy()
+        freedom = movable * (self._units * np.where(self._logs, values, 1)) ** 2
+        for _ in range(sweeps):
+            settled = True
+            for normal, bound, both_ways in zip(normals, bounds, equal, strict=True):
+                excess = values @ normal - bound
+                rounding = 1e-13 * np.abs(values) @ np.abs(normal)
+                off = np.flatnonzero((np.abs(excess) if both_ways else excess) > rounding)
+                ways = -np.sign(excess[off, None]) * normal * freedom[off]
+                ways[np.where(ways > 0, values[off] >= self._most, values[off] <= self._least)] = 0
+                rates = np.abs(ways @ normal)
+                lengths = np.abs(excess[off]) / np.where(rates > 0, rates, np.inf)
+                moved = values[off] + ways * lengths[:, None]
+                values[off] = np.clip(moved, self._least, self._most)
+                settled = settled and not rates.any()
+            if settled:
+                break
+        return np.where(values == before, positions, self._located(values))
 
     def lengths(self, distance: float) -> Vector:
         """A distance in the user's units, in each coordinate's."""
@@ -96,12 +143,12 @@ class Coordinates:
         normals = np.array([[float(r.normal.get(i, 0)) for i in self._variables] for r in rows])
         slacks = np.array([float(row.slack(base)) for row in rows])
         equal = np.array([row.relation == "==" for row in rows], bool)
-        at_base = self._values(self.of(base))
+        at_base = self.values(self.of(base))
 
         def within(positions: Vector) -> NDArray[np.bool_]:
             if not rows:
                 return np.ones(len(positions), bool)
-            values = self._values(positions)[:, None, :]
+            values = self.values(positions)[:, None, :]
             excess = ((values - at_base) * normals).sum(axis=2) - slacks
             rounding = 1e-12 * (np.abs(values * normals) + np.abs(at_base * normals)).sum(axis=2)
             fits: NDArray[np.bool_] = (np.where(equal, np.abs(excess), excess) <= rounding).all(
@@ -111,16 +158,16 @@ class Coordinates:
 
         return within
 
-    def _scaled(self, values: Sequence[Any]) -> Vector:
+    def _scaled(self, values: Sequence[Any] | Vector) -> Vector:
         scaled = np.array(values, float)
         scaled[..., self._logs] = np.log10(scaled[..., self._logs])
         return scaled
 
-    def _located(self, values: Sequence[Any]) -> Vector:
+    def _located(self, values: Sequence[Any] | Vector) -> Vector:
         located: Vector = (self._scaled(values) - self._origin) / self._units
         return located
 
-    def _values(self, positions: Vector) -> Vector:
+    def values(self, positions: Vector) -> Vector:
         values: Vector = np.clip(self._origin + positions * self._units, -1e300, 1e300)
         values[..., self._logs] = 10.0 ** np.clip(values[..., self._logs], -300, 300)
         return values

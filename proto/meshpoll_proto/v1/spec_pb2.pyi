@@ -339,8 +339,9 @@ class Solver(google.protobuf.message.Message):
     STOP_STEP_FIELD_NUMBER: builtins.int
     STOP_ALPHA_FIELD_NUMBER: builtins.int
     STOP_NOISE_RATIO_FIELD_NUMBER: builtins.int
+    STRATEGY_FIELD_NUMBER: builtins.int
     name: builtins.str
-    """"auto", "mgps", "mads" or "select". If unset, "auto"."""
+    """"auto", "mgps", "mads", "miso" or "select". If unset, "auto"."""
     selection: builtins.str
     """The selection procedure: "rinott", "sas" or "ssm". If unset, "ssm"."""
     alpha: builtins.float
@@ -375,6 +376,10 @@ class Solver(google.protobuf.message.Message):
     """Holds when alpha has decayed to this."""
     stop_noise_ratio: builtins.float
     """Holds when the incumbent's standard deviation is this many times delta."""
+    strategy: builtins.str
+    """For "miso": "cs", "rs", "tv", "sm", "ei", "cstv", "cstv-local" or "cstv-mads". If unset,
+    "cstv-local".
+    """
     @property
     def kernel(self) -> global___Kernel:
         """The settings of the search step "kernel"."""
@@ -400,9 +405,10 @@ class Solver(google.protobuf.message.Message):
         stop_step: builtins.float | None = ...,
         stop_alpha: builtins.float | None = ...,
         stop_noise_ratio: builtins.float | None = ...,
+        strategy: builtins.str | None = ...,
     ) -> None: ...
-    def HasField(self, field_name: typing.Literal["_alpha", b"_alpha", "_alpha_decay", b"_alpha_decay", "_coarsen", b"_coarsen", "_delta", b"_delta", "_delta_decay", b"_delta_decay", "_first_stage", b"_first_stage", "_first_step", b"_first_step", "_later_trigger", b"_later_trigger", "_mesh_base", b"_mesh_base", "_name", b"_name", "_refine", b"_refine", "_search", b"_search", "_selection", b"_selection", "_stop_alpha", b"_stop_alpha", "_stop_noise_ratio", b"_stop_noise_ratio", "_stop_step", b"_stop_step", "_trigger", b"_trigger", "alpha", b"alpha", "alpha_decay", b"alpha_decay", "coarsen", b"coarsen", "delta", b"delta", "delta_decay", b"delta_decay", "first_stage", b"first_stage", "first_step", b"first_step", "kernel", b"kernel", "later_trigger", b"later_trigger", "mesh_base", b"mesh_base", "name", b"name", "refine", b"refine", "search", b"search", "selection", b"selection", "stop_alpha", b"stop_alpha", "stop_noise_ratio", b"stop_noise_ratio", "stop_step", b"stop_step", "trigger", b"trigger"]) -> builtins.bool: ...
-    def ClearField(self, field_name: typing.Literal["_alpha", b"_alpha", "_alpha_decay", b"_alpha_decay", "_coarsen", b"_coarsen", "_delta", b"_delta", "_delta_decay", b"_delta_decay", "_first_stage", b"_first_stage", "_first_step", b"_first_step", "_later_trigger", b"_later_trigger", "_mesh_base", b"_mesh_base", "_name", b"_name", "_refine", b"_refine", "_search", b"_search", "_selection", b"_selection", "_stop_alpha", b"_stop_alpha", "_stop_noise_ratio", b"_stop_noise_ratio", "_stop_step", b"_stop_step", "_trigger", b"_trigger", "alpha", b"alpha", "alpha_decay", b"alpha_decay", "coarsen", b"coarsen", "delta", b"delta", "delta_decay", b"delta_decay", "first_stage", b"first_stage", "first_step", b"first_step", "kernel", b"kernel", "later_trigger", b"later_trigger", "mesh_base", b"mesh_base", "name", b"name", "refine", b"refine", "search", b"search", "selection", b"selection", "stop_alpha", b"stop_alpha", "stop_noise_ratio", b"stop_noise_ratio", "stop_step", b"stop_step", "trigger", b"trigger"]) -> None: ...
+    def HasField(self, field_name: typing.Literal["_alpha", b"_alpha", "_alpha_decay", b"_alpha_decay", "_coarsen", b"_coarsen", "_delta", b"_delta", "_delta_decay", b"_delta_decay", "_first_stage", b"_first_stage", "_first_step", b"_first_step", "_later_trigger", b"_later_trigger", "_mesh_base", b"_mesh_base", "_name", b"_name", "_refine", b"_refine", "_search", b"_search", "_selection", b"_selection", "_stop_alpha", b"_stop_alpha", "_stop_noise_ratio", b"_stop_noise_ratio", "_stop_step", b"_stop_step", "_strategy", b"_strategy", "_trigger", b"_trigger", "alpha", b"alpha", "alpha_decay", b"alpha_decay", "coarsen", b"coarsen", "delta", b"delta", "delta_decay", b"delta_decay", "first_stage", b"first_stage", "first_step", b"first_step", "kernel", b"kernel", "later_trigger", b"later_trigger", "mesh_base", b"mesh_base", "name", b"name", "refine", b"refine", "search", b"search", "selection", b"selection", "stop_alpha", b"stop_alpha", "stop_noise_ratio", b"stop_noise_ratio", "stop_step", b"stop_step", "strategy", b"strategy", "trigger", b"trigger"]) -> builtins.bool: ...
+    def ClearField(self, field_name: typing.Literal["_alpha", b"_alpha", "_alpha_decay", b"_alpha_decay", "_coarsen", b"_coarsen", "_delta", b"_delta", "_delta_decay", b"_delta_decay", "_first_stage", b"_first_stage", "_first_step", b"_first_step", "_later_trigger", b"_later_trigger", "_mesh_base", b"_mesh_base", "_name", b"_name", "_refine", b"_refine", "_search", b"_search", "_selection", b"_selection", "_stop_alpha", b"_stop_alpha", "_stop_noise_ratio", b"_stop_noise_ratio", "_stop_step", b"_stop_step", "_strategy", b"_strategy", "_trigger", b"_trigger", "alpha", b"alpha", "alpha_decay", b"alpha_decay", "coarsen", b"coarsen", "delta", b"delta", "delta_decay", b"delta_decay", "first_stage", b"first_stage", "first_step", b"first_step", "kernel", b"kernel", "later_trigger", b"later_trigger", "mesh_base", b"mesh_base", "name", b"name", "refine", b"refine", "search", b"search", "selection", b"selection", "stop_alpha", b"stop_alpha", "stop_noise_ratio", b"stop_noise_ratio", "stop_step", b"stop_step", "strategy", b"strategy", "trigger", b"trigger"]) -> None: ...
     @typing.overload
     def WhichOneof(self, oneof_group: typing.Literal["_alpha", b"_alpha"]) -> typing.Literal["alpha"] | None: ...
     @typing.overload
@@ -435,6 +441,8 @@ class Solver(google.protobuf.message.Message):
     def WhichOneof(self, oneof_group: typing.Literal["_stop_noise_ratio", b"_stop_noise_ratio"]) -> typing.Literal["stop_noise_ratio"] | None: ...
     @typing.overload
     def WhichOneof(self, oneof_group: typing.Literal["_stop_step", b"_stop_step"]) -> typing.Literal["stop_step"] | None: ...
+    @typing.overload
+    def WhichOneof(self, oneof_group: typing.Literal["_strategy", b"_strategy"]) -> typing.Literal["strategy"] | None: ...
     @typing.overload
     def WhichOneof(self, oneof_group: typing.Literal["_trigger", b"_trigger"]) -> typing.Literal["trigger"] | None: ...
 

@@ -1,0 +1,101 @@
+"""A step to the least of a local quadratic, which closes in fast on a smooth optimum."""
+
+import numpy as np
+
+from meshpoll_engine.miso.descent import descend
+from meshpoll_engine.miso.outlook import Outlook
+from meshpoll_engine.sampling.samples import Array
+from meshpoll_engine.space.variables import Point
+from meshpoll_engine.surrogates.taylor import Quadratic, taylor_fit
+
+_MOST_SITES = 150
+_NEAR = 3  # radii
+_INSIDE = 0.1  # times the square of the radius: how far inside a constraint on responses to aim
+_WALLS = 6  # failed points that bound a step
+
+
+class TrustRegion:
+    """The active numbers within a radius of the best point, under its choices."""
+
+    def __init__(self, outlook: Outlook, radius: float) -> None:
+        box, sites = outlook.box, outlook.sites
+        self._outlook, self._radius = outlook, radius
+        self._modelled = box.active(outlook.best) & (np.arange(box.size) < box.numbers)
+        self._free = self._modelled & (np.minimum(*box.units(outlook.center)) <= 2 * radius)
+        offsets = sites.positions - outlook.center
+        alike = np.flatnonzero(~offsets[:, box.numbers :].any(axis=1) & offsets.any(axis=1))
+        size = int(self._modelled.sum())
+        count = max(min(3 * (size + 1) * (size + 2) // 4, _MOST_SITES), 3 * size)
+        self._members = alike[np.argsort(np.linalg.norm(offsets[alike], axis=1))[:count]]
+        self._offsets = offsets[self._members]
+
+    def step(self) -> list[Point]:
+        """Nothing if the model sees no gain."""
+        outlook, box, center = self._outlook, self._outlook.box, self._outlook.center
+        if not self._free.any() or not len(self._members):
+            return []
+        levels, models = self._models()
+
+        def values(position: Array) -> Array:
+            return levels + [model.rise((position - center)[self._modelled]) for model in models]
+
+        def solved(start: Array, free: np.ndarray) -> Array:
+            def slopes(position: Array) -> Array:
+                offset = (position - center)[self._modelled]
+                return np.array([model.slope_at(offset) for model in models])[
+                    :, free[self._modelled]
+                ]
+
+            return descend(box, outlook.best, start, free, bounds, values, slopes, radius, 30)
+
+        radius = self._radius
+        bounds = np.maximum(center - radius, box.low), np.minimum(center + radius, box.high)
+        relaxed = solved(center, self._free)
+        position = box.snapped(relaxed[None])[0]
+        if (self._free & ~box.real).any() and (self._free & box.real).any():
+            position = solved(position, self._free & box.real)
+        # What is left of a bound or of a variable's place after rounding is no move.
+        for place in (center, box.low, box.high):
+            position = np.where(np.abs(position - place) < 1e-9 * radius, place, position)
+        point = box.point(outlook.best, box.on_rows(outlook.best, position[None])[0])
+        least = 1e-13 * abs(outlook.aims[outlook.order[0]])
+        gains = point and values(box.positions([point])[0])[0] < -least
+        return [point] if point and gains and outlook.sampler.is_new(point) else []
+
+    def filling(self) -> list[Point]:
+        """A point in a direction that the near points leave open, if there is one."""
+        outlook, box, free = self._outlook, self._outlook.box, self._free & self._outlook.box.real
+        if not free.any():
+            return []
+        known = np.vstack([outlook.sites.positions, outlook.sites.failed, outlook.running])
+        offsets = (known - outlook.center) / self._radius
+        near = offsets[np.abs(offsets).max(axis=1) <= _NEAR][:, free]
+        spreads, directions = np.linalg.eigh(near.T @ near)
+        for direction in directions.T[spreads < 0.1]:
+            moves = np.zeros((2, box.size))
+            moves[:, free] = np.outer([1, -1], direction) * self._radius
+            ends = box.on_rows(outlook.best, box.snapped(outlook.center + moves))
+            reaches = np.abs((ends - outlook.center)[:, free] @ direction) / self._radius
+            point = box.point(outlook.best, ends[np.argmax(reaches)])
+            if reaches.max() > 0.4 and point and outlook.sampler.is_new(point):
+                return [point]
+        return []
+
+    def _models(self) -> tuple[Array, list[Quadratic]]:
+        """The aim, then what must stay at most 0, each with its value at the center."""
+        outlook, modelled = self._outlook, self._modelled
+        sites, best = outlook.sites, outlook.order[0]
+        excesses = sites.excesses()
+        columns = [outlook.aims, *(excesses.T if outlook.feasible else [])]
+        offsets = self._offsets[:, modelled]
+        models = [taylor_fit(offsets, c[self._members] - c[best], self._radius) for c in columns]
+        margin = _INSIDE * min(self._radius, 1) ** 2
+        limits = zip(columns[1:], models[1:], strict=True)
+        levels = [0.0, *(c[best] + margin * np.linalg.norm(model.slope) for c, model in limits)]
+        # A step goes at most halfway to a point that failed.
+        failed = sites.failed - outlook.center
+        failed = failed[~failed[:, ~modelled].any(axis=1)][:, modelled]
+        for offset in failed[np.argsort(np.linalg.norm(failed, axis=1))[:_WALLS]]:
+            models.append(Quadratic(offset, np.zeros((len(offset),) * 2)))
+            levels.append(-offset @ offset / 2)
+        return np.array(levels), models

@@ -1,0 +1,1 @@
+"""MISO (Müller 2016): surrogate search for expensive simulators without noise."""

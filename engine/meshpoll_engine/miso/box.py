@@ -1,0 +1,137 @@
+"""The space as a box with sides of length 1, in which many positions are handled at once."""
+
+import math
+from collections.abc import Mapping, Sequence
+
+import numpy as np
+
+from meshpoll_engine.sampling.samples import Array
+from meshpoll_engine.space.barrier import pulled_inside
+from meshpoll_engine.space.coordinates import Coordinates
+from meshpoll_engine.space.expression import excess
+from meshpoll_engine.space.space import Space
+from meshpoll_engine.space.variables import Point
+
+_SWEEPS = 25  # over the linear constraints, to bring positions onto them
+
+
+class Box:
+    """A position has a column for each number that can move, then each choice's place in its list.
+
+    A side without bounds measures four first steps, and positions may lie beyond it.
+    """
+
+    def __init__(self, space: Space, first_steps: Mapping[int, float]) -> None:
+        self.space = space
+        self._starts = tuple(variable.start for variable in space.variables)
+        numeric = {index: v for index, v in space.numeric.items() if v.width}
+        self._choices = {index: c for index, c in space.choices.items() if len(c.values) > 1}
+        self._places = [{v: n for n, v in enumerate(c.values)} for c in self._choices.values()]
+        units = {i: v.width if v.bounded else 4 * first_steps[i] for i, v in numeric.items()}
+        self._coordinates = Coordinates(space, self._starts, units)
+        self.indices = [*numeric, *self._choices]
+        self.size, self.numbers = len(self.indices), len(numeric)
+        counts = [len(places) for places in self._places]
+        self.span = self.numbers + sum(counts) - len(counts)  # the slopes that a linear tail has
+        self.low = np.array([*self._coordinates.low, *[0] * len(counts)], float)
+        self.high = np.array([*self._coordinates.high, *np.subtract(counts, 1)], float)
+        self.bounded = np.array([*self._coordinates.bounded, *[True] * len(counts)], bool)
+        self.real = np.array([*(not v.grid for v in numeric.values()), *[False] * len(counts)], bool)
+        self.plain = not (space.conditional or space.barriers or space.rows(self._starts))
+
+    def positions(self, points: Sequence[Point]) -> Array:
+        """An inactive variable sits at its start."""
+        if not points:
+            return np.zeros((0, self.size))
+        filled = [self._filled(point) for point in points]
+        columns = list(zip(self._choices, self._places, strict=True))
+        places = np.array([[places[p[i]] for i, places in columns] for p in filled], float)
+        return np.hstack([self._coordinates.of_all(filled), places])
+
+    def point(self, near: Point, position: Array) -> Point | None:
+        """A feasible point at or close to the position. What has not moved is taken from `near`."""
+        values = list(self._coordinates.point(self._filled(near), position[: self.numbers]))
+        for place, (index, choice) in zip(
+            position[self.numbers :].tolist(), self._choices.items(), strict=True
+        ):
+            values[index] = choice.values[int(place)]
+        on_rows = self.space.on_rows(tuple(values))
+        return on_rows and pulled_inside(self.space, on_rows)
+
+    def embedded(self, positions: Array) -> Array:
+        """With a column for each value of each choice, so that any two values are 1 apart."""
+        if not self._choices:
+            return positions
+        flags = (
+            (positions[:, [self.numbers + n]] == np.arange(len(places))) / math.sqrt(2)
+            for n, places in enumerate(self._places)
+        )
+        return np.hstack([positions[:, : self.numbers], *flags])
+
+    def active(self, point: Point) -> np.ndarray:
+        return np.array([point[index] is not None for index in self.indices], bool)
+
+    def spread(self, shares: Array, center: Array) -> Array:
+        """From the unit cube, with an equal part for each value of a grid or a choice."""
+        low = np.where(self.bounded, self.low, np.maximum(center - 0.5, self.low))
+        high = np.where(self.bounded, self.high, np.minimum(low + 1, self.high))
+        low, high = low - self.units(low)[0] / 2, high + self.units(high)[1] / 2
+        return self.snapped(low + shares * (high - low))
+
+    def units(self, position: Array) -> tuple[Array, Array]:
+        """The shortest move down, and up, in each column; 0 for a real."""
+        ones = np.ones(self.size - self.numbers)
+        down, up = self._coordinates.grid_moves(position[: self.numbers])
+        return np.concatenate([down, ones]), np.concatenate([up, ones])
+
+    def snapped(self, positions: Array) -> Array:
+        """Within the bounds, and on the grids."""
+        inside = np.clip(positions, self.low, self.high)
+        inside[:, : self.numbers] = self._coordinates.rounded(inside[:, : self.numbers])
+        inside[:, self.numbers :] = np.round(inside[:, self.numbers :])
+        return inside
+
+    def neighbors(self, point: Point, column: int) -> list[int]:
+        """The places that a choice may move to."""
+        index = self.indices[column]
+        values = self._choices[index].neighbors_of(self._filled(point)[index])
+        return [self._places[column - self.numbers][value] for value in values]
+
+    def on_rows(self, near: Point, positions: Array) -> Array:
+        """Moved onto the linear constraints that bind `near`. A few may still be off them."""
+        if not (rows := self.space.rows(near)):
+            return positions
+        indices, coordinates = self.indices[: self.numbers], self._coordinates
+        normals = np.array([[float(row.normal.get(i, 0)) for i in indices] for row in rows])
+        at_near = coordinates.values(self.positions([near])[0, : self.numbers])
+        bounds = normals @ at_near + [float(row.slack(near)) for row in rows]
+        equal = np.array([row.relation == "==" for row in rows])
+        positions, real = positions.copy(), self.real[: self.numbers]
+        # All variables move first. Then the grids are rounded, and the reals make up for that.
+        for movable in [real] if real.all() else [np.ones_like(real), real]:
+            numbers = positions[:, : self.numbers]
+            numbers[:] = coordinates.projected(numbers, movable, normals, bounds, equal, _SWEEPS)
+            positions = self.snapped(positions)
+        return positions
+
+    def excesses(self, near: Point, position: Array) -> Array:
+        """By how much a position, not rounded, breaks each inequality on the variables."""
+        (point,) = self._coordinates.unrounded(near, position[None, : self.numbers])
+        point = tuple(None if old is None else new for old, new in zip(near, point, strict=True))
+        rows = [row for row in self.space.rows(near) if row.relation != "=="]
+        linear = [sum(float(a) * point[i] for i, a in r.normal.items()) - r.bound for r in rows]
+        curved = [excess(barrier.condition, point) for barrier in self.space.barriers]
+        return np.clip([*linear, *curved], -1e30, 1e30)
+
+    def residuals(self, near: Point, position: Array) -> Array:
+        """Likewise for each equality, with its sign."""
+        (point,) = self._coordinates.unrounded(near, position[None, : self.numbers])
+        rows = [row for row in self.space.rows(near) if row.relation == "=="]
+        return np.array(
+            [sum(float(a) * point[i] for i, a in r.normal.items()) - r.bound for r in rows], float
+        )
+
+    def _filled(self, point: Point) -> Point:
+        if not self.space.conditional:
+            return point
+        return tuple(s if v is None else v for v, s in zip(point, self._starts, strict=True))

@@ -1,0 +1,108 @@
+"""The evaluated points as arrays, and their interpolant, both kept up with the history.
+
+They follow from the history alone, in its order, so a restart rebuilds them to the last bit.
+"""
+
+import math
+
+import numpy as np
+
+from meshpoll_engine.miso.box import Box
+from meshpoll_engine.sampling.history import Summary
+from meshpoll_engine.sampling.sampler import Sampler
+from meshpoll_engine.sampling.samples import Array
+from meshpoll_engine.space.variables import Point
+from meshpoll_engine.surrogates.cubic import Cubic
+from meshpoll_engine.surrogates.kriging import likeliest_rates
+from meshpoll_engine.surrogates.warping import warped
+
+# A step's cost grows as the square of the sites. So once there are two blocks of points, the
+# earlier block is thinned to its best, together with all before it.
+_BLOCK = 400
+_KEPT = 200
+_MOST_FOR_RATES = 150
+
+Standing = tuple[float, float]  # the violation of the constraints on responses, then the score
+
+
+def standing(sampler: Sampler, point: Point | None) -> Standing:
+    """The lower the better."""
+    if point is None or not (summary := sampler.history[point]).successes:
+        return math.inf, math.inf
+    limits = sampler.limits
+    violation = 0.0 if limits.hold(summary) else min(max(limits.violation(summary), 1e-300), 1e300)
+    return violation, sampler.score.of(summary)
+
+
+class Sites:
+    def __init__(self, sampler: Sampler, box: Box) -> None:
+        self.box = box
+        self._sampler = sampler
+        self._key = (-1, -1, -1)
+        self._clear()
+
+    def update(self, first: int) -> None:
+        """Hold the history from its point number `first` on."""
+        history = self._sampler.history
+        cut = first + max((len(history) - first) // _BLOCK - 1, 0) * _BLOCK
+        new = history.latest(max(len(history) - max(self._seen, first), 0))[::-1]
+        results = history.successes + history.failures
+        only_new = results - self._results == sum(s.successes + s.failures for s in new)
+        if self._key != (key := (first, cut, self._sampler.refunded)) or not only_new:
+            self._key, every = key, history.latest(max(len(history) - first, 0))[::-1]
+            old = sorted(every[: cut - first], key=lambda s: standing(self._sampler, s.point))
+            new = old[:_KEPT] + every[cut - first :]
+            self._clear()
+        self._seen, self._results = len(history), results
+        if failed := [s.point for s in new if s.failures and not s.successes]:
+            self.failed = np.vstack([self.failed, self.box.positions(failed)])
+        if worked := [summary for summary in new if summary.successes]:
+            self._add(worked)
+
+    def order(self) -> np.ndarray:
+        """The sites' numbers, the best first."""
+        return np.lexsort((self.values, self.violations))
+
+    def cubic(self) -> Cubic:
+        cubic = self._cubic or Cubic(self.box.embedded(self.positions[:1]))
+        for site in self.box.embedded(self.positions[len(cubic.sites) :]):
+            cubic = cubic.extended(site)
+        self._cubic = cubic
+        return cubic
+
+    def kriging_rates(self) -> Array:
+        """Fitted again whenever the sites have grown by a quarter."""
+        count = int(1.25 ** math.floor(math.log(len(self.points), 1.25)))
+        if self._rates is None or self._rates[0] != count:
+            some = np.unique(np.linspace(0, count - 1, _MOST_FOR_RATES).round().astype(int))
+            sites, values = self.box.embedded(self.positions[some]), self.values[some]
+            self._rates = count, likeliest_rates(sites, warped(Cubic(sites), values))
+        return self._rates[1]
+
+    def _add(self, worked: list[Summary]) -> None:
+        points = [summary.point for summary in worked]
+        violations, values = zip(*(standing(self._sampler, p) for p in points), strict=True)
+        excesses = [[s.excess for s in self._sampler.limits.standings(w)] for w in worked]
+        self.points += points
+        self.positions = np.vstack([self.positions, self.box.positions(points)])
+        self.values = np.append(self.values, values)
+        self.violations = np.append(self.violations, violations)
+        self._excesses = np.vstack([self._excesses, excesses])
+
+    def excesses(self) -> Array:
+        """Of each constraint on responses. One without a scale counts as the largest that has."""
+        finite = np.isfinite(self._excesses)
+        largest = np.abs(self._excesses).max(axis=0, initial=0, where=finite)
+        stand_ins = np.sign(self._excesses) * np.where(largest > 1e-300, largest, 1)
+        return np.where(finite, self._excesses, stand_ins)
+
+    def _clear(self) -> None:
+        self.points: list[Point] = []  # those that worked
+        self.positions: Array = np.zeros((0, self.box.size))
+        self.failed: Array = np.zeros((0, self.box.size))
+        self.values: Array = np.zeros(0)
+        self.violations: Array = np.zeros(0)
+        self._excesses: Array = np.zeros((0, len(self._sampler.limits.constraints)))
+        self._cubic: Cubic | None = None
+        self._rates: tuple[int, Array] | None = None
+        self._seen = self._results = 0
