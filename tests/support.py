@@ -9,6 +9,9 @@ from pathlib import Path
 
 import psutil
 
+from meshpoll_engine.optimizer import Optimizer
+from meshpoll_engine.spec import read_spec
+
 ROOT = Path(__file__).parent.parent
 MESHPOLL = [sys.executable, "-m", "meshpoll"]
 
@@ -42,6 +45,28 @@ def work_by_hand(study, until=None, simulate=bowl, **ask):
     while (until is None or told < until) and (tasks := study.ask(**ask)):
         told += sum(answer(study, task, simulate).accepted for task in tasks)
     return told
+
+
+def trail(asked):
+    return [(request.point, request.seeds.tolist(), request.stage) for request in asked]
+
+
+def run_with_restarts(data, problem):
+    """Rebuilds the optimizer from each checkpoint. Also gives how many requests were out then."""
+    study, asked, summaries, samples, taken, running = read_spec(data), {}, {}, {}, set(), []
+    optimizer = Optimizer(study)
+    while (update := optimizer.advance(samples)).waiting:
+        if update.checkpoint:
+            summaries |= {summary.point: summary for summary in update.summaries}
+            checkpoint = json.loads(json.dumps(update.checkpoint))
+            optimizer = Optimizer(study, checkpoint, summaries.values())
+            update = optimizer.advance({})
+            running.append(len({*asked, *(r.number for r in update.requests)} - taken))
+        asked |= {request.number: request for request in update.requests}
+        waited = (asked[number] for number in update.waiting)
+        samples = {r.number: problem(r.point, r.seeds).reshape(len(r.seeds), -1) for r in waited}
+        taken |= samples.keys()
+    return update.report, list(asked.values()), running
 
 
 def write_spec(folder, simulator, replications=60, **changes):

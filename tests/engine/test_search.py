@@ -1,4 +1,3 @@
-import json
 from statistics import fmean, median
 
 import numpy as np
@@ -9,9 +8,7 @@ from scipy.special import ndtri
 
 from benchmarks import wsc_tables
 from benchmarks.direct import normal_noise, run_engine
-from meshpoll_engine.optimizer import Optimizer
-from meshpoll_engine.spec import read_spec
-from tests.support import spec
+from tests.support import run_with_restarts, spec, trail
 
 SELECTIONS = ["rinott", "sas", "ssm"]
 MIXED = [
@@ -35,10 +32,6 @@ def noisy(function, deviation=1.0):
 def solve(function, deviation, replications, **changes):
     report, asked = run_engine(spec(replications, **changes), noisy(function, deviation))
     return report.answer.point, [request.point for request in asked]
-
-
-def trail(asked):
-    return [(request.point, request.seeds.tolist(), request.stage) for request in asked]
 
 
 @pytest.mark.parametrize("selection", SELECTIONS)
@@ -217,21 +210,9 @@ def test_an_optimizer_rebuilt_from_any_checkpoint_asks_for_the_same_again(change
 
     data = spec(1200, variables=MIXED, parallelism=4, **changes)
     expected, expected_asked = run_engine(data, problem)
-
-    study, asked, summaries, samples, rebuilt = read_spec(data), {}, {}, {}, 0
-    optimizer = Optimizer(study)
-    while (update := optimizer.advance(samples)).waiting:
-        if update.checkpoint:
-            summaries |= {summary.point: summary for summary in update.summaries}
-            optimizer = Optimizer(
-                study, json.loads(json.dumps(update.checkpoint)), summaries.values()
-            )
-            update, rebuilt = optimizer.advance({}), rebuilt + 1
-        asked |= {request.number: request for request in update.requests}
-        samples = {n: problem(asked[n].point, asked[n].seeds)[:, None] for n in update.waiting}
-    assert rebuilt > 5
-    assert trail(asked.values()) == trail(expected_asked)
-    assert update.report == expected
+    report, asked, restarts = run_with_restarts(data, problem)
+    assert len(restarts) > 5
+    assert (report, trail(asked)) == (expected, trail(expected_asked))
 
 
 def test_a_larger_budget_gives_a_better_answer_with_no_settings_given():

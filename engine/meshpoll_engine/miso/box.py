@@ -36,7 +36,9 @@ class Box:
         self.low = np.array([*self._coordinates.low, *[0] * len(counts)], float)
         self.high = np.array([*self._coordinates.high, *np.subtract(counts, 1)], float)
         self.bounded = np.array([*self._coordinates.bounded, *[True] * len(counts)], bool)
-        self.real = np.array([*(not v.grid for v in numeric.values()), *[False] * len(counts)], bool)
+        self.real = np.array(
+            [*(not v.grid for v in numeric.values()), *[False] * len(counts)], bool
+        )
         self.plain = not (space.conditional or space.barriers or space.rows(self._starts))
 
     def positions(self, points: Sequence[Point]) -> Array:

@@ -27,7 +27,7 @@ def descend(
     iterations: int,
 ) -> Array:
     """By sequential quadratic programming, whose first step is about `length` long."""
-    from scipy.optimize import minimize  # slow to load
+    from scipy.optimize import Bounds, minimize  # slow to load
 
     def at(moves: Array) -> Array:
         position = start.copy()
@@ -45,9 +45,12 @@ def descend(
         entry = {"type": kind, "fun": lambda m: -function(near, at(m))[kept] / sizes[kept]}
         return [entry] if kept.any() else []
 
+    def rise(moves: Array, /, *_: Any, **__: Any) -> float:
+        return float((values(at(moves))[0] - level) / sizes[0])
+
     sizes = length * np.linalg.norm(slopes(start), axis=1)
     level, sizes = values(start)[0], np.where(sizes > 0, sizes, 1)
-    constraints = [*known("eq", box.residuals), *known("ineq", box.excesses)]
+    constraints: list[Any] = [*known("eq", box.residuals), *known("ineq", box.excesses)]
     if len(sizes) > 1:
         constraints.append(
             {
@@ -58,12 +61,13 @@ def descend(
         )
     with warnings.catch_warnings(action="ignore"), np.errstate(all="ignore"):
         found = minimize(
-            lambda moves: (values(at(moves))[0] - level) / sizes[0],
-            np.zeros(free.sum()),
-            jac=lambda moves: length * slopes(at(moves))[0] / sizes[0],
+            rise,
+            np.zeros(int(free.sum())),
+            jac=lambda moves, *_: length * slopes(at(moves))[0] / sizes[0],
             method="SLSQP",
-            bounds=np.column_stack([(side - start)[free] / length for side in bounds]),
+            bounds=Bounds(*((side - start)[free] / length for side in bounds)),
             constraints=constraints,
-            options={"maxiter": iterations, "ftol": 1e-9},
+            tol=1e-9,
+            options={"maxiter": iterations},
         )
     return at(found.x) if np.isfinite(found.x).all() else start

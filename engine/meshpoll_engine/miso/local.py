@@ -32,7 +32,8 @@ def gradient_points(sampler: Sampler, box: Box, origin: Point) -> list[Point]:
     free, start = box.real & box.active(origin), box.positions([origin])[0]
     if not free.any():
         return []
-    history, slopes_at = sampler.history, {}
+    history = sampler.history
+    slopes_at: dict[Point, Array] = {}
 
     def responses(point: Point) -> Array:
         excesses = [standing.excess for standing in sampler.limits.standings(history[point])]
@@ -47,9 +48,9 @@ def gradient_points(sampler: Sampler, box: Box, origin: Point) -> list[Point]:
     def values(position: Array) -> Array:
         margins = np.append(0, _INSIDE * np.linalg.norm(slopes(start)[1:], axis=1))
         if point := located(position):
-            return responses(point) + margins
+            return np.asarray(responses(point) + margins)
         # A failure counts as uphill, so that the line search backs away.
-        return responses(origin) + _FIRST_STEP * np.linalg.norm(slopes(start), axis=1)
+        return np.asarray(responses(origin) + _FIRST_STEP * np.linalg.norm(slopes(start), axis=1))
 
     def slopes(position: Array) -> Array:
         if (point := located(position)) is None:

@@ -73,7 +73,9 @@ class Loop:
         while sampler.left and len(sampler.outstanding) < sampler.spec.parallelism and not ending:
             if (proposal := strategy.propose()) is None:
                 ending = "converged"
-            elif not (self._ask(proposal) or self._ask(proposal._replace(points=anywhere(sampler)))):
+            elif not (
+                self._ask(proposal) or self._ask(proposal._replace(points=anywhere(sampler)))
+            ):
                 ending = "exhausted" if is_listable(sampler) else "converged"
         state = replace(state, ending=ending)
         if sampler.outstanding:

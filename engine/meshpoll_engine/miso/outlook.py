@@ -93,6 +93,21 @@ class Outlook:
         self.random = stream(sampler.spec.seed, Purpose.SEARCH, sampler.trace.requests)
 
     @cached_property
+    def numbers(self) -> np.ndarray:
+        """Which columns are the best point's active real and integer variables."""
+        mask: np.ndarray = self.box.active(self.best) & (
+            np.arange(self.box.size) < self.box.numbers
+        )
+        return mask
+
+    @cached_property
+    def alike(self) -> np.ndarray:
+        """The sites with the best one's choices, the best first."""
+        other = (self.sites.positions[self.order] != self.center)[:, self.box.numbers :]
+        members: np.ndarray = self.order[~other.any(axis=1)]
+        return members
+
+    @cached_property
     def surface(self) -> Surface:
         return Surface(self, self.sites.cubic(), slice(None), self.box.embedded, TOO_CLOSE)
 

@@ -41,6 +41,17 @@ class Sites:
         self._key = (-1, -1, -1)
         self._clear()
 
+    def _clear(self) -> None:
+        self.points: list[Point] = []  # those that worked
+        self.positions: Array = np.zeros((0, self.box.size))
+        self.failed: Array = np.zeros((0, self.box.size))
+        self.values: Array = np.zeros(0)
+        self.violations: Array = np.zeros(0)
+        self._excesses: Array = np.zeros((0, len(self._sampler.limits.constraints)))
+        self._cubic: Cubic | None = None
+        self._rates: tuple[int, Array] | None = None
+        self._seen = self._results = 0
+
     def update(self, first: int) -> None:
         """Hold the history from its point number `first` on."""
         history = self._sampler.history
@@ -59,9 +70,23 @@ class Sites:
         if worked := [summary for summary in new if summary.successes]:
             self._add(worked)
 
+    def can_guide(self) -> bool:
+        """Whether there is a site, and a variable to move."""
+        return bool(self.points) and bool(self.box.active(self.points[0]).any())
+
+    def standing(self, site: int) -> Standing:
+        return float(self.violations[site]), float(self.values[site])
+
     def order(self) -> np.ndarray:
         """The sites' numbers, the best first."""
         return np.lexsort((self.values, self.violations))
+
+    def excesses(self) -> Array:
+        """Of each constraint on responses. One without a scale counts as the largest that has."""
+        finite = np.isfinite(self._excesses)
+        largest = np.abs(self._excesses).max(axis=0, initial=0, where=finite)
+        stand_ins = np.sign(self._excesses) * np.where(largest > 1e-300, largest, 1)
+        return np.where(finite, self._excesses, stand_ins)
 
     def cubic(self) -> Cubic:
         cubic = self._cubic or Cubic(self.box.embedded(self.positions[:1]))
@@ -87,22 +112,4 @@ class Sites:
         self.positions = np.vstack([self.positions, self.box.positions(points)])
         self.values = np.append(self.values, values)
         self.violations = np.append(self.violations, violations)
-        self._excesses = np.vstack([self._excesses, excesses])
-
-    def excesses(self) -> Array:
-        """Of each constraint on responses. One without a scale counts as the largest that has."""
-        finite = np.isfinite(self._excesses)
-        largest = np.abs(self._excesses).max(axis=0, initial=0, where=finite)
-        stand_ins = np.sign(self._excesses) * np.where(largest > 1e-300, largest, 1)
-        return np.where(finite, self._excesses, stand_ins)
-
-    def _clear(self) -> None:
-        self.points: list[Point] = []  # those that worked
-        self.positions: Array = np.zeros((0, self.box.size))
-        self.failed: Array = np.zeros((0, self.box.size))
-        self.values: Array = np.zeros(0)
-        self.violations: Array = np.zeros(0)
-        self._excesses: Array = np.zeros((0, len(self._sampler.limits.constraints)))
-        self._cubic: Cubic | None = None
-        self._rates: tuple[int, Array] | None = None
-        self._seen = self._results = 0
+        self._excesses = np.vstack([self._excesses, np.array(excesses)])

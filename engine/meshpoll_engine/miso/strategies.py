@@ -42,6 +42,7 @@ class State:
     origin: Point = ()  # of the gradient search, or the poll's center
     exponent: int = 0  # of the poll
     polished: Point = ()  # the best point when the last l-step ended
+    closing: bool = False  # the budget's last stretch has begun
 
 
 class Paper:
@@ -51,6 +52,7 @@ class Paper:
         first = State(_FIRST_STEPS.get(self._name, "coordinate"))
         self._state = from_plain(State, state) if state else first
         self._design_size = 2 * (self._box.span + 1)
+        sites.update(0)
 
     def state(self) -> Plain:
         plain: Plain = to_plain(self._state)
@@ -65,8 +67,7 @@ class Paper:
         return given + design(sampler, self._box, spec.start, count)
 
     def propose(self) -> Proposal:
-        self._sites.update(0)
-        if not self._sites.points or not self._box.active(self._sites.points[0]).any():
+        if not self._sites.can_guide():
             return Proposal("design", [])
         outlook = Outlook(self._sampler, self._sites)
         if self._is_time_to_polish(outlook):
@@ -122,9 +123,10 @@ class Paper:
         """After a fruitless c, t, c, or when the budget allows for little more."""
         sampler, state = self._sampler, self._state
         last = min(_LAST_GRADIENTS * (int(self._box.real.sum()) + 2), sampler.limit // 5)
-        due = state.fruitless >= 3 or (sampler.left <= last and not state.polished)
+        due = state.fruitless >= 3 or (sampler.left <= last and not state.closing)
         searching = self._name in _FIRST_LOCAL_STEPS and state.step in ("coordinate", "target")
-        return searching and outlook.best != state.polished and (due or sampler.left == last)
+        self._change(closing=sampler.left <= last)
+        return searching and due and outlook.best != state.polished
 
     def _poll(self, outlook: Outlook) -> Proposal | None:
         if outlook.best != self._state.origin:
@@ -155,9 +157,9 @@ class Paper:
         violation, value = standing(self._sampler, point)
         if not len(order := self._sites.order()):
             return value < np.inf
-        least, best = self._sites.violations[order[0]], self._sites.values[order[0]]
+        least, best = self._sites.standing(order[0])
         if violation or least:
-            return bool(violation < (1 - _SIGNIFICANT) * least)
+            return violation < (1 - _SIGNIFICANT) * least
         return bool(best - value > _SIGNIFICANT * abs(np.median(self._sites.values) - best))
 
     def _begin(self, step: str, **changes: Any) -> None:

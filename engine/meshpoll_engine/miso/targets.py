@@ -1,4 +1,4 @@
-"""The steps that solve an auxiliary problem: target value, surface minimum, expected improvement."""
+"""Steps that solve an auxiliary problem: target value, surface minimum, expected improvement."""
 
 import numpy as np
 

@@ -88,7 +88,9 @@ class Coordinates:
     def grid_moves(self, position: Vector) -> tuple[Vector, Vector]:
         """The distance to each grid's next value down and up, 0 for none."""
         values = self.values(position)
-        below = np.where(self._logs, np.maximum(values - self._grids, values / 2), values - self._grids)
+        below = np.where(
+            self._logs, np.maximum(values - self._grids, values / 2), values - self._grids
+        )
         down, up = position - self._located(below), self._located(values + self._grids) - position
         return np.where(self._grids > 0, down, 0), np.where(self._grids > 0, up, 0)
 

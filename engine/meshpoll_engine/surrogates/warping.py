@@ -10,7 +10,7 @@ _KNEES = (0.1, 0.25, 0.5, 0.75)  # quantiles of the values, above which the scal
 
 def warped(cubic: Cubic, values: Array) -> Array:
     """From 0 to 1 and in the same order, on the scale that makes the interpolant likeliest."""
-    rises = values - values.min()
+    rises: Array = values - values.min()
     if not rises.max():
         return rises
     rises /= rises.max()

@@ -8,38 +8,40 @@ from meshpoll_engine.sampling.samples import Array
 from meshpoll_engine.space.variables import Point
 from meshpoll_engine.surrogates.cubic import Cubic
 
-ELITE = 3
-NEIGHBORS = 8
-WEIGHT = 0.8
-FLOOR = 1e-3
-REACH = 1.0
-CAND = 300
+_CANDIDATES = 300
+_WEIGHT = 0.6  # on the surrogate; a greedier choice makes the best points huddle too soon
+_MOST_SITES = 200
+_TOO_CLOSE = 1e-3  # of the spread
 
 
 def elite_step(outlook: Outlook) -> list[Point]:
+    """They are judged by an interpolant of the nearest sites, in whose coordinates it is round."""
     box, sites, random, center = outlook.box, outlook.sites, outlook.random, outlook.center
-    free = box.active(outlook.best) & (np.arange(box.size) < box.numbers)
-    offsets = sites.positions[outlook.order] - center
-    alike = ~offsets[:, box.numbers :].any(axis=1)
-    offsets, members, size = offsets[alike][:, free], outlook.order[alike], int(free.sum())
-    elite = offsets[1 : int(ELITE * size) + 4]
-    if len(elite) < 2 or not elite.any():
+    free, members = outlook.numbers, outlook.alike
+    offsets, size = (sites.positions[members] - center)[:, free], int(free.sum())
+    elite = offsets[1 : 3 * size + 4]
+    if len(elite) < 2 or (elite**2).sum() < 1e-200:
         return []
-    weights = np.log((len(elite) + 0.5) / np.arange(1, len(elite) + 1))
-    spread = (elite.T * weights) @ elite / weights.sum()
-    units = np.minimum(*box.units(center))[free]
-    floor = FLOOR * np.diag(spread) + 1e-4 * np.trace(spread) / size + (units / 8) ** 2
-    shape = np.linalg.cholesky(spread + np.diag(floor))
+    shape = _shape(elite, np.minimum(*box.units(center))[free])
     to_round = np.linalg.inv(shape).T / np.sqrt(size)
 
     def embed(positions: Array) -> Array:
-        embedded: Array = (positions - center)[:, free] @ to_round
-        return embedded
+        other_choices = (positions != center)[:, box.numbers :].any(axis=1)
+        return np.column_stack([(positions - center)[:, free] @ to_round, 1e3 * other_choices])
 
     distances = np.linalg.norm(offsets @ to_round, axis=1)
-    near = members[np.argsort(distances)[: min(NEIGHBORS * size + 10, 200)]]
-    surface = Surface(outlook, Cubic(embed(sites.positions[near])), near, embed, 1e-3)
-    lengths = REACH * 2 ** random.uniform(-1.5, 0.5, (CAND, 1))
-    candidates = np.tile(center, (CAND, 1))
-    candidates[:, free] += lengths * random.standard_normal((CAND, size)) @ shape.T
-    return outlook.choose(box.snapped(candidates), weighted_score(WEIGHT), surface)
+    near = members[np.argsort(distances)[: min(8 * size + 10, _MOST_SITES)]]
+    surface = Surface(outlook, Cubic(embed(sites.positions[near])), near, embed, _TOO_CLOSE)
+    lengths = 2 ** random.uniform(-1.5, 0.5, (_CANDIDATES, 1))
+    candidates = np.tile(center, (_CANDIDATES, 1))
+    candidates[:, free] += lengths * random.standard_normal((_CANDIDATES, size)) @ shape.T
+    return outlook.choose(box.snapped(candidates), weighted_score(_WEIGHT), surface)
+
+
+def _shape(offsets: Array, units: Array) -> Array:
+    """A root of their covariance, in which better points weigh more. No direction dies out."""
+    weights = np.log((len(offsets) + 0.5) / np.arange(1, len(offsets) + 1))
+    spread = (offsets.T * weights) @ offsets / weights.sum()
+    floor = 0.02 * np.diag(spread) + 1e-4 * np.diag(spread).mean() + (units / 8) ** 2
+    root: Array = np.linalg.cholesky(spread + np.diag(floor))
+    return root

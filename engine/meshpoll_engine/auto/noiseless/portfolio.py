@@ -1,13 +1,15 @@
-"""Three kinds of step take turns, by what each has lately gained. A stalled search starts afresh."""
+"""Four kinds of step take turns, by what each has lately gained. A stalled search starts afresh."""
 
 import math
+from collections.abc import Callable
 from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
 
 from meshpoll_engine.auto.noiseless.elite import elite_step
-from meshpoll_engine.auto.noiseless.trust_region import TrustRegion
+from meshpoll_engine.auto.noiseless.separate import separate_step
+from meshpoll_engine.auto.noiseless.trust_region import FIRST_RADIUS, model_step, next_radius
 from meshpoll_engine.miso.design import design
 from meshpoll_engine.miso.loop import Proposal
 from meshpoll_engine.miso.outlook import Outlook
@@ -18,35 +20,52 @@ from meshpoll_engine.sampling.sampler import Sampler
 from meshpoll_engine.sampling.samples import Request
 from meshpoll_engine.space.variables import Point
 
-KINDS = {"coordinate": 0.2, "model": 0.1, "elite": 0.1}  # with the least share of each
-MEMORY = 0.85
-FIRST_RADIUS = 0.2
-FINEST = 1e-8
-PATIENCE = (20, 6)
-SIGNIFICANT = 1e-3
-RADII = (0.02, 0.4)
-WEIGHTS = (0.5, 0.8, 0.95, 1.0)
-DESIGN = 2
-MOVED = 20
-AGREEING = 6
+KINDS = ("coordinate", "separate", "model", "elite")
+_EVENLY = 0.3  # of the turns are shared evenly, so that every kind can show what it gains
+_MEMORY = 0.85  # what is left of a kind's earlier gains after each of its turns
+_DESIGN = 1 / 8  # of the budget that is left, at most
+_SIGNIFICANT = 1e-3  # of how far the sites' lower quartile is above the best
+_SAME_PLACE = 0.03  # a search this near to where an earlier one ended would end there too
+_REMEMBERED = 50  # such ends
+_MOST_REPEATS = 20  # fresh starts in a row that find nothing new, before the search has converged
+
+_RADII = (0.01, 0.4)
+_WEIGHTS = (0.5, 0.8, 0.95, 1.0)
+
+
+def coordinate_step(outlook: Outlook) -> list[Point]:
+    """MISO's c-step, with its radius and its chance drawn at random. It needs no budget to plan."""
+    random, size = outlook.random, outlook.box.size
+    chance = min(size, 20) ** random.uniform(-0.3, 1) / size
+    radius = math.exp(random.uniform(*np.log(_RADII)))
+    candidates = perturbed(outlook, min(100 * size, 1500), chance, radius)
+    return outlook.choose(candidates, weighted_score(random.choice(_WEIGHTS)))
+
+
+_STATELESS: dict[str, Callable[[Outlook], list[Point]]] = {
+    "coordinate": coordinate_step,
+    "separate": separate_step,
+    "elite": elite_step,
+}
 
 
 @dataclass(frozen=True)
 class State:
-    first: int = 0  # the history's first point of this descent
-    gains: dict[str, float] = field(default_factory=dict)  # for each turn, lately
-    credits: dict[str, float] = field(default_factory=dict)
+    first: int = 0  # the history's first point since the last fresh start
+    ends: tuple[Point, ...] = ()  # of the searches before that, the best first
+    repeats: int = 0
+    gains: dict[str, float] = field(default_factory=dict)
+    credits: dict[str, float] = field(default_factory=dict)  # the turns that each kind is owed
     radius: float = FIRST_RADIUS  # of the trust region
-    stalled: int = 0
-    mark: tuple[float, ...] = (math.inf, math.inf)
-    record: tuple[float, ...] = (math.inf, math.inf)
-    agreeing: int = 0
+    mark: tuple[float, ...] = ()  # the standing at the last significant gain
+    stalled: int = 0  # evaluations since then
 
 
 class Portfolio:
     def __init__(self, sampler: Sampler, sites: Sites, state: Plain | None) -> None:
         self._sampler, self._sites, self._box = sampler, sites, sites.box
         self._state = from_plain(State, state) if state else State()
+        sites.update(self._state.first)
 
     def state(self) -> Plain:
         plain: Plain = to_plain(self._state)
@@ -57,98 +76,81 @@ class Portfolio:
         count = self._design_size() - sampler.history.successes
         return [spec.start, *spec.candidate_points, *design(sampler, self._box, spec.start, count)]
 
-    def _design_size(self) -> int:
-        return min(int(DESIGN * (self._box.span + 1)), self._sampler.left // 5)
-
     def propose(self) -> Proposal | None:
         sampler, state = self._sampler, self._state
-        self._sites.update(state.first)
-        if not self._sites.points or not self._box.active(self._sites.points[0]).any():
+        if not self._sites.can_guide():
             return Proposal("design", [])
         outlook = Outlook(sampler, self._sites)
-        patience = PATIENCE[0] + PATIENCE[1] * self._box.span
-        if state.stalled >= patience and sampler.left > patience:
-            return self._restart(outlook)
-        total = sum(state.gains.values())
-        spare = 1 - sum(KINDS.values())
-        credits = {
-            kind: state.credits.get(kind, 0)
-            + least
-            + spare * (state.gains.get(kind, 0) / total if total else 1 / len(KINDS))
-            for kind, least in KINDS.items()
-        }
+        patience = 20 + 6 * self._box.span + 6 * (sampler.spec.parallelism - 1)
+        repeating = self._repeats(outlook)
+        if sampler.left >= patience and (repeating or state.stalled >= patience):
+            return self._start_afresh(outlook, repeating)
+        credits = {kind: state.credits.get(kind, 0) + self._share(kind) for kind in KINDS}
         for kind in sorted(KINDS, key=lambda kind: -credits[kind]):
-            if proposal := self._try(kind, outlook):
+            if kind == "model":
+                proposal, radius = model_step(outlook, state.radius)
+                self._change(radius=radius)
+            else:
+                proposal = Proposal(kind, _STATELESS[kind](outlook))
+            if proposal.points:
                 self._change(credits=credits | {kind: max(credits[kind] - 1, -1)})
                 return proposal
             credits[kind] = 0
-        return Proposal("design", [])
-
-    def _try(self, kind: str, outlook: Outlook) -> Proposal | None:
-        random, size = outlook.random, self._box.size
-        if kind == "model":
-            return self._model_step(outlook)
-        if kind == "elite":
-            points = elite_step(outlook)
-        else:
-            chance = min(size, MOVED) ** random.uniform(-0.3, 1) / size
-            radius = math.exp(random.uniform(*np.log(RADII)))
-            candidates = perturbed(outlook, min(100 * size, 1500), chance, radius)
-            points = outlook.choose(candidates, weighted_score(random.choice(WEIGHTS)))
-        return Proposal(kind, points) if points else None
-
-    def _model_step(self, outlook: Outlook) -> Proposal | None:
-        running = any(request.stage == "model" for request in self._sampler.outstanding)
-        while (radius := self._state.radius) > FINEST:
-            region = TrustRegion(outlook, radius)
-            if not running and (points := region.step()):
-                return Proposal("model", points)
-            if points := region.filling():
-                return Proposal("model/filling", points)
-            if running:
-                break
-            self._change(radius=radius / 10)
-        return None
-
-    def _restart(self, outlook: Outlook) -> Proposal | None:
-        sampler, state = self._sampler, self._state
-        here = standing(sampler, outlook.best)
-        same = here[0] == state.record[0] and abs(here[1] - state.record[1]) <= self._scale()
-        agreeing = state.agreeing + 1 if same else 0
-        if agreeing >= AGREEING and sampler.spec.space.size() > sampler.limit:
-            self._change(agreeing=0)
-            return None
-        first = len(sampler.history) + len(sampler.outstanding)
-        self._state = State(first, record=min(here, state.record), agreeing=agreeing)
-        return Proposal("design", design(sampler, self._box, outlook.best, self._design_size()))
-
-    def _scale(self) -> float:
-        values = self._sites.values
-        return float(SIGNIFICANT * (np.median(values) - values.min()))
+        return Proposal("random", [])
 
     def observe(self, request: Request) -> None:
         state, sites, kind = self._state, self._sites, request.stage.split("/")[0]
-        if kind not in KINDS or not len(order := sites.order()):
+        if not sites.points or kind == "design":
             return
-        if len(self._sampler.history) <= state.first:
-            return
-        violation, value = standing(self._sampler, request.point)
-        least, best = float(sites.violations[order[0]]), float(sites.values[order[0]])
-        gain = max(least - violation if least or violation else best - value, 0)
-        gains = {kind: MEMORY * state.gains.get(kind, 0) + gain}
-        gains = {} if least and not violation else state.gains | gains
-        length = float(np.abs(self._box.positions([request.point]) - sites.positions[order[0]]).max())
-        radius = state.radius
-        if request.stage == "model":
-            radius = max(radius / 2, 2 * length) if gain else max(min(radius, length) / 2, radius / 10)
-        elif gain:
-            radius = max(radius, length / 2)
-        here = min((violation, value), (least, best))
-        if here[0] < (1 - SIGNIFICANT) * state.mark[0] or (not here[0] and here[1] < state.mark[1] - self._scale()):
-            self._change(mark=here, stalled=0)
-        else:
-            self._change(stalled=state.stalled + 1)
-        self._change(gains=gains, radius=min(radius, 1e12))
+        best = sites.order()[0]
+        before, new = sites.standing(best), standing(self._sampler, request.point)
+        gain = max(before[0] - new[0] if before[0] or new[0] else before[1] - new[1], 0)
+        gains = state.gains | {kind: _MEMORY * state.gains.get(kind, 0) + gain}
+        if before[0] and not new[0]:  # the gains so far were in violation, which is over
+            gains = {}
+        length = np.abs(self._box.positions([request.point]) - sites.positions[best]).max()
+        radius = next_radius(state.radius, request.stage, float(length), gain > 0)
+        self._change(gains=gains, radius=radius, stalled=state.stalled + 1)
+        if self._leads(min(before, new), state.mark):
+            self._change(mark=min(before, new), stalled=0)
+
+    def _share(self, kind: str) -> float:
+        gains = self._state.gains
+        total = sum(gains.get(other, 0) for other in KINDS)
+        earned = gains.get(kind, 0) / total if total else 1 / len(KINDS)
+        return _EVENLY / len(KINDS) + (1 - _EVENLY) * earned
+
+    def _repeats(self, outlook: Outlook) -> bool:
+        ends, here = self._state.ends, self._sites.standing(outlook.order[0])
+        distances = np.abs(self._box.positions(ends) - outlook.center).max(axis=1)
+        near = (ends[number] for number in np.flatnonzero(distances < _SAME_PLACE))
+        return min((standing(self._sampler, end) for end in near), default=(math.inf,)) <= here
+
+    def _start_afresh(self, outlook: Outlook, repeating: bool) -> Proposal | None:
+        """With a new design and none of the earlier sites, which would only lead back."""
+        sampler, state, here = self._sampler, self._state, self._sites.standing(outlook.order[0])
+        earlier = (standing(sampler, end) for end in state.ends)
+        tied = any(not (self._leads(here, end) or self._leads(end, here)) for end in earlier)
+        repeats = state.repeats + 1 if repeating or tied else 0
+        if repeats >= _MOST_REPEATS and sampler.spec.space.size() > sampler.limit:
+            self._change(repeats=0)
+            return None
+        ends = state.ends if repeating else (*state.ends, outlook.best)
+        ends = tuple(sorted(ends, key=lambda end: standing(sampler, end))[:_REMEMBERED])
+        first = len(sampler.history) + len(sampler.outstanding)
+        self._state = State(first, ends, repeats)
+        self._sites.update(first)
+        return Proposal("design", design(sampler, self._box, outlook.best, self._design_size()))
+
+    def _leads(self, one: tuple[float, ...], other: tuple[float, ...]) -> bool:
+        """Whether a standing is significantly better than another, or there is no other."""
+        if not other or one[0] or other[0]:
+            return not other or one[0] < (1 - _SIGNIFICANT) * other[0]
+        values = self._sites.values
+        return bool(other[1] - one[1] > _SIGNIFICANT * (np.quantile(values, 0.25) - values.min()))
+
+    def _design_size(self) -> int:
+        return min(2 * (self._box.span + 1), int(_DESIGN * self._sampler.left))
 
     def _change(self, **changes: Any) -> None:
         self._state = replace(self._state, **changes)

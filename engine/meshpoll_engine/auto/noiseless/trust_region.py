@@ -1,31 +1,60 @@
 """A step to the least of a local quadratic, which closes in fast on a smooth optimum."""
 
+import math
+
 import numpy as np
 
 from meshpoll_engine.miso.descent import descend
+from meshpoll_engine.miso.loop import Proposal
 from meshpoll_engine.miso.outlook import Outlook
 from meshpoll_engine.sampling.samples import Array
 from meshpoll_engine.space.variables import Point
 from meshpoll_engine.surrogates.taylor import Quadratic, taylor_fit
 
+FIRST_RADIUS = 0.2
+_RADII = (1e-8, 1e12)  # the least and the most
+_SURPLUS = 1.2  # sites for each of a quadratic's coefficients
 _MOST_SITES = 150
 _NEAR = 3  # radii
 _INSIDE = 0.1  # times the square of the radius: how far inside a constraint on responses to aim
 _WALLS = 6  # failed points that bound a step
 
 
-class TrustRegion:
+def model_step(outlook: Outlook, radius: float) -> tuple[Proposal, float]:
+    """Also the radius, which shrinks while a well-founded model sees no gain."""
+    running = any(request.stage == "model" for request in outlook.sampler.outstanding)
+    while radius > _RADII[0]:
+        region = _TrustRegion(outlook, radius)
+        if not running and (points := region.step()):
+            return Proposal("model", points), radius
+        if (points := region.filling()) or running:
+            return Proposal("model/filling", points), radius
+        radius /= 10
+    return Proposal("model", []), radius
+
+
+def next_radius(radius: float, stage: str, length: float, gained: bool) -> float:
+    """After any step. Another kind's gain leads to new ground, and so widens it again."""
+    if stage != "model":
+        radius = max(radius, length / 2 * gained)
+    elif gained:
+        radius = max(radius / 2, 2 * length)
+    else:
+        radius = max(min(radius, length) * 0.75, radius * 0.4)
+    return min(radius, _RADII[1])
+
+
+class _TrustRegion:
     """The active numbers within a radius of the best point, under its choices."""
 
     def __init__(self, outlook: Outlook, radius: float) -> None:
         box, sites = outlook.box, outlook.sites
         self._outlook, self._radius = outlook, radius
-        self._modelled = box.active(outlook.best) & (np.arange(box.size) < box.numbers)
+        self._modelled = outlook.numbers
         self._free = self._modelled & (np.minimum(*box.units(outlook.center)) <= 2 * radius)
         offsets = sites.positions - outlook.center
-        alike = np.flatnonzero(~offsets[:, box.numbers :].any(axis=1) & offsets.any(axis=1))
-        size = int(self._modelled.sum())
-        count = max(min(3 * (size + 1) * (size + 2) // 4, _MOST_SITES), 3 * size)
+        alike, size = outlook.alike[1:], int(self._modelled.sum())
+        count = max(min(int(_SURPLUS * math.comb(size + 2, 2)), _MOST_SITES), 3 * size)
         self._members = alike[np.argsort(np.linalg.norm(offsets[alike], axis=1))[:count]]
         self._offsets = offsets[self._members]
 
@@ -42,9 +71,7 @@ class TrustRegion:
         def solved(start: Array, free: np.ndarray) -> Array:
             def slopes(position: Array) -> Array:
                 offset = (position - center)[self._modelled]
-                return np.array([model.slope_at(offset) for model in models])[
-                    :, free[self._modelled]
-                ]
+                return np.array([model.slope_at(offset)[free[self._modelled]] for model in models])
 
             return descend(box, outlook.best, start, free, bounds, values, slopes, radius, 30)
 
