@@ -38,6 +38,7 @@ PARTS: dict[str, tuple[str, object]] = {
     "taking off the cubic bias": ("fit.believed_share", lambda ratio: 0),
     "favoring a diagonal curvature": ("fit._DIAGONAL", 0),
     "partial steps": ("round.step_gain", lambda *_: 1.0),
+    "momentum": ("newton._MOMENTUM", 0),
     "racing a long step": ("round.race", _without_sampling(3)),
     "reluctance to leave a limit": ("newton._RELUCTANCE", 0),
     "averaging the last iterates": ("solver.settled_point", lambda region, model: model.point),

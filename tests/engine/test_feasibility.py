@@ -76,7 +76,8 @@ def test_a_zero_or_one_response_is_not_taken_for_certain_after_a_few_successes()
 
     points = [answer(problem, 3000, "level >= 0.9", seed=seed).point[0] for seed in range(12)]
     assert sum(stats.norm.cdf(points) >= 0.9) >= 11
-    assert np.median(stats.norm.cdf(points)) < 0.98
+    assert np.median(stats.norm.cdf(points)) < 0.97
+    assert max(points) < 3  # none has fallen back to the start
 
 
 def test_without_noise_constraints_on_responses_are_exact():

@@ -244,5 +244,6 @@ def test_auto_starts_afresh_and_so_leaves_a_wide_basin_for_a_narrow_one():
     def function(x, y):
         return min((x + 1) ** 2 + (y + 1) ** 2, 8 * ((x - 1.4) ** 2 + (y - 1.2) ** 2) - 0.3)
 
-    answers = [solve("auto", function, 250, variables=SQUARE, seed=seed)[0] for seed in range(6)]
-    assert sum(function(*best) < -0.299 for best in answers) >= 4
+    runs = [solve("auto", function, 250, variables=SQUARE, seed=seed) for seed in range(6)]
+    trapped = [best for best, asked in runs if min(function(*p) for p in asked[:40]) >= 0]
+    assert sum(function(*best) < -0.299 for best in trapped) >= 2

@@ -20,6 +20,7 @@ _PROBE = 1e-3  # of the ellipsoid, for a numerical slope
 # It is half again the margin of the feasibility check that follows.
 _MARGIN = 13
 _NEAR = 4  # margins
+_CLEAR = 6  # the squared slope over its error
 
 
 @dataclass(frozen=True)
@@ -31,6 +32,7 @@ class Boundary:
     hessian: Array
     misfit: float = 0.0  # the scatter around its fit, over what noise and a harmless error give
     margin: float = 0.0  # the part of `value` that allows for noise
+    blurred: bool = False  # it may bind, and its slope is mostly noise
 
 
 def barriers(spec: Spec, region: Region, iterate: Array, shape: Array) -> list[Boundary]:
@@ -70,8 +72,11 @@ def on_responses(
             levels,
             {s: _MARGIN * d / math.sqrt(budget) for s, d in deviations.items()},
         )
+        near = explicit.value + margin > -2 * np.linalg.norm(normal)
+        blurred = bool(near) and any(fits[s][0].blurred for s in constraint.statistics)
         if normal.any():
-            boundaries.append(Boundary(explicit.value + margin, normal, hessian, misfit, margin))
+            value = explicit.value + margin
+            boundaries.append(Boundary(value, normal, hessian, misfit, margin, blurred))
     return boundaries
 
 
@@ -137,7 +142,10 @@ def _fit(pairs: Pairs, shape: Array, offset: Array) -> tuple[Boundary, float]:
         * noises[0]
         / (noises[0] + 1e-4 * float(slope.gradient @ slope.gradient))
     )
+    # Then the misfit is noise too, though a few repeats of a 0/1 response may all have agreed.
+    blurred = bool(slope.gradient @ slope.gradient < _CLEAR * slope.error)
+    normal = unit * (slope.gradient + hessian @ offset)
     fit = Boundary(
-        unit * float(value), unit * (slope.gradient + hessian @ offset), unit * hessian, misfit
+        unit * float(value), normal, unit * hessian, 0 if blurred else misfit, 0, blurred
     )
     return fit, unit * math.sqrt(noises.sum())

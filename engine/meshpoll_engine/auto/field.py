@@ -31,6 +31,7 @@ class State:
     discrete_spent: int = 0
     scouting_spent: int = 0
     retreats: int = 0
+    checked_at: int = 0  # what had been spent when the iterate was last compared with the anchor
     limit: int = 0  # the budget under which the model last began
 
 

@@ -67,10 +67,14 @@ def settled_point(region: Region, model: Model) -> Point:
     if len(model.trail) < 3:
         return model.point
     trail = np.array([unpacked(iterate) for iterate in model.trail])
+    middle = np.median(trail, axis=0)
+    pinned = (middle <= region.low + 1e-9) | (middle >= region.high - 1e-9)
+    trail[:, pinned] = middle[pinned]  # errors can only lead off a bound, and would not average out
     scaled = in_ellipsoid(unpacked(model.shape), (trail - trail[-1]).T).T
     for first in range(len(trail) - 2):
-        steps = np.diff(scaled[first:], axis=0)
-        # Errors around a fixed place stay within about two steps of each other.
-        if (scaled[first:] ** 2).sum(axis=1).max() < 5 * np.median((steps**2).sum(axis=1)):
+        steps = (np.diff(scaled[first:], axis=0) ** 2).sum(axis=1)
+        reaches = (scaled[first:] ** 2).sum(axis=1)
+        # Errors around a fixed place stay within about two steps, and their steps do not add up.
+        if reaches.max() < 5 * np.median(steps) and reaches[0] < 1.5 * steps.sum():
             return region.nearest_point(trail[first:].mean(axis=0)) or model.point
-    return model.point
+    return (region.nearest_point(trail[-1]) if pinned.any() else None) or model.point

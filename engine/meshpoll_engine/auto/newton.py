@@ -15,6 +15,7 @@ from meshpoll_engine.space.variables import Point
 LENGTHS = (0.25, 0.5, 1.0, 2.0, 4.0)  # of the steps in a race, as multiples of the model's
 # In standard errors: how far staying, then each length, must lead to win. The model's is favored.
 _HANDICAPS = (1.5, 0.7, 0.3, 0.0, 1.0, 2.0)
+_MOMENTUM = 0.5  # more overshoots in a few variables
 _RELUCTANCE = 1  # standard errors of the slope, before the iterate leaves a limit
 
 
@@ -74,6 +75,18 @@ def step_gain(slope: Slope, signal: float, count: int, evidence: float) -> float
     """
     doubt = 0.7 * (1 + 1 / math.sqrt(len(slope.gradient))) * slope.error / max(signal, 1e-300)
     return max(1 - doubt, count / (count + evidence))
+
+
+def with_momentum(quadratic: Quadratic, gain: float, step: Array, way: Array) -> Quadratic:
+    """Where a step goes on the `way` of the last ones, more than chance would, it adds part of it.
+
+    The model is tilted, rather than the step lengthened, so that the limits still bound it.
+    """
+    by_chance = np.linalg.norm(way) * np.linalg.norm(step) / math.sqrt(len(step) + 2)
+    if way @ step <= by_chance:
+        return quadratic
+    bend = quadratic.axes @ (quadratic.curvatures * (quadratic.axes.T @ way))
+    return replace(quadratic, gradient=quadratic.gradient - _MOMENTUM * bend / gain)
 
 
 def race(

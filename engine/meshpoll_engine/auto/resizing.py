@@ -87,7 +87,7 @@ def thinned(found: Findings, change: Array, limits: int) -> Array:
     clear = 4 * math.sqrt(found.slope.error / found.dimensions)
     for limit in np.flatnonzero(room < 2 * spreads):
         normal, spread = quadratic.normals[limit], spreads[limit]
-        bends = normal @ curvature.hessian @ normal > 1.5 * curvature.error * spread**2
+        bends = normal @ curvature.hessian @ normal > 2 * curvature.error * spread**2
         factor = 0.7 if found.multipliers[limit] * spread > clear else 0.8 if bends else 1.2
         most = max(room[limit], factor * spread)
         if (new_spread := float(np.linalg.norm(normal @ change))) > most:
@@ -95,14 +95,15 @@ def thinned(found: Findings, change: Array, limits: int) -> Array:
     return change
 
 
-def next_batch(found: Findings, count: int) -> float:
-    """More pairs while the slope is lost in noise, or while too few leave the curvature open."""
+def next_batch(found: Findings, count: int, limit_is_blurred: bool) -> float:
+    """More pairs while a slope is lost in noise, or while too few leave the curvature open."""
     ratio, unknowns = (
         found.signal / found.slope.error,
         found.dimensions * (found.dimensions + 1) / 2,
     )
     blurred = found.curvature.error > np.abs(np.linalg.eigvalsh(found.curvature.hessian)).min()
-    if ratio < _LOST_IN_NOISE or (ratio > _CLEAR and blurred and count < 1.2 * unknowns):
+    lost = ratio < _LOST_IN_NOISE or limit_is_blurred
+    if lost or (ratio > _CLEAR and blurred and count < 1.2 * unknowns):
         return math.ceil(count * _BATCH_GROWTH)
     return count / _BATCH_GROWTH if ratio > _CLEAR else count
 

@@ -11,7 +11,7 @@ from meshpoll_engine.auto.boundaries import Boundary
 from meshpoll_engine.auto.ellipsoid import NARROWEST, in_ellipsoid, kept_usable, placed
 from meshpoll_engine.auto.fit import Curvature, fit_curvature, fit_slope
 from meshpoll_engine.auto.model import Model
-from meshpoll_engine.auto.newton import LENGTHS, convex_model, race, step_gain
+from meshpoll_engine.auto.newton import LENGTHS, convex_model, race, step_gain, with_momentum
 from meshpoll_engine.auto.pairs import Pairs, Round, sample_round
 from meshpoll_engine.auto.region import Region
 from meshpoll_engine.auto.resizing import Findings
@@ -73,7 +73,8 @@ class _Round:
 
         # Sample as widely as the model's error allows, with even curvature in every direction.
         growth, bias = resizing.widest_that_fits(found, self._model.bias)
-        if self._model.seeds_work and not self._is_small(1):
+        seen = sum(not b.blurred for b in soft) == len(self._sampler.limits.constraints)
+        if self._model.seeds_work and seen and not self._is_small(1):
             growth = min(growth, resizing.widest_that_helps(found))
         if misfit := max((boundary.misfit for boundary in soft), default=0):
             growth = min(growth, max((_MISFIT / misfit) ** 0.25, resizing.MOST_SHRINKING))
@@ -86,7 +87,8 @@ class _Round:
         )
         narrow = np.abs(self._shape).max() < 10 * NARROWEST
         setbacks = self._model.setbacks + 1 if narrow else 0
-        return self._saved(bias=bias, pairs=resizing.next_batch(found, count), setbacks=setbacks)
+        batch = resizing.next_batch(found, count, limit_is_blurred=not seen)
+        return self._saved(bias=bias, pairs=batch, setbacks=setbacks)
 
     def _batch(self, allowance: int) -> int:
         model, dimensions = self._model, self._dimensions
@@ -185,6 +187,11 @@ class _Round:
         gain = step_gain(found.slope, found.signal, count, model.evidence)
         step = quadratic.step(gain, model.reach * trusted)[0]
         fall = max(-float(quadratic.gradient @ step) / 2, 0) * model.unit
+        if len(model.trail) >= 2 and not self._sampler.history.failures:  # it would run into them
+            earlier = model.trail[-3:]
+            way = (self._iterate - unpacked(earlier[0])) / (len(earlier) - 1)
+            quadratic = with_momentum(quadratic, gain, step, in_ellipsoid(self._shape, way))
+            step = quadratic.step(gain, model.reach * trusted)[0]
         clear = found.signal > 4 * error
         self._weigh(found)
         self._update(evidence=count / gain, fall=fall, fallen=model.fallen + fall * clear)

@@ -29,6 +29,7 @@ _DISCRETE = 0.3  # for the choices and coarse grids
 _SCOUTING = 0.15  # for other basins, and for checking that the model is not lost
 
 _CONVERGED = 2e-3  # of what the model has gained, where it expects no more than that
+_BETWEEN_CHECKS = 1.5  # times what has been spent, since a center off a limit always looks lost
 _MOST_SETBACKS = 6
 _RIVAL_ROUNDS = 4
 
@@ -106,8 +107,9 @@ class _Step:
             )
         if state.scouting_spent <= _SCOUTING * before and not self._field.checked:
             room = allowance > max(before // 2, 12 * smallest)
-            if self._seems_lost(model):
-                return self._scouted((yield from self._retreat(model)), before, 25)
+            if before >= _BETWEEN_CHECKS * state.checked_at and self._seems_lost(model):
+                state = self._scouted((yield from self._retreat(model)), before, 25)
+                return replace(state, checked_at=before)
             if room and model.fall < _CONVERGED * model.fallen:
                 return self._scouted((yield from self._try_another_basin(model)), before, 50)
         return self._field.with_model((yield from self._field.run_round(model, allowance)))
@@ -144,19 +146,19 @@ class _Step:
         )
 
     def _seems_lost(self, model: Model) -> bool:
-        """Whether the latest center did clearly worse than the anchor, as after leaving a well."""
+        """Whether the latest center did worse than the anchor, as after leaving a well."""
         score = self._sampler.score
         here, anchor = (self._sampler.history[p] for p in (model.sampled, self._field.state.anchor))
         if model.rounds < 3 or not (here.successes and anchor.successes):
             return False
         error = score.noise(anchor) * math.sqrt(1 / here.successes + 1 / anchor.successes)
-        return score.of(here) - score.of(anchor) > 2 * error and model.point != anchor.point
+        return score.of(here) - score.of(anchor) > error and model.point != anchor.point
 
     def _retreat(self, model: Model) -> Step[State]:
         """If a comparison agrees, begin again from the anchor, with an ever smaller ellipsoid."""
         state, anchor = self._field.state, self._field.state.anchor
         best, _ = yield from compare(
-            self._sampler, [model.point, anchor], self._field.effort(), "retreat", 3
+            self._sampler, [model.point, anchor], self._field.effort(), "retreat", 2.2
         )
         if best != anchor or not (region := self._field.region(anchor)).basis.shape[1]:
             return state

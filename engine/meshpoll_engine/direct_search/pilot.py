@@ -17,6 +17,7 @@ _DRAWS = 1000  # random points to draw before concluding that none is left to tr
 _SCALING_ROUNDS = 7
 _SCALING_SHARE = 0.2  # of the search's budget, at most
 _SCALING_SAMPLE = 3
+_COSTLY = 0.05  # of the budget; where a round would take more, each point is run only once
 
 
 def working_start(sampler: Sampler, start: Point) -> Step[Point]:
@@ -68,7 +69,8 @@ def first_steps(
     numeric, given = sampler.spec.space.numeric, given_steps(sampler.spec)
     guesses = {index: given.get(index) or v.natural_step() for index, v in numeric.items()}
     unsure = [i for i, v in numeric.items() if not (v.bounded or v.log or i in given or i in known)]
-    size = 1 if sampler.spec.deterministic else _SCALING_SAMPLE
+    costly = _SCALING_SAMPLE * (2 * len(numeric) + 1) > _COSTLY * sampler.left
+    size = 1 if sampler.spec.deterministic or costly else _SCALING_SAMPLE
     ceiling = sampler.spent + _SCALING_SHARE * sampler.left
     steps, probed, level = dict(guesses), list(numeric), 0.0
     tried: dict[int, dict[float, float]] = {index: {} for index in unsure}  # effects, by step
@@ -126,6 +128,8 @@ def _effects(
         sampled = [point for point in points[1:] if comparison.count(point)]
         mean = comparison.mean
         noise = _middle([comparison.standard_error(center, point) for point in sampled])
+        if size == 1:
+            noise = sampler.score.noise(sampler.history[center]) * math.sqrt(2)
     else:
         return {}, 0.0
     changes = {

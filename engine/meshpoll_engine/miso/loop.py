@@ -17,6 +17,8 @@ from meshpoll_engine.sampling.sampler import OutageError, Sampler
 from meshpoll_engine.sampling.samples import Request, Step
 from meshpoll_engine.space.variables import Point
 
+_OUTGROWN = 8  # first steps
+
 
 class Proposal(NamedTuple):
     stage: str
@@ -69,6 +71,7 @@ class Loop:
 
     def iterate(self, state: State) -> Step[State]:
         sampler, ending = self._sampler, ""
+        state = self._widened(state)
         strategy = self._strategy(state.first_steps, state.strategy)
         while sampler.left and len(sampler.outstanding) < sampler.spec.parallelism and not ending:
             if (proposal := strategy.propose()) is None:
@@ -81,6 +84,18 @@ class Loop:
         if sampler.outstanding:
             state = yield from self._take_oldest(state, strategy)
         return (yield from self._drained(state, strategy))
+
+    def _widened(self, state: State) -> State:
+        """A variable without bounds takes its scale from how far the search has carried it."""
+        steps = list(state.first_steps)
+        for number, (index, variable) in enumerate(self._sampler.spec.space.numeric.items()):
+            value = state.incumbent[index] if state.incumbent else None
+            if value is not None and not (variable.bounded or variable.log):
+                way = min(abs(value - variable.start), 1e150)
+                steps[number] = way / 2 if way > _OUTGROWN * steps[number] else steps[number]
+        if tuple(steps) != state.first_steps:
+            self._sites = None
+        return replace(state, first_steps=tuple(steps))
 
     def _drained(self, state: State, strategy: Strategy) -> Step[State]:
         """If nothing more can be asked for, with all that is still running taken in."""

@@ -15,7 +15,7 @@ FIRST_RADIUS = 0.2
 _RADII = (1e-8, 1e12)  # the least and the most
 _SURPLUS = 1.2  # sites for each of a quadratic's coefficients
 _MOST_SITES = 150
-_NEAR = 3  # radii
+_NEAR, _APART = 3, 1e-3  # radii
 _INSIDE = 0.1  # times the square of the radius: how far inside a constraint on responses to aim
 _WALLS = 6  # failed points that bound a step
 
@@ -57,6 +57,7 @@ class _TrustRegion:
         count = max(min(int(_SURPLUS * math.comb(size + 2, 2)), _MOST_SITES), 3 * size)
         self._members = alike[np.argsort(np.linalg.norm(offsets[alike], axis=1))[:count]]
         self._offsets = offsets[self._members]
+        self._known = np.vstack([sites.positions, sites.failed, outlook.running])
 
     def step(self) -> list[Point]:
         """Nothing if the model sees no gain."""
@@ -85,17 +86,19 @@ class _TrustRegion:
         for place in (center, box.low, box.high):
             position = np.where(np.abs(position - place) < 1e-9 * radius, place, position)
         point = box.point(outlook.best, box.on_rows(outlook.best, position[None])[0])
-        least = 1e-13 * abs(outlook.aims[outlook.order[0]])
-        gains = point and values(box.positions([point])[0])[0] < -least
-        return [point] if point and gains and outlook.sampler.is_new(point) else []
+        if not point or not outlook.sampler.is_new(point):
+            return []
+        position = box.positions([point])[0]
+        gains = values(position)[0] < -1e-13 * abs(outlook.aims[outlook.order[0]])
+        apart = np.abs(self._known - position).max(axis=1).min() > _APART * radius
+        return [point] if gains and apart else []
 
     def filling(self) -> list[Point]:
         """A point in a direction that the near points leave open, if there is one."""
         outlook, box, free = self._outlook, self._outlook.box, self._free & self._outlook.box.real
         if not free.any():
             return []
-        known = np.vstack([outlook.sites.positions, outlook.sites.failed, outlook.running])
-        offsets = (known - outlook.center) / self._radius
+        offsets = (self._known - outlook.center) / self._radius
         near = offsets[np.abs(offsets).max(axis=1) <= _NEAR][:, free]
         spreads, directions = np.linalg.eigh(near.T @ near)
         for direction in directions.T[spreads < 0.1]:
