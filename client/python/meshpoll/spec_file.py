@@ -9,6 +9,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
+from meshpoll.syntax_errors import explained
 from meshpoll_proto.errors import InputError
 from meshpoll_proto.plain import check_keys, from_dict
 from meshpoll_proto.v1.spec_pb2 import StudySpec
@@ -69,14 +70,15 @@ def _parsed(path: Path) -> Mapping[str, Any]:
     if len(content) > _LARGEST_FILE:
         raise InputError("it is larger than 16 MiB. Give the path of a TOML or JSON spec.")
     text = decoded(content).removesuffix("\x1a")
+    if not text.strip():
+        raise InputError("it is empty. A spec needs variables, objectives and a budget.")
     is_json = path.suffix.lower() == ".json" or text.lstrip().startswith("{")
     try:
         data = json.loads(text, object_pairs_hook=_once_each) if is_json else tomllib.loads(text)
     except InputError:
         raise
     except (ValueError, RecursionError) as error:
-        kind = "JSON" if is_json else "TOML"
-        raise InputError(f"it is not valid {kind}: {error}. {_advice(text, str(error))}") from None
+        raise InputError(explained(text, str(error), is_json)) from None
     if not isinstance(data, dict):
         raise InputError('it must hold one JSON object, like {"variables": [...], ...}.')
     return data
@@ -89,11 +91,3 @@ def _once_each(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
             raise InputError(f"the key {key!r} stands twice in one object. Remove one.")
         table[key] = value
     return table
-
-
-def _advice(text: str, error: str) -> str:
-    if any(word in error.lower() for word in ("escape", "hex")):
-        return "Double each backslash in a path, or use forward slashes."
-    if any(mark in text for mark in "“”‘’\xa0"):
-        return "Replace curly quotes and non-breaking spaces with plain ones."
-    return "Correct that line."
