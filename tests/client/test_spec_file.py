@@ -25,6 +25,9 @@ def test_a_spec_saved_on_windows_reads_as_the_dict_does(tmp_path, encoding, suff
     [
         ({"budjet": {}}, "unknown key 'budjet'. Did you mean 'budget'"),
         ({"variables": [{"name": "x", "hi": 1}]}, r"variables\[0\] has .* Did you mean 'high'"),
+        ({"timeout": 5}, r"timeout is a key of the simulator. Move it under \[simulator\]"),
+        ({"budget": {"seconds": 5, "seed": 3}}, "seed stands inside budget.*top level"),
+        ({"variables": [{"name": "x", "constraints": []}]}, "constraints stands inside variables"),
         ({"budget": 500}, "budget is 500, but it must be a table, like { replications"),
         ({"budget": {"replications": 2.5}}, "budget.replications is 2.5, but it must be a whole"),
         ({"budget": {"replications": 2**40}}, "below 2\\^31"),

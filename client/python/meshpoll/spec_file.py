@@ -17,6 +17,7 @@ from meshpoll_proto.v1.spec_pb2 import StudySpec
 SpecSource = Mapping[str, Any] | str | os.PathLike[str]
 
 SPEC_KEYS = tuple(StudySpec.DESCRIPTOR.fields_by_name)
+SIMULATOR_KEYS = ("command", "python", "timeout", "persistent")
 _LARGEST_FILE = 16 * 2**20
 _MARKS = (
     (codecs.BOM_UTF8, "utf-8-sig"),
@@ -56,9 +57,27 @@ def decoded(content: bytes) -> str:
 
 
 def _split(data: Mapping[str, Any], default_name: str, folder: Path) -> SpecFile:
+    _check_places(data)
     check_keys(data, [*SPEC_KEYS, "simulator"], "")
     spec = {"name": default_name} | {k: v for k, v in data.items() if k != "simulator"}
     return SpecFile(from_dict(StudySpec, spec), data.get("simulator"), folder)
+
+
+def _check_places(data: Mapping[str, Any]) -> None:
+    """In TOML a key belongs to the last heading above it, which is easily overlooked."""
+    for key, content in data.items():
+        if key in SIMULATOR_KEYS:
+            raise InputError(f"{key} is a key of the simulator. Move it under [simulator].")
+        field = StudySpec.DESCRIPTOR.fields_by_name.get(key)
+        if not field or not field.message_type or key in ("candidates", "tolerance"):
+            continue  # the keys of those two are the user's own names
+        last = content[-1] if isinstance(content, list) and content else content
+        for inner in last if isinstance(last, Mapping) else ():
+            if inner in SPEC_KEYS and inner not in field.message_type.fields_by_name:
+                raise InputError(
+                    f"{inner} stands inside {key}, but it is a key of the spec itself. "
+                    "Move it to the top level, above any [heading]."
+                )
 
 
 def _parsed(path: Path) -> Mapping[str, Any]:

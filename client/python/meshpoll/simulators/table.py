@@ -11,13 +11,11 @@ from meshpoll.simulators.arguments import Arguments
 from meshpoll.simulators.command import Command
 from meshpoll.simulators.persistent import Persistent
 from meshpoll.simulators.processes import Processes, watched
-from meshpoll.spec_file import SPEC_KEYS, SpecFile
+from meshpoll.spec_file import SIMULATOR_KEYS, SPEC_KEYS, SpecFile
 from meshpoll_proto.errors import InputError
 from meshpoll_proto.plain import check_keys
 
 Simulator = Command | Persistent
-
-_KEYS = ("command", "python", "timeout", "persistent")
 
 
 @contextmanager
@@ -75,7 +73,7 @@ def _checked(table: object) -> Mapping[str, object]:
         raise InputError(f"simulator is {'missing' if table is None else repr(table)}. {advice}")
     if misplaced := [key for key in table if key in SPEC_KEYS]:
         raise InputError(f"{misplaced[0]} stands under [simulator]. Move it above that line.")
-    check_keys(table, _KEYS, "simulator")
+    check_keys(table, SIMULATOR_KEYS, "simulator")
     if ("command" in table) == ("python" in table):
         raise InputError(f"simulator needs exactly one of command and python. {advice}")
     return table
