@@ -127,6 +127,7 @@ def test_a_python_model_may_print_raise_and_crash(tmp_path):
         ({"command": "sh {X}"}, "Did you mean {x}"),
         ({"command": "sh {x:.3f}"}, "unknown placeholder"),
         ({"command": "sh {x} | tail"}, "no shell runs it"),
+        ({"command": "THREADS=1 sh {x}"}, "no shell runs it"),
         ({"command": "sh {x}", "persistent": True}, "starts only once"),
         ({"python": "model.py:simulat"}, "Did you mean 'simulate'"),
         ({"python": "absent.py:simulate"}, "there is no file"),
@@ -138,3 +139,20 @@ def test_a_simulator_that_cannot_run_is_refused_before_any_replication(tmp_path,
     (tmp_path / "broken.py").write_text("\nimport not_installed")
     with pytest.raises(InputError, match=message):
         open_simulators(load_spec(write_spec(tmp_path, table)), 1).__enter__()
+
+
+@pytest.mark.parametrize(
+    ("script", "message"),
+    [
+        (b"#!/bin/sh\r\necho 1\r\n", "Windows line endings"),
+        (b"#!/usr/bin/env python3\r\nprint(1)\r\n", "Windows line endings"),
+        (b"\xef\xbb\xbf#!/bin/sh\necho 1\n", "byte order mark"),
+        (b"echo 1\n", "no #! line"),
+        (b"#!/no/such/python\n", "names /no/such/python, which does not exist"),
+    ],
+)
+def test_a_script_that_the_system_cannot_start_is_refused_with_the_cause(tmp_path, script, message):
+    (tmp_path / "model").write_bytes(script)
+    (tmp_path / "model").chmod(0o755)
+    with pytest.raises(InputError, match=message):
+        Arguments("./model {x}", tmp_path, ["x"])

@@ -1,9 +1,11 @@
 """A command's words and their placeholders. No shell is involved, so a value stays one word."""
 
+import codecs
 import os
 import re
 import shlex
 import shutil
+import sys
 from collections.abc import Collection, Mapping
 from difflib import get_close_matches
 from pathlib import Path
@@ -22,7 +24,9 @@ class Arguments:
         self._known = {*placeholders, "spec_dir"}
         self.used = {name for word in self._words for name in self._names_in(word)}
         if not set(self._names_in(self._words[0])) - {"spec_dir"}:
-            self._program(self._filled(self._words[0], {}))
+            program = self._filled(self._words[0], {})
+            if fault := _script_fault(self._program(program), folder):
+                raise InputError(f"simulator.command starts with {program!r}, but {fault}.")
 
     def filled(self, values: Mapping[str, object]) -> list[str]:
         """An inactive variable takes its option with it, and elsewhere leaves an empty text."""
@@ -73,7 +77,9 @@ class Arguments:
         beside = self._folder / os.path.expanduser(program)  # noqa: PTH111 (never raises)
         if found := shutil.which(beside if is_path else program):
             return str(Path(found).absolute())
-        if not beside.is_file():
+        if program in ("cd", "source", "export") or re.match(r"\w+=", program):
+            problem = "no shell runs it. Put the line in a script"
+        elif not beside.is_file():
             where = f"at {beside}" if is_path else "on PATH"
             problem = f"there is no such program {where}. Build or install it, or correct the name"
         elif is_path:
@@ -81,6 +87,29 @@ class Arguments:
         else:
             problem = f"it is not on PATH. Write ./{program}, or name its interpreter first"
         raise InputError(f"simulator.command starts with {program!r}, but {problem}.")
+
+
+def _script_fault(program: str, folder: Path) -> str:
+    """Why a script cannot start. The system would say "No such file" or "Exec format error"."""
+    try:
+        with Path(program).open("rb") as file:
+            head = file.read(1024)
+    except OSError:  # a program need not be readable
+        return ""
+    if sys.platform == "win32" or not head or b"\0" in head:
+        return ""
+    if head.startswith(codecs.BOM_UTF8):
+        return "that script begins with a byte order mark. Save it as UTF-8 without one"
+    if not head.startswith(b"#!"):
+        return "that script has no #! line. Add one, like #!/bin/sh, or name its interpreter first"
+    line = head[2:].partition(b"\n")[0]
+    words = [os.fsdecode(word) for word in line.split()]
+    takes_options = len(words) > 1 and words[1].startswith("-")  # which may absorb the CR
+    if line.endswith(b"\r") and not takes_options:
+        return "that script has Windows line endings. Save it with LF endings"
+    if words and not (folder / words[0]).exists():
+        return f"its #! line names {words[0]}, which does not exist. Correct that line"
+    return ""
 
 
 def _split(command: object) -> list[str]:
