@@ -83,13 +83,30 @@ def test_an_interrupted_call_keeps_its_results_and_resumes(tmp_path):
         (lambda point, seed: None, "gave None for 'cost'"),
         (lambda point, seed: {"Cost": 1}, "without 'cost'"),
         (lambda point, seed: (1, 2), "expected 1, got 2"),
-        (lambda point: 1, "takes 1 positional argument"),
     ],
 )
 def test_a_simulator_that_never_works_is_reported(simulate, message):
     with pytest.warns(RuntimeWarning, match=message):
         result = meshpoll.optimize(spec(), simulate)
     assert (result.state, result.best) == ("paused", None)
+
+
+async def awaited(point, seed):
+    return 1
+
+
+@pytest.mark.parametrize(
+    ("simulate", "message"),
+    [
+        (lambda x: 1, r"it takes \(x\). Make it take \(point, seed\)"),
+        (lambda x, y, seed: 1, r"it takes \(x, y, seed\)"),
+        (awaited, "it is async"),
+        (3.5, "it is 3.5"),
+    ],
+)
+def test_a_function_that_cannot_take_a_point_and_a_seed_is_refused(simulate, message):
+    with pytest.raises(meshpoll.InputError, match=message):
+        meshpoll.optimize(spec(), simulate)
 
 
 def test_a_worker_renews_its_lease_through_a_slow_replication():

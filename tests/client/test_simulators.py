@@ -130,6 +130,7 @@ def test_a_python_model_may_print_raise_and_crash(tmp_path):
         ({"command": "THREADS=1 sh {x}"}, "no shell runs it"),
         ({"command": "sh {x}", "persistent": True}, "starts only once"),
         ({"python": "model.py:simulat"}, "Did you mean 'simulate'"),
+        ({"python": "os.path:abspath"}, r"but it takes \(path\)"),
         ({"python": "absent.py:simulate"}, "there is no file"),
         ({"python": "broken.py:simulate"}, "broken.py, line 2: ModuleNotFoundError"),
     ],

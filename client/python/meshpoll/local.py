@@ -7,7 +7,14 @@ from contextlib import ExitStack, closing
 
 from meshpoll.embedded import MEMORY, Embedded
 from meshpoll.joining import join
-from meshpoll.outcomes import Outcome, Simulate, UnusableSimulatorError, attempt, response_names
+from meshpoll.outcomes import (
+    Outcome,
+    Simulate,
+    UnusableSimulatorError,
+    attempt,
+    check_simulate,
+    response_names,
+)
 from meshpoll.records import Point, Result
 from meshpoll.spec_file import SpecSource, load_spec
 from meshpoll.study import checked_workers
@@ -41,8 +48,8 @@ def optimize(
     If the simulator keeps failing, this warns and returns a result whose state is "paused".
     """
     file = load_spec(spec)
-    if simulate is not None and not callable(simulate):
-        raise InputError(f"simulate is {simulate!r:.80}. Give a function of (point, seed).")
+    if simulate is not None:
+        check_simulate(simulate)
     if simulate is None and executor is not None:
         raise InputError("an executor needs a simulate function. Give one, or use workers=.")
     if workers is None:

@@ -1,5 +1,6 @@
 """What a simulator may return for one replication, and how that becomes responses."""
 
+import inspect
 import traceback
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass
@@ -60,6 +61,31 @@ def responses_of(outcome: Any, names: Sequence[str]) -> dict[str, float] | Failu
             f"expected {len(names)}, got {len(values)}."
         )
     return {name: _number(name, value) for name, value in zip(names, values, strict=True)}
+
+
+def call_fault(simulate: object) -> str:
+    """Why something cannot be called as `simulate(point, seed)`, or nothing."""
+    if not callable(simulate):
+        return f"it is {simulate!r:.80}. Give a function of (point, seed)."
+    if inspect.iscoroutinefunction(simulate):
+        return "it is async. Give a plain function of (point, seed), which may call asyncio.run."
+    try:
+        signature = inspect.signature(simulate, follow_wrapped=False)
+    except (TypeError, ValueError):  # compiled code may have none
+        return ""
+    try:
+        signature.bind({}, 1)
+    except TypeError:
+        return (
+            f"it takes ({', '.join(signature.parameters)}). Make it take (point, seed), "
+            "where point is a dict of the variables' values."
+        )
+    return ""
+
+
+def check_simulate(simulate: object) -> None:
+    if fault := call_fault(simulate):
+        raise InputError(f"simulate cannot be used: {fault}")
 
 
 def attempt(

@@ -6,7 +6,7 @@ from collections.abc import Iterable, Iterator, Sequence
 from typing import Any
 
 from meshpoll.decoding import Decoder
-from meshpoll.outcomes import Outcome, Simulate, response_names, responses_of
+from meshpoll.outcomes import Outcome, Simulate, check_simulate, response_names, responses_of
 from meshpoll.records import LedgerEntry, PointSummary, Progress, Result, Task, Told
 from meshpoll.transport import Transport
 from meshpoll.worker import Crew, add_result, worker_name
@@ -92,6 +92,7 @@ class Study:
         It renews leases, and waits through a pause by hand and through a restart of the server.
         One worker runs in the calling thread; several run in threads.
         """
+        check_simulate(simulate)
         self.crew().run([simulate] * checked_workers(workers))
         return self.result()
 

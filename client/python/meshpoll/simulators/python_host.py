@@ -13,7 +13,7 @@ from difflib import get_close_matches
 from pathlib import Path
 from types import ModuleType
 
-from meshpoll.outcomes import Failure, Simulate, attempt
+from meshpoll.outcomes import Failure, Simulate, attempt, call_fault
 from meshpoll_proto.errors import InputError
 
 
@@ -57,6 +57,8 @@ def _function(target: str) -> Simulate:
         close = get_close_matches(name, [k for k, v in vars(module).items() if callable(v)], n=1)
         hint = f"Did you mean {close[0]!r}?" if close else f"Define {name}(point, seed)."
         raise InputError(f"{source} has no function {name!r}. {hint}")
+    if fault := call_fault(function):
+        raise InputError(fault)
     return function
 
 
