@@ -7,8 +7,10 @@ from multiprocessing import get_context
 
 import numpy as np
 import pytest
+import simpy
 
 import meshpoll
+from meshpoll.outcomes import attempt
 from tests.support import bowl, noise, spec, write_spec
 
 
@@ -80,6 +82,7 @@ def test_an_interrupted_call_keeps_its_results_and_resumes(tmp_path):
             lambda point, seed: 1 / 0,
             r"ZeroDivisionError: division by zero \(test_optimize.py, line",
         ),
+        (lambda point, seed: json.loads(""), r"JSONDecodeError: .*\(test_optimize.py, line"),
         (lambda point, seed: None, "gave None for 'cost'"),
         (lambda point, seed: {"Cost": 1}, "without 'cost'"),
         (lambda point, seed: (1, 2), "expected 1, got 2"),
@@ -89,6 +92,19 @@ def test_a_simulator_that_never_works_is_reported(simulate, message):
     with pytest.warns(RuntimeWarning, match=message):
         result = meshpoll.optimize(spec(), simulate)
     assert (result.state, result.best) == ("paused", None)
+
+
+def test_an_error_in_a_simpy_process_is_located_in_that_process():
+    def machine(env):
+        yield env.timeout(-1)
+
+    def simulate(point, seed):
+        env = simpy.Environment()
+        env.process(machine(env))
+        env.run()
+
+    reason = attempt(simulate, {}, 1, ["cost"]).reason
+    assert reason.endswith(f"(test_optimize.py, line {machine.__code__.co_firstlineno + 1})")
 
 
 async def awaited(point, seed):

@@ -1,9 +1,11 @@
 """What a simulator may return for one replication, and how that becomes responses."""
 
 import inspect
+import sysconfig
 import traceback
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass
+from functools import cache
 from pathlib import Path
 from typing import Any, SupportsFloat
 
@@ -113,7 +115,17 @@ def _number(name: str, value: Any) -> float:
     raise InputError(f"the simulator gave {value!r:.80} for {name!r}. Give a number.")
 
 
+@cache
+def _libraries() -> tuple[str, ...]:
+    paths = sysconfig.get_paths()
+    return (__file__, "<frozen", paths["stdlib"], paths["purelib"], paths["platlib"])
+
+
 def _described(error: Exception) -> str:
-    frames = traceback.extract_tb(error.__traceback__)
+    """With the innermost line of the user's own code, which says more than a library's."""
+    frames = list(traceback.extract_tb(error.__traceback__))
+    if isinstance(cause := error.__cause__, type(error)):  # SimPy raises a copy of an error
+        frames += traceback.extract_tb(cause.__traceback__)
+    frames = [frame for frame in frames if not frame.filename.startswith(_libraries())] or frames
     where = f" ({Path(frames[-1].filename).name}, line {frames[-1].lineno})" if frames else ""
     return f"{type(error).__name__}: {error}"[: LONGEST_FAILURE - len(where)] + where
