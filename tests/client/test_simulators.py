@@ -4,6 +4,7 @@ from pathlib import Path
 import pytest
 
 from meshpoll import InputError
+from meshpoll.simulators import persistent
 from meshpoll.simulators.arguments import Arguments
 from meshpoll.simulators.table import open_simulators
 from meshpoll.spec_file import load_spec
@@ -54,10 +55,10 @@ def test_a_failed_command_says_why(tmp_path, code, message):
     assert message in run(tmp_path, code)[0]
 
 
-@pytest.mark.parametrize("persistent", [False, True])
-def test_a_timeout_is_a_failure_that_leaves_no_process(tmp_path, persistent):
+@pytest.mark.parametrize("stays", [False, True])
+def test_a_timeout_is_a_failure_that_leaves_no_process(tmp_path, stays):
     script = "sleep 300 & echo $! > pids; (sleep 300 & echo $! >> pids); wait"
-    table = {"command": ["sh", "-c", script], "timeout": 1, "persistent": persistent}
+    table = {"command": ["sh", "-c", script], "timeout": 1, "persistent": stays}
     with open_simulators(load_spec(write_spec(tmp_path, table)), 1) as (simulate,):
         assert "timeout of 1 s" in simulate({"x": 0}, 1).reason
     child, orphan = map(int, (tmp_path / "pids").read_text().split())
@@ -67,6 +68,21 @@ def test_a_timeout_is_a_failure_that_leaves_no_process(tmp_path, persistent):
 def test_a_persistent_command_is_one_process(tmp_path):
     code = f"n = 0\n{LOOP}  n += 1; print(json.dumps(dict(cost=n + ask['point']['x'])), flush=True)"
     assert run(tmp_path, code, seeds=[5, 5, 5], persistent=True) == [1.5, 2.5, 3.5]
+
+
+def test_a_persistent_command_that_holds_back_its_answer_is_told_to_flush(
+    tmp_path, monkeypatch, caplog
+):
+    monkeypatch.delenv("PYTHONUNBUFFERED", raising=False)
+    monkeypatch.setattr(persistent, "_DOUBT_SECONDS", 0)
+    persistent._warn_once.cache_clear()
+    reasons = run(tmp_path, f"{LOOP}  print(1)", seeds=[1, 2], persistent=True, timeout=0.1)
+    assert all("flush each answer" in reason for reason in reasons)
+    assert caplog.text.count("flush each answer") == 1
+
+
+def test_a_persistent_command_that_ends_early_is_told_to_go_on(tmp_path):
+    assert "until its input ends" in run(tmp_path, "pass", persistent=True)[0]
 
 
 def test_a_second_line_stops_the_work_before_it_can_pass_for_an_answer(tmp_path):

@@ -2,12 +2,14 @@
 
 import contextlib
 import json
+import logging
 import queue
 import subprocess
 import tempfile
 import threading
 import time
 from collections.abc import Sequence
+from functools import cache
 from typing import IO
 
 from meshpoll.outcomes import Failure, Outcome, UnusableSimulatorError
@@ -22,6 +24,8 @@ _LONGEST_LINE = 2**20  # bytes
 _QUOTED = 1000  # bytes of standard error in a failure
 _ECHO_SECONDS = 0.1
 _GRACE_SECONDS = 2  # to exit once its input has ended
+_DOUBT_SECONDS = 15  # without a first answer, before the likely cause is named
+_FLUSH = "A persistent command must read one line at a time, and flush each answer."
 
 
 class Persistent:
@@ -47,7 +51,7 @@ class Persistent:
         """Raises InputError if the simulator does not start."""
         if self._running is None:
             try:
-                self._running = _Process(self._processes, self._arguments)
+                self._running = _Process(self._processes, self._arguments, self._greets)
             except (OSError, ValueError) as error:
                 raise InputError(f"the simulator could not be started: {error}") from None
             if self._greets and (greeting := self._running.line(None)) != "ready":
@@ -77,12 +81,13 @@ class Persistent:
 
 
 class _Process:
-    def __init__(self, processes: Processes, arguments: Sequence[str]) -> None:
+    def __init__(self, processes: Processes, arguments: Sequence[str], ours: bool) -> None:
         self._errors: IO[bytes] = tempfile.TemporaryFile("a+b", buffering=0)  # noqa: SIM115
         self._processes = processes
         self._process = processes.start(arguments, subprocess.PIPE, subprocess.PIPE, self._errors)
         self._lines: queue.SimpleQueue[str | None] = queue.SimpleQueue()
         self._unheard = True
+        self._ours = ours  # so it is known to loop and to flush
         threading.Thread(target=self._read, daemon=True).start()
 
     def exchange(self, question: str, timeout: float | None) -> str:
@@ -110,8 +115,11 @@ class _Process:
                 )
 
     def line(self, timeout: float | None) -> str:
-        deadline = time.monotonic() + (timeout or float("inf"))
+        began = time.monotonic()
+        deadline = began + (timeout or float("inf"))
         problem = f"gave no answer within its timeout of {timeout or 0:g} s"
+        unproven = self._unheard and not self._ours
+        advice = _FLUSH * unproven
         while (left := deadline - time.monotonic()) > 0:
             try:
                 if (line := self._lines.get(timeout=min(left, 1))) is not None:
@@ -120,12 +128,17 @@ class _Process:
                     self._process.wait(_GRACE_SECONDS)
             except queue.Empty:
                 if self._process.poll() is None:  # else a child of its own holds the pipe open
+                    if unproven and time.monotonic() - began > _DOUBT_SECONDS:
+                        _warn_once()
                     continue
             status = self._process.returncode
             problem = "closed its output" if status is None else ending(status)
+            ended_early = status == 0 and not self._ours
+            advice = "A persistent command must answer until its input ends." * ended_early
             break
         said = tail(self._errors, _QUOTED)
-        raise InputError(f"the simulator {problem}.{f' On standard error: {said}' if said else ''}")
+        parts = (f"the simulator {problem}.", advice, said and f"On standard error: {said}")
+        raise InputError(" ".join(filter(None, parts)))
 
     def end(self, grace: float) -> None:
         assert self._process.stdin is not None
@@ -147,3 +160,12 @@ class _Process:
                 if text := decoded(line).strip():
                     self._lines.put(text)
         self._lines.put(None)
+
+
+@cache
+def _warn_once() -> None:
+    logging.getLogger("meshpoll.worker").warning(
+        "The simulator has not answered in %g s. If it is only slow, all is well. %s",
+        _DOUBT_SECONDS,
+        _FLUSH,
+    )
