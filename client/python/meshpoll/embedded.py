@@ -58,6 +58,13 @@ def store_client(store: str, *, read_only: bool, patience: float) -> Client:
         raise
 
 
+def is_idle(store: str) -> bool:
+    """Whether no process is running the store's studies."""
+    from meshpoll_server.store.opening import has_writer
+
+    return store != MEMORY and not has_writer(store)
+
+
 def log_to_stderr() -> None:
     from meshpoll_server import log
 

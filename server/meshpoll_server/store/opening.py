@@ -67,6 +67,15 @@ def open_store(location: str, *, create: bool = True, read_only: bool = False) -
         ) from None
 
 
+def has_writer(location: str) -> bool:
+    """Whether a process holds the store. One that starts meanwhile outwaits this look."""
+    try:
+        with FileLock(f"{Path(location).expanduser().resolve()}.lock", timeout=0):
+            return False
+    except OSError:  # a timeout, or a lock that is not ours to try
+        return True
+
+
 def address_file(location: str) -> Path:
     """Where a store's server leaves its address, for commands that name only the store."""
     return Path(f"{Path(location).expanduser().resolve()}.address")

@@ -7,7 +7,7 @@ import typer
 
 from meshpoll.cli.shared import DEFAULT_STORE, AsJson, print_result, say
 from meshpoll.client import Client, connect
-from meshpoll.embedded import store_client
+from meshpoll.embedded import is_idle, store_client
 from meshpoll.wording import best_so_far
 from meshpoll_proto.errors import InputError
 
@@ -31,8 +31,9 @@ def status(
 ) -> None:
     """Show a study's answer so far, or list the studies."""
     with _client(store, server, read_only=True) as client:
+        idle = server is None and is_idle(store or DEFAULT_STORE)
         if name is not None:
-            print_result(client.study(name), as_json)
+            print_result(client.study(name), as_json, stopped=idle)
             return
         results = {study.name: study.result() for study in client.studies()}
     if as_json:
@@ -43,7 +44,8 @@ def status(
         width = max(map(len, results))
         for study, result in results.items():
             spent = f"{result.replications:>9,} replications"
-            print(f"{study:<{width}}  {result.state:<8} {spent}  {best_so_far(result)}")
+            state = "stopped" if idle and result.state == "running" else result.state
+            print(f"{study:<{width}}  {state:<8} {spent}  {best_so_far(result)}")
 
 
 def pause(name: Name, store: Store = None, server: Server = None) -> None:
@@ -57,6 +59,8 @@ def resume(name: Name, store: Store = None, server: Server = None) -> None:
     with _client(store, server) as client:
         state = client.study(name).resume().state
     advice = " To search on, raise its budget." if state == "finished" else ""
+    if state == "running" and server is None and is_idle(store or DEFAULT_STORE):
+        state, advice = "ready", " To go on with it, start `meshpoll run`."
     print(f"Study {name!r} is {state}.{advice}")
 
 

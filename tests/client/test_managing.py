@@ -1,0 +1,27 @@
+from contextlib import closing
+
+import pytest
+
+import meshpoll
+from meshpoll.cli import managing
+from meshpoll.embedded import Embedded
+from tests.support import spec
+
+
+@pytest.fixture
+def store(tmp_path):
+    with meshpoll.Client(Embedded(tmp_path / "s.db")) as client:
+        client.create_study(spec())
+    return str(tmp_path / "s.db")
+
+
+def test_a_study_that_no_process_runs_is_not_called_running(store, capsys):
+    managing.status(store=store)
+    assert capsys.readouterr().out.split()[:2] == ["bowl", "stopped"]
+    managing.status("bowl", store)
+    assert "stopped before its end" in capsys.readouterr().out
+    managing.resume("bowl", store)
+    assert "start `meshpoll run`" in capsys.readouterr().out
+    with closing(Embedded(store)):
+        managing.status(store=store)
+    assert capsys.readouterr().out.split()[:2] == ["bowl", "running"]
