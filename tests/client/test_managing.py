@@ -5,7 +5,7 @@ import pytest
 import meshpoll
 from meshpoll.cli import managing
 from meshpoll.embedded import Embedded
-from tests.support import spec
+from tests.support import spec, write_spec
 
 
 @pytest.fixture
@@ -25,3 +25,10 @@ def test_a_study_that_no_process_runs_is_not_called_running(store, capsys):
     with closing(Embedded(store)):
         managing.status(store=store)
     assert capsys.readouterr().out.split()[:2] == ["bowl", "running"]
+
+
+def test_a_study_may_be_named_by_its_specs_file(store, tmp_path, capsys):
+    managing.pause(str(write_spec(tmp_path, None)), store)
+    assert capsys.readouterr().out == "Study 'bowl' is paused.\n"
+    with pytest.raises(meshpoll.NotFoundError, match="Did you mean 'bowl'"):
+        managing.pause("bowls", store)

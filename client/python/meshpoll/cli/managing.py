@@ -1,6 +1,7 @@
 """The commands that look at a study or change its state."""
 
 import json
+from pathlib import Path
 from typing import Annotated
 
 import typer
@@ -8,12 +9,14 @@ import typer
 from meshpoll.cli.shared import DEFAULT_STORE, AsJson, print_result, say
 from meshpoll.client import Client, connect
 from meshpoll.embedded import is_idle, store_client
+from meshpoll.spec_file import load_spec
+from meshpoll.study import Study
 from meshpoll.wording import best_so_far
-from meshpoll_proto.errors import InputError
+from meshpoll_proto.errors import InputError, NotFoundError
 
 _PATIENCE = 3  # seconds
 
-Name = Annotated[str, typer.Argument(metavar="STUDY", help="The study's name.")]
+Name = Annotated[str, typer.Argument(metavar="STUDY", help="The study's name, or its spec's file.")]
 Store = Annotated[
     str | None,
     typer.Option(metavar="PATH", help=f"The store's file; {DEFAULT_STORE} if not given."),
@@ -33,7 +36,7 @@ def status(
     with _client(store, server, read_only=True) as client:
         idle = server is None and is_idle(store or DEFAULT_STORE)
         if name is not None:
-            print_result(client.study(name), as_json, stopped=idle)
+            print_result(_study(client, name), as_json, stopped=idle)
             return
         results = {study.name: study.result() for study in client.studies()}
     if as_json:
@@ -51,30 +54,43 @@ def status(
 def pause(name: Name, store: Store = None, server: Server = None) -> None:
     """Stop handing out tasks. Workers wait."""
     with _client(store, server) as client:
-        print(f"Study {name!r} is {client.study(name).pause().state}.")
+        study = _study(client, name)
+        print(f"Study {study.name!r} is {study.pause().state}.")
 
 
 def resume(name: Name, store: Store = None, server: Server = None) -> None:
     """Let a paused study run again."""
     with _client(store, server) as client:
-        state = client.study(name).resume().state
+        study = _study(client, name)
+        state = study.resume().state
     advice = " To search on, raise its budget." if state == "finished" else ""
     if state == "running" and server is None and is_idle(store or DEFAULT_STORE):
         state, advice = "ready", " To go on with it, start `meshpoll run`."
-    print(f"Study {name!r} is {state}.{advice}")
+    print(f"Study {study.name!r} is {state}.{advice}")
 
 
 def finish(name: Name, store: Store = None, server: Server = None) -> None:
     """End the search now, and confirm the best point so far."""
     with _client(store, server) as client:
-        state = client.study(name).finish().state
+        study = _study(client, name)
+        state = study.finish().state
     if state == "finished":
-        print(f"Study {name!r} is finished.")
+        print(f"Study {study.name!r} is finished.")
     else:
         print(
-            f"Study {name!r} has ended its search. It finishes once workers have confirmed the "
-            "best point: if none is running, start `meshpoll run` or `meshpoll work`."
+            f"Study {study.name!r} has ended its search. It finishes once workers have confirmed "
+            "the best point: if none is running, start `meshpoll run` or `meshpoll work`."
         )
+
+
+def _study(client: Client, name: str) -> Study:
+    """By its name, or else by its spec's file, which is what `run` and `work` take."""
+    try:
+        return client.study(name)
+    except NotFoundError:
+        if Path(name).suffix.lower() not in (".toml", ".json"):
+            raise
+    return client.study(load_spec(name).spec.name)
 
 
 def _client(store: str | None, server: str | None, read_only: bool = False) -> Client:
