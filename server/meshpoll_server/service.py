@@ -5,7 +5,7 @@ import time
 from collections.abc import AsyncIterator
 from difflib import get_close_matches
 
-from meshpoll_proto.errors import AlreadyExistsError, InputError, NotFoundError
+from meshpoll_proto.errors import AlreadyExistsError, InputError, NotFoundError, RefusedError
 from meshpoll_proto.v1 import optimizer_pb2 as pb
 from meshpoll_proto.v1 import study_pb2
 from meshpoll_server import views
@@ -42,9 +42,13 @@ class Service:
         if difference := specs.difference(
             study.spec, specs.inherit(spec, request.spec, study.spec)
         ):
+            advice = "Update the study, or give this spec another name."
+            try:
+                specs.check_update(study.spec, spec)
+            except RefusedError:
+                advice = "Its results depend on that, so give this spec another name."
             raise AlreadyExistsError(
-                f"study {spec.name!r} exists with another spec: {difference}. "
-                "Update the study, or give this spec another name."
+                f"study {spec.name!r} exists with another spec: {difference}. {advice}"
             )
         await study.load()
         return await self._shown(study)

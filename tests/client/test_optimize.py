@@ -73,6 +73,8 @@ def test_an_interrupted_call_keeps_its_results_and_resumes(tmp_path):
     assert meshpoll.optimize(spec(300), bowl, store=tmp_path / "s.db").replications == 300
     with pytest.raises(meshpoll.AlreadyExistsError, match="pass update=True"):
         meshpoll.optimize(spec(250), bowl, store=tmp_path / "s.db")
+    with pytest.raises(meshpoll.AlreadyExistsError, match=r"now 2\. Its results .* name\.$"):
+        meshpoll.optimize(spec(300, seed=2), bowl, store=tmp_path / "s.db")
 
 
 @pytest.mark.parametrize(

@@ -48,7 +48,9 @@ def join(
             transport, transport.call("UpdateStudy", pb.UpdateStudyRequest(spec=spec)).spec
         )
     except AlreadyExistsError as error:
-        raise AlreadyExistsError(f"{error} To update it, {how_to_update}.") from None
+        # The server advises an update only where it would allow one.
+        message = str(error).replace(". Update the study,", f". To update it, {how_to_update},")
+        raise AlreadyExistsError(message) from None
     except RefusedError as error:
         raise InputError(str(error)) from None
 
