@@ -36,6 +36,15 @@ def test_a_command_gets_its_placeholders_and_is_read_by_its_last_line(tmp_path):
     assert run(tmp_path, code, seeds=[7], arguments=arguments) == [7.5]
 
 
+@pytest.mark.parametrize(
+    ("command", "warned"),
+    [("echo $x {seed}", True), ("echo {x}", False), ("cat {point_file}", False)],
+)
+def test_a_command_that_never_gets_a_variable_is_warned_of(tmp_path, caplog, command, warned):
+    with open_simulators(load_spec(write_spec(tmp_path, {"command": command})), 1):
+        assert ("lacks {x}" in caplog.text) == warned
+
+
 def test_a_command_string_keeps_backslashes_and_quoted_spaces():
     command = f"'{sys.executable}' C:\\models\\run.py \"two words\" #3 {{x}}"
     words = Arguments(command, Path(), ["x"]).filled({"x": True})

@@ -1,5 +1,6 @@
 """Checks a spec's `simulator` table, and makes a simulator from it for each worker."""
 
+import logging
 import sys
 import threading
 from collections.abc import Callable, Iterator, Mapping
@@ -56,6 +57,13 @@ def _maker(file: SpecFile) -> tuple[Callable[[Processes], Simulator], bool]:
     placeholders = [*(variable.name for variable in file.spec.variables), "seed", "point_file"]
     arguments = Arguments(table["command"], file.folder, placeholders)
     if not persistent:
+        unused = [v.name for v in file.spec.variables if v.name not in arguments.used]
+        if unused and "point_file" not in arguments.used:
+            logging.getLogger("meshpoll.worker").warning(
+                "simulator.command lacks %s, so the search varies what the simulator never sees. "
+                "Add that to the command, or pass {point_file}.",
+                ", ".join(f"{{{name}}}" for name in unused[:10]),
+            )
         return lambda slot: Command(arguments, slot, seconds, responses), False
     if changing := sorted(arguments.used - {"spec_dir"}):
         raise InputError(
