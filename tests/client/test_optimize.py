@@ -11,7 +11,7 @@ import simpy
 
 import meshpoll
 from meshpoll.outcomes import attempt
-from tests.support import bowl, noise, spec, write_spec
+from tests.support import bowl, eventually, noise, spec, write_spec
 
 
 def test_a_simulator_gets_each_kind_of_value_in_its_own_type():
@@ -125,6 +125,20 @@ async def awaited(point, seed):
 def test_a_function_that_cannot_take_a_point_and_a_seed_is_refused(simulate, message):
     with pytest.raises(meshpoll.InputError, match=message):
         meshpoll.optimize(spec(), simulate)
+
+
+def test_progress_shows_the_first_failure_while_the_study_runs(capsys):
+    calls = []
+
+    def simulate(point, seed):
+        calls.append(seed)
+        if len(calls) == 1:
+            raise OSError("no licence")
+        if len(calls) == 30:
+            eventually(lambda: "A replication failed: OSError: no li" in capsys.readouterr().err)
+        return bowl(point, seed)
+
+    assert meshpoll.optimize(spec(60), simulate, progress=True).failures == 1
 
 
 def test_a_worker_renews_its_lease_through_a_slow_replication():

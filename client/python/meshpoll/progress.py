@@ -27,9 +27,14 @@ def showing_progress(study: Study) -> Iterator[None]:
     bar = Bar(BarColumn(16), text, console=console, transient=True, redirect_stdout=False)
     task = bar.add_task("starting", total=1)
     next_line, warned, over = 0.0, False, False
+    failed = bool(study.status()[1].first_failure)  # an earlier run's may since have been mended
 
     def show(result: Result, progress: Progress) -> None:
-        nonlocal next_line, warned
+        nonlocal next_line, warned, failed
+        if progress.first_failure and not failed and not over and result.state == "running":
+            failed = True  # a slow simulator may take hours to fail often enough for a pause
+            news = f"A replication failed: {progress.first_failure}"
+            console.print(news, markup=False, emoji=False, highlight=False, soft_wrap=True)
         if progress.warning and not warned:
             warned = True
             console.print(progress.warning, markup=False, highlight=False, soft_wrap=True)
