@@ -2,6 +2,7 @@ import json
 import os
 import pty
 import signal
+import subprocess
 from contextlib import suppress
 
 import psutil
@@ -94,16 +95,17 @@ def test_bad_input_exits_with_a_message(tmp_path, arguments, code, message):
     assert message in done.stderr
 
 
-def test_ctrl_c_ends_the_simulator_and_says_how_to_resume(tmp_path, launch):
+def test_ctrl_c_ends_the_simulator_and_says_how_to_resume(tmp_path, launch, monkeypatch):
+    monkeypatch.delenv("PYTHONUNBUFFERED", raising=False)
     script = "[ -e fast ] || { touch started; sleep 300; }; echo 1"
     write_spec(tmp_path, {"command": ["sh", "-c", script]})
-    run = launch("run", "spec.json", "--workers", 2)
+    run = launch("run", "spec.json", "--workers", 2, stderr=subprocess.STDOUT)
     eventually((tmp_path / "started").exists)
     children = psutil.Process(run.pid).children()
     run.send_signal(signal.SIGINT)
-    _, errors = run.communicate()
+    printed, _ = run.communicate()
     assert run.returncode == 1
-    assert errors.endswith("To resume: meshpoll run spec.json --workers 2\n")
+    assert printed.endswith("To resume: meshpoll run spec.json --workers 2\n")
     assert children
     assert not any(child.is_running() for child in children)
     (tmp_path / "fast").touch()

@@ -24,4 +24,5 @@ def print_result(study: Study, as_json: bool, stopped: bool = False) -> Result:
     print(
         json.dumps(result.to_dict()) if as_json else describe(study.spec, result, progress, stopped)
     )
+    sys.stdout.flush()  # so that in a log of both streams, advice follows the result
     return result
