@@ -4,6 +4,7 @@ import asyncio
 import threading
 import time
 from collections.abc import Coroutine, Iterator
+from concurrent.futures import CancelledError
 from contextlib import AsyncExitStack
 from typing import Any, TypeVar
 
@@ -100,6 +101,8 @@ class Host:
             future = asyncio.run_coroutine_threadsafe(work, self._loop)
         try:
             return future.result()
+        except CancelledError:
+            raise UnavailableError("the store has been closed.") from None
         except KeyboardInterrupt:
             future.cancel()
             raise

@@ -2,7 +2,7 @@ import json
 import subprocess
 import sys
 import time
-from concurrent.futures import ProcessPoolExecutor
+from concurrent.futures import ProcessPoolExecutor, ThreadPoolExecutor
 from multiprocessing import get_context
 
 import numpy as np
@@ -10,6 +10,7 @@ import pytest
 import simpy
 
 import meshpoll
+from meshpoll.embedded import Embedded
 from meshpoll.outcomes import attempt
 from tests.support import bowl, eventually, noise, spec, write_spec
 
@@ -184,3 +185,14 @@ def test_inactive_variables_are_left_out_everywhere(tmp_path):
     changed = {**study, "solver": {"name": "select"}, "budget": {"replications": 400}}
     result = meshpoll.optimize(changed, simulate, store=tmp_path / "s.db", update=True)
     assert (result.best.point, result.guarantee.met) == ({"kind": "plain"}, True)
+
+
+def test_a_watch_that_outlives_its_store_ends_with_a_meshpoll_error():
+    with ThreadPoolExecutor(1) as pool:
+        service = Embedded(":memory:")
+        watch = meshpoll.Client(service).create_study(spec()).watch()
+        next(watch)
+        waiting = pool.submit(list, watch)
+        time.sleep(0.05)
+        service.close()
+        assert isinstance(waiting.exception(), meshpoll.UnavailableError)
