@@ -66,7 +66,8 @@ class BoxProblem:
         """From the unit cube to the box, with an equal part of the cube for each whole number."""
         whole = np.arange(self.size) < self.integers
         points = self.low + shares * (self.high - self.low + whole)
-        return np.minimum(np.where(whole, np.floor(points), points), self.high)
+        inside: Vector = np.minimum(np.where(whole, np.floor(points), points), self.high)
+        return inside
 
 
 def shifted(problem: BoxProblem, seed: int) -> BoxProblem:

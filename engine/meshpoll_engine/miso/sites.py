@@ -79,7 +79,8 @@ class Sites:
 
     def order(self) -> np.ndarray:
         """The sites' numbers, the best first."""
-        return np.lexsort((self.values, self.violations))
+        order: np.ndarray = np.lexsort((self.values, self.violations))
+        return order
 
     def excesses(self) -> Array:
         """Of each constraint on responses. One without a scale counts as the largest that has."""

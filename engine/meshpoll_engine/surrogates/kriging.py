@@ -50,8 +50,10 @@ class Kriging:
         self.variance = max(float(self.weights @ (values - self._level)) / len(sites), 1e-100)
 
     def correlations(self, positions: Array) -> Array:
+        squares = squared_distances(positions * self._scales, self._sites)
         # The cap spares the arithmetic of subnormal numbers, which is very slow.
-        return np.exp(-np.minimum(squared_distances(positions * self._scales, self._sites), 100))
+        correlations: Array = np.exp(-np.minimum(squares, 100))
+        return correlations
 
     def at(self, positions: Array) -> tuple[Array, Array]:
         """The prediction and its standard error."""
