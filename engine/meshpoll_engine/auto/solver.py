@@ -19,7 +19,9 @@ from meshpoll_engine.plain import unpacked
 from meshpoll_engine.sampling.comparison import Comparison
 from meshpoll_engine.sampling.sampler import Sampler
 from meshpoll_engine.sampling.samples import Step
+from meshpoll_engine.sampling.seeds import Purpose, stream
 from meshpoll_engine.settings import SolverSettings
+from meshpoll_engine.space.poll import poll_points
 from meshpoll_engine.space.variables import Point
 from meshpoll_engine.spec import Spec
 
@@ -32,6 +34,7 @@ _CONVERGED = 2e-3  # of what the model has gained, where it expects no more than
 _BETWEEN_CHECKS = 1.5  # times what has been spent, since a center off a limit always looks lost
 _MOST_SETBACKS = 6
 _RIVAL_ROUNDS = 4
+_WALKING = 6  # replications for each point of a poll
 
 
 def applies(spec: Spec) -> bool:
@@ -77,13 +80,18 @@ class _Step:
         if region.basis.shape[1]:
             shared = yield from seeds_are_shared(sampler, region, start)
             self._field.state = replace(self._field.state, seeds_work=shared)
-            count = min(int(_SURVEY * sampler.left), 20 * len(region.indices))
-            if count >= 2 * len(region.indices) + 2 and not self._field.checked:
-                found = yield from survey(sampler, region, start, count)
-                best, _ = yield from compare(
-                    sampler, [start, *found[:3]], max(count // 2, 16), "survey", 3
-                )
+            best = yield from self._look_around(start, _SURVEY, 3)
         return self._field.moved_to(best)
+
+    def _look_around(self, here: Point, share: float, errors: float) -> Step[Point]:
+        """A survey's best point, if it leads by so many standard errors."""
+        sampler, region = self._sampler, self._field.region(here)
+        count = min(int(share * sampler.left), 20 * len(region.indices))
+        if count < 2 * len(region.indices) + 2 or self._field.checked:
+            return here
+        found = yield from survey(sampler, region, here, count)
+        points = [here, *found[:3]]
+        return (yield from compare(sampler, points, max(count // 2, 16), "survey", errors))[0]
 
     def run(self) -> Step[State]:
         sampler, state, model = self._sampler, self._field.state, self._field.state.models[0]
@@ -155,15 +163,35 @@ class _Step:
         return score.of(here) - score.of(anchor) > error and model.point != anchor.point
 
     def _retreat(self, model: Model) -> Step[State]:
-        """If a comparison agrees, begin again from the anchor, with an ever smaller ellipsoid."""
+        """If a comparison agrees, begin again: elsewhere, or near the anchor and more narrowly."""
         state, anchor = self._field.state, self._field.state.anchor
         best, _ = yield from compare(
             self._sampler, [model.point, anchor], self._field.effort(), "retreat", 2.2
         )
-        if best != anchor or not (region := self._field.region(anchor)).basis.shape[1]:
+        if best != anchor:
             return state
-        again = first_model(region, anchor, model.seeds_work, 8.0 ** -(state.retreats + 1))
-        return replace(self._field.with_model(again), retreats=state.retreats + 1)
+        size, start = 1.0, (yield from self._look_around(anchor, 2 * _SURVEY, 1))
+        if start == anchor:
+            start = anchor = yield from self._walk(anchor)
+            size = 8.0 ** -(state.retreats + 1)
+        if not (region := self._field.region(start)).basis.shape[1]:
+            return state
+        again = first_model(region, start, model.seeds_work, size)
+        return replace(self._field.with_model(again), anchor=anchor, retreats=state.retreats + 1)
+
+    def _walk(self, point: Point) -> Step[Point]:
+        """Poll with the first steps while that wins. A cliff on one axis hides no other's slope."""
+        sampler = self._sampler
+        steps = Mesh(sampler.spec, self._field.first_steps).steps(0)
+        random = stream(sampler.spec.seed, Purpose.POLL, self._field.state.direct.iterations)
+        cost = _WALKING * (2 * len(steps) + 1)
+        while cost <= _SCOUTING * self._field.allowance():
+            poll = poll_points(self._space, point, steps, random)
+            best, _ = yield from compare(sampler, [point, *poll], cost, "retreat")
+            if best == point:
+                break
+            point = best
+        return point
 
     def _try_another_basin(self, model: Model) -> Step[State]:
         region = self._field.region(model.point)

@@ -75,10 +75,12 @@ def first_steps(
     steps, probed, level = dict(guesses), list(numeric), 0.0
     tried: dict[int, dict[float, float]] = {index: {} for index in unsure}  # effects, by step
     felt: set[int] = set()  # the variables whose effect has stood out from the noise
+    safe = {index: guesses[index] for index in unsure}  # the longest step that may be kept
     for _ in range(_SCALING_ROUNDS):
         if not unsure or sampler.spent + size * (2 * len(probed) + 1) > ceiling:
             break
-        effects, noise = yield from _effects(sampler, start, {i: steps[i] for i in probed}, size)
+        trying = {index: steps[index] for index in probed}
+        effects, noise, gaining = yield from _effects(sampler, start, trying, size)
         level = level or max(
             _middle([e for e in effects.values() if 4 * noise < e < math.inf]), 8 * noise
         )
@@ -89,6 +91,8 @@ def first_steps(
             shorter = (e for step, e in earlier.items() if step < steps[index])
             levels_off = effect and any(e > effect / 2 for e in shorter)
             earlier[steps[index]] = seen
+            if index in gaining:
+                safe[index] = max(safe[index], steps[index])
             if level / 8 < effect < 8 * level and not levels_off:
                 del tried[index]
             elif not levels_off:  # an effect grows as the step or its square; assume the square
@@ -104,13 +108,19 @@ def first_steps(
             steps[index] = guesses[index]
         elif steps[index] > guesses[index]:
             steps[index] = min(s for s, e in earlier.items() if e >= max(earlier.values()) / 2)
+    # A step far longer than the way to the one bound must have shown a gain on the open side.
+    for index, longest in safe.items():
+        variable, value = numeric[index], start[index]
+        if value is not None and (variable.has_low or variable.has_high):
+            room = float(value - variable.low if variable.has_low else variable.high - value)
+            steps[index] = min(steps[index], max(longest, room))
     return steps
 
 
 def _effects(
     sampler: Sampler, center: Point, steps: Mapping[int, float], size: int
-) -> Step[tuple[dict[int, float], float]]:
-    """How much each step changes the objective, and the standard error of that."""
+) -> Step[tuple[dict[int, float], float, set[int]]]:
+    """How much each step changes the objective, the standard error of that, and which gain."""
     random = stream(sampler.spec.seed, Purpose.START, sampler.trace.requests)
     sides = {
         index: poll_points(sampler.spec.space, center, {index: exact(step)}, random)
@@ -131,7 +141,7 @@ def _effects(
         if size == 1:
             noise = sampler.score.noise(sampler.history[center]) * math.sqrt(2)
     else:
-        return {}, 0.0
+        return {}, 0.0, set()
     changes = {
         index: [abs(mean(point) - mean(center)) for point in pair]
         for index, pair in sides.items()
@@ -139,7 +149,8 @@ def _effects(
     }
     # A step that fails on both sides is too long, as if its effect were without limit.
     effects = {i: max(filter(math.isfinite, c), default=math.inf) for i, c in changes.items()}
-    return effects, noise
+    gaining = {i for i, pair in sides.items() for p in pair if mean(p) < mean(center) - 3 * noise}
+    return effects, noise, gaining
 
 
 def _middle(numbers: list[float]) -> float:
