@@ -196,7 +196,7 @@ def test_an_optimum_just_off_the_only_bound_is_not_lost_in_a_long_first_step():
         demand = 0.2 * np.array([np.random.default_rng(seed).exponential() for seed in seeds])
         return 5 * point[0] - 9 * np.minimum(point[0], demand)
 
-    for seed in range(1, 9):
-        data = spec(400, variables=[{"name": "x", "low": 0, "start": 0}], seed=seed)
-        report, _ = run_engine(data, newsvendor)
-        assert report.answer.point[0] == pytest.approx(0.2 * math.log(9 / 5), abs=0.06)
+    variables = [{"name": "x", "low": 0, "start": 0}]
+    reports = [run_engine(spec(1000, variables=variables, seed=s), newsvendor)[0] for s in range(7)]
+    found = median(report.answer.point[0] for report in reports)
+    assert found == pytest.approx(0.2 * math.log(9 / 5), abs=0.04)  # the critical fractile

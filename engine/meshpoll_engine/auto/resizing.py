@@ -17,6 +17,7 @@ _SLOPE_SHARE = 0.03  # of the squared slope: an error this small does not spoil 
 _BIAS = 2  # standard deviations of the rings' disagreement, beyond what noise gives
 _BEND = 0.12  # under shared seeds, the curvature that suffices, as a share of the slope's noise
 _EVENING = 0.4  # a power of 1/2 would even out the curvatures at once, and follow their noise
+_THINNEST = 0.4  # of the spread toward a limit, in one round
 _BATCH_GROWTH = 1.5
 _LOST_IN_NOISE, _CLEAR = 2.5, 10  # the squared slope over its error
 
@@ -84,12 +85,13 @@ def thinned(found: Findings, change: Array, limits: int) -> Array:
     quadratic, curvature = found.quadratic, found.curvature
     spreads = np.linalg.norm(quadratic.normals[:limits], axis=1)
     room = quadratic.slacks[:limits] / margin(found.dimensions)
-    clear = 4 * math.sqrt(found.slope.error / found.dimensions)
+    clear = 4 * math.sqrt(found.slope.error / found.dimensions) + 1e-300
     for limit in np.flatnonzero(room < 2 * spreads):
         normal, spread = quadratic.normals[limit], spreads[limit]
-        bends = normal @ curvature.hessian @ normal > 2 * curvature.error * spread**2
-        factor = 0.7 if found.multipliers[limit] * spread > clear else 0.8 if bends else 1.2
-        most = max(room[limit], factor * spread)
+        bends = normal @ curvature.hessian @ normal > 4 * curvature.error * spread**2
+        # Thin enough for the push to stay clear. Once it is lost in noise, the iterate drifts off.
+        factor = max(1.5 * clear / max(found.multipliers[limit] * spread, clear), _THINNEST)
+        most = max(room[limit], min(factor, 0.8 if bends else 1.2) * spread)
         if (new_spread := float(np.linalg.norm(normal @ change))) > most:
             change = stretched(change, normal, most / new_spread)
     return change
