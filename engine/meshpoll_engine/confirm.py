@@ -1,5 +1,6 @@
 """The confirm stage: estimates for a settled answer, from seeds that played no part in it."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 from meshpoll_engine.intervals import (
@@ -8,9 +9,11 @@ from meshpoll_engine.intervals import (
     mean_interval,
     variance_interval,
 )
+from meshpoll_engine.sampling.batch import sample_all
 from meshpoll_engine.sampling.sampler import OutageError, Sampler
-from meshpoll_engine.sampling.samples import Step, failed
+from meshpoll_engine.sampling.samples import Samples, Step, failed
 from meshpoll_engine.space.variables import Point
+from meshpoll_engine.spec import Spec
 
 _START_SHARE = 4  # one replication in so many goes to the start, to measure the gain
 _TOO_MANY_FAILURES = 5  # with no success, at a point that has worked
@@ -50,10 +53,26 @@ def confirm(sampler: Sampler, best: Point, start: Point | None) -> Step[Confirma
         gain = difference_interval(
             sampler.score.values(others[0]), sampler.score.values(samples), paired
         )
-    estimates = {
+    return Confirmation(best, _estimates(sampler.spec, good), gain)
+
+
+def confirm_all(sampler: Sampler, points: Sequence[Point]) -> Step[list[Confirmation]]:
+    """Share what is left evenly. A point with too little for an interval is left out."""
+    each, spare = divmod(sampler.left, max(len(points), 1))
+    counts = {point: each + (number < spare) for number, point in enumerate(points)}
+    samples = yield from sample_all(sampler, counts, "confirm")
+    good = {point: own[~failed(own)] for point, own in samples.items()}
+    if sum(counts.values()) >= _TOO_MANY_FAILURES and not any(map(len, good.values())):
+        raise OutageError
+    return [
+        Confirmation(p, _estimates(sampler.spec, g), None) for p, g in good.items() if len(g) > 1
+    ]
+
+
+def _estimates(spec: Spec, good: Samples) -> dict[str, Estimate]:
+    return {
         name: (variance_interval if statistic.variance else mean_interval)(
             good[:, statistic.response]
         )
-        for name, statistic in sampler.spec.statistics.items()
+        for name, statistic in spec.statistics.items()
     }
-    return Confirmation(best, estimates, gain)

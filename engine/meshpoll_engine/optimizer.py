@@ -5,7 +5,7 @@ with its summaries; an optimizer built from those asks for the same replications
 """
 
 import math
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any
 
@@ -20,9 +20,11 @@ from meshpoll_engine.answer import (
 from meshpoll_engine.auto import solver
 from meshpoll_engine.auto.field import State
 from meshpoll_engine.auto.noiseless.portfolio import Portfolio
-from meshpoll_engine.confirm import Confirmation, confirm
+from meshpoll_engine.confirm import Confirmation, confirm, confirm_all
 from meshpoll_engine.miso import loop as miso
 from meshpoll_engine.miso.strategies import Paper
+from meshpoll_engine.pareto import search as pareto
+from meshpoll_engine.pareto.front import Front, choose_from_history, most_confirmable, reported
 from meshpoll_engine.plain import Plain, from_plain, to_plain
 from meshpoll_engine.sampling.history import History, Summary
 from meshpoll_engine.sampling.sampler import OutageError, Sampler, SamplerState, Trace
@@ -45,9 +47,10 @@ class Checkpoint:
     sampler: SamplerState = field(default_factory=SamplerState)
     search: State | None = None
     surrogate_search: miso.State | None = None
+    front_search: pareto.State | None = None
     guarantee: Guarantee | None = None
     ending: str = ""  # why the search has stopped, once it has
-    confirmation: Confirmation | None = None
+    confirmations: tuple[Confirmation, ...] = ()  # of the incumbent, or of the front
     finished: bool = False
 
 
@@ -55,6 +58,7 @@ class Checkpoint:
 class Report:
     start: Point = ()
     answer: Answer | None = None
+    front: Front | None = None  # in its place, with several objectives
     guarantee: Guarantee | None = None
     ending: str = ""
     finished: bool = False
@@ -93,6 +97,7 @@ class Optimizer:
         self._outage = False
         self._steps: Step[None] | None = None
         self._surrogate_loop: miso.Loop | None = None
+        self._front: Front | None = None
 
     @classmethod
     def warm(
@@ -155,11 +160,23 @@ class Optimizer:
             in_proportion = budget.confirming(self._sampler.spent / (1 - budget.confirm))
             confirming = min(confirming, max(in_proportion, _FEWEST_AFTER_FINISH))
         self._save(ending=ending, confirming=int(min(confirming, most_confirming)))
+        if self._spec.has_front:
+            return self._settle_front()
         best = self._state.incumbent if guarantee and guarantee.met else None
         searched = self._state.search or self._state.surrogate_search
         if not best and not searched and self._spec.solver.name != "select":
             self._save(incumbent=unless_beaten(self._sampler, self._state.incumbent))
-        self._save(incumbent=best or recommended(self._sampler, self._selected()))
+        return self._save(incumbent=best or recommended(self._sampler, self._selected()))
+
+    def _settle_front(self) -> None:
+        search = self._state.front_search or pareto.State()
+        choice = search.choice
+        if not choice or not search.pooled or self._spec.deterministic:  # no model knows better
+            choice = choose_from_history(self._sampler)
+        if choice:
+            size = most_confirmable(self._spec, self._state.confirming)
+            choice = replace(choice, points=choice.points[:size])
+        self._save(front_search=replace(search, choice=choice))
 
     def _run(self) -> Step[None]:
         if self._state.finished:
@@ -185,6 +202,8 @@ class Optimizer:
             if not self._history.worked() and sampler.state().streak:
                 raise OutageError
             return self.end_search("budget")
+        if self._spec.has_front:
+            return (yield from self._front_step())
         if self._spec.solver.name == "select":
             return (yield from self._select())
         if strategy := _surrogate_strategy(self._spec):
@@ -209,6 +228,14 @@ class Optimizer:
         if state.ending:
             self.end_search(state.ending)
 
+    def _front_step(self) -> Step[None]:
+        earlier = self._sampler.trace.requests
+        search = yield from pareto.step(self._sampler, self._state.front_search)
+        yield from self._sampler.collect(before=earlier)
+        self._save(front_search=search)
+        if search.ending:
+            self.end_search(search.ending)
+
     def _select(self) -> Step[None]:
         best, guarantee = yield from select(self._sampler)
         if not self._history.worked():
@@ -222,17 +249,20 @@ class Optimizer:
     def _confirm(self) -> Step[None]:
         sampler, state, start = self._sampler, self._state, self._spec.start
         yield from sampler.collect()
-        confirmation = None
-        if (best := state.incumbent) is not None:
-            sampler.limit = min(sampler.spent + state.confirming, state.budget.limit)
-            confirmation = yield from confirm(
-                sampler, best, start if is_baseline(sampler, start) else None
-            )
+        sampler.limit = min(sampler.spent + state.confirming, state.budget.limit)
+        points: Sequence[Point] = ()
+        found: list[Confirmation] = []
+        if self._spec.has_front:
+            choice = state.front_search.choice if state.front_search else None
+            found = yield from confirm_all(sampler, points := choice.points if choice else ())
+        elif state.incumbent is not None:
+            points, baseline = [state.incumbent], start if is_baseline(sampler, start) else None
+            one = yield from confirm(sampler, state.incumbent, baseline)
+            found = [one] if one else []
         # A small raise of the budget must not trade a good interval for a poor one.
-        known = [c for c in (confirmation, state.confirmation) if c and c.point == best]
-        self._save(
-            confirmation=max(known, key=lambda c: c.replications, default=None), finished=True
-        )
+        known = sorted([*state.confirmations, *found], key=lambda c: c.replications)
+        fullest = {c.point: c for c in known if c.point in points}
+        self._save(confirmations=tuple(fullest.values()), finished=True)
 
     def _adopt_budget(self) -> None:
         spec, old = self._spec, self._state.budget
@@ -248,7 +278,10 @@ class Optimizer:
             )
 
     def _save(self, **changes: Any) -> None:
-        self._state = replace(self._state, sampler=self._sampler.state(), **changes)
+        old = self._state
+        self._state = replace(old, sampler=self._sampler.state(), **changes)
+        if "front_search" in changes or self._state.finished != old.finished:
+            self._front = None
         self._summaries |= {summary.point: summary for summary in self._history.take_changes()}
         self._unsaved = True
 
@@ -263,10 +296,12 @@ class Optimizer:
         guarantee = state.guarantee
         if state.ending and not guarantee:
             guarantee = unmet_guarantee(self._spec)
-        search = state.search.direct if state.search else state.surrogate_search
+        direct = state.search.direct if state.search else None
+        search = direct or state.surrogate_search or state.front_search
         return Report(
             start=self._spec.start,
-            answer=self._answer(),
+            answer=None if self._spec.has_front else self._answer(),
+            front=self._reported_front(),
             guarantee=guarantee,
             ending=state.ending,
             finished=state.finished,
@@ -276,10 +311,18 @@ class Optimizer:
             planned=planned if state.ending else self._spec.budget.limit,
         )
 
+    def _reported_front(self) -> Front | None:
+        """It is worked out once for each step."""
+        state = self._state
+        if not self._front and state.front_search and state.front_search.choice:
+            confirmations = state.confirmations if state.finished else ()
+            self._front = reported(self._sampler, state.front_search.choice, confirmations)
+        return self._front
+
     def _answer(self) -> Answer | None:
         state = self._state
-        if state.finished and state.confirmation:
-            return from_confirmation(self._sampler, state.confirmation)
+        if state.finished and state.confirmations:
+            return from_confirmation(self._sampler, state.confirmations[0])
         point = state.incumbent if state.ending else self._selected()
         if point is None or not self._history[point].successes:
             point = recommended(self._sampler, None)

@@ -37,9 +37,9 @@ class Guarantee:
 def unmet_guarantee(spec: Spec) -> Guarantee | None:
     """What the spec asks for, with an indifference of 0 where it leaves that to the budget."""
     given = spec.solver
-    if given.name != "select" or spec.deterministic:
+    if given.name != "select" or spec.deterministic or spec.has_front:
         return None
-    delta = given.delta or spec.tolerance.get(spec.objectives[0].output, 0.0)
+    delta = given.delta or spec.objective_tolerance
     return Guarantee(given.selection or "ssm", 1 - (given.alpha or _ERROR_RATE), delta)
 
 

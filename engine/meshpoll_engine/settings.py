@@ -3,6 +3,7 @@
 import math
 from collections.abc import Callable
 from dataclasses import dataclass, fields, replace
+from typing import Any
 
 from meshpoll_engine.errors import SpecError, member, require
 
@@ -26,10 +27,20 @@ _KERNEL_RULES: tuple[_Rule, ...] = (
     ("bandwidth_low bandwidth_high", lambda value: 1e-6 <= value <= 1e6, "from 1e-6 to 1e6"),
 )
 _ONLY_KEYS = {
-    "select": ("name", "selection", "alpha", "delta", "first_stage"),
-    "miso": ("name", "strategy"),
+    "select": ("selection", "alpha", "delta", "first_stage"),
+    "miso": ("strategy",),
+    "smomads": ("design", "subproblem", "second_stage"),
 }
 STRATEGIES = ("cs", "rs", "tv", "sm", "ei", "cstv", "cstv-local", "cstv-mads")
+DESIGNS = ("factorial", "central-composite", "box-behnken", "adaptive")
+_CLOSED_SETS = {
+    "name": ("auto", "mgps", "mads", "miso", "smomads", "select"),
+    "selection": ("rinott", "sas", "ssm"),
+    "search": ("none", "kernel"),
+    "strategy": STRATEGIES,
+    "design": DESIGNS,
+    "subproblem": ("mgps", "mads", "auto"),
+}
 
 
 @dataclass(frozen=True)
@@ -63,29 +74,37 @@ class SolverSettings:
     stop_alpha: float | None = None
     stop_noise_ratio: float | None = None
     strategy: str | None = None
+    design: str | None = None
+    subproblem: str | None = None
+    second_stage: bool | None = None
+
+    def given_keys(self) -> list[str]:
+        """Those besides the name."""
+        return [key.name for key in fields(self)[1:] if getattr(self, key.name) is not None]
 
     def checked(self) -> "SolverSettings":
         _check(self, "solver", _RULES)
-        name = member("solver.name", self.name, ("auto", "mgps", "mads", "miso", "select"))
-        selection, search, strategy = self.selection, self.search, self.strategy
-        if strategy is not None:
-            strategy = member("solver.strategy", strategy, STRATEGIES)
-            if name != "miso":
-                raise SpecError('solver.strategy has no effect. Set name = "miso", or remove it.')
-        if selection is not None:
-            selection = member("solver.selection", selection, ("rinott", "sas", "ssm"))
-        if search is not None:
-            search = member("solver.search", search, ("none", "kernel"))
+        members: dict[str, Any] = {
+            key: member(f"solver.{key}", getattr(self, key), allowed)
+            for key, allowed in _CLOSED_SETS.items()
+            if getattr(self, key) is not None
+        }
+        checked = replace(self, **members)
         if kernel := self.kernel:
-            if search != "kernel":
+            if checked.search != "kernel":
                 raise SpecError('solver.kernel has no effect. Add search = "kernel", or remove it.')
             _check(kernel, "solver.kernel", _KERNEL_RULES)
             low, rule = kernel.bandwidth_low, f"at most bandwidth_high, {kernel.bandwidth_high:g}"
             require(low <= kernel.bandwidth_high, "solver.kernel.bandwidth_low", low, rule)
-        for key in (field.name for field in fields(self) if getattr(self, field.name) is not None):
+        name = checked.name
+        for key in self.given_keys():
+            for owner in ("miso", "smomads"):
+                if key in _ONLY_KEYS[owner] and name != owner:
+                    advice = f'Set name = "{owner}", or remove it.'
+                    raise SpecError(f"solver.{key} has no effect. {advice}")
             if name in _ONLY_KEYS and key not in _ONLY_KEYS[name]:
                 raise SpecError(f"solver.{key} has no effect on the solver {name!r}. Remove it.")
-        return replace(self, name=name, selection=selection, search=search, strategy=strategy)
+        return checked
 
 
 def _check(settings: object, table: str, rules: tuple[_Rule, ...]) -> None:

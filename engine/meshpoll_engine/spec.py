@@ -21,6 +21,8 @@ from meshpoll_engine.space.variables import Point, Value, Variable
 
 MOST_REPLICATIONS = 2**31 - 1
 _LONGEST_NAME = 200
+_MOST_OBJECTIVES = 10
+_LARGEST_FRONT = 500  # a result with more might not fit a message
 _FEWEST_TO_CONFIRM = 6  # four at the answer and two at the start: the least for both intervals
 
 
@@ -30,6 +32,13 @@ class Objective:
     goal: str = "minimize"
     output: str = ""
     statistic: str = "mean"
+    aspiration: float | None = None
+    reservation: float | None = None
+
+    @property
+    def sign(self) -> float:
+        """What makes it something to minimize."""
+        return -1.0 if self.goal == "maximize" else 1.0
 
     def checked(self) -> "Objective":
         # Both spellings are common, and there is no doubt what either means.
@@ -38,7 +47,19 @@ class Objective:
         statistic = member(
             f"objective {self.name!r}: statistic", self.statistic, ("mean", "variance")
         )
-        return replace(self, goal=goal, output=self.output or self.name, statistic=statistic)
+        checked = replace(self, goal=goal, output=self.output or self.name, statistic=statistic)
+        checked._check_levels()
+        return checked
+
+    def _check_levels(self) -> None:
+        where, wish, worst = f"objective {self.name!r}", self.aspiration, self.reservation
+        for key, level in (("aspiration", wish), ("reservation", worst)):
+            if level is not None:
+                require(abs(level) <= 1e150, f"{where}: {key}", level, "within ±1e150")
+        if wish is not None and worst is not None:
+            side = "below" if self.sign > 0 else "above"
+            rule = f"{side} the reservation, {worst:g}, as the goal is to {self.goal}"
+            require(self.sign * wish < self.sign * worst, f"{where}: aspiration", wish, rule)
 
 
 @dataclass(frozen=True)
@@ -89,6 +110,28 @@ class Spec:
     parallelism: int = 1
     lease_seconds: float = 60.0
     solver: SolverSettings = field(default_factory=SolverSettings)
+    front_size: int = 100
+
+    @property
+    def has_front(self) -> bool:
+        return len(self.objectives) > 1
+
+    @property
+    def objective_tolerance(self) -> float:
+        """The smallest difference in score that matters, or 0. Several objectives' has no units."""
+        return 0.0 if self.has_front else self.tolerance.get(self.objectives[0].output, 0.0)
+
+    def subproblem(self, solver: str, replications: int, parallelism: int) -> "Spec":
+        """For a search that is one part of this study's."""
+        part = replace(
+            self,
+            solver=SolverSettings(solver),
+            budget=Budget(replications, confirm=0),
+            parallelism=parallelism,
+            candidates=(),
+        )
+        vars(part).update(space=self.space, start=self.start, _constraints=self._constraints)
+        return part
 
     @cached_property
     def responses(self) -> tuple[str, ...]:
@@ -114,7 +157,7 @@ class Spec:
 
     @cached_property
     def statistics(self) -> dict[str, Statistic]:
-        """What an answer estimates, by name. The objective comes first."""
+        """What an answer estimates, by name. The objectives come first."""
         named = {
             goal.name: Statistic(self.responses.index(goal.output), goal.statistic == "variance")
             for goal in self.objectives
@@ -169,10 +212,10 @@ def read_spec(data: Mapping[str, Any]) -> Spec:
         raise SpecError('variables is missing. Add one: { name = "x", low = 0, high = 1 }.')
     if not given.objectives:
         raise SpecError('objectives is missing. Add objectives = [{ name = "cost" }].')
-    if len(given.objectives) > 1:
+    if len(given.objectives) > _MOST_OBJECTIVES:
         raise SpecError(
-            f"objectives has {len(given.objectives)} entries, but a study optimizes one. "
-            "Keep one, and list the other responses in outputs."
+            f"objectives has {len(given.objectives)} entries, but a study takes "
+            f"{_MOST_OBJECTIVES} at most. List the others in outputs, or make them constraints."
         )
     _check_names("variables[{}].name", [variable.name for variable in given.variables])
     _check_names("objectives[{}].name", [objective.name for objective in given.objectives])
@@ -180,6 +223,8 @@ def read_spec(data: Mapping[str, Any]) -> Spec:
     require(given.seed >= 0, "seed", given.seed, "from 0 to 2^63 - 1")
     require(1 <= given.parallelism <= 10**5, "parallelism", given.parallelism, "from 1 to 100000")
     require(0 < given.lease_seconds < math.inf, "lease_seconds", given.lease_seconds, "above 0")
+    size, sizes = given.front_size, f"from 2 to {_LARGEST_FRONT}"
+    require(2 <= size <= _LARGEST_FRONT, "front_size", size, sizes)
     given.budget.check()
 
     spec = replace(
@@ -201,6 +246,7 @@ def read_spec(data: Mapping[str, Any]) -> Spec:
         require(0 < tolerance < math.inf, f"tolerance.{name}", tolerance, "above 0")
     if spec.deterministic and any(statistic.variance for statistic in spec.statistics.values()):
         raise SpecError("deterministic is true, so every variance is 0. Remove one or the other.")
+    _check_objective_count(spec)
     if spec.solver.name == "miso":
         _check_for_miso(spec)
     _check_candidates(spec)
@@ -223,6 +269,29 @@ def _candidate(space: Space, position: int, values: Mapping[str, Value]) -> Poin
     if broken := space.broken(point):
         raise SpecError(f"{where} breaks the constraint {broken!r}. Change or remove it.")
     return point
+
+
+def _check_objective_count(spec: Spec) -> None:
+    name = spec.solver.name
+    if not spec.has_front:
+        if name == "smomads":
+            raise SpecError(
+                "solver.name is 'smomads', which needs several objectives. Add another, or use "
+                "the solver 'auto'."
+            )
+        if (spec.objectives[0].aspiration, spec.objectives[0].reservation) != (None, None):
+            raise SpecError(
+                f"objective {spec.objectives[0].name!r}: aspiration and reservation have no "
+                "effect with one objective. Remove them, or add another objective."
+            )
+    elif name not in ("auto", "smomads", "select"):
+        within = f', or name = "smomads" with subproblem = "{name}"' * (name != "miso")
+        raise SpecError(
+            f"solver.name is {name!r}, which optimizes one objective, but there are "
+            f"{len(spec.objectives)}. Use the solver 'auto'{within}."
+        )
+    elif name != "smomads" and (keys := spec.solver.given_keys()):
+        raise SpecError(f"solver.{keys[0]} has no effect with several objectives. Remove it.")
 
 
 def _check_for_miso(spec: Spec) -> None:

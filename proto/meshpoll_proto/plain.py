@@ -15,6 +15,7 @@ M = TypeVar("M", bound=Message)
 Value = float | int | str | bool
 
 _EXACT_INTEGERS = 2**53
+_SYNONYMS = {"min": "low", "max": "high", "upper": "high", "choices": "values", "direction": "goal"}
 
 
 def to_dict(message: Message) -> dict[str, Any]:
@@ -63,7 +64,7 @@ def check_keys(table: Iterable[object], known: Iterable[str], where: str) -> Non
     names = list(known)
     for key in table:
         if key not in names:
-            close = get_close_matches(str(key).lower(), names, n=1)
+            close = get_close_matches(_SYNONYMS.get(typed := str(key).lower(), typed), names, n=1)
             hint = f"Did you mean {close[0]!r}?" if close else f"Use: {', '.join(names)}."
             raise InputError(f"{where or 'the spec'} has the unknown key {key!r}. {hint}")
 

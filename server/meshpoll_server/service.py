@@ -215,7 +215,7 @@ class Service:
 
 def _listed(record: StudyRecord) -> study_pb2.Study:
     spec = specs.spec_from_json(record.spec)
-    return views.study(spec, Status.from_json(record.status), specs.spec_message(spec))
+    return views.study(spec, Status.from_record(record), specs.spec_message(spec))
 
 
 def _check_ask(request: pb.AskRequest) -> None:

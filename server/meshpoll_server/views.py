@@ -5,7 +5,9 @@ from collections.abc import Mapping, MutableMapping
 
 from google.protobuf import struct_pb2
 
+from meshpoll_engine.answer import Answer
 from meshpoll_engine.intervals import Estimate
+from meshpoll_engine.pareto.front import Front
 from meshpoll_engine.plain import to_plain
 from meshpoll_engine.sampling.samples import mean
 from meshpoll_engine.spec import Spec
@@ -40,14 +42,13 @@ def result(spec: Spec, status: Status) -> study_pb2.Result:
     if status.report.start:
         _write_point(message.start, spec.space.named(status.report.start))
     if answer := status.report.answer:
-        _write_point(message.best.point, spec.space.named(answer.point))
-        message.best.feasible = answer.feasible
-        message.best.constraints.update(answer.verdicts)
-        message.best.confirmed = answer.confirmed
-        for name, estimate in answer.estimates.items():
-            message.best.estimates[name].CopyFrom(_estimate(estimate))
+        _write_answer(message.best, spec, answer)
         if answer.gain:
             message.gain.CopyFrom(_estimate(answer.gain))
+    if front := status.report.front:
+        for entry in front.entries:
+            _write_answer(message.front.add(), spec, entry)
+        message.measures.CopyFrom(_measures(spec, front))
     return message
 
 
@@ -102,6 +103,22 @@ def ledger_entry(work: Work, row: LedgerRow) -> pb.LedgerEntry:
     )
     _write_point(message.point, json.loads(row.point))
     return message
+
+
+def _write_answer(message: study_pb2.Recommendation, spec: Spec, answer: Answer) -> None:
+    _write_point(message.point, spec.space.named(answer.point))
+    message.feasible = answer.feasible
+    message.constraints.update(answer.verdicts)
+    message.confirmed = answer.confirmed
+    for name, estimate in answer.estimates.items():
+        message.estimates[name].CopyFrom(_estimate(estimate))
+
+
+def _measures(spec: Spec, front: Front) -> study_pb2.Measures:
+    each = {"utopia": front.utopia, "nadir": front.nadir, "spreads": front.measures.spreads}
+    names = [objective.name for objective in spec.objectives]
+    named = {key: dict(zip(names, values, strict=True)) for key, values in each.items()}
+    return study_pb2.Measures(**to_plain(front.measures) | named)
 
 
 def _estimate(estimate: Estimate) -> study_pb2.Estimate:

@@ -42,6 +42,7 @@ class Decoder:
             refunded=result.refunded,
             switches=result.switches,
             guarantee=_guarantee(result.guarantee) if result.HasField("guarantee") else None,
+            measures=self._measures(result.measures) if result.HasField("measures") else None,
         )
 
     def progress(self, progress: study_pb2.Progress) -> records.Progress:
@@ -68,6 +69,21 @@ class Decoder:
             worker=entry.worker,
             task=entry.task,
             time=entry.time,
+        )
+
+    def _measures(self, given: study_pb2.Measures) -> records.Measures:
+        def ordered(values: Mapping[str, float]) -> dict[str, float]:
+            return {name: values[name] for name in self._responses if name in values}
+
+        return records.Measures(
+            utopia=ordered(given.utopia),
+            nadir=ordered(given.nadir),
+            hypervolume=given.hypervolume,
+            hyperarea_difference=given.hyperarea_difference,
+            spread=given.spread,
+            spreads=ordered(given.spreads),
+            distinct_choices=given.distinct_choices,
+            cluster=given.cluster,
         )
 
     def _recommendation(self, entry: study_pb2.Recommendation) -> records.Recommendation:

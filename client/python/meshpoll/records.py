@@ -60,8 +60,25 @@ class Guarantee:
 
 
 @dataclass(frozen=True)
+class Measures:
+    """A front's quality, with each objective scaled from 0 at `utopia` to 1 at `nadir`."""
+
+    utopia: dict[str, float]
+    nadir: dict[str, float]
+    hypervolume: float
+    hyperarea_difference: float
+    spread: float
+    spreads: dict[str, float]
+    distinct_choices: int
+    cluster: float
+
+
+@dataclass(frozen=True)
 class Result:
-    """A study's answer. `gain` is how much better `best` is than `start`, for either goal."""
+    """A study's answer. `gain` is how much better `best` is than `start`, for either goal.
+
+    With several objectives there is neither: `front` and `measures` take their place.
+    """
 
     state: str
     stop_reason: str
@@ -75,6 +92,7 @@ class Result:
     refunded: int
     switches: int
     guarantee: Guarantee | None
+    measures: Measures | None
 
     def to_dict(self) -> dict[str, Any]:
         """The result as JSON data. What is not known yet, such as an interval, is left out."""

@@ -1,10 +1,10 @@
 """Results in words, for a person to read."""
 
-import json
-import math
 from collections.abc import Mapping
 from typing import Any
 
+from meshpoll.figures import counted, estimate_text, value_text
+from meshpoll.front_table import front_lines
 from meshpoll.records import Estimate, Guarantee, Progress, Result
 
 _REASONS = {
@@ -38,7 +38,9 @@ def describe(
         if progress.seconds_left is not None:
             state += f", about {duration(progress.seconds_left)} left"
     limit = spec["budget"].get("replications")
-    spent = f"{result.replications:,}{f' of {limit:,}' if limit else ''} replications"
+    spent = counted(result.replications, "replication")
+    if limit and result.replications <= limit:  # a budget may be lowered afterwards
+        spent = f"{result.replications:,} of {counted(limit, 'replication')}"
     refunded = f" ({result.refunded:,} of them refunded)" if result.refunded else ""
     lines = [
         f"Study {spec['name']!r} is {state}.",
@@ -47,11 +49,15 @@ def describe(
     lines += filter(None, [result.message, progress.warning])
     if progress.first_failure and progress.first_failure not in result.message:
         lines.append(f"The first failure: {progress.first_failure}")
+    if result.front:
+        return "\n".join([*lines, "", *front_lines(spec, result)])
+    if len(spec["objectives"]) > 1:
+        return "\n".join([*lines, "", "No front yet: the first points are not all in."])
     if (best := result.best) is None:
         return "\n".join([*lines, "", "No best point yet: no replication has succeeded."])
 
     if result.switches:
-        lines.insert(2, f"{result.switches:,} switches between points.")
+        lines.insert(2, f"{result.switches:,} switches back to a point, for more samples.")
     so_far = "" if result.state == "finished" else " so far"
     lines += ["", _HEADINGS[best.feasible].format(so_far)]
     lines += _table({name: value_text(value) for name, value in best.point.items()})
@@ -62,30 +68,32 @@ def describe(
         heading = "Responses"
     else:
         heading = (
-            f"Estimates from {count:,} replications of the search: not confirmed, likely flattering"
+            f"Estimates from {counted(count, 'replication')} of the search: "
+            "not confirmed, likely flattering"
         )
-    lines += ["", heading, *_table({name: _estimate(e) for name, e in best.estimates.items()})]
+    lines += ["", heading, *_table({name: estimate_text(e) for name, e in best.estimates.items()})]
     if best.constraints:
         verdicts = {text: _VERDICTS[verdict] for text, verdict in best.constraints.items()}
         lines += ["", "Constraints on responses", *_table(verdicts)]
     if result.guarantee:
         lines += ["", _guarantee(result.guarantee)]
     if result.gain:
-        lines += ["", _gain(spec["objectives"][0]["name"], result.gain, best.point == result.start)]
+        start = "the first candidate" if spec["solver"]["name"] == "select" else "the start"
+        name = spec["objectives"][0]["name"]
+        lines += ["", _gain(name, result.gain, start, best.point == result.start)]
     return "\n".join(lines)
 
 
 def best_so_far(result: Result) -> str:
+    if result.front:
+        feasible = any(entry.feasible != "no" for entry in result.front)
+        return f"a front of {len(result.front)}" if feasible else "no feasible point yet"
     if result.best is None:
         return "no best yet"
     name, estimate = next(iter(result.best.estimates.items()))
     doubt = {"yes": "", "no": " (infeasible)", "undecided": " (may be infeasible)"}
-    return f"best {name} {estimate.value:.5g}{doubt[result.best.feasible]}"
-
-
-def value_text(value: object) -> str:
-    """A variable's value with all its digits, as a simulator's command gets it."""
-    return value if isinstance(value, str) else json.dumps(value)
+    rough = "" if result.state == "finished" else "about "
+    return f"best {name} {rough}{estimate.value:.5g}{doubt[result.best.feasible]}"
 
 
 def duration(seconds: float) -> str:
@@ -106,30 +114,14 @@ def _guarantee(guarantee: Guarantee) -> str:
     return f"Guarantee NOT met. Run to its end, {guarantee.procedure} {promise}."
 
 
-def _gain(name: str, gain: Estimate, at_start: bool) -> str:
+def _gain(name: str, gain: Estimate, start: str, at_start: bool) -> str:
     if at_start:
-        return "The search found nothing better than the start."
+        return f"The search found nothing better than {start}."
     if gain.high is not None and gain.high < 0:
-        return f"The start is better: the gain in {name} is {_estimate(gain)}. Keep the start."
+        return f"Keep {start}, which is better: the gain in {name} is {estimate_text(gain)}."
     if gain.low is not None and gain.low <= 0:
-        return f"Not clearly better than the start: the gain in {name} is {_estimate(gain)}."
-    return f"Better than the start by {_estimate(gain)} in {name}."
-
-
-def _estimate(estimate: Estimate) -> str:
-    """With as many digits as the interval makes meaningful."""
-    if estimate.low is None or estimate.high is None:
-        return f"{estimate.value:.8g}"
-    numbers = (estimate.value, estimate.low, estimate.high)
-    width, size = estimate.high - estimate.low, max(map(abs, numbers))
-    if not width:
-        return f"{estimate.value:.8g} (no noise seen)"
-    last = math.floor(math.log10(max(width, size * 1e-13))) - 1  # the last digit's power of ten
-    if 1e-4 <= size < 1e12:
-        value, low, high = (f"{number:.{max(-last, 0)}f}" for number in numbers)
-    else:
-        value, low, high = (f"{n:.{max(math.floor(math.log10(size)) - last, 1)}e}" for n in numbers)
-    return f"{value} ({low} to {high})"
+        return f"Not clearly better than {start}: the gain in {name} is {estimate_text(gain)}."
+    return f"Better than {start} by {estimate_text(gain)} in {name}."
 
 
 def _table(rows: Mapping[str, str]) -> list[str]:

@@ -21,6 +21,7 @@ from meshpoll_engine.space.variables import Point
 INNER = 0.55  # the inner ring's radius, which about minimizes the error of the extrapolated slope
 _MOST_PAIRS = 400  # distinct ones; a larger round replicates them
 _HALVINGS = 3  # of a pair that crosses a barrier, before it is dropped
+_MEASURED = ("odd", "means", "even", "repeats")
 
 
 @dataclass(frozen=True)
@@ -37,8 +38,10 @@ class Pairs:
     repeats: Array  # differences between a pair's replications: a row for odd, and one for means
 
     def scaled(self, factor: float) -> "Pairs":
-        names = ("odd", "means", "even", "repeats")
-        return replace(self, **{name: factor * getattr(self, name) for name in names})
+        return replace(self, **{name: factor * getattr(self, name) for name in _MEASURED})
+
+    def plus(self, other: "Pairs") -> "Pairs":
+        return replace(self, **{n: getattr(self, n) + getattr(other, n) for n in _MEASURED})
 
 
 @dataclass(frozen=True)
@@ -133,7 +136,7 @@ def replicate(
 
 def scores(sampler: Sampler, samples: Array) -> Array:
     """Points × seeds, from what `replicate` gives."""
-    return sampler.score.values(samples.reshape(-1, samples.shape[2])).reshape(samples.shape[:2])
+    return np.array([sampler.score.values(own) for own in samples])
 
 
 def _grouped(plus: list[Point], minus: list[Point], frames: list[int]) -> NDArray[np.int64]:

@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import replace
+from functools import reduce
 from typing import Any
 
 import numpy as np
@@ -126,14 +127,14 @@ class _Round:
 
     def _objective(self, sampled: Round) -> Pairs | None:
         """Its pairs, divided by their own size, so that no scale over- or underflows."""
-        pairs, old = sampled.responses[0], self._model
+        slopes, old = self._sampler.score.slopes(self._sampler.history[sampled.center]), self._model
+        pairs = reduce(Pairs.plus, (sampled.responses[n].scaled(s) for n, s in slopes.items()))
         if not (unit := float(np.nanmax(np.abs([pairs.odd, pairs.even])))):
             return None
         ratio = min(max(old.unit / unit, 1e-30), 1e30)
         self._curvature = self._curvature.scaled(ratio)
         self._update(unit=unit, noise=tuple(ratio**2 * variance for variance in old.noise))
-        maximizes = self._sampler.spec.objectives[0].goal == "maximize"
-        return pairs.scaled((-1 if maximizes else 1) / unit)
+        return pairs.scaled(1 / unit)
 
     def _noise(self, pairs: Pairs) -> float:
         """The variance of a pair's half-difference, as averaged over its replications."""

@@ -1,6 +1,7 @@
 """The default solver's loop: rounds of the model, with comparisons wherever it cannot decide."""
 
 import math
+from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -45,11 +46,11 @@ def applies(spec: Spec) -> bool:
     return spec.solver == SolverSettings() and means and modelled > 0 and enough
 
 
-def begin(sampler: Sampler, start: Point) -> Step[State]:
+def begin(sampler: Sampler, start: Point, first_steps: Sequence[float] = ()) -> Step[State]:
     """Where no model applies, the state has none, and every step is the poll's."""
     modelling, numeric = applies(sampler.spec), sampler.spec.space.numeric
     scales = [index for index, variable in numeric.items() if modelling and is_scale(variable)]
-    direct = yield from loop.begin(sampler, start, scales)
+    direct = yield from loop.begin(sampler, start, scales, first_steps)
     state = State(direct, (), direct.incumbent, limit=sampler.spec.budget.limit)
     return (yield from _Step(sampler, state).begin()) if modelling else state
 

@@ -45,14 +45,20 @@ class State:
     ending: str = ""  # "converged" or "exhausted", once the search is over
 
 
-def begin(sampler: Sampler, start: Point, scaled: Collection[int] = ()) -> Step[State]:
-    """Step 0: the first incumbent, mesh, α and δ. The `scaled` variables need no pilot."""
+def begin(
+    sampler: Sampler, start: Point, scaled: Collection[int] = (), known: Sequence[float] = ()
+) -> Step[State]:
+    """Step 0: the first incumbent, mesh, α and δ.
+
+    The `scaled` variables need no pilot, and none does if the first steps are `known`.
+    """
     planner = Planner(sampler.spec)
     if candidates := sampler.spec.candidate_points:
         selector = Selector(sampler, planner, planner.first(noise=0))
         start = (yield from selector.select([*candidates, start], "candidates")).best or start
     incumbent = yield from working_start(sampler, start)
-    steps = yield from first_steps(sampler, incumbent, scaled)
+    steps = dict(zip(sampler.spec.space.numeric, known, strict=False))
+    steps = steps or (yield from first_steps(sampler, incumbent, scaled))
     if search := _search(sampler, None):
         yield from search.begin(incumbent, steps)
     schedule = planner.first(sampler.score.noise(sampler.history[incumbent]))

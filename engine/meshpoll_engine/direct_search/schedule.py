@@ -94,8 +94,7 @@ class Planner:
         delta = schedule.delta or _delta(schedule.effort, noise) or math.inf
         first_stage = self._first_stage
         if self._given.delta is None:
-            tolerance = self._spec.tolerance.get(self._spec.objectives[0].output, 0.0)
-            delta = max(delta, tolerance)
+            delta = max(delta, self._spec.objective_tolerance)
         if self._given.first_stage is None:
             if not self._given.delta_decay and not self._given.delta:
                 first_stage = max(first_stage, int(schedule.effort / 4))

@@ -9,7 +9,7 @@ from meshpoll_engine.sampling.samples import Array
 from meshpoll_engine.space.barrier import pulled_inside
 from meshpoll_engine.space.coordinates import Coordinates
 from meshpoll_engine.space.expression import excess
-from meshpoll_engine.space.space import Space
+from meshpoll_engine.space.space import Space, with_value
 from meshpoll_engine.space.variables import Point
 
 _SWEEPS = 25  # over the linear constraints, to bring positions onto them
@@ -115,6 +115,14 @@ class Box:
             numbers[:] = coordinates.projected(numbers, movable, normals, bounds, equal, _SWEEPS)
             positions = self.snapped(positions)
         return positions
+
+    def rough_points(self, positions: Array) -> list[Point]:
+        """Far quicker than `point`, but heeding no constraint, and only near their grids."""
+        points = self._coordinates.unrounded(self._starts, positions[:, : self.numbers])
+        for column, (index, choice) in enumerate(self._choices.items(), self.numbers):
+            values = (choice.values[int(place)] for place in positions[:, column].tolist())
+            points = [with_value(p, index, v) for p, v in zip(points, values, strict=True)]
+        return list(map(self.space.activated, points)) if self.space.conditional else points
 
     def excesses(self, near: Point, position: Array) -> Array:
         """By how much a position, not rounded, breaks each inequality on the variables."""

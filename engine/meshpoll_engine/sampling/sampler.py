@@ -10,7 +10,7 @@ import numpy as np
 from meshpoll_engine.sampling.history import History
 from meshpoll_engine.sampling.limits import Limits
 from meshpoll_engine.sampling.samples import Request, Samples, Step, failed
-from meshpoll_engine.sampling.score import Score, StatisticScore
+from meshpoll_engine.sampling.score import Score, objective_scores
 from meshpoll_engine.sampling.seeds import Seeds, replication_seeds
 from meshpoll_engine.space.variables import Point
 from meshpoll_engine.spec import Spec
@@ -79,9 +79,7 @@ class Sampler:
             for saved in state.outstanding
         }
         self._unsent = list(self._outstanding.values())
-        objective = spec.objectives[0]
-        sign = -1.0 if objective.goal == "maximize" else 1.0
-        self.score: Score = StatisticScore(spec.statistics[objective.name], sign)
+        self.score: Score = objective_scores(spec)[0]
         self.limits = Limits(spec, history)
 
     @property

@@ -9,6 +9,7 @@ import numpy as np
 from meshpoll_engine.sampling.history import Summary
 from meshpoll_engine.sampling.samples import Array, Samples, failed, mean
 from meshpoll_engine.space.expression import Statistic
+from meshpoll_engine.spec import Spec
 
 _LARGEST_DEVIATION = 1e75  # its fourth power is still a float
 
@@ -22,6 +23,9 @@ class Score(Protocol):
 
     def noise(self, summary: Summary) -> float:
         """The standard deviation of one replication's number, or 0 if it is not known."""
+
+    def slopes(self, summary: Summary) -> dict[int, float]:
+        """How it changes with each response's mean, near a point that has worked."""
 
 
 @dataclass(frozen=True)
@@ -54,3 +58,10 @@ class StatisticScore:
         if self.statistic.variance:  # a summary has no kurtosis, so this is the normal one's
             return math.sqrt(2) * min(deviation, _LARGEST_DEVIATION) ** 2
         return deviation
+
+    def slopes(self, summary: Summary) -> dict[int, float]:
+        return {} if self.statistic.variance else {self.statistic.response: self.sign}
+
+
+def objective_scores(spec: Spec) -> list[StatisticScore]:
+    return [StatisticScore(spec.statistics[goal.name], goal.sign) for goal in spec.objectives]

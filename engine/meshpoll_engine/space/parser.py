@@ -37,6 +37,13 @@ _OPERATORS: dict[type[ast.operator], str] = {
     ast.Pow: "**",
 }
 # Each comparison as a relation, and whether its sides change places.
+_SLIPS = (
+    (r"=>|=<", "=> and =< are not comparisons. Write >= or <=."),
+    (r"(?<![<>=!])=(?![=<>])", "a single = is not a comparison. Write ==."),
+    (r"&&|\|\|", "&& and || cannot be read. Write and, or."),
+    (r"\d\s*%\s*($|[<>=)])", "a percentage cannot be read. Write 90% as 0.9."),
+    (r"(?<![\w.])[\d.]+(?![eE][-+]?\d)[A-Za-z_]", "a product needs its sign. Write 2x as 2*x."),
+)
 _RELATIONS: dict[type[ast.cmpop], tuple[str, bool]] = {
     ast.LtE: ("<=", False),
     ast.Lt: ("<", False),
@@ -95,9 +102,10 @@ class _Parser:
         except SpecError:
             raise
         except (SyntaxError, ValueError):
-            if re.search(r"(?<![<>=!])=(?![=<>])", text):
-                raise SpecError("a single = is not a comparison. Write ==.") from None
-            raise SpecError("it cannot be read. Write it like 2*x + y <= 10.") from None
+            slips = (advice for pattern, advice in _SLIPS if re.search(pattern, text))
+            raise SpecError(
+                next(slips, "it cannot be read. Write it like 2*x + y <= 10.")
+            ) from None
 
     def _condition(self, node: ast.expr, depth: int) -> Condition:
         if depth > _DEEPEST:
@@ -215,7 +223,8 @@ class _Parser:
         if any(isinstance(v, Choice) and name in v.values for v in self._variables):
             raise SpecError(f"{name} is a choice's value. Put it in quotes: {name!r}.")
         what = "a variable or a response" if self._responses else "a variable"
-        raise SpecError(f"{name!r} is not {what}. {suggestion(name, self._names)}")
+        more = " If the simulator returns it, add it to outputs." * bool(self._responses)
+        raise SpecError(f"{name!r} is not {what}. {suggestion(name, self._names)}{more}")
 
     def _choice(self, term: Term) -> Choice | None:
         variable = self._variables[term.index] if isinstance(term, Setting) else None

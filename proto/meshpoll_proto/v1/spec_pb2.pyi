@@ -51,6 +51,7 @@ class StudySpec(google.protobuf.message.Message):
     LEASE_SECONDS_FIELD_NUMBER: builtins.int
     SOLVER_FIELD_NUMBER: builtins.int
     CANDIDATES_FIELD_NUMBER: builtins.int
+    FRONT_SIZE_FIELD_NUMBER: builtins.int
     name: builtins.str
     """Required. The study's identity in a store."""
     seed: builtins.int
@@ -65,17 +66,19 @@ class StudySpec(google.protobuf.message.Message):
     """
     lease_seconds: builtins.float
     """How long a silent worker keeps a task. If unset, 60."""
+    front_size: builtins.int
+    """The most points that a front reports, from 2 to 500. If unset, 100."""
     @property
     def variables(self) -> google.protobuf.internal.containers.RepeatedCompositeFieldContainer[global___Variable]:
         """Required. The settings to search over."""
 
     @property
     def objectives(self) -> google.protobuf.internal.containers.RepeatedCompositeFieldContainer[global___Objective]:
-        """Required. Exactly one."""
+        """Required. From one to ten. With several, the result has a front in place of a best point."""
 
     @property
     def outputs(self) -> google.protobuf.internal.containers.RepeatedScalarFieldContainer[builtins.str]:
-        """Responses besides the objective's, to record and estimate."""
+        """Responses besides the objectives', to record and estimate."""
 
     @property
     def constraints(self) -> google.protobuf.internal.containers.RepeatedScalarFieldContainer[builtins.str]:
@@ -119,13 +122,16 @@ class StudySpec(google.protobuf.message.Message):
         lease_seconds: builtins.float | None = ...,
         solver: global___Solver | None = ...,
         candidates: collections.abc.Iterable[google.protobuf.struct_pb2.Struct] | None = ...,
+        front_size: builtins.int | None = ...,
     ) -> None: ...
-    def HasField(self, field_name: typing.Literal["_common_random_numbers", b"_common_random_numbers", "_deterministic", b"_deterministic", "_lease_seconds", b"_lease_seconds", "_parallelism", b"_parallelism", "_seed", b"_seed", "budget", b"budget", "common_random_numbers", b"common_random_numbers", "deterministic", b"deterministic", "lease_seconds", b"lease_seconds", "parallelism", b"parallelism", "seed", b"seed", "solver", b"solver"]) -> builtins.bool: ...
-    def ClearField(self, field_name: typing.Literal["_common_random_numbers", b"_common_random_numbers", "_deterministic", b"_deterministic", "_lease_seconds", b"_lease_seconds", "_parallelism", b"_parallelism", "_seed", b"_seed", "budget", b"budget", "candidates", b"candidates", "common_random_numbers", b"common_random_numbers", "constraints", b"constraints", "deterministic", b"deterministic", "lease_seconds", b"lease_seconds", "name", b"name", "objectives", b"objectives", "outputs", b"outputs", "parallelism", b"parallelism", "seed", b"seed", "solver", b"solver", "tolerance", b"tolerance", "variables", b"variables"]) -> None: ...
+    def HasField(self, field_name: typing.Literal["_common_random_numbers", b"_common_random_numbers", "_deterministic", b"_deterministic", "_front_size", b"_front_size", "_lease_seconds", b"_lease_seconds", "_parallelism", b"_parallelism", "_seed", b"_seed", "budget", b"budget", "common_random_numbers", b"common_random_numbers", "deterministic", b"deterministic", "front_size", b"front_size", "lease_seconds", b"lease_seconds", "parallelism", b"parallelism", "seed", b"seed", "solver", b"solver"]) -> builtins.bool: ...
+    def ClearField(self, field_name: typing.Literal["_common_random_numbers", b"_common_random_numbers", "_deterministic", b"_deterministic", "_front_size", b"_front_size", "_lease_seconds", b"_lease_seconds", "_parallelism", b"_parallelism", "_seed", b"_seed", "budget", b"budget", "candidates", b"candidates", "common_random_numbers", b"common_random_numbers", "constraints", b"constraints", "deterministic", b"deterministic", "front_size", b"front_size", "lease_seconds", b"lease_seconds", "name", b"name", "objectives", b"objectives", "outputs", b"outputs", "parallelism", b"parallelism", "seed", b"seed", "solver", b"solver", "tolerance", b"tolerance", "variables", b"variables"]) -> None: ...
     @typing.overload
     def WhichOneof(self, oneof_group: typing.Literal["_common_random_numbers", b"_common_random_numbers"]) -> typing.Literal["common_random_numbers"] | None: ...
     @typing.overload
     def WhichOneof(self, oneof_group: typing.Literal["_deterministic", b"_deterministic"]) -> typing.Literal["deterministic"] | None: ...
+    @typing.overload
+    def WhichOneof(self, oneof_group: typing.Literal["_front_size", b"_front_size"]) -> typing.Literal["front_size"] | None: ...
     @typing.overload
     def WhichOneof(self, oneof_group: typing.Literal["_lease_seconds", b"_lease_seconds"]) -> typing.Literal["lease_seconds"] | None: ...
     @typing.overload
@@ -253,6 +259,8 @@ class Objective(google.protobuf.message.Message):
     GOAL_FIELD_NUMBER: builtins.int
     OUTPUT_FIELD_NUMBER: builtins.int
     STATISTIC_FIELD_NUMBER: builtins.int
+    ASPIRATION_FIELD_NUMBER: builtins.int
+    RESERVATION_FIELD_NUMBER: builtins.int
     name: builtins.str
     """Required."""
     goal: builtins.str
@@ -261,6 +269,10 @@ class Objective(google.protobuf.message.Message):
     """The response to read. If unset, the objective's name."""
     statistic: builtins.str
     """"mean" or "variance". If unset, "mean"."""
+    aspiration: builtins.float
+    """With several objectives: a value that is good enough. Gains past it count for little."""
+    reservation: builtins.float
+    """With several objectives: the worst value of interest. The front keeps within it if it can."""
     def __init__(
         self,
         *,
@@ -268,13 +280,19 @@ class Objective(google.protobuf.message.Message):
         goal: builtins.str | None = ...,
         output: builtins.str | None = ...,
         statistic: builtins.str | None = ...,
+        aspiration: builtins.float | None = ...,
+        reservation: builtins.float | None = ...,
     ) -> None: ...
-    def HasField(self, field_name: typing.Literal["_goal", b"_goal", "_output", b"_output", "_statistic", b"_statistic", "goal", b"goal", "output", b"output", "statistic", b"statistic"]) -> builtins.bool: ...
-    def ClearField(self, field_name: typing.Literal["_goal", b"_goal", "_output", b"_output", "_statistic", b"_statistic", "goal", b"goal", "name", b"name", "output", b"output", "statistic", b"statistic"]) -> None: ...
+    def HasField(self, field_name: typing.Literal["_aspiration", b"_aspiration", "_goal", b"_goal", "_output", b"_output", "_reservation", b"_reservation", "_statistic", b"_statistic", "aspiration", b"aspiration", "goal", b"goal", "output", b"output", "reservation", b"reservation", "statistic", b"statistic"]) -> builtins.bool: ...
+    def ClearField(self, field_name: typing.Literal["_aspiration", b"_aspiration", "_goal", b"_goal", "_output", b"_output", "_reservation", b"_reservation", "_statistic", b"_statistic", "aspiration", b"aspiration", "goal", b"goal", "name", b"name", "output", b"output", "reservation", b"reservation", "statistic", b"statistic"]) -> None: ...
+    @typing.overload
+    def WhichOneof(self, oneof_group: typing.Literal["_aspiration", b"_aspiration"]) -> typing.Literal["aspiration"] | None: ...
     @typing.overload
     def WhichOneof(self, oneof_group: typing.Literal["_goal", b"_goal"]) -> typing.Literal["goal"] | None: ...
     @typing.overload
     def WhichOneof(self, oneof_group: typing.Literal["_output", b"_output"]) -> typing.Literal["output"] | None: ...
+    @typing.overload
+    def WhichOneof(self, oneof_group: typing.Literal["_reservation", b"_reservation"]) -> typing.Literal["reservation"] | None: ...
     @typing.overload
     def WhichOneof(self, oneof_group: typing.Literal["_statistic", b"_statistic"]) -> typing.Literal["statistic"] | None: ...
 
@@ -340,8 +358,11 @@ class Solver(google.protobuf.message.Message):
     STOP_ALPHA_FIELD_NUMBER: builtins.int
     STOP_NOISE_RATIO_FIELD_NUMBER: builtins.int
     STRATEGY_FIELD_NUMBER: builtins.int
+    DESIGN_FIELD_NUMBER: builtins.int
+    SUBPROBLEM_FIELD_NUMBER: builtins.int
+    SECOND_STAGE_FIELD_NUMBER: builtins.int
     name: builtins.str
-    """"auto", "mgps", "mads", "miso" or "select". If unset, "auto"."""
+    """"auto", "mgps", "mads", "miso", "smomads" or "select". If unset, "auto"."""
     selection: builtins.str
     """The selection procedure: "rinott", "sas" or "ssm". If unset, "ssm"."""
     alpha: builtins.float
@@ -380,6 +401,14 @@ class Solver(google.protobuf.message.Message):
     """For "miso": "cs", "rs", "tv", "sm", "ei", "cstv", "cstv-local" or "cstv-mads". If unset,
     "cstv-local".
     """
+    design: builtins.str
+    """For "smomads": "factorial", "central-composite", "box-behnken" or "adaptive". If unset,
+    "adaptive".
+    """
+    subproblem: builtins.str
+    """For "smomads", the solver of each subproblem: "mgps", "mads" or "auto". If unset, "auto"."""
+    second_stage: builtins.bool
+    """For "smomads": true to search a mesh around the efficient points at the end. If unset, true."""
     @property
     def kernel(self) -> global___Kernel:
         """The settings of the search step "kernel"."""
@@ -406,9 +435,12 @@ class Solver(google.protobuf.message.Message):
         stop_alpha: builtins.float | None = ...,
         stop_noise_ratio: builtins.float | None = ...,
         strategy: builtins.str | None = ...,
+        design: builtins.str | None = ...,
+        subproblem: builtins.str | None = ...,
+        second_stage: builtins.bool | None = ...,
     ) -> None: ...
-    def HasField(self, field_name: typing.Literal["_alpha", b"_alpha", "_alpha_decay", b"_alpha_decay", "_coarsen", b"_coarsen", "_delta", b"_delta", "_delta_decay", b"_delta_decay", "_first_stage", b"_first_stage", "_first_step", b"_first_step", "_later_trigger", b"_later_trigger", "_mesh_base", b"_mesh_base", "_name", b"_name", "_refine", b"_refine", "_search", b"_search", "_selection", b"_selection", "_stop_alpha", b"_stop_alpha", "_stop_noise_ratio", b"_stop_noise_ratio", "_stop_step", b"_stop_step", "_strategy", b"_strategy", "_trigger", b"_trigger", "alpha", b"alpha", "alpha_decay", b"alpha_decay", "coarsen", b"coarsen", "delta", b"delta", "delta_decay", b"delta_decay", "first_stage", b"first_stage", "first_step", b"first_step", "kernel", b"kernel", "later_trigger", b"later_trigger", "mesh_base", b"mesh_base", "name", b"name", "refine", b"refine", "search", b"search", "selection", b"selection", "stop_alpha", b"stop_alpha", "stop_noise_ratio", b"stop_noise_ratio", "stop_step", b"stop_step", "strategy", b"strategy", "trigger", b"trigger"]) -> builtins.bool: ...
-    def ClearField(self, field_name: typing.Literal["_alpha", b"_alpha", "_alpha_decay", b"_alpha_decay", "_coarsen", b"_coarsen", "_delta", b"_delta", "_delta_decay", b"_delta_decay", "_first_stage", b"_first_stage", "_first_step", b"_first_step", "_later_trigger", b"_later_trigger", "_mesh_base", b"_mesh_base", "_name", b"_name", "_refine", b"_refine", "_search", b"_search", "_selection", b"_selection", "_stop_alpha", b"_stop_alpha", "_stop_noise_ratio", b"_stop_noise_ratio", "_stop_step", b"_stop_step", "_strategy", b"_strategy", "_trigger", b"_trigger", "alpha", b"alpha", "alpha_decay", b"alpha_decay", "coarsen", b"coarsen", "delta", b"delta", "delta_decay", b"delta_decay", "first_stage", b"first_stage", "first_step", b"first_step", "kernel", b"kernel", "later_trigger", b"later_trigger", "mesh_base", b"mesh_base", "name", b"name", "refine", b"refine", "search", b"search", "selection", b"selection", "stop_alpha", b"stop_alpha", "stop_noise_ratio", b"stop_noise_ratio", "stop_step", b"stop_step", "strategy", b"strategy", "trigger", b"trigger"]) -> None: ...
+    def HasField(self, field_name: typing.Literal["_alpha", b"_alpha", "_alpha_decay", b"_alpha_decay", "_coarsen", b"_coarsen", "_delta", b"_delta", "_delta_decay", b"_delta_decay", "_design", b"_design", "_first_stage", b"_first_stage", "_first_step", b"_first_step", "_later_trigger", b"_later_trigger", "_mesh_base", b"_mesh_base", "_name", b"_name", "_refine", b"_refine", "_search", b"_search", "_second_stage", b"_second_stage", "_selection", b"_selection", "_stop_alpha", b"_stop_alpha", "_stop_noise_ratio", b"_stop_noise_ratio", "_stop_step", b"_stop_step", "_strategy", b"_strategy", "_subproblem", b"_subproblem", "_trigger", b"_trigger", "alpha", b"alpha", "alpha_decay", b"alpha_decay", "coarsen", b"coarsen", "delta", b"delta", "delta_decay", b"delta_decay", "design", b"design", "first_stage", b"first_stage", "first_step", b"first_step", "kernel", b"kernel", "later_trigger", b"later_trigger", "mesh_base", b"mesh_base", "name", b"name", "refine", b"refine", "search", b"search", "second_stage", b"second_stage", "selection", b"selection", "stop_alpha", b"stop_alpha", "stop_noise_ratio", b"stop_noise_ratio", "stop_step", b"stop_step", "strategy", b"strategy", "subproblem", b"subproblem", "trigger", b"trigger"]) -> builtins.bool: ...
+    def ClearField(self, field_name: typing.Literal["_alpha", b"_alpha", "_alpha_decay", b"_alpha_decay", "_coarsen", b"_coarsen", "_delta", b"_delta", "_delta_decay", b"_delta_decay", "_design", b"_design", "_first_stage", b"_first_stage", "_first_step", b"_first_step", "_later_trigger", b"_later_trigger", "_mesh_base", b"_mesh_base", "_name", b"_name", "_refine", b"_refine", "_search", b"_search", "_second_stage", b"_second_stage", "_selection", b"_selection", "_stop_alpha", b"_stop_alpha", "_stop_noise_ratio", b"_stop_noise_ratio", "_stop_step", b"_stop_step", "_strategy", b"_strategy", "_subproblem", b"_subproblem", "_trigger", b"_trigger", "alpha", b"alpha", "alpha_decay", b"alpha_decay", "coarsen", b"coarsen", "delta", b"delta", "delta_decay", b"delta_decay", "design", b"design", "first_stage", b"first_stage", "first_step", b"first_step", "kernel", b"kernel", "later_trigger", b"later_trigger", "mesh_base", b"mesh_base", "name", b"name", "refine", b"refine", "search", b"search", "second_stage", b"second_stage", "selection", b"selection", "stop_alpha", b"stop_alpha", "stop_noise_ratio", b"stop_noise_ratio", "stop_step", b"stop_step", "strategy", b"strategy", "subproblem", b"subproblem", "trigger", b"trigger"]) -> None: ...
     @typing.overload
     def WhichOneof(self, oneof_group: typing.Literal["_alpha", b"_alpha"]) -> typing.Literal["alpha"] | None: ...
     @typing.overload
@@ -419,6 +451,8 @@ class Solver(google.protobuf.message.Message):
     def WhichOneof(self, oneof_group: typing.Literal["_delta", b"_delta"]) -> typing.Literal["delta"] | None: ...
     @typing.overload
     def WhichOneof(self, oneof_group: typing.Literal["_delta_decay", b"_delta_decay"]) -> typing.Literal["delta_decay"] | None: ...
+    @typing.overload
+    def WhichOneof(self, oneof_group: typing.Literal["_design", b"_design"]) -> typing.Literal["design"] | None: ...
     @typing.overload
     def WhichOneof(self, oneof_group: typing.Literal["_first_stage", b"_first_stage"]) -> typing.Literal["first_stage"] | None: ...
     @typing.overload
@@ -434,6 +468,8 @@ class Solver(google.protobuf.message.Message):
     @typing.overload
     def WhichOneof(self, oneof_group: typing.Literal["_search", b"_search"]) -> typing.Literal["search"] | None: ...
     @typing.overload
+    def WhichOneof(self, oneof_group: typing.Literal["_second_stage", b"_second_stage"]) -> typing.Literal["second_stage"] | None: ...
+    @typing.overload
     def WhichOneof(self, oneof_group: typing.Literal["_selection", b"_selection"]) -> typing.Literal["selection"] | None: ...
     @typing.overload
     def WhichOneof(self, oneof_group: typing.Literal["_stop_alpha", b"_stop_alpha"]) -> typing.Literal["stop_alpha"] | None: ...
@@ -443,6 +479,8 @@ class Solver(google.protobuf.message.Message):
     def WhichOneof(self, oneof_group: typing.Literal["_stop_step", b"_stop_step"]) -> typing.Literal["stop_step"] | None: ...
     @typing.overload
     def WhichOneof(self, oneof_group: typing.Literal["_strategy", b"_strategy"]) -> typing.Literal["strategy"] | None: ...
+    @typing.overload
+    def WhichOneof(self, oneof_group: typing.Literal["_subproblem", b"_subproblem"]) -> typing.Literal["subproblem"] | None: ...
     @typing.overload
     def WhichOneof(self, oneof_group: typing.Literal["_trigger", b"_trigger"]) -> typing.Literal["trigger"] | None: ...
 

@@ -83,6 +83,7 @@ class Result(google.protobuf.message.Message):
     REFUNDED_FIELD_NUMBER: builtins.int
     SWITCHES_FIELD_NUMBER: builtins.int
     GUARANTEE_FIELD_NUMBER: builtins.int
+    MEASURES_FIELD_NUMBER: builtins.int
     state: builtins.str
     """"running", "paused" or "finished"."""
     stop_reason: builtins.str
@@ -101,11 +102,13 @@ class Result(google.protobuf.message.Message):
     """How often a selection procedure went back to a point after waiting for others' samples."""
     @property
     def best(self) -> global___Recommendation:
-        """The recommended point. Unset until a replication has succeeded."""
+        """The recommended point. Unset until a replication has succeeded, and with several objectives."""
 
     @property
     def front(self) -> google.protobuf.internal.containers.RepeatedCompositeFieldContainer[global___Recommendation]:
-        """Empty in a study with one objective."""
+        """With several objectives, the efficient points, from the best in the first objective to the
+        worst. It is empty until the search's first step ends.
+        """
 
     @property
     def gain(self) -> global___Estimate:
@@ -122,6 +125,10 @@ class Result(google.protobuf.message.Message):
     def guarantee(self) -> global___Guarantee:
         """Set once the solver "select" has ended its search, unless the study is deterministic."""
 
+    @property
+    def measures(self) -> global___Measures:
+        """Set wherever there is a front."""
+
     def __init__(
         self,
         *,
@@ -137,11 +144,116 @@ class Result(google.protobuf.message.Message):
         refunded: builtins.int = ...,
         switches: builtins.int = ...,
         guarantee: global___Guarantee | None = ...,
+        measures: global___Measures | None = ...,
     ) -> None: ...
-    def HasField(self, field_name: typing.Literal["best", b"best", "gain", b"gain", "guarantee", b"guarantee"]) -> builtins.bool: ...
-    def ClearField(self, field_name: typing.Literal["best", b"best", "failures", b"failures", "front", b"front", "gain", b"gain", "guarantee", b"guarantee", "message", b"message", "refunded", b"refunded", "replications", b"replications", "start", b"start", "state", b"state", "stop_reason", b"stop_reason", "switches", b"switches"]) -> None: ...
+    def HasField(self, field_name: typing.Literal["best", b"best", "gain", b"gain", "guarantee", b"guarantee", "measures", b"measures"]) -> builtins.bool: ...
+    def ClearField(self, field_name: typing.Literal["best", b"best", "failures", b"failures", "front", b"front", "gain", b"gain", "guarantee", b"guarantee", "measures", b"measures", "message", b"message", "refunded", b"refunded", "replications", b"replications", "start", b"start", "state", b"state", "stop_reason", b"stop_reason", "switches", b"switches"]) -> None: ...
 
 global___Result = Result
+
+@typing.final
+class Measures(google.protobuf.message.Message):
+    """The quality of a front, from its estimates. Each objective is scaled to run from 0 at the utopia
+    to 1 at the nadir, so measures compare only where those two agree.
+    """
+
+    DESCRIPTOR: google.protobuf.descriptor.Descriptor
+
+    @typing.final
+    class UtopiaEntry(google.protobuf.message.Message):
+        DESCRIPTOR: google.protobuf.descriptor.Descriptor
+
+        KEY_FIELD_NUMBER: builtins.int
+        VALUE_FIELD_NUMBER: builtins.int
+        key: builtins.str
+        value: builtins.float
+        def __init__(
+            self,
+            *,
+            key: builtins.str = ...,
+            value: builtins.float = ...,
+        ) -> None: ...
+        def ClearField(self, field_name: typing.Literal["key", b"key", "value", b"value"]) -> None: ...
+
+    @typing.final
+    class NadirEntry(google.protobuf.message.Message):
+        DESCRIPTOR: google.protobuf.descriptor.Descriptor
+
+        KEY_FIELD_NUMBER: builtins.int
+        VALUE_FIELD_NUMBER: builtins.int
+        key: builtins.str
+        value: builtins.float
+        def __init__(
+            self,
+            *,
+            key: builtins.str = ...,
+            value: builtins.float = ...,
+        ) -> None: ...
+        def ClearField(self, field_name: typing.Literal["key", b"key", "value", b"value"]) -> None: ...
+
+    @typing.final
+    class SpreadsEntry(google.protobuf.message.Message):
+        DESCRIPTOR: google.protobuf.descriptor.Descriptor
+
+        KEY_FIELD_NUMBER: builtins.int
+        VALUE_FIELD_NUMBER: builtins.int
+        key: builtins.str
+        value: builtins.float
+        def __init__(
+            self,
+            *,
+            key: builtins.str = ...,
+            value: builtins.float = ...,
+        ) -> None: ...
+        def ClearField(self, field_name: typing.Literal["key", b"key", "value", b"value"]) -> None: ...
+
+    UTOPIA_FIELD_NUMBER: builtins.int
+    NADIR_FIELD_NUMBER: builtins.int
+    HYPERVOLUME_FIELD_NUMBER: builtins.int
+    HYPERAREA_DIFFERENCE_FIELD_NUMBER: builtins.int
+    SPREAD_FIELD_NUMBER: builtins.int
+    SPREADS_FIELD_NUMBER: builtins.int
+    DISTINCT_CHOICES_FIELD_NUMBER: builtins.int
+    CLUSTER_FIELD_NUMBER: builtins.int
+    hypervolume: builtins.float
+    """The volume that the front dominates, up to 1.1 in each objective. Higher is better. With more
+    than five objectives it is approximate.
+    """
+    hyperarea_difference: builtins.float
+    """The share of the unit box that the front does not dominate. Lower is better."""
+    spread: builtins.float
+    """The product of spreads."""
+    distinct_choices: builtins.int
+    """How many cells of side 0.05 hold a point."""
+    cluster: builtins.float
+    """The points for each distinct choice; 1 at best."""
+    @property
+    def utopia(self) -> google.protobuf.internal.containers.ScalarMap[builtins.str, builtins.float]:
+        """Each objective's best value on the front, as the search estimates it."""
+
+    @property
+    def nadir(self) -> google.protobuf.internal.containers.ScalarMap[builtins.str, builtins.float]:
+        """Each objective's worst value on the front, likewise."""
+
+    @property
+    def spreads(self) -> google.protobuf.internal.containers.ScalarMap[builtins.str, builtins.float]:
+        """The share of each objective's range that the front spans."""
+
+    def __init__(
+        self,
+        *,
+        utopia: collections.abc.Mapping[builtins.str, builtins.float] | None = ...,
+        nadir: collections.abc.Mapping[builtins.str, builtins.float] | None = ...,
+        hypervolume: builtins.float = ...,
+        hyperarea_difference: builtins.float = ...,
+        spread: builtins.float = ...,
+        spreads: collections.abc.Mapping[builtins.str, builtins.float] | None = ...,
+        distinct_choices: builtins.int = ...,
+        cluster: builtins.float = ...,
+    ) -> None: ...
+    def ClearField(self, field_name: typing.Literal["cluster", b"cluster", "distinct_choices", b"distinct_choices", "hyperarea_difference", b"hyperarea_difference", "hypervolume", b"hypervolume", "nadir", b"nadir", "spread", b"spread", "spreads", b"spreads", "utopia", b"utopia"]) -> None: ...
+
+global___Measures = Measures
 
 @typing.final
 class Guarantee(google.protobuf.message.Message):

@@ -8,6 +8,7 @@ class StudyRecord(NamedTuple):
     name: str
     spec: str  # JSON
     status: str  # JSON
+    front: str | None = None  # JSON
 
 
 class TaskRecord(NamedTuple):

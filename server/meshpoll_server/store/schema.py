@@ -20,6 +20,10 @@ MIGRATIONS: Sequence[str] = (
         study INTEGER PRIMARY KEY REFERENCES studies ON DELETE CASCADE,
         checkpoint TEXT NOT NULL
     );
+    CREATE TABLE fronts (
+        study INTEGER PRIMARY KEY REFERENCES studies ON DELETE CASCADE,
+        front TEXT NOT NULL
+    );
     CREATE TABLE summaries (
         study INTEGER NOT NULL REFERENCES studies ON DELETE CASCADE,
         point TEXT NOT NULL,

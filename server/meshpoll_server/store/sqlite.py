@@ -9,6 +9,8 @@ from meshpoll_server.store.records import LedgerRow, PointRow, ResultRecord, Stu
 
 _TASK = "SELECT number, request, point, seeds, stage, worker, request_id, state FROM tasks"
 
+_STUDIES = "SELECT studies.*, front FROM studies LEFT JOIN fronts ON study = id"
+
 
 class Store:
     def __init__(self, connection: sqlite3.Connection, cleanup: ExitStack, durable: bool) -> None:
@@ -36,11 +38,11 @@ class Store:
         return StudyRecord(cursor.lastrowid, name, spec, status)
 
     def study(self, name: str) -> StudyRecord | None:
-        row = self._db.execute("SELECT * FROM studies WHERE name = ?", (name,)).fetchone()
+        row = self._db.execute(f"{_STUDIES} WHERE name = ?", (name,)).fetchone()
         return StudyRecord(*row) if row else None
 
     def studies(self, after: int, limit: int) -> list[StudyRecord]:
-        query = "SELECT * FROM studies WHERE id > ? ORDER BY id LIMIT ?"
+        query = f"{_STUDIES} WHERE id > ? ORDER BY id LIMIT ?"
         return [StudyRecord(*row) for row in self._db.execute(query, (after, limit))]
 
     def set_spec(self, study: int, spec: str) -> None:
@@ -48,6 +50,9 @@ class Store:
 
     def set_status(self, study: int, status: str) -> None:
         self._db.execute("UPDATE studies SET status = ? WHERE id = ?", (status, study))
+
+    def set_front(self, study: int, front: str) -> None:
+        self._db.execute("INSERT OR REPLACE INTO fronts VALUES (?, ?)", (study, front))
 
     def delete_study(self, study: int) -> None:
         self._db.execute("DELETE FROM studies WHERE id = ?", (study,))

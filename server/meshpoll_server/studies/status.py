@@ -2,11 +2,12 @@
 
 import json
 import secrets
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 from meshpoll_engine.optimizer import Report
 from meshpoll_engine.plain import from_plain, to_plain
 from meshpoll_engine.sampling.sampler import Trace
+from meshpoll_server.store.records import StudyRecord
 
 
 @dataclass
@@ -30,11 +31,17 @@ class Status:
     start_warm: bool = False  # the checkpoint is of no use, so the next search begins anew
 
     def to_json(self) -> str:
-        return json.dumps(to_plain(self))
+        """Without the front, which is large and seldom changes."""
+        light = (
+            replace(self, report=replace(self.report, front=None)) if self.report.front else self
+        )
+        return json.dumps(to_plain(light))
 
     @classmethod
-    def from_json(cls, text: str) -> "Status":
-        return from_plain(cls, json.loads(text))
+    def from_record(cls, record: StudyRecord) -> "Status":
+        plain = json.loads(record.status)
+        plain["report"]["front"] = json.loads(record.front or "null")
+        return from_plain(cls, plain)
 
     @property
     def charged(self) -> int:

@@ -26,7 +26,7 @@ _FEWEST_AT_TIME_UP = 6  # confirming replications
 
 class Study:
     def __init__(self, record: StudyRecord, journal: Journal, clock: Clock, started: float) -> None:
-        self.status = Status.from_json(record.status)
+        self.status = Status.from_record(record)
         spec = specs.spec_from_json(record.spec)
         self.work = Work(record.id, spec, self.status, journal, clock, started)
         self.spec_message = specs.spec_message(spec)  # kept, as thousands of candidates are slow
@@ -126,6 +126,7 @@ class Study:
                     self.status.report,
                     start=(),
                     answer=None,
+                    front=None,
                     guarantee=None,
                     ending="",
                     finished=False,

@@ -10,6 +10,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from meshpoll_engine.plain import to_plain
 from meshpoll_engine.sampling.samples import Request
 from meshpoll_engine.spec import Spec
 from meshpoll_proto.errors import InputError
@@ -54,10 +55,14 @@ class Work:
         self._clock = clock
         self._started = started  # when the server did
         self._point_ids: dict[str, int] = {}
+        self._saved_front = status.report.front
         self._telling_late = asyncio.Lock()
 
     def save(self) -> None:
         self.journal.write(self._store.set_status, self.id, self.status.to_json())
+        if (front := self.status.report.front) is not self._saved_front:
+            self._saved_front = front
+            self.journal.write(self._store.set_front, self.id, json.dumps(to_plain(front)))
 
     def note(self, kind: str, detail: str = "") -> None:
         """Record an event at its place in the ledger."""

@@ -55,7 +55,7 @@ def run(
         study.resume()
         _work(study, simulators, signals)
         result = print_result(study, as_json, stopped=True)
-    if result.state == "finished" and result.best:
+    if result.state == "finished" and (result.best or result.front):
         return
     again = ["meshpoll", "run", str(spec)]
     again += ["--store", store] * (store != DEFAULT_STORE)
@@ -121,7 +121,7 @@ def work(
     if result.state != "finished":
         resume = shlex.join(["meshpoll", "resume", study.name, "--server", server])
         say(f"\n{f'{result.message} ' * as_json}To go on, run `{resume}` and start workers again.")
-    if result.state != "finished" or not result.best:
+    if result.state != "finished" or not (result.best or result.front):
         raise typer.Exit(1)
 
 

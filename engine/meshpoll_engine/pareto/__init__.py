@@ -1,0 +1,1 @@
+"""Several objectives: the front, its measures, and the solvers that find it."""

@@ -1,0 +1,1 @@
+"""The default solver for several objectives, which pools all samples through one model."""

@@ -1,0 +1,37 @@
+"""Stage 2 (Walston 3.2.2): a mesh around the efficient points, sampled by MOCBA."""
+
+from collections.abc import Sequence
+
+from meshpoll_engine.direct_search.mesh import Mesh
+from meshpoll_engine.pareto.mocba import FIRST_STAGE, mocba
+from meshpoll_engine.sampling.sampler import Sampler
+from meshpoll_engine.sampling.samples import Step
+from meshpoll_engine.sampling.seeds import Purpose, stream
+from meshpoll_engine.space.frame import frame_points
+from meshpoll_engine.space.variables import Point
+
+_MOST_NEW = 200  # mesh points in one round
+_FIRST_STAGE_SHARE = 1 / 3  # of a round, under noise
+
+
+def search_mesh(
+    sampler: Sampler, efficient: Sequence[Point], mesh: Mesh, exponent: int, allowance: int
+) -> Step[list[Point]]:
+    """One round. Returns the mesh points that it tried, which are a sample of the new ones."""
+    spec, space = sampler.spec, sampler.spec.space
+    random = stream(spec.seed, Purpose.SEARCH, sampler.trace.requests, abs(exponent))
+    count = allowance if spec.deterministic else int(allowance * _FIRST_STAGE_SHARE / FIRST_STAGE)
+    count = min(count, max(_MOST_NEW, spec.parallelism))
+    new: dict[Point, None] = {}
+    for left, row in zip(
+        range(len(efficient), 0, -1), random.permutation(len(efficient)), strict=True
+    ):
+        if (share := -((len(new) - count) // left)) <= 0:
+            break
+        center, steps = efficient[row], mesh.steps(exponent)
+        around = frame_points(space, center, steps, mesh.poll_to_mesh(exponent), random)
+        around += [point for point in space.neighbors(center) if not space.broken(point)]
+        around = [point for point in around if sampler.is_new(point)]
+        new |= dict.fromkeys(around[n] for n in random.permutation(len(around))[:share])
+    yield from mocba(sampler, [*efficient, *new], allowance, "mesh")
+    return list(new)
