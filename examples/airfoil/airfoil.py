@@ -1,10 +1,10 @@
 """The lift, drag and moment of a NACA four-digit airfoil, at a random angle of attack.
 
 The flight is Walston's (2007, section 5.2): Mach 0.53 at sea level, a chord of ten feet, and an
-angle within half a degree of 2°. The flow model is not. The dissertation used PABLO, a panel method
-with an integral boundary layer, for incompressible flow. This is NeuralFoil, a neural network
+angle within half a degree of 2°. The flow model is not. The dissertation used PABLO, a low-speed
+potential flow with a boundary layer coupled one way. This is NeuralFoil, a neural network
 trained on XFoil's viscous solutions, with AeroSandbox's corrections for compressibility and wave
-drag. So lift is about a fifth higher, and thick shapes pay for shocks. The limits are the
+drag. So lift is higher, and thick shapes pay for shocks. The limits are the
 dissertation's, but the fronts cannot be compared number by number.
 """
 

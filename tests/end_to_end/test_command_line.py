@@ -139,7 +139,7 @@ def test_select_prints_its_guarantee_and_switches(tmp_path):
     )
     printed = cli("run", path, cwd=tmp_path).stdout
     assert "Guarantee met: ssm selects the best candidate with probability 0.95" in printed
-    assert "switches between points" in cli("status", "bowl", cwd=tmp_path).stdout
+    assert "switches back to a point" in cli("status", "bowl", cwd=tmp_path).stdout
 
 
 def test_pause_resume_and_finish_reach_a_running_run(tmp_path, launch):

@@ -97,3 +97,18 @@ def test_a_bad_constraint_is_refused(constraints, message):
 def test_a_bad_spec_names_the_field(changes, message):
     with pytest.raises(SpecError, match=message):
         read_spec(spec(**changes))
+
+
+@pytest.mark.parametrize(
+    ("constraint", "advice"),
+    [
+        ("x => 1", "Write >= or <="),
+        ("x > 1 && x < 3", "Write and, or"),
+        ("cost <= 90%", "Write 90% as 0.9"),
+        ("2x <= 1e3", "Write 2x as 2"),
+        ("fill >= 0.9", "add it to outputs"),
+    ],
+)
+def test_a_common_slip_in_a_constraint_is_named(constraint, advice):
+    with pytest.raises(SpecError, match=advice):
+        read_spec(spec(constraints=[constraint]))

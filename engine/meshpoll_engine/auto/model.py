@@ -68,8 +68,10 @@ def settled_point(region: Region, model: Model) -> Point:
         return model.point
     trail = np.array([unpacked(iterate) for iterate in model.trail])
     middle = np.median(trail, axis=0)
-    pinned = (middle <= region.low + 1e-9) | (middle >= region.high - 1e-9)
-    trail[:, pinned] = middle[pinned]  # errors can only lead off a bound, and would not average out
+    at_low = middle <= region.low + 1e-9
+    pinned = at_low | (middle >= region.high - 1e-9)
+    # Errors can only lead off a bound, and would not average out.
+    trail[:, pinned] = np.where(at_low, region.low, region.high)[pinned]
     scaled = in_ellipsoid(unpacked(model.shape), (trail - trail[-1]).T).T
     for first in range(len(trail) - 2):
         steps = (np.diff(scaled[first:], axis=0) ** 2).sum(axis=1)

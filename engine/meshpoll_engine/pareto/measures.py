@@ -43,4 +43,4 @@ def hypervolume(scaled: Array, reference: float) -> float:
     corner = np.full(scaled.shape[1], float(reference))
     if scaled.shape[1] <= _MOST_EXACT:
         return float(moocore.hypervolume(inside, ref=corner))
-    return float(moocore.hv_approx(inside, ref=corner, nsamples=2**14, method="DZ2019-HW"))
+    return float(moocore.hv_approx(inside, ref=corner, nsamples=2**15, method="Rphi-FWE+"))

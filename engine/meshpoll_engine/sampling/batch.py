@@ -11,12 +11,13 @@ def sample_all(
     sampler: Sampler, counts: Mapping[Point, int], stage: str
 ) -> Step[dict[Point, Samples]]:
     """So many replications of each, in order, as far as the budget goes. No failure is replaced."""
-    shared = sampler.spec.common_random_numbers
-    seeds = sampler.unused_seeds(min(max(counts.values(), default=0), sampler.left) * shared)
+    if (most := min(max(counts.values(), default=0), sampler.left)) <= 0:
+        return {}
+    shared = sampler.unused_seeds(most) if sampler.spec.common_random_numbers else None
     requests = []
     for point, wanted in counts.items():
         if (count := min(wanted, sampler.left)) > 0:
-            own = seeds[:count] if shared else sampler.unused_seeds(count)
+            own = sampler.unused_seeds(count) if shared is None else shared[:count]
             requests.append(sampler.ask(point, own, stage))
     samples = yield from sampler.wait(requests)
     return {request.point: own for request, own in zip(requests, samples, strict=True)}

@@ -1,7 +1,10 @@
 """Runs several searches side by side, each on its own portion of one sampler's budget."""
 
+import math
 from collections.abc import Mapping, Sequence
 from typing import TypeVar
+
+import numpy as np
 
 from meshpoll_engine.sampling.sampler import Sampler, Trace
 from meshpoll_engine.sampling.samples import Request, Samples, Step
@@ -11,6 +14,8 @@ from meshpoll_engine.space.variables import Point
 from meshpoll_engine.spec import Spec
 
 T = TypeVar("T")
+
+_ASKED_BY_ANOTHER = -1  # in place of a request's number: without noise, a point is run only once
 
 
 class Portion(Sampler):
@@ -34,11 +39,20 @@ class Portion(Sampler):
         return self._whole.unused_seeds(count)
 
     def ask(self, point: Point, seeds: Seeds, stage: str) -> Request:
+        if self.spec.deterministic and not self._whole.is_new(point):
+            return Request(_ASKED_BY_ANOTHER, point, seeds, stage)
         self.spent += len(seeds)
         return self._whole.ask(point, seeds, f"subproblem/{stage}")
 
     def wait(self, requests: Sequence[Request]) -> Step[list[Samples]]:
-        return self._whole.wait(requests)
+        own = [request for request in requests if request.number != _ASKED_BY_ANOTHER]
+        samples = dict(zip(own, (yield from self._whole.wait(own)), strict=True))
+        for request in (request for request in requests if request not in samples):
+            while request.point not in self.history:
+                yield ()  # the search that asked for it has its turn
+            unknown = (math.nan,) * len(self.spec.responses)
+            samples[request] = np.array([self.history[request.point].means or unknown])
+        return [samples[request] for request in requests]
 
     def barred(self, point: Point) -> bool:
         return self._whole.barred(point)
@@ -60,5 +74,6 @@ def side_by_side(steps: Sequence[Step[T]]) -> Step[list[T]]:
         advance(number, None)
     while waiting:
         number = next(iter(waiting))
-        advance(number, (yield waiting.pop(number)))
+        wanted = waiting.pop(number)
+        advance(number, (yield wanted) if wanted else {})
     return [results[number] for number in range(len(steps))]
