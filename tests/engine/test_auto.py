@@ -200,3 +200,9 @@ def test_an_optimum_just_off_the_only_bound_is_not_lost_in_a_long_first_step():
     reports = [run_engine(spec(1000, variables=variables, seed=s), newsvendor)[0] for s in range(7)]
     found = median(report.answer.point[0] for report in reports)
     assert found == pytest.approx(0.2 * math.log(9 / 5), abs=0.04)  # the critical fractile
+
+
+@pytest.mark.parametrize("budget", [60, 100, 300])
+def test_an_optimum_on_a_bound_is_hit_exactly(budget):
+    report, _ = run_engine(spec(budget), lambda point, seeds: point[0] + 0.0 * seeds)
+    assert report.answer.point == (-5,)

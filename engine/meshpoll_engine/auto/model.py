@@ -68,15 +68,14 @@ def settled_point(region: Region, model: Model) -> Point:
         return model.point
     trail = np.array([unpacked(iterate) for iterate in model.trail])
     middle = np.median(trail, axis=0)
-    at_low = middle <= region.low + 1e-9
-    pinned = at_low | (middle >= region.high - 1e-9)
-    # Errors can only lead off a bound, and would not average out.
-    trail[:, pinned] = np.where(at_low, region.low, region.high)[pinned]
+    pinned = (middle <= region.low + 1e-9) | (middle >= region.high - 1e-9)
+    trail[:, pinned] = middle[pinned]  # errors can only lead off a bound, and would not average out
     scaled = in_ellipsoid(unpacked(model.shape), (trail - trail[-1]).T).T
     for first in range(len(trail) - 2):
         steps = (np.diff(scaled[first:], axis=0) ** 2).sum(axis=1)
         reaches = (scaled[first:] ** 2).sum(axis=1)
         # Errors around a fixed place stay within about two steps, and their steps do not add up.
         if reaches.max() < 5 * np.median(steps) and reaches[0] < 1.5 * steps.sum():
-            return region.nearest_point(trail[first:].mean(axis=0)) or model.point
+            mean = region.on_bounds(trail[first:].mean(axis=0), 1e-12)
+            return region.nearest_point(mean) or model.point
     return (region.nearest_point(trail[-1]) if pinned.any() else None) or model.point

@@ -66,6 +66,14 @@ class Region:
         self.normals = np.array([normal for normal, _ in sides]).reshape(len(sides), len(units))
         self.bounds = np.array([bound for _, bound in sides])
 
+    def on_bounds(self, position: Array, slack: Array | float) -> Array:
+        """Within the bounds, and exactly on those that are no further than `slack`."""
+        return np.select(
+            [position <= self.low + slack, position >= self.high - slack],
+            [self.low, self.high],
+            position,
+        )
+
     def has(self, point: Point) -> bool:
         """Whether a point has the same choices and active variables."""
         same = self._space.combination(point) == self._space.combination(self._base)

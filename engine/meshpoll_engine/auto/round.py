@@ -232,7 +232,8 @@ class _Round:
             self._update(stride=min(max(stride, 0.1), 30), reach=min(max(reach, 2), 1e3))
         elif beyond:
             step = quadratic.step(gain, trusted / 2)[0]
-        moved = np.clip(self._iterate + self._shape @ step, self._region.low, self._region.high)
+        rounding = 1e-6 * np.linalg.norm(self._shape, axis=1)
+        moved = self._region.on_bounds(self._iterate + self._shape @ step, rounding)
         if point := self._region.nearest_point(moved):
             # On a grid the iterate may stay between values; off a barrier it may not.
             self._iterate = (
