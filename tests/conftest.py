@@ -1,15 +1,20 @@
 import json
 import os
 import subprocess
+from types import SimpleNamespace
 
 import pytest
+import trustme
 from hypothesis import settings
 
 import meshpoll
 from meshpoll.embedded import Embedded
-from tests.support import MESHPOLL
+from tests.http_client import HttpTransport
+from tests.support import MESHPOLL, TOKEN
 
 os.environ.setdefault("OMP_NUM_THREADS", "1")  # the tests already run side by side
+for name in ("MESHPOLL_TOKEN", "MESHPOLL_TOKEN_FILE", "MESHPOLL_CA_FILE"):
+    os.environ.pop(name, None)
 
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=40, database=None)
 settings.load_profile("seeded")
@@ -26,15 +31,18 @@ class Server:
     """A real service on a real store, with a clock that the test turns."""
 
     def __init__(self, store, transport):
-        self.store, self.clock, self._transport = store, ManualClock(), transport
+        self.store, self.clock, self.transport = store, ManualClock(), transport
         self.start()
 
     def start(self):
         self._service = Embedded(self.store, clock=self.clock)
         self.client = meshpoll.Client(self._service)
-        if self._transport == "grpc":
-            self.address = self._service.listen("127.0.0.1", 0)
+        if self.transport == "grpc":
+            self.address = self._service.listen().grpc
             self.client = meshpoll.connect(self.address)
+        elif self.transport == "http":
+            self.url = self._service.listen(http_port=0).http
+            self.client = meshpoll.Client(HttpTransport(self.url))
 
     def stop(self):
         self.client.close()
@@ -46,7 +54,7 @@ class Server:
         return self.client.study(study)
 
 
-@pytest.fixture(params=["in-process", "grpc"])
+@pytest.fixture(params=["grpc", "http"])
 def server(request, tmp_path):
     server = Server(tmp_path / "store.db", request.param)
     yield server
@@ -58,6 +66,28 @@ def grpc_server(tmp_path):
     server = Server(tmp_path / "store.db", "grpc")
     yield server
     server.stop()
+
+
+@pytest.fixture
+def http_server(tmp_path):
+    server = Server(tmp_path / "store.db", "http")
+    yield server
+    server.stop()
+
+
+@pytest.fixture(scope="session")
+def secrets(tmp_path_factory):
+    """The files of a secured server on this machine, and of an authority that did not sign it."""
+    folder, authority = tmp_path_factory.mktemp("secrets"), trustme.CA()
+    files = SimpleNamespace(**{n: folder / n for n in ("ca", "cert", "key", "other_ca", "token")})
+    issued = authority.issue_cert("localhost", "127.0.0.1")
+    authority.cert_pem.write_to_path(files.ca)
+    issued.cert_chain_pems[0].write_to_path(files.cert)
+    issued.private_key_pem.write_to_path(files.key)
+    trustme.CA().cert_pem.write_to_path(files.other_ca)
+    files.token.write_text(f"{TOKEN}\n")
+    files.flags = ["--tls-cert", files.cert, "--tls-key", files.key, "--token-file", files.token]
+    return files
 
 
 @pytest.fixture
@@ -79,10 +109,12 @@ def launch(tmp_path):
 
 @pytest.fixture
 def serve(launch):
-    """Starts `meshpoll serve`, and returns the process and its address."""
+    """Starts `meshpoll serve`, and returns the process and its address. It has its `url` too."""
 
-    def start(port=0):
-        process = launch("serve", "--port", port)
-        return process, json.loads(process.stderr.readline())["address"]
+    def start(port=0, *flags, **options):
+        process = launch("serve", "--port", port, *flags, **options)
+        news = json.loads(process.stderr.readline())
+        process.url = news.get("http")
+        return process, news["address"]
 
     return start

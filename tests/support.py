@@ -1,6 +1,7 @@
 """Small specs, simulators and processes that many tests share."""
 
 import json
+import os
 import random
 import subprocess
 import sys
@@ -8,12 +9,14 @@ import time
 from pathlib import Path
 
 import psutil
+import pytest
 
 from meshpoll_engine.optimizer import Optimizer
 from meshpoll_engine.spec import read_spec
 
 ROOT = Path(__file__).parent.parent
 MESHPOLL = [sys.executable, "-m", "meshpoll"]
+TOKEN = "a-token-for-the-tests-0123456789"
 
 
 def spec(replications=200, **changes):
@@ -96,3 +99,8 @@ def gone(pid):
         return psutil.Process(pid).status() == psutil.STATUS_ZOMBIE
     except psutil.NoSuchProcess:
         return True
+
+
+def missing(what):
+    """Skips a test for want of a tool, except where every test must run."""
+    (pytest.fail if os.environ.get("MESHPOLL_NO_SKIPS") else pytest.skip)(f"needs {what}")

@@ -37,6 +37,19 @@ class UnavailableError(MeshpollError):
     code = "UNAVAILABLE"
 
 
+class UnauthenticatedError(MeshpollError):
+    """The server has a token, and the call came without it."""
+
+    code = "UNAUTHENTICATED"
+
+
 def error_for(code: str, message: str) -> MeshpollError:
-    kinds = (InputError, NotFoundError, AlreadyExistsError, RefusedError, UnavailableError)
+    kinds = (
+        InputError,
+        NotFoundError,
+        AlreadyExistsError,
+        RefusedError,
+        UnavailableError,
+        UnauthenticatedError,
+    )
     return next((kind for kind in kinds if kind.code == code), MeshpollError)(message)

@@ -1,5 +1,6 @@
 """Messages to and from plain Python data, more strictly than protobuf's own JSON reader."""
 
+import json
 import numbers
 from collections.abc import Iterable, Mapping
 from difflib import get_close_matches
@@ -64,20 +65,36 @@ def check_keys(table: Iterable[object], known: Iterable[str], where: str) -> Non
     names = list(known)
     for key in table:
         if key not in names:
-            close = get_close_matches(_SYNONYMS.get(typed := str(key).lower(), typed), names, n=1)
+            typed = str(key)[:80].lower()
+            close = get_close_matches(_SYNONYMS.get(typed, typed), names, n=1)
             hint = f"Did you mean {close[0]!r}?" if close else f"Use: {', '.join(names)}."
-            raise InputError(f"{where or 'the spec'} has the unknown key {key!r}. {hint}")
+            raise InputError(f"{where or 'the spec'} has the unknown key {key!r:.80}. {hint}")
+
+
+def once_each(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
+    """An `object_pairs_hook` for JSON, whose reader would keep the last of two equal keys."""
+    table: dict[str, Any] = {}
+    for key, value in pairs:
+        if key in table:
+            raise InputError(f"the key {key!r:.80} stands twice in one object. Remove one.")
+        table[key] = value
+    return table
 
 
 def _fill(message: Message, data: object, path: str) -> None:
     fields = message.DESCRIPTOR.fields_by_name
     if not isinstance(data, Mapping):
-        raise _wrong(path or "the spec", data, f"a table, like {{ {next(iter(fields))} = ... }}")
-    check_keys(data, fields, path)
+        example = f"a table, like {{ {next(iter(fields))} = ... }}"
+        raise _wrong(path or _whole(message), data, example)
+    check_keys(data, fields, path or _whole(message))
     message.SetInParent()
     for key, content in data.items():
         if content is not None:
             _fill_field(message, fields[key], content, f"{path}.{key}" if path else key)
+
+
+def _whole(message: Message) -> str:
+    return "the spec" if message.DESCRIPTOR.name == "StudySpec" else "the request"
 
 
 def _fill_field(message: Message, field: Any, content: object, path: str) -> None:
@@ -154,6 +171,6 @@ def _builtin(value: object, path: str) -> object:
 
 
 def _wrong(path: str, value: object, rule: str) -> InputError:
-    shown = str(value).lower() if isinstance(value, bool) else repr(value)
+    shown = json.dumps(value) if isinstance(value, bool | None) else repr(value)
     shown = shown if len(shown) <= 80 else f"{shown[:77]}..."
     return InputError(f"{path} is {shown}, but it must be {rule}.")

@@ -5,13 +5,14 @@ import threading
 import time
 from collections.abc import Coroutine, Iterator
 from concurrent.futures import CancelledError
-from contextlib import AsyncExitStack
-from typing import Any, TypeVar
+from contextlib import AbstractAsyncContextManager, AsyncExitStack
+from typing import Any, NamedTuple, TypeVar
 
 from google.protobuf.message import Message
 
 from meshpoll_proto.errors import UnavailableError
 from meshpoll_proto.methods import Method
+from meshpoll_server.fronts.access import Access
 from meshpoll_server.log import log
 from meshpoll_server.service import Service
 from meshpoll_server.store.opening import MEMORY, address_file, open_store
@@ -20,6 +21,11 @@ from meshpoll_server.studies.work import Clock
 T = TypeVar("T")
 
 _ANY_HOST = {"0.0.0.0": "127.0.0.1", "[::]": "[::1]"}
+
+
+class Addresses(NamedTuple):
+    grpc: str
+    http: str | None  # a URL
 
 
 class Host:
@@ -41,17 +47,26 @@ class Host:
         self._open = True
         self._submitting = threading.Lock()
 
-    def listen(self, host: str, port: int) -> str:
-        """Serve gRPC too, until closed. Returns the address."""
-        from meshpoll_server.grpc_front import serving  # a study in one process needs no gRPC
+    def listen(self, access: Access, port: int, http_port: int | None = None) -> Addresses:
+        """Serve gRPC too, and HTTP if it has a port, until closed."""
+        from meshpoll_server.fronts import grpc_front  # a study in one process needs no front
 
-        address = self._run(self._cleanup.enter_async_context(serving(self._service, host, port)))
+        address = self._enter(grpc_front.serving(self._service, access, port))
+        fields = {"address": address}
+        if http_port is not None:
+            from meshpoll_server.fronts import http_front
+
+            fields["http"] = self._enter(http_front.serving(self._service, access, http_port))
         if self._location != MEMORY:
             host, _, bound = address.rpartition(":")
-            address_file(self._location).write_text(f"{_ANY_HOST.get(host, host)}:{bound}", "utf-8")
+            nearby = f"{access.scheme}://{_ANY_HOST.get(host, host)}:{bound}"
+            address_file(self._location).write_text(nearby, "utf-8")
             self._cleanup.callback(address_file(self._location).unlink, missing_ok=True)
-        log.info("listening", address=address, store=self._location)
-        return address
+        guards = {"tls": bool(access.tls), "needs_token": bool(access.token)}
+        log.info("listening", **fields, store=self._location, **guards)
+        if not access.is_local and not access.tls:
+            log.warning("without --tls-cert, others on the network can read the traffic")
+        return Addresses(address, fields.get("http"))
 
     def call(self, method: Method, request: Message) -> Message:
         reply: Message = self._run(getattr(self._service, method.handler)(request))
@@ -92,6 +107,9 @@ class Host:
                 task.cancel()
             await asyncio.gather(*others, return_exceptions=True)
             await self._loop.shutdown_asyncgens()
+
+    def _enter(self, front: AbstractAsyncContextManager[str]) -> str:
+        return self._run(self._cleanup.enter_async_context(front))
 
     def _run(self, work: Coroutine[Any, Any, T]) -> T:
         with self._submitting:

@@ -7,7 +7,7 @@ from difflib import get_close_matches
 
 from meshpoll_proto.errors import AlreadyExistsError, InputError, NotFoundError, RefusedError
 from meshpoll_proto.v1 import optimizer_pb2 as pb
-from meshpoll_proto.v1 import study_pb2
+from meshpoll_proto.v1 import spec_pb2, study_pb2
 from meshpoll_server import views
 from meshpoll_server.paging import Page
 from meshpoll_server.store.journal import Journal
@@ -153,6 +153,9 @@ class Service:
         shown = ((row.position, views.ledger_entry(work, row)) for row in rows)
         results, token = await asyncio.to_thread(page.cut, shown)
         return pb.ListResultsResponse(results=results, next_page_token=token)
+
+    async def spec(self, name: str) -> spec_pb2.StudySpec:
+        return (await self._study(name)).spec_message
 
     async def reclaim(self, name: str) -> None:
         """End a study's leases, for a host that knows that their workers are gone."""

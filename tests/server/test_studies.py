@@ -247,8 +247,8 @@ def test_order_expiry_and_restarts_never_change_the_answer(tmp_path_factory, see
     assert result == meshpoll.optimize(study_spec, flaky)
 
 
-def test_watch_follows_a_study_to_its_end(server):
-    study = server.client.create_study(spec())
+def test_watch_follows_a_study_to_its_end(grpc_server):
+    study = grpc_server.client.create_study(spec())
     news = study.watch()
     assert next(news)[0].replications == 0
     result = study.work(bowl)

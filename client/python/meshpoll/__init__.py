@@ -26,6 +26,7 @@ from meshpoll_proto.errors import (
     MeshpollError,
     NotFoundError,
     RefusedError,
+    UnauthenticatedError,
     UnavailableError,
 )
 
@@ -51,6 +52,7 @@ __all__ = [
     "Study",
     "Task",
     "Told",
+    "UnauthenticatedError",
     "UnavailableError",
     "connect",
     "optimize",

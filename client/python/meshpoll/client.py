@@ -1,22 +1,35 @@
 """A connection to a service, through which studies are created and found."""
 
+import os
 from typing import Self
 
+from meshpoll.credentials import find_token
 from meshpoll.spec_file import SpecSource, load_spec
 from meshpoll.study import Study, pages
 from meshpoll.transport import Transport
 from meshpoll_proto.v1 import optimizer_pb2 as pb
 
 
-def connect(address: str = "localhost:50051", *, patience: float = 30) -> "Client":
+def connect(
+    address: str = "localhost:50051",
+    *,
+    patience: float = 30,
+    token: str | None = None,
+    token_file: str | os.PathLike[str] | None = None,
+    ca_file: str | os.PathLike[str] | None = None,
+) -> "Client":
     """A client of the server at `address`. Any number of threads may share it.
 
     While the server is down, a call tries again for `patience` seconds before it raises
     UnavailableError. `Study.work` waits without limit.
+
+    The token is `token`, or is read from `token_file`, MESHPOLL_TOKEN or MESHPOLL_TOKEN_FILE. An
+    address that starts with https:// uses TLS. So does one without a scheme, if `ca_file` or
+    MESHPOLL_CA_FILE names the certificates to trust.
     """
     from meshpoll.grpc_transport import GrpcTransport  # a study in one process needs no gRPC
 
-    return Client(GrpcTransport(address, patience))
+    return Client(GrpcTransport(address, patience, find_token(token, token_file), ca_file))
 
 
 class Client:

@@ -3,12 +3,16 @@
 import os
 import time
 from collections.abc import Callable, Iterator
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from google.protobuf.message import Message
 
-from meshpoll.client import Client, connect
+from meshpoll.client import Client
 from meshpoll_proto.methods import METHODS
+
+if TYPE_CHECKING:
+    from meshpoll_server.fronts.access import Access
+    from meshpoll_server.host import Addresses
 
 MEMORY = ":memory:"
 
@@ -34,9 +38,11 @@ class Embedded:
     def stream(self, method: str, request: Message) -> Iterator[Any]:
         return self._host.stream(METHODS[method], request)
 
-    def listen(self, host: str, port: int) -> str:
-        """Serve gRPC too, and return the address."""
-        return self._host.listen(host, port)
+    def listen(
+        self, port: int = 0, http_port: int | None = None, access: "Access | None" = None
+    ) -> "Addresses":
+        """Serve gRPC too, and HTTP if it has a port. By default, only to this machine."""
+        return self._host.listen(access or checked_access(), port, http_port)
 
     def reclaim(self, study: str) -> None:
         """End the leases of an earlier run's workers, so that nobody waits for them."""
@@ -46,7 +52,13 @@ class Embedded:
         self._host.close()
 
 
-def store_client(store: str, *, read_only: bool, patience: float) -> Client:
+def checked_access(**options: Any) -> "Access":
+    from meshpoll_server.fronts import access
+
+    return access.checked_access(**options)
+
+
+def store_client(store: str, reach: Callable[[str], Client], *, read_only: bool) -> Client:
     """A client of an existing store. Edits go through the store's server, if it has one."""
     from meshpoll_server.store.opening import StoreInUseError, running_server
 
@@ -54,7 +66,7 @@ def store_client(store: str, *, read_only: bool, patience: float) -> Client:
         return Client(Embedded(store, create=False, read_only=read_only))
     except StoreInUseError:
         if address := running_server(store):
-            return connect(address, patience=patience)
+            return reach(address)
         raise
 
 

@@ -9,6 +9,7 @@ from typing import Any
 import grpc
 from google.protobuf.message import Message
 
+from meshpoll.credentials import find_authorities
 from meshpoll_proto.errors import (
     InputError,
     MeshpollError,
@@ -22,6 +23,7 @@ _DEFAULT_PORT = 50051
 _CALL_SECONDS = 120
 _RETRY_SECONDS = 0.2
 _PASSING = ("UNAVAILABLE", "DEADLINE_EXCEEDED", "CANCELLED")
+_DISTRUST = re.compile("CERTIFICATE_VERIFY_FAILED|Hostname Verification|not in peer certificate")
 _OPTIONS = (
     ("grpc.max_receive_message_length", LONGEST_MESSAGE),
     # A frozen server is noticed only with all three of these.
@@ -37,14 +39,27 @@ _openers: dict["GrpcTransport", int] = {}  # the process that opened each open c
 
 
 class GrpcTransport:
-    def __init__(self, address: str, patience: float) -> None:
+    def __init__(
+        self,
+        address: str,
+        patience: float,
+        token: str | None,
+        ca_file: str | os.PathLike[str] | None,
+    ) -> None:
         _refuse_after_fork()
-        self._address = _target(address)
+        scheme, self._address = _target(address)
+        self._headers = (("authorization", f"Bearer {token}"),) if token else ()
         self._patience = patience
         # gRPC sends even loopback calls to the proxy that the environment names.
         local = re.match(r"(localhost|127\.[\d.]+|0\.0\.0\.0|\[::1?\]):", self._address.lower())
         options = [*_OPTIONS, ("grpc.enable_http_proxy", int(not local))]
-        self._channel = grpc.insecure_channel(self._address, options)
+        trusted = find_authorities(ca_file) if scheme in ("https", "") else None
+        self._tls = scheme == "https" or trusted is not None
+        self._channel = (
+            grpc.secure_channel(self._address, grpc.ssl_channel_credentials(trusted), options)
+            if self._tls
+            else grpc.insecure_channel(self._address, options)
+        )
         self._calls: dict[str, Any] = {
             name: (self._channel.unary_stream if method.streams else self._channel.unary_unary)(
                 method.path, method.request.SerializeToString, method.response.FromString
@@ -58,7 +73,7 @@ class GrpcTransport:
         while True:
             self._check_usable()
             try:
-                return self._calls[method](request, timeout=wait + _CALL_SECONDS)
+                return self._calls[method](request, wait + _CALL_SECONDS, self._headers)
             except grpc.RpcError as failure:
                 error = self._error(failure)
             give_up = give_up or time.monotonic() + self._patience
@@ -68,7 +83,7 @@ class GrpcTransport:
 
     def stream(self, method: str, request: Message) -> Iterator[Any]:
         self._check_usable()
-        replies = self._calls[method](request)
+        replies = self._calls[method](request, None, self._headers)
         try:
             yield from replies
         except grpc.RpcError as failure:
@@ -88,10 +103,17 @@ class GrpcTransport:
 
     def _error(self, failure: grpc.RpcError) -> MeshpollError:
         code, details = failure.code().name, failure.details() or ""
+        if code == "UNAVAILABLE" and _DISTRUST.search(details):
+            return RefusedError(
+                f"the certificate of the server at {self._address} is not trusted, has expired, or "
+                "is for another name. Give its issuer's with --ca-file or MESHPOLL_CA_FILE, and "
+                "use a name that it lists."
+            )
         if code in _PASSING and not details.startswith("the store failed"):
+            scheme = "no TLS, start it with http://" if self._tls else "TLS, start it with https://"
             return UnavailableError(
-                f"no meshpoll server answers at {self._address}. "
-                "Start one with `meshpoll serve`, or check the address."
+                f"no meshpoll server answers at {self._address}. Start one with `meshpoll serve`, "
+                f"or check the address. If the server has {scheme}."
             )
         if code == "UNIMPLEMENTED":
             return RefusedError(f"the server at {self._address} is not meshpoll, or is too old.")
@@ -100,11 +122,12 @@ class GrpcTransport:
         return error_for(code, details)
 
 
-def _target(address: str) -> str:
-    match = re.fullmatch(r"(?:(?:grpc|http)://)?(\[[^\]]+\]|[\w.-]+)(?::(\d+))?/?", address.strip())
-    if not match or match[1].isdecimal() or not 0 < int(match[2] or _DEFAULT_PORT) < 2**16:
+def _target(address: str) -> tuple[str, str]:
+    """The scheme, if any, and HOST:PORT."""
+    match = re.fullmatch(r"(?:(grpc|https?)://)?(\[[^\]]+\]|[\w.-]+)(?::(\d+))?/?", address.strip())
+    if not match or match[2].isdecimal() or not 0 < int(match[3] or _DEFAULT_PORT) < 2**16:
         raise InputError(f"the server's address is {address!r}. Write it like localhost:50051.")
-    return f"{match[1]}:{match[2] or _DEFAULT_PORT}"
+    return match[1] or "", f"{match[2]}:{match[3] or _DEFAULT_PORT}"
 
 
 def _refuse_after_fork() -> None:

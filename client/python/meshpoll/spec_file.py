@@ -11,7 +11,7 @@ from typing import Any
 
 from meshpoll.syntax_errors import explained
 from meshpoll_proto.errors import InputError
-from meshpoll_proto.plain import check_keys, from_dict
+from meshpoll_proto.plain import check_keys, from_dict, once_each
 from meshpoll_proto.v1.spec_pb2 import StudySpec
 
 SpecSource = Mapping[str, Any] | str | os.PathLike[str]
@@ -93,7 +93,7 @@ def _parsed(path: Path) -> Mapping[str, Any]:
         raise InputError("it is empty. A spec needs variables, objectives and a budget.")
     is_json = path.suffix.lower() == ".json" or text.lstrip().startswith("{")
     try:
-        data = json.loads(text, object_pairs_hook=_once_each) if is_json else tomllib.loads(text)
+        data = json.loads(text, object_pairs_hook=once_each) if is_json else tomllib.loads(text)
     except InputError:
         raise
     except (ValueError, RecursionError) as error:
@@ -101,12 +101,3 @@ def _parsed(path: Path) -> Mapping[str, Any]:
     if not isinstance(data, dict):
         raise InputError('it must hold one JSON object, like {"variables": [...], ...}.')
     return data
-
-
-def _once_each(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
-    table: dict[str, Any] = {}
-    for key, value in pairs:
-        if key in table:
-            raise InputError(f"the key {key!r} stands twice in one object. Remove one.")
-        table[key] = value
-    return table

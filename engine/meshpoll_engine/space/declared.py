@@ -9,7 +9,7 @@ from meshpoll_engine.space.variables import Choice, Numeric, Value, Variable, ex
 
 LARGEST_INTEGER = 2**53 - 1  # the protocol's doubles hold every integer up to here
 LARGEST_REAL = 1e300  # leaves room to subtract one bound from the other
-_PLACEHOLDERS = ("seed", "point_file", "spec_dir")
+_PLACEHOLDERS = ("seed", "point_file", "input_file", "spec_dir", "run_dir")
 
 
 @dataclass(frozen=True)

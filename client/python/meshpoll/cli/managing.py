@@ -1,12 +1,13 @@
 """The commands that look at a study or change its state."""
 
 import json
+from functools import partial
 from pathlib import Path
 from typing import Annotated
 
 import typer
 
-from meshpoll.cli.shared import DEFAULT_STORE, AsJson, print_result, say
+from meshpoll.cli.shared import DEFAULT_STORE, AsJson, CaFile, TokenFile, print_result, say
 from meshpoll.client import Client, connect
 from meshpoll.embedded import is_idle, store_client
 from meshpoll.spec_file import load_spec
@@ -31,9 +32,11 @@ def status(
     store: Store = None,
     server: Server = None,
     as_json: AsJson = False,
+    token_file: TokenFile = None,
+    ca_file: CaFile = None,
 ) -> None:
     """Show a study's answer so far, or list the studies."""
-    with _client(store, server, read_only=True) as client:
+    with _client(store, server, token_file, ca_file, read_only=True) as client:
         idle = server is None and is_idle(store or DEFAULT_STORE)
         if name is not None:
             print_result(_study(client, name), as_json, stopped=idle)
@@ -51,16 +54,28 @@ def status(
             print(f"{study:<{width}}  {state:<8} {spent}  {best_so_far(result)}")
 
 
-def pause(name: Name, store: Store = None, server: Server = None) -> None:
+def pause(
+    name: Name,
+    store: Store = None,
+    server: Server = None,
+    token_file: TokenFile = None,
+    ca_file: CaFile = None,
+) -> None:
     """Stop handing out tasks. Workers wait."""
-    with _client(store, server) as client:
+    with _client(store, server, token_file, ca_file) as client:
         study = _study(client, name)
         print(f"Study {study.name!r} is {study.pause().state}.")
 
 
-def resume(name: Name, store: Store = None, server: Server = None) -> None:
+def resume(
+    name: Name,
+    store: Store = None,
+    server: Server = None,
+    token_file: TokenFile = None,
+    ca_file: CaFile = None,
+) -> None:
     """Let a paused study run again."""
-    with _client(store, server) as client:
+    with _client(store, server, token_file, ca_file) as client:
         study = _study(client, name)
         state = study.resume().state
     advice = " To search on, raise its budget." if state == "finished" else ""
@@ -69,9 +84,15 @@ def resume(name: Name, store: Store = None, server: Server = None) -> None:
     print(f"Study {study.name!r} is {state}.{advice}")
 
 
-def finish(name: Name, store: Store = None, server: Server = None) -> None:
+def finish(
+    name: Name,
+    store: Store = None,
+    server: Server = None,
+    token_file: TokenFile = None,
+    ca_file: CaFile = None,
+) -> None:
     """End the search now, and confirm the best point so far."""
-    with _client(store, server) as client:
+    with _client(store, server, token_file, ca_file) as client:
         study = _study(client, name)
         state = study.finish().state
     if state == "finished":
@@ -93,9 +114,16 @@ def _study(client: Client, name: str) -> Study:
     return client.study(load_spec(name).spec.name)
 
 
-def _client(store: str | None, server: str | None, read_only: bool = False) -> Client:
+def _client(
+    store: str | None,
+    server: str | None,
+    token_file: Path | None,
+    ca_file: Path | None,
+    read_only: bool = False,
+) -> Client:
     if store is not None and server is not None:
         raise InputError("--store and --server are both given. Give one of them.")
+    reach = partial(connect, patience=_PATIENCE, token_file=token_file, ca_file=ca_file)
     if server is not None:
-        return connect(server, patience=_PATIENCE)
-    return store_client(store or DEFAULT_STORE, read_only=read_only, patience=_PATIENCE)
+        return reach(server)
+    return store_client(store or DEFAULT_STORE, reach, read_only=read_only)

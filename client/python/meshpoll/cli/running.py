@@ -1,4 +1,4 @@
-"""The commands that keep running: run, serve and work."""
+"""The commands that run simulators: run and work."""
 
 import shlex
 from collections.abc import Sequence
@@ -9,10 +9,19 @@ from typing import Annotated
 
 import typer
 
-from meshpoll.cli.shared import DEFAULT_STORE, AsJson, print_result, say
+from meshpoll.cli.shared import (
+    DEFAULT_STORE,
+    AsJson,
+    CaFile,
+    OwnStore,
+    TokenFile,
+    print_result,
+    say,
+)
 from meshpoll.cli.signals import StopSignals
 from meshpoll.client import connect
-from meshpoll.embedded import MEMORY, Embedded, log_to_stderr
+from meshpoll.credentials import find_token
+from meshpoll.embedded import MEMORY, Embedded, checked_access
 from meshpoll.joining import join
 from meshpoll.progress import showing_progress
 from meshpoll.simulators.table import Simulator, open_simulators
@@ -20,9 +29,6 @@ from meshpoll.spec_file import load_spec
 from meshpoll.study import Study
 
 SpecPath = Annotated[Path, typer.Argument(metavar="SPEC", help="A TOML or JSON spec.")]
-Store = Annotated[
-    str, typer.Option(metavar="PATH", help=f"The file that keeps studies; {MEMORY} keeps none.")
-]
 Workers = Annotated[
     int, typer.Option(min=1, max=4096, metavar="N", help="How many replications to run at once.")
 ]
@@ -33,7 +39,7 @@ Update = Annotated[
 
 def run(
     spec: SpecPath,
-    store: Store = DEFAULT_STORE,
+    store: OwnStore = DEFAULT_STORE,
     workers: Workers = 1,
     as_json: AsJson = False,
     update: Update = False,
@@ -47,7 +53,8 @@ def run(
         simulators = stack.enter_context(open_simulators(file, workers))
         signals = StopSignals()
         service = stack.enter_context(closing(Embedded(store)))
-        transport = stack.enter_context(connect(service.listen("127.0.0.1", 0))).transport
+        address = service.listen(access=checked_access(token=find_token())).grpc
+        transport = stack.enter_context(connect(f"http://{address}")).transport
         study = join(
             transport, file.spec, workers=workers, update=update, how_to_update="add --update"
         )
@@ -72,22 +79,6 @@ def run(
     raise typer.Exit(1)
 
 
-def serve(
-    store: Store = DEFAULT_STORE,
-    host: Annotated[str, typer.Option(help="The interface to listen on.")] = "127.0.0.1",
-    port: Annotated[int, typer.Option(min=0, max=65535, help="0 takes a free port.")] = 50051,
-) -> None:
-    """Hold studies for workers to reach over gRPC.
-
-    It has no passwords or encryption: listen only on a network that you trust.
-    """
-    signals = StopSignals()
-    log_to_stderr()
-    with closing(Embedded(store)) as service:
-        service.listen(host, port)
-        signals.wait()
-
-
 def work(
     spec: SpecPath,
     server: Annotated[str, typer.Option(metavar="HOST:PORT", help="The server's address.")],
@@ -97,13 +88,18 @@ def work(
     patience: Annotated[
         float, typer.Option(min=0, metavar="SECONDS", help="How long to wait for a first answer.")
     ] = 30,
+    token_file: TokenFile = None,
+    ca_file: CaFile = None,
 ) -> None:
     """Run a spec's simulator for a server, until the study finishes.
 
     It creates the study if the server lacks it, and raises its budget if the spec's is larger.
     """
     file = load_spec(spec)
-    with open_simulators(file, workers) as simulators, connect(server, patience=patience) as client:
+    with (
+        open_simulators(file, workers) as simulators,
+        connect(server, patience=patience, token_file=token_file, ca_file=ca_file) as client,
+    ):
         say(f"Connecting to {server}.")
         study = join(
             client.transport,

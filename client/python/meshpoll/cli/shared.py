@@ -2,10 +2,12 @@
 
 import json
 import sys
+from pathlib import Path
 from typing import Annotated
 
 import typer
 
+from meshpoll.embedded import MEMORY
 from meshpoll.records import Result
 from meshpoll.study import Study
 from meshpoll.wording import describe
@@ -13,6 +15,19 @@ from meshpoll.wording import describe
 DEFAULT_STORE = "meshpoll.db"
 
 AsJson = Annotated[bool, typer.Option("--json", help="Print JSON instead of text.")]
+OwnStore = Annotated[
+    str, typer.Option(metavar="PATH", help=f"The file that keeps studies; {MEMORY} keeps none.")
+]
+TokenFile = Annotated[
+    Path | None,
+    typer.Option(
+        metavar="PATH", help="Holds the server's token; else MESHPOLL_TOKEN or MESHPOLL_TOKEN_FILE."
+    ),
+]
+CaFile = Annotated[
+    Path | None,
+    typer.Option(metavar="PATH", help="Use TLS, and trust these; else MESHPOLL_CA_FILE."),
+]
 
 
 def say(text: str) -> None:

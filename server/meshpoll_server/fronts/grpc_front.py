@@ -2,6 +2,7 @@
 
 from collections.abc import AsyncIterator, Awaitable, Callable
 from contextlib import asynccontextmanager
+from functools import partial
 from typing import Any, NoReturn
 
 import grpc
@@ -9,9 +10,10 @@ from google.protobuf.message import Message
 from grpc_health.v1 import health, health_pb2, health_pb2_grpc
 from grpc_reflection.v1alpha import reflection
 
-from meshpoll_proto.errors import MeshpollError, RefusedError
+from meshpoll_proto.errors import MeshpollError, UnauthenticatedError
 from meshpoll_proto.methods import LONGEST_MESSAGE, METHODS, SERVICE_NAME, Method
-from meshpoll_server.log import log
+from meshpoll_server.fronts.access import Access
+from meshpoll_server.fronts.faults import reported
 from meshpoll_server.service import Service
 
 Context = grpc.aio.ServicerContext[Any, Any]
@@ -28,9 +30,9 @@ _OPTIONS = (
 
 
 @asynccontextmanager
-async def serving(service: Service, host: str, port: int) -> AsyncIterator[str]:
+async def serving(service: Service, access: Access, port: int) -> AsyncIterator[str]:
     """Listen for as long as the block lasts. Yields the address; port 0 takes a free one."""
-    server = grpc.aio.server(options=_OPTIONS)
+    server = grpc.aio.server(options=_OPTIONS, interceptors=[_Gate(access)] if access.token else [])
     handlers = {name: _handler(method, service) for name, method in METHODS.items()}
     server.add_generic_rpc_handlers([grpc.method_handlers_generic_handler(SERVICE_NAME, handlers)])
     checks = health.aio.HealthServicer()
@@ -38,22 +40,44 @@ async def serving(service: Service, host: str, port: int) -> AsyncIterator[str]:
     names = [SERVICE_NAME, health.SERVICE_NAME, reflection.SERVICE_NAME]
     reflection.enable_server_reflection(names, server)
 
-    host = f"[{host}]" if ":" in host and not host.startswith("[") else host
     try:
-        port = server.add_insecure_port(f"{host}:{port}")
+        if access.tls:
+            pair = (access.tls.key.read_bytes(), access.tls.certificate.read_bytes())
+            port = server.add_secure_port(access.address(port), grpc.ssl_server_credentials([pair]))
+        else:
+            port = server.add_insecure_port(access.address(port))
     except RuntimeError:
-        raise RefusedError(
-            f"cannot listen on {host}:{port}: the port is taken, or the host is not this machine. "
-            "Choose another --port or --host."
-        ) from None
+        raise access.cannot_listen(port, "--port") from None
     await server.start()
     await checks.set(SERVICE_NAME, health_pb2.HealthCheckResponse.SERVING)
     try:
-        yield f"{host}:{port}"
+        yield access.address(port)
     finally:
         await checks.enter_graceful_shutdown()
         service.stop_waiting()
         await server.stop(_GRACE_SECONDS)
+
+
+class _Gate(grpc.aio.ServerInterceptor):
+    """Turns away a call without the token before its request is read. Health checks need none."""
+
+    def __init__(self, access: Access) -> None:
+        self._access = access
+
+    async def intercept_service(
+        self, continuation: Callable[[Any], Awaitable[Any]], handler_call_details: Any
+    ) -> Any:
+        if not handler_call_details.method.startswith(f"/{health.SERVICE_NAME}/"):
+            headers = dict(handler_call_details.invocation_metadata)
+            try:
+                self._access.check_token(headers.get("authorization", ""))
+            except UnauthenticatedError as error:
+                return grpc.stream_stream_rpc_method_handler(partial(_turn_away, error))
+        return await continuation(handler_call_details)
+
+
+async def _turn_away(error: MeshpollError, _: object, context: Context) -> NoReturn:
+    await _abort(context, error)
 
 
 def _handler(method: Method, service: Service) -> "grpc.RpcMethodHandler[Any, Any]":
@@ -64,14 +88,14 @@ def _handler(method: Method, service: Service) -> "grpc.RpcMethodHandler[Any, An
             reply: Awaitable[Message] = call(request)
             return await reply
         except Exception as error:
-            await _abort(context, method, error)
+            await _abort(context, reported(method, error))
 
     async def stream(request: Message, context: Context) -> AsyncIterator[Message]:
         try:
             async for reply in call(request):
                 yield reply
         except Exception as error:
-            await _abort(context, method, error)
+            await _abort(context, reported(method, error))
 
     codec = (method.request.FromString, method.response.SerializeToString)
     if method.streams:
@@ -79,11 +103,6 @@ def _handler(method: Method, service: Service) -> "grpc.RpcMethodHandler[Any, An
     return grpc.unary_unary_rpc_method_handler(unary, *codec)
 
 
-async def _abort(context: Context, method: Method, error: Exception) -> NoReturn:
-    if not isinstance(error, MeshpollError):
-        log.error("call failed", call=method.name, exc_info=error)
-        error = MeshpollError(f"the server failed with {error!r}. Its log has the details.")
-    elif error.__cause__:
-        log.error("call failed", call=method.name, detail=str(error))
+async def _abort(context: Context, error: MeshpollError) -> NoReturn:
     text = str(error).encode()[:_LONGEST_ERROR].decode(errors="ignore")
     await context.abort(grpc.StatusCode[error.code], text)

@@ -1,0 +1,53 @@
+"""The command that holds studies for others: serve."""
+
+from contextlib import closing
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from meshpoll.cli.shared import DEFAULT_STORE, OwnStore, TokenFile
+from meshpoll.cli.signals import StopSignals
+from meshpoll.credentials import find_token
+from meshpoll.embedded import Embedded, checked_access, log_to_stderr
+
+
+def serve(
+    store: OwnStore = DEFAULT_STORE,
+    host: Annotated[str, typer.Option(help="The interface to listen on.")] = "127.0.0.1",
+    port: Annotated[int, typer.Option(min=0, max=65535, help="For gRPC; 0 is any.")] = 50051,
+    http_port: Annotated[
+        int | None, typer.Option(min=0, max=65535, help="Also serve HTTP and JSON; 0 is any.")
+    ] = None,
+    token_file: TokenFile = None,
+    tls_cert: Annotated[
+        Path | None, typer.Option(metavar="PATH", help="Use TLS, with this certificate chain.")
+    ] = None,
+    tls_key: Annotated[
+        Path | None, typer.Option(metavar="PATH", help="The certificate's private key.")
+    ] = None,
+    allow_host: Annotated[
+        list[str] | None,
+        typer.Option(metavar="NAME", help="Another name that the HTTP port answers to."),
+    ] = None,
+    insecure: Annotated[
+        bool, typer.Option("--insecure", help="Let other machines in without a token.")
+    ] = False,
+) -> None:
+    """Hold studies for workers to reach over gRPC, and over HTTP if asked.
+
+    To listen beyond this machine it needs a token, or --insecure.
+    """
+    access = checked_access(
+        host=host,
+        token=find_token(file=token_file),
+        certificate=tls_cert,
+        key=tls_key,
+        allowed_hosts=allow_host or (),
+        insecure=insecure,
+    )
+    signals = StopSignals()
+    log_to_stderr()
+    with closing(Embedded(store)) as service:
+        service.listen(port, http_port, access)
+        signals.wait()

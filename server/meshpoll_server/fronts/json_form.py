@@ -1,0 +1,120 @@
+"""The protocol's messages as the JSON of the HTTP port.
+
+It is protobuf's own JSON form, but stricter on input, and on output it keeps the names of the
+.proto files, shows empty fields, and prints the values of integer variables as integers.
+"""
+
+import json
+import math
+import re
+from collections.abc import Mapping
+from typing import Any, TypeVar
+
+from google.protobuf import struct_pb2
+from google.protobuf.descriptor import FieldDescriptor
+from google.protobuf.message import Message
+
+from meshpoll_proto.errors import InputError
+from meshpoll_proto.plain import Value, from_dict, once_each, read_value
+from meshpoll_proto.v1 import spec_pb2, study_pb2
+
+M = TypeVar("M", bound=Message)
+
+_EXACT_INTEGERS = 2**53  # past which JavaScript and jq would round a number
+_NOT_FINITE = ("NaN", "Infinity", "-Infinity")
+
+
+def read_request(kind: type[M], body: bytes) -> M:
+    if not body.strip():
+        raise InputError("the body is empty. Send a JSON object, or {} for a call without fields.")
+    try:
+        data = json.loads(body, object_pairs_hook=once_each)
+    except InputError:
+        raise
+    except (ValueError, RecursionError) as error:
+        raise InputError(f"the body is not valid JSON: {error}. Send one JSON object.") from None
+    return from_dict(kind, _respelt(kind.DESCRIPTOR, data, ""))
+
+
+def _respelt(descriptor: Any, data: object, path: str) -> object:
+    """Without the other spellings that protobuf's JSON allows: camelCase, and quoted numbers."""
+    if descriptor.full_name == "google.protobuf.Value":
+        return data
+    if not isinstance(data, dict):
+        shown = json.dumps(data) if not isinstance(data, list) else "a list"
+        raise InputError(f"{path or 'the body'} is {shown:.80}, but it must be a JSON object.")
+    if descriptor.full_name == "google.protobuf.Struct":
+        return data
+    if descriptor.GetOptions().map_entry:
+        return {key: _unquoted(descriptor.fields[1], item) for key, item in data.items()}
+    fields = {name: field for field in descriptor.fields for name in (field.name, field.json_name)}
+    pairs: list[tuple[str, Any]] = []
+    for key, content in data.items():
+        if (field := fields.get(key)) is None or content is None:
+            pairs.append((field.name if field else key, content))
+        else:
+            pairs.append((field.name, _respelt_field(field, content, f"{path}.{key}".lstrip("."))))
+    return once_each(pairs)
+
+
+def _respelt_field(field: Any, content: object, path: str) -> object:
+    kind = field.message_type
+    if kind is None:
+        return _unquoted(field, content)
+    if field.has_presence or kind.GetOptions().map_entry:
+        return _respelt(kind, content, path)
+    if not isinstance(content, list):
+        return content
+    return [_respelt(kind, item, f"{path}[{position}]") for position, item in enumerate(content)]
+
+
+def _unquoted(field: FieldDescriptor, content: object) -> object:
+    if field.type == FieldDescriptor.TYPE_DOUBLE and content in _NOT_FINITE:
+        return float(str(content))
+    is_long = field.type == FieldDescriptor.TYPE_INT64 and isinstance(content, str)
+    return (
+        int(str(content)) if is_long and re.fullmatch(r"-?[0-9]{1,30}", str(content)) else content
+    )
+
+
+def write_reply(message: Message, spec: spec_pb2.StudySpec | None) -> bytes:
+    """`spec` is that of the study that the reply is about, unless the reply carries it."""
+    shown = _shown(message, _wholeness(spec) if spec else {}, False)
+    return f"{json.dumps(shown, allow_nan=False)}\n".encode()
+
+
+def _wholeness(spec: spec_pb2.StudySpec) -> dict[str, bool]:
+    return {variable.name: variable.type != "real" for variable in spec.variables}
+
+
+def _shown(content: Any, variables: Mapping[str, bool], whole: bool) -> Any:
+    """`variables` says which are not real, and `whole` that the content belongs to such a one."""
+    if isinstance(content, Value):
+        return _scalar(content, whole)
+    if isinstance(content, struct_pb2.Value):
+        return _scalar(read_value(content), whole)
+    if isinstance(content, struct_pb2.Struct):
+        content = content.fields
+    if isinstance(content, Mapping):  # responses and variables never share a name
+        names = [*(n for n in variables if n in content), *sorted({*content} - {*variables})]
+        return {name: _shown(content[name], {}, variables.get(name, False)) for name in names}
+    if not isinstance(content, Message):
+        return [_shown(item, variables, whole) for item in content]
+    if isinstance(content, study_pb2.Study):
+        variables = _wholeness(content.spec)
+    if isinstance(content, spec_pb2.Variable):
+        whole = variables[content.name]
+    return {
+        field.name: _shown(getattr(content, field.name), variables, whole)
+        for field in content.DESCRIPTOR.fields
+        if not field.has_presence or content.HasField(field.name)
+    }
+
+
+def _scalar(value: Value, whole: bool) -> Value:
+    if isinstance(value, float):
+        if not math.isfinite(value):
+            return json.dumps(value)
+        exact = value.is_integer() and abs(value) <= _EXACT_INTEGERS
+        return int(value) if whole and exact else value
+    return str(value) if isinstance(value, int) and abs(value) > _EXACT_INTEGERS else value

@@ -1,0 +1,183 @@
+"""One scenario for every client, against a real server.
+
+Each client has a program `scenario ADDRESS SPEC MODE`, where SPEC is a JSON file. It creates the
+study, and serves it with `simulate` below. Then it prints one line of JSON with the result's
+`state`, `replications`, `failures`, and if there is a best point, its `point` and the estimate of
+its `cost`. On an error it prints the message to standard error, and exits with 1.
+
+| MODE | what it does |
+| by-hand | asks and tells by itself, without the work loop |
+| steady | the work loop, which sleeps 10 ms in each replication |
+| flaky | the work loop; the simulator raises "no licence" where seed % 7 is 0, and gives NaN at 1 |
+| broken | the work loop; the simulator always raises "no licence" |
+| slow | the work loop; a replication prints the line "simulating", and sleeps 2.5 s |
+"""
+
+import json
+import math
+from contextlib import ExitStack
+
+import pytest
+
+import meshpoll
+from meshpoll.embedded import Embedded, checked_access
+from tests.support import TOKEN, eventually
+
+SPEC = {
+    "name": "scenario",
+    "variables": [
+        {"name": "x", "low": -5, "high": 5, "start": 4.123456789012345},
+        {"name": "n", "type": "integer", "low": 0, "high": 9, "start": 7},
+        {"name": "mode", "type": "choice", "values": ["läng", "fast"]},
+        {"name": "spare", "type": "choice", "values": [True, False], "when": "mode == 'fast'"},
+    ],
+    "objectives": [{"name": "cost"}],
+    "outputs": ["size"],
+    "budget": {"replications": 120},
+    "solver": {"name": "mgps", "first_stage": 2},
+    "parallelism": 3,
+}
+OVER_HTTP = {"r"}
+
+
+def simulate(point, seed):
+    x, n = point["x"] - 1, point["n"] - 3
+    extra = (point["mode"] == "läng") + 2 * point.get("spare", False)
+    return {"cost": x * x + n * n + extra + seed % 1024 / 1024, "size": point["n"]}
+
+
+def flaky(point, seed):
+    if seed % 7 == 0:
+        raise RuntimeError("no licence")
+    return simulate(point, seed) | ({"cost": math.nan} if seed % 7 == 1 else {})
+
+
+def summary(result):
+    best = {"point": result.best.point, "cost": result.best.estimates["cost"].value}
+    counts = {"replications": result.replications, "failures": result.failures}
+    return {"state": result.state, **counts, **best}
+
+
+def printed(process):
+    out, errors = process.communicate()
+    assert process.returncode == 0, errors
+    return json.loads(out.splitlines()[-1])
+
+
+def refusal(process):
+    errors = process.communicate()[1]
+    assert process.returncode == 1, errors
+    return errors
+
+
+@pytest.fixture
+def spec_file(tmp_path):
+    def write(**changes):
+        (path := tmp_path / "spec.json").write_text(json.dumps(SPEC | changes))
+        return path
+
+    return write
+
+
+@pytest.fixture
+def host():
+    """Starts a server in this process. Gives a client, and each language's address."""
+    with ExitStack() as stack:
+
+        def listen(**access):
+            service = Embedded(":memory:")
+            client = stack.enter_context(meshpoll.Client(service))
+            grpc, http = service.listen(0, 0, checked_access(**access))
+            return client, lambda language: http if language in OVER_HTTP else grpc
+
+        yield listen
+
+
+def test_asking_and_telling_by_hand_gives_pythons_answer(language, start, host, spec_file):
+    _, address = host()
+    worker = start(language, "scenario", address(language), spec_file(), "by-hand")
+    assert printed(worker) == summary(meshpoll.optimize(SPEC, simulate))
+
+
+def test_exceptions_become_failures_and_the_study_finishes(language, start, host, spec_file):
+    client, address = host()
+    worker = start(language, "scenario", address(language), spec_file(), "flaky")
+    assert printed(worker) == summary(meshpoll.optimize(SPEC, flaky))
+    raised = [entry for entry in client.study("scenario").ledger() if entry.seed % 7 == 0]
+    assert raised
+    assert all("no licence" in entry.failure for entry in raised)
+
+
+def test_a_simulator_that_always_fails_ends_the_loop(language, start, host, spec_file):
+    client, address = host()
+    worker = start(language, "scenario", address(language), spec_file(), "broken")
+    assert printed(worker)["state"] == "paused"
+    assert "no licence" in client.study("scenario").result().message
+
+
+def test_a_simulation_longer_than_its_lease_keeps_it(language, start, host, spec_file):
+    client, address = host()
+    # With one replication in all, any task that a rival got would be the worker's own.
+    once = {"lease_seconds": 1.2, "deterministic": True, "budget": {"replications": 1}}
+    study = client.create_study(path := spec_file(**once, solver={"name": "mgps"}))
+    worker = start(language, "scenario", address(language), path, "slow")
+    assert worker.stdout.readline() == "simulating\n"
+    while study.result().state == "running":
+        assert not study.ask(wait_seconds=0.2)
+    assert printed(worker)["replications"] == 1
+
+
+def test_a_server_killed_midway_changes_nothing(language, start, serve, spec_file):
+    server, address = serve(0, "--http-port", 0)
+    ports = [place.rpartition(":")[2] for place in (address, server.url)]
+    with meshpoll.connect(address) as client:
+        study = client.create_study(SPEC)
+        target = server.url if language in OVER_HTTP else address
+        worker = start(language, "scenario", target, spec_file(), "steady")
+        eventually(lambda: study.result().replications > 0)
+        server.kill()
+        server.wait()
+        assert worker.poll() is None
+        serve(ports[0], "--http-port", ports[1])
+        assert printed(worker) == summary(meshpoll.optimize(SPEC, simulate))
+        assert len(list(study.ledger())) == study.result().replications
+
+
+def test_tls_and_the_token_are_used_and_checked(language, start, host, spec_file, secrets):
+    _, address = host(token=TOKEN, certificate=secrets.cert, key=secrets.key)
+    run = ("scenario", address(language), spec_file(budget={"replications": 20}), "by-hand")
+    wrong = start(language, *run, MESHPOLL_TOKEN="guess", MESHPOLL_CA_FILE=secrets.ca)
+    assert "the token is wrong" in refusal(wrong)
+    duped = start(language, *run, MESHPOLL_TOKEN=TOKEN, MESHPOLL_CA_FILE=secrets.other_ca)
+    assert "certificate" in (said := refusal(duped))
+    assert TOKEN not in said
+    right = start(language, *run, MESHPOLL_TOKEN_FILE=secrets.token, MESHPOLL_CA_FILE=secrets.ca)
+    assert printed(right)["state"] == "finished"
+
+
+def test_a_misspelt_key_is_named(language, start, host, spec_file):
+    _, address = host()
+    worker = start(language, "scenario", address(language), spec_file(budgit={}), "steady")
+    assert "budgit" in refusal(worker)
+
+
+def test_the_example_finds_a_better_design(language, start, host):
+    client, address = host()
+    example = start(language, "example", address(language))
+    out, errors = example.communicate()
+    assert example.returncode == 0, errors
+    (study,) = client.studies()
+    result = study.result()
+    assert (result.state, result.failures, result.best.confirmed) == ("finished", 0, True)
+    assert result.gain.low > 0
+    assert all(name in out for name in result.best.point)
+
+
+def test_workers_in_three_languages_serve_one_study(built, start, host, spec_file):
+    client, address = host()
+    languages = [built(name) and name for name in ("go", "node", "r")]
+    longer = SPEC | {"budget": {"replications": 900}}
+    path = spec_file(**longer)
+    workers = [start(name, "scenario", address(name), path, "steady") for name in languages]
+    assert list(map(printed, workers)) == [summary(meshpoll.optimize(longer, simulate))] * 3
+    assert len({entry.worker for entry in client.study("scenario").ledger()}) == 3
