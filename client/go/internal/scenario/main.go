@@ -1,0 +1,114 @@
+// Scenario is the program that tests/clients/test_scenario.py describes.
+package main
+
+import (
+	"context"
+	"encoding/json"
+	"errors"
+	"fmt"
+	"math"
+	"os"
+	"os/signal"
+	"time"
+
+	"meshpoll"
+)
+
+func main() {
+	if err := run(os.Args[1:]); err != nil {
+		fmt.Fprintln(os.Stderr, err)
+		os.Exit(1)
+	}
+}
+
+func run(arguments []string) error {
+	if len(arguments) != 3 {
+		return errors.New("usage: scenario ADDRESS SPEC MODE")
+	}
+	ctx, stop := signal.NotifyContext(context.Background(), os.Interrupt)
+	defer stop()
+	spec, err := os.ReadFile(arguments[1])
+	if err != nil {
+		return err
+	}
+	client, err := meshpoll.Connect(arguments[0])
+	if err != nil {
+		return err
+	}
+	defer client.Close()
+	study, err := client.CreateStudyJSON(ctx, string(spec))
+	if err != nil {
+		return err
+	}
+	var result *meshpoll.Result
+	if mode := arguments[2]; mode == "by-hand" {
+		result, err = byHand(ctx, study)
+	} else {
+		result, err = study.Work(ctx, simulator(mode))
+	}
+	if err != nil {
+		return err
+	}
+	summary := map[string]any{
+		"state": result.State, "replications": result.Replications, "failures": result.Failures,
+	}
+	if best := result.Best; best != nil {
+		summary["point"], summary["cost"] = best.Point, best.Estimates["cost"].Value
+	}
+	return json.NewEncoder(os.Stdout).Encode(summary)
+}
+
+func byHand(ctx context.Context, study *meshpoll.Study) (*meshpoll.Result, error) {
+	for {
+		tasks, state, err := study.Ask(ctx, meshpoll.AskOptions{MaxTasks: 4, Wait: time.Second})
+		if err != nil {
+			return nil, err
+		}
+		if state != meshpoll.Running {
+			return study.Result(ctx)
+		}
+		for _, task := range tasks {
+			var outcomes []meshpoll.Outcome
+			for _, seed := range task.Seeds {
+				responses := simulate(task.Point, seed)
+				outcomes = append(outcomes, meshpoll.Outcome{Seed: seed, Responses: responses})
+			}
+			if _, err := study.Tell(ctx, task, outcomes...); err != nil {
+				return nil, err
+			}
+		}
+	}
+}
+
+func simulator(mode string) meshpoll.Simulator {
+	return func(_ context.Context, point meshpoll.Point, seed int64) (meshpoll.Responses, error) {
+		responses := simulate(point, seed)
+		switch {
+		case mode == "steady":
+			time.Sleep(10 * time.Millisecond)
+		case mode == "slow":
+			fmt.Println("simulating")
+			time.Sleep(2500 * time.Millisecond)
+		case mode == "broken":
+			panic("no licence")
+		case mode == "flaky" && seed%7 == 0:
+			return nil, errors.New("no licence")
+		case mode == "flaky" && seed%7 == 1:
+			responses["cost"] = math.NaN()
+		}
+		return responses, nil
+	}
+}
+
+func simulate(point meshpoll.Point, seed int64) meshpoll.Responses {
+	x, n, extra := point.Float("x")-1, point.Int("n")-3, 0.0
+	if point.Text("mode") == "läng" {
+		extra++
+	}
+	if point.Has("spare") && point.Bool("spare") {
+		extra += 2
+	}
+	// Converting x*x forbids a fused multiply-add, which would round differently from Python.
+	cost := float64(x*x) + float64(n*n) + extra + float64(seed%1024)/1024
+	return meshpoll.Responses{"cost": cost, "size": point.Float("n")}
+}

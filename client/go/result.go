@@ -1,0 +1,100 @@
+package meshpoll
+
+import (
+	"fmt"
+	"math"
+
+	pb "meshpoll/meshpollv1"
+)
+
+// A State says whether a study hands out tasks.
+type State string
+
+// The states of a study.
+const (
+	Running  State = "running"
+	Paused   State = "paused"
+	Finished State = "finished"
+)
+
+// A Result is a study's answer so far. The comments on [pb.Result] describe its fields.
+type Result struct {
+	State        State
+	StopReason   string
+	Message      string
+	Replications int
+	Failures     int
+	Best         *Recommendation // nil until a replication succeeds, and with several objectives
+	Front        []*Recommendation
+	Gain         *Estimate // over Start; nil until the answer is confirmed
+	Start        Point
+	Proto        *pb.Result // the whole message, with the guarantee and a front's measures
+}
+
+// A Recommendation is a point and what is known of it.
+type Recommendation struct {
+	Point       Point
+	Feasible    string // "yes", "no" or "undecided"
+	Confirmed   bool
+	Estimates   map[string]Estimate
+	Constraints map[string]string
+}
+
+// An Estimate is that of a mean or a variance.
+type Estimate struct {
+	Value        float64
+	Low, High    float64 // a 95% interval; NaN unless confirmed
+	Replications int
+}
+
+// String gives the value, and the interval if there is one.
+func (e Estimate) String() string {
+	if math.IsNaN(e.Low) {
+		return fmt.Sprintf("%.5g", e.Value)
+	}
+	return fmt.Sprintf("%.5g (95%% interval %.5g to %.5g)", e.Value, e.Low, e.High)
+}
+
+func (s *Study) result(m *pb.Result) *Result {
+	result := &Result{
+		State:        State(m.GetState()),
+		StopReason:   m.GetStopReason(),
+		Message:      m.GetMessage(),
+		Replications: int(m.GetReplications()),
+		Failures:     int(m.GetFailures()),
+		Start:        s.point(m.GetStart()),
+		Proto:        m,
+	}
+	if m.GetBest() != nil {
+		result.Best = s.recommendation(m.GetBest())
+	}
+	for _, efficient := range m.GetFront() {
+		result.Front = append(result.Front, s.recommendation(efficient))
+	}
+	if m.GetGain() != nil {
+		result.Gain = new(estimate(m.GetGain()))
+	}
+	return result
+}
+
+func (s *Study) recommendation(m *pb.Recommendation) *Recommendation {
+	estimates := make(map[string]Estimate, len(m.GetEstimates()))
+	for name, e := range m.GetEstimates() {
+		estimates[name] = estimate(e)
+	}
+	return &Recommendation{
+		Point:       s.point(m.GetPoint()),
+		Feasible:    m.GetFeasible(),
+		Confirmed:   m.GetConfirmed(),
+		Estimates:   estimates,
+		Constraints: m.GetConstraints(),
+	}
+}
+
+func estimate(m *pb.Estimate) Estimate {
+	e := Estimate{m.GetValue(), math.NaN(), math.NaN(), int(m.GetReplications())}
+	if m != nil && m.Low != nil && m.High != nil {
+		e.Low, e.High = *m.Low, *m.High
+	}
+	return e
+}
