@@ -1,0 +1,124 @@
+package meshpoll;
+
+import com.google.protobuf.Value;
+import java.time.Duration;
+import java.util.Collections;
+import java.util.LinkedHashMap;
+import java.util.LinkedHashSet;
+import java.util.List;
+import java.util.Map;
+import java.util.Optional;
+import java.util.OptionalDouble;
+import java.util.Set;
+import java.util.TreeMap;
+import meshpoll.Result.Estimate;
+import meshpoll.Result.Recommendation;
+import meshpoll.v1.ReplicationResult;
+import meshpoll.v1.StudySpec;
+import meshpoll.v1.Variable;
+
+/** Converts between one study's messages and the client's records. */
+final class Codec {
+  private static final int LONGEST_FAILURE = 2000; // characters, as many as the server keeps
+
+  private final List<Variable> variables;
+  private final Set<String> responses = new LinkedHashSet<>();
+
+  Codec(StudySpec spec) {
+    variables = spec.getVariablesList();
+    for (var objective : spec.getObjectivesList()) {
+      responses.add(objective.getOutput().isEmpty() ? objective.getName() : objective.getOutput());
+    }
+    responses.addAll(spec.getOutputsList());
+  }
+
+  /** Throws where a response is missing. */
+  ReplicationResult replication(Task task, Outcome outcome) {
+    var result = ReplicationResult.newBuilder().setTask(task.id()).setSeed(outcome.seed());
+    if (outcome instanceof Outcome.Failure failure) {
+      String reason = String.valueOf(failure.reason());
+      result.setFailure(reason.substring(0, Math.min(reason.length(), LONGEST_FAILURE)));
+    } else if (outcome instanceof Outcome.Success success) {
+      for (String name : responses) {
+        Number value = success.responses() == null ? null : success.responses().get(name);
+        if (value == null) {
+          throw MeshpollException.badInput(
+              "the simulator gave %.200s, without '%s'. Give every response, named as in the spec."
+                  .formatted(success.responses(), name));
+        }
+        result.putResponses(name, value.doubleValue());
+      }
+    }
+    return result.build();
+  }
+
+  List<Task> tasks(List<meshpoll.v1.Task> messages) {
+    return messages.stream().map(this::task).toList();
+  }
+
+  Result result(meshpoll.v1.Result message) {
+    return new Result(
+        message.getState(),
+        message.getStopReason(),
+        message.getMessage(),
+        message.getReplications(),
+        message.getFailures(),
+        message.hasBest() ? Optional.of(recommendation(message.getBest())) : Optional.empty(),
+        message.getFrontList().stream().map(this::recommendation).toList(),
+        message.hasGain() ? Optional.of(estimate(message.getGain())) : Optional.empty(),
+        point(message.getStartMap()),
+        message);
+  }
+
+  private Task task(meshpoll.v1.Task message) {
+    return new Task(
+        message.getId(),
+        point(message.getPointMap()),
+        message.getSeedsList(),
+        message.getStage(),
+        Duration.ofMillis(Math.round(1000 * message.getLeaseSeconds())));
+  }
+
+  private Recommendation recommendation(meshpoll.v1.Recommendation message) {
+    var estimates = new TreeMap<String, Estimate>();
+    message.getEstimatesMap().forEach((name, value) -> estimates.put(name, estimate(value)));
+    return new Recommendation(
+        point(message.getPointMap()),
+        message.getFeasible(),
+        message.getConfirmed(),
+        Collections.unmodifiableMap(estimates),
+        message.getConstraintsMap());
+  }
+
+  private static Estimate estimate(meshpoll.v1.Estimate message) {
+    return new Estimate(
+        message.getValue(),
+        message.hasLow() ? OptionalDouble.of(message.getLow()) : OptionalDouble.empty(),
+        message.hasHigh() ? OptionalDouble.of(message.getHigh()) : OptionalDouble.empty(),
+        message.getReplications());
+  }
+
+  private Point point(Map<String, Value> message) {
+    var values = new LinkedHashMap<String, Object>();
+    for (Variable variable : variables) {
+      String name = variable.getName();
+      Value value = message.getOrDefault(name, Value.getDefaultInstance());
+      switch (value.getKindCase()) {
+        case NUMBER_VALUE -> values.put(name, number(variable, value.getNumberValue()));
+        case STRING_VALUE -> values.put(name, value.getStringValue());
+        case BOOL_VALUE -> values.put(name, value.getBoolValue());
+        default -> {} // inactive
+      }
+    }
+    return new Point(values);
+  }
+
+  /** Restores the integers, which travel as doubles. */
+  private static Number number(Variable variable, double value) {
+    boolean discrete = variable.hasType() && !variable.getType().equals("real");
+    if (discrete && value == (long) value) {
+      return (long) value;
+    }
+    return value;
+  }
+}

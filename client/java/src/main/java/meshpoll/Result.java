@@ -1,0 +1,52 @@
+package meshpoll;
+
+import java.util.List;
+import java.util.Locale;
+import java.util.Map;
+import java.util.Optional;
+import java.util.OptionalDouble;
+
+/**
+ * A study's answer so far. The comments on {@link meshpoll.v1.Result} describe its fields.
+ *
+ * @param state "running", "paused" or "finished"
+ * @param best empty until a replication succeeds, and with several objectives
+ * @param gain over the start; empty until the answer is confirmed
+ * @param proto the whole message, with the guarantee and a front's measures
+ */
+public record Result(
+    String state,
+    String stopReason,
+    String message,
+    int replications,
+    int failures,
+    Optional<Recommendation> best,
+    List<Recommendation> front,
+    Optional<Estimate> gain,
+    Point start,
+    meshpoll.v1.Result proto) {
+
+  /**
+   * A point and what is known of it.
+   *
+   * @param feasible "yes", "no" or "undecided"
+   */
+  public record Recommendation(
+      Point point,
+      String feasible,
+      boolean confirmed,
+      Map<String, Estimate> estimates,
+      Map<String, String> constraints) {}
+
+  /** The estimate of a mean or a variance, with a 95% interval once it is confirmed. */
+  public record Estimate(double value, OptionalDouble low, OptionalDouble high, int replications) {
+    @Override
+    public String toString() {
+      if (low.isEmpty() || high.isEmpty()) {
+        return String.format(Locale.ROOT, "%.5g", value);
+      }
+      String form = "%.5g (95%% interval %.5g to %.5g)";
+      return String.format(Locale.ROOT, form, value, low.getAsDouble(), high.getAsDouble());
+    }
+  }
+}

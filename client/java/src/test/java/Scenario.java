@@ -1,0 +1,90 @@
+import static java.nio.charset.StandardCharsets.UTF_8;
+
+import com.google.gson.Gson;
+import java.io.IOException;
+import java.nio.file.Files;
+import java.nio.file.Path;
+import java.time.Duration;
+import java.util.ArrayList;
+import java.util.HashMap;
+import java.util.Map;
+import meshpoll.Client;
+import meshpoll.MeshpollException;
+import meshpoll.Outcome;
+import meshpoll.Point;
+import meshpoll.Result;
+import meshpoll.Simulator;
+import meshpoll.Study;
+import meshpoll.Task;
+
+/** The program that tests/clients/test_scenario.py describes. */
+final class Scenario {
+  private Scenario() {}
+
+  public static void main(String[] arguments) throws IOException, InterruptedException {
+    try (Client client = Client.connect(arguments[0])) {
+      Study study = client.createStudy(Files.readString(Path.of(arguments[1])));
+      String mode = arguments[2];
+      print(mode.equals("by-hand") ? byHand(study) : study.work(simulator(mode)));
+    } catch (MeshpollException error) {
+      System.err.println(error.getMessage());
+      System.exit(1);
+    }
+  }
+
+  private static Result byHand(Study study) throws InterruptedException {
+    while (true) {
+      Study.Asked asked = study.ask(4, Duration.ofSeconds(1));
+      if (!asked.state().equals("running")) {
+        return study.result();
+      }
+      for (Task task : asked.tasks()) {
+        var outcomes = new ArrayList<Outcome>();
+        for (int seed : task.seeds()) {
+          outcomes.add(new Outcome.Success(seed, simulate(task.point(), seed)));
+        }
+        study.tell(task, outcomes);
+      }
+    }
+  }
+
+  private static Simulator simulator(String mode) {
+    return (point, seed) -> {
+      if (mode.equals("steady")) {
+        Thread.sleep(10);
+      } else if (mode.equals("slow")) {
+        System.out.println("simulating");
+        Thread.sleep(2500);
+      } else if (mode.equals("broken") || (mode.equals("flaky") && seed % 7 == 0)) {
+        throw new IllegalStateException("no licence");
+      } else if (mode.equals("flaky") && seed % 7 == 1) {
+        return Map.of("cost", Double.NaN, "size", point.getInt("n"));
+      }
+      return simulate(point, seed);
+    };
+  }
+
+  private static Map<String, Number> simulate(Point point, int seed) {
+    double x = point.getDouble("x") - 1;
+    int n = point.getInt("n") - 3;
+    int extra = point.getString("mode").equals("läng") ? 1 : 0;
+    if (point.has("spare") && point.getBoolean("spare")) {
+      extra += 2;
+    }
+    return Map.of("cost", x * x + n * n + extra + seed % 1024 / 1024.0, "size", point.getInt("n"));
+  }
+
+  private static void print(Result result) {
+    var summary = new HashMap<String, Object>();
+    summary.put("state", result.state());
+    summary.put("replications", result.replications());
+    summary.put("failures", result.failures());
+    if (result.best().isPresent()) {
+      summary.put("point", result.best().get().point().values());
+      summary.put("cost", result.best().get().estimates().get("cost").value());
+    }
+    // As bytes, because the default charset follows the locale.
+    System.out.writeBytes((new Gson().toJson(summary) + "\n").getBytes(UTF_8));
+    System.out.flush();
+  }
+}
