@@ -12,7 +12,6 @@ from meshpoll.embedded import Embedded
 from tests.http_client import HttpTransport
 from tests.support import MESHPOLL, TOKEN
 
-os.environ.setdefault("OMP_NUM_THREADS", "1")  # the tests already run side by side
 for name in ("MESHPOLL_TOKEN", "MESHPOLL_TOKEN_FILE", "MESHPOLL_CA_FILE"):
     os.environ.pop(name, None)
 

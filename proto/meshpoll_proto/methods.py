@@ -13,6 +13,7 @@ _SERVICE = optimizer_pb2.DESCRIPTOR.services_by_name["OptimizerService"]
 SERVICE_NAME: str = _SERVICE.full_name
 LONGEST_MESSAGE = 64 * 2**20  # bytes; replies stay under gRPC's default of 4 MiB
 LONGEST_FAILURE = 2000  # characters
+LARGEST_RESPONSE = 1e150  # past which a replication has failed
 
 
 @dataclass(frozen=True)

@@ -47,7 +47,7 @@ def test_a_command_that_never_gets_a_variable_is_warned_of(tmp_path, caplog, com
 
 def test_a_command_string_keeps_backslashes_and_quoted_spaces():
     command = f"'{sys.executable}' C:\\models\\run.py \"two words\" #3 {{x}}"
-    words = Arguments(command, Path(), ["x"]).filled({"x": True})
+    words = Arguments(command, Path(), {"x": [1]}).filled({"x": True})
     assert words[1:] == ["C:\\models\\run.py", "two words", "#3", "true"]
 
 
@@ -111,7 +111,8 @@ def test_a_second_line_stops_the_work_before_it_can_pass_for_an_answer(tmp_path)
     ],
 )
 def test_an_inactive_variable_takes_its_option_with_it(words, expected):
-    assert Arguments(["sh", *words], Path(), ["x", "wagons"]).filled({"x": 1})[1:] == expected
+    known = {"x": [1], "wagons": [1]}
+    assert Arguments(["sh", *words], Path(), known).filled({"x": 1})[1:] == expected
 
 
 @pytest.mark.parametrize(
@@ -150,7 +151,8 @@ def test_a_python_model_may_print_raise_and_crash(tmp_path):
         ({"command": "./absent {x}"}, "no such program"),
         ({"command": "./model.py"}, "not executable"),
         ({"command": "sh {X}"}, "Did you mean {x}"),
-        ({"command": "sh {x:.3f}"}, "unknown placeholder"),
+        ({"command": "sh {y:.3f}"}, "unknown placeholder"),
+        ({"command": "sh {x:d}"}, "does not suit a value like 1.5"),
         ({"command": "sh {x} | tail"}, "no shell runs it"),
         ({"command": "THREADS=1 sh {x}"}, "no shell runs it"),
         ({"command": "sh {x}", "persistent": True}, "starts only once"),
@@ -181,4 +183,4 @@ def test_a_script_that_the_system_cannot_start_is_refused_with_the_cause(tmp_pat
     (tmp_path / "model").write_bytes(script)
     (tmp_path / "model").chmod(0o755)
     with pytest.raises(InputError, match=message):
-        Arguments("./model {x}", tmp_path, ["x"])
+        Arguments("./model {x}", tmp_path, {"x": [1]})

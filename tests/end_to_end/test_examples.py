@@ -7,7 +7,7 @@ import pytest
 
 from examples.staffing import staffing
 from examples.warehouse.warehouse import simulate
-from tests.support import ROOT, cli
+from tests.support import ROOT, cli, missing
 
 
 def test_the_warehouse_answer_holds_up_on_fresh_replications(tmp_path):
@@ -24,8 +24,9 @@ def test_the_warehouse_answer_holds_up_on_fresh_replications(tmp_path):
     assert cost(best["point"]) < 1.02 * min(rivals)
 
 
-@pytest.mark.skipif(not shutil.which("c++"), reason="needs a C++ compiler")
 def test_the_compiled_queue_reaches_the_optimum_of_queueing_theory(tmp_path):
+    if not shutil.which("c++"):
+        missing("a C++ compiler")
     shutil.copy(ROOT / "examples/queue/queue.toml", tmp_path)
     source = ROOT / "examples/queue/queue.cpp"
     subprocess.run(["c++", "-O2", "-o", tmp_path / "queue", source], check=True)
@@ -47,3 +48,20 @@ def test_the_staffing_answer_meets_its_service_level_on_fresh_days(tmp_path):
     assert best["feasible"] == "yes"
     assert fmean(day["service_level"] for day in days) >= 0.9
     assert days[0]["wages"] <= 2200
+
+
+def test_the_fortran_beam_reaches_the_optimum_of_beam_theory(tmp_path):
+    if not shutil.which("gfortran"):
+        missing("gfortran")
+    shutil.copytree(ROOT / "examples/beam", tmp_path, dirs_exist_ok=True)
+    subprocess.run(["gfortran", "-o", "beam", "beam.f90"], cwd=tmp_path, check=True)
+    best = json.loads(cli("run", "beam.toml", "--workers", 2, "--json", cwd=tmp_path).stdout)["best"]
+    # By the unit-load method, the tip sinks by the sum of c / height³ over the three segments.
+    # Lagrange's condition then makes each height proportional to the fourth root of its c.
+    c = [1000 * 2000 * 0.5**3 * k / 3 * 12 / (70e9 * 0.04) for k in (19, 7, 1)]
+    heights = [best["point"][name] for name in ("root", "middle", "tip")]
+    sinks = sum(k / height**3 for k, height in zip(c, heights, strict=True))
+    least = 2700 * 0.04 * 0.5 * sum(k**0.25 for k in c) ** (4 / 3) / 5 ** (1 / 3)
+    assert (best["point"]["material"], best["feasible"]) == ("aluminium", "yes")
+    assert best["estimates"]["deflection"]["value"] == pytest.approx(sinks, rel=1e-6)
+    assert best["estimates"]["mass"]["value"] == pytest.approx(least, rel=0.01)

@@ -5,7 +5,7 @@ import re
 import ssl
 from pathlib import Path
 
-from meshpoll.spec_file import decoded
+from meshpoll.text import decoded
 from meshpoll_proto.errors import InputError
 
 TOKEN_VARIABLE = "MESHPOLL_TOKEN"

@@ -1,15 +1,16 @@
-"""Reads a spec from a dict, a TOML file or a JSON file, however an editor saved it."""
+"""Reads a spec from a dict, a TOML or JSON file, or a NOMAD parameter file."""
 
-import codecs
 import json
 import os
 import tomllib
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
+from meshpoll import nomad
 from meshpoll.syntax_errors import explained
+from meshpoll.text import decoded
 from meshpoll_proto.errors import InputError
 from meshpoll_proto.plain import check_keys, from_dict, once_each
 from meshpoll_proto.v1.spec_pb2 import StudySpec
@@ -17,13 +18,12 @@ from meshpoll_proto.v1.spec_pb2 import StudySpec
 SpecSource = Mapping[str, Any] | str | os.PathLike[str]
 
 SPEC_KEYS = tuple(StudySpec.DESCRIPTOR.fields_by_name)
-SIMULATOR_KEYS = ("command", "python", "timeout", "persistent")
-_LARGEST_FILE = 16 * 2**20
-_MARKS = (
-    (codecs.BOM_UTF8, "utf-8-sig"),
-    (codecs.BOM_UTF16_LE, "utf-16"),
-    (codecs.BOM_UTF16_BE, "utf-16"),
+COMMAND_KEYS = (
+    *("files", "templates", "input", "result_file", "extract", "columns"),
+    *("keep", "runs", "directory", "retries"),
 )
+SIMULATOR_KEYS = ("command", "python", "timeout", "persistent", *COMMAND_KEYS)
+_LARGEST_FILE = 16 * 2**20
 
 
 @dataclass(frozen=True)
@@ -31,6 +31,7 @@ class SpecFile:
     spec: StudySpec
     simulator: object  # the table that only workers read, or None
     folder: Path
+    translation: nomad.Translation | None = None  # of a NOMAD parameter file
 
 
 def load_spec(source: SpecSource) -> SpecFile:
@@ -41,19 +42,13 @@ def load_spec(source: SpecSource) -> SpecFile:
         raise InputError(f"the spec is {source!r:.80}, but it must be a dict or a file's path.")
     path = Path(source)
     try:
-        return _split(_parsed(path), path.stem, path.absolute().parent)
+        text = _text(path)
+        if path.suffix.lower() not in (".toml", ".json") and nomad.is_parameter_file(text):
+            translation = nomad.translate(text, path)  # whose blackbox runs where NOMAD would
+            return replace(_split(translation.spec, "", Path.cwd()), translation=translation)
+        return _split(_parsed(text, path), path.stem, path.absolute().parent)
     except InputError as error:
         raise InputError(f"{path}: {error}") from None
-
-
-def decoded(content: bytes) -> str:
-    """Text in UTF-8, in UTF-16 with its mark, or else in Windows' Western encoding."""
-    encoding = next((name for mark, name in _MARKS if content.startswith(mark)), "utf-8")
-    try:
-        text = content.decode(encoding)
-    except UnicodeDecodeError:
-        text = content.decode("cp1252", errors="replace")
-    return text.replace("\r\n", "\n").replace("\r", "\n")
 
 
 def _split(data: Mapping[str, Any], default_name: str, folder: Path) -> SpecFile:
@@ -80,7 +75,7 @@ def _check_places(data: Mapping[str, Any]) -> None:
                 )
 
 
-def _parsed(path: Path) -> Mapping[str, Any]:
+def _text(path: Path) -> str:
     try:
         with path.open("rb") as file:
             content = file.read(_LARGEST_FILE + 1)
@@ -91,6 +86,10 @@ def _parsed(path: Path) -> Mapping[str, Any]:
     text = decoded(content).removesuffix("\x1a")
     if not text.strip():
         raise InputError("it is empty. A spec needs variables, objectives and a budget.")
+    return text
+
+
+def _parsed(text: str, path: Path) -> Mapping[str, Any]:
     is_json = path.suffix.lower() == ".json" or text.lstrip().startswith("{")
     try:
         data = json.loads(text, object_pairs_hook=once_each) if is_json else tomllib.loads(text)

@@ -109,7 +109,7 @@ def _study(client: Client, name: str) -> Study:
     try:
         return client.study(name)
     except NotFoundError:
-        if Path(name).suffix.lower() not in (".toml", ".json"):
+        if Path(name).suffix.lower() not in (".toml", ".json", ".txt"):
             raise
     return client.study(load_spec(name).spec.name)
 

@@ -23,14 +23,19 @@ from meshpoll.client import connect
 from meshpoll.credentials import find_token
 from meshpoll.embedded import MEMORY, Embedded, checked_access
 from meshpoll.joining import join
+from meshpoll.nomad.recording import recorded
 from meshpoll.progress import showing_progress
-from meshpoll.simulators.table import Simulator, open_simulators
-from meshpoll.spec_file import load_spec
+from meshpoll.simulators.guard import Simulator
+from meshpoll.simulators.table import open_simulators
+from meshpoll.spec_file import SpecFile, load_spec
 from meshpoll.study import Study
 
-SpecPath = Annotated[Path, typer.Argument(metavar="SPEC", help="A TOML or JSON spec.")]
+SpecPath = Annotated[
+    Path, typer.Argument(metavar="SPEC", help="A TOML or JSON spec, or a NOMAD parameter file.")
+]
 Workers = Annotated[
-    int, typer.Option(min=1, max=4096, metavar="N", help="How many replications to run at once.")
+    int | None,
+    typer.Option(min=1, max=4096, metavar="N", help="How many replications to run at once; 1."),
 ]
 Update = Annotated[
     bool, typer.Option("--update", help="Apply changes to the spec besides a larger budget.")
@@ -40,7 +45,7 @@ Update = Annotated[
 def run(
     spec: SpecPath,
     store: OwnStore = DEFAULT_STORE,
-    workers: Workers = 1,
+    workers: Workers = None,
     as_json: AsJson = False,
     update: Update = False,
 ) -> None:
@@ -48,7 +53,7 @@ def run(
 
     The same command again resumes it, with a larger budget if the spec now has one.
     """
-    file = load_spec(spec)
+    file, workers = _loaded(spec, workers)
     with ExitStack() as stack:
         simulators = stack.enter_context(open_simulators(file, workers))
         signals = StopSignals()
@@ -60,6 +65,8 @@ def run(
         )
         service.reclaim(study.name)
         study.resume()
+        if file.translation:
+            simulators = recorded(simulators, file.translation, study)
         _work(study, simulators, signals)
         result = print_result(study, as_json, stopped=True)
     if result.state == "finished" and (result.best or result.front):
@@ -82,7 +89,7 @@ def run(
 def work(
     spec: SpecPath,
     server: Annotated[str, typer.Option(metavar="HOST:PORT", help="The server's address.")],
-    workers: Workers = 1,
+    workers: Workers = None,
     as_json: AsJson = False,
     update: Update = False,
     patience: Annotated[
@@ -95,7 +102,7 @@ def work(
 
     It creates the study if the server lacks it, and raises its budget if the spec's is larger.
     """
-    file = load_spec(spec)
+    file, workers = _loaded(spec, workers)
     with (
         open_simulators(file, workers) as simulators,
         connect(server, patience=patience, token_file=token_file, ca_file=ca_file) as client,
@@ -119,6 +126,16 @@ def work(
         say(f"\n{f'{result.message} ' * as_json}To go on, run `{resume}` and start workers again.")
     if result.state != "finished" or not (result.best or result.front):
         raise typer.Exit(1)
+
+
+def _loaded(spec: Path, workers: int | None) -> tuple[SpecFile, int]:
+    """The spec, and how many workers to run."""
+    file = load_spec(spec)
+    if file.translation is None:
+        return file, workers or 1
+    for warning in file.translation.warnings:
+        say(f"Warning: {spec}: {warning}")
+    return file, workers or file.spec.parallelism or 1
 
 
 def _work(study: Study, simulators: Sequence[Simulator], signals: StopSignals) -> None:

@@ -6,74 +6,52 @@ import re
 import shlex
 import shutil
 import sys
-from collections.abc import Collection, Mapping
-from difflib import get_close_matches
+from collections.abc import Mapping
 from pathlib import Path
 
 from meshpoll.figures import value_text
+from meshpoll.simulators.placeholders import Field, Known, Template
 from meshpoll_proto.errors import InputError
 
-_PLACEHOLDER = re.compile(r"\{\{([^{}]*)\}\}|\{([^{}]*)\}")
+_KEY = re.compile(r"[\w.-]+=")
+_FLAG = re.compile(r"--?[A-Za-z][\w-]*")
 _SHELL_WORDS = {"|", "||", "&", "&&", ";", "<", ">", ">>", "2>", "2>&1"}
 
 
 class Arguments:
-    def __init__(self, command: object, folder: Path, placeholders: Collection[str]) -> None:
+    def __init__(self, command: object, folder: Path, known: Known) -> None:
         self._folder = folder
-        self._words = _split(command)
-        self._known = {*placeholders, "spec_dir"}
-        self.used = {name for word in self._words for name in self._names_in(word)}
-        if not set(self._names_in(self._words[0])) - {"spec_dir"}:
-            program = self._filled(self._words[0], {})
+        self._words = [Template(word, known, "simulator.command") for word in _split(command)]
+        self.used = {name for word in self._words for name in word.names}
+        if not self._words[0].names - {"spec_dir"}:
+            program = self._words[0].filled({"spec_dir": str(folder)})
             if fault := _script_fault(self._program(program), folder):
                 raise InputError(f"simulator.command starts with {program!r}, but {fault}.")
 
-    def filled(self, values: Mapping[str, object]) -> list[str]:
-        """An inactive variable takes its option with it, and elsewhere leaves an empty text."""
+    def filled(self, values: Mapping[str, object], copies: Path | None = None) -> list[str]:
+        """An inactive variable takes its option with it, and elsewhere leaves an empty text.
+
+        A program that has been copied or filled into the folder `copies` is run from there.
+        """
+        values = {**values, "spec_dir": str(self._folder)}
         words = list[str]()
         for word in self._words:
-            option = re.fullmatch(r"([\w.-]+=)?\{([^{}]*)\}", word)
-            inactive = option and option[2] in self._known - {"spec_dir", *values}
-            if inactive and option and option[1]:
-                continue
-            if inactive and len(words) > 1 and re.fullmatch(r"--?[A-Za-z][\w-]*", words[-1]):
-                words.pop()
-            else:
-                words.append(word)
-        program, *rest = (self._filled(word, values) for word in words)
-        return [self._program(program), *rest]
-
-    def _filled(self, word: str, values: Mapping[str, object]) -> str:
-        def replacement(match: re.Match[str]) -> str:
-            if match[1] is not None and (match[1].isidentifier() or match[1] in self._known):
-                return f"{{{match[1]}}}"
-            if match[2] == "spec_dir":
-                return str(self._folder)
-            return value_text(values.get(match[2], "")) if match[2] in self._known else match[0]
-
-        return _PLACEHOLDER.sub(replacement, word)
-
-    def _names_in(self, word: str) -> list[str]:
-        """Braces around anything but a name are the command's own, as in a JSON argument."""
-        names = [name for _, name in _PLACEHOLDER.findall(word)]
-        for name in set(names) - self._known:
-            if (
-                name.isidentifier()
-                or name.partition(":")[0] in self._known
-                or name.strip() in self._known
-            ):
-                close = get_close_matches(name.lower(), self._known, n=1, cutoff=0.5)
-                known = ", ".join(f"{{{other}}}" for other in sorted(self._known)[:20])
-                hint = f"Did you mean {{{close[0]}}}?" if close else f"It may have {known}."
-                raise InputError(
-                    f"simulator.command has the unknown placeholder {{{name}}}. {hint} "
-                    "Double the braces to keep them."
-                )
-        return [name for name in names if name in self._known]
+            match word.parts:
+                case [str(key), Field(name)] if name not in values and _KEY.fullmatch(key):
+                    pass
+                case [Field(name)] if (
+                    name not in values and words[1:] and _FLAG.fullmatch(words[-1])
+                ):
+                    words.pop()
+                case _:
+                    words.append(word.filled(values))
+        program, *rest = words
+        copy = copies and _is_path(program) and ".." not in program and copies / program
+        return [str(copy) if copy and copy.is_file() else self._program(program), *rest]
 
     def _program(self, program: str) -> str:
         """A path is taken from the spec's folder, and a bare name from PATH."""
-        is_path = any(separator in program for separator in ("/", os.sep))
+        is_path = _is_path(program)
         beside = self._folder / os.path.expanduser(program)  # noqa: PTH111 (never raises)
         if found := shutil.which(beside if is_path else program):
             return str(Path(found).absolute())
@@ -87,6 +65,10 @@ class Arguments:
         else:
             problem = f"it is not on PATH. Write ./{program}, or name its interpreter first"
         raise InputError(f"simulator.command starts with {program!r}, but {problem}.")
+
+
+def _is_path(program: str) -> bool:
+    return any(separator in program for separator in ("/", os.sep))
 
 
 def _script_fault(program: str, folder: Path) -> str:

@@ -15,6 +15,7 @@ _NUMBER = re.compile(
 _NOT_FINITE = re.compile(r"[+-]?(nan(\(\w*\))?|na|inf|infinity|1\.#\w+)", re.IGNORECASE)
 _DECIMAL_COMMA = re.compile(r"[+-]?\d[\d.]*,\d+([ed][+-]?\d+)?", re.IGNORECASE)
 _COLOR = re.compile(r"\x1b\[[\d;]*m")
+_ADVICE = "Print the result as the last line: a JSON object, name=value pairs, or numbers."
 
 
 def read_result(line: str, names: Sequence[str]) -> dict[str, float] | Failure:
@@ -49,7 +50,7 @@ def _pairs(line: str, names: Sequence[str]) -> dict[str, float]:
         )
         if len(found) != 1:
             raise InputError(f"the result must have {name}=value once, not {len(found)} times.")
-        values[name] = _number(found[0])
+        values[name] = read_number(found[0])
     return values
 
 
@@ -57,17 +58,14 @@ def _numbers(line: str, names: Sequence[str]) -> list[float]:
     words = [word for word in re.split(r",?[\s;]+", line.rstrip(",")) if word.strip(",")]
     if len(words) == 1 and len(names) > 1:  # nothing else separates them, so commas do
         words = words[0].split(",")
-    return [_number(word.lstrip(",")) for word in words]
+    return [read_number(word.lstrip(",")) for word in words]
 
 
-def _number(word: str) -> float:
+def read_number(word: str, advice: str = _ADVICE) -> float:
     if (match := _NUMBER.fullmatch(word)) and (not match["bare"] or "." in word):
         return float(f"{match['digits']}e{match['power'] or match['bare'] or 0}")
     if _NOT_FINITE.fullmatch(word):
         return float("inf" if "inf" in word.lower() else "nan") * (-1 if word[0] == "-" else 1)
     if _DECIMAL_COMMA.fullmatch(word):
         raise InputError(f"{word!r} has a decimal comma. Print a point, as under LC_ALL=C.")
-    raise InputError(
-        f"{word[:80]!r} is not a number. Print the result as the last line: "
-        "a JSON object, name=value pairs, or numbers."
-    )
+    raise InputError(f"{word[:80]!r} is not a number. {advice}")

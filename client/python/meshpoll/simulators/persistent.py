@@ -17,7 +17,7 @@ from meshpoll.records import Point
 from meshpoll.simulators.output import read_result
 from meshpoll.simulators.processes import Processes, ending, tail
 from meshpoll.simulators.watchdog import kill_tree
-from meshpoll.spec_file import decoded
+from meshpoll.text import decoded
 from meshpoll_proto.errors import InputError
 
 _LONGEST_LINE = 2**20  # bytes

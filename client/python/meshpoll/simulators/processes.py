@@ -10,8 +10,9 @@ from collections.abc import Iterator, Sequence
 from pathlib import Path
 from typing import IO, Any
 
+from meshpoll.credentials import TOKEN_VARIABLE
 from meshpoll.simulators import watchdog
-from meshpoll.spec_file import decoded
+from meshpoll.text import decoded
 
 Stream = int | IO[bytes]
 
@@ -45,18 +46,24 @@ class Processes:
         self._folder = folder
         self._watcher = watcher
         self._current: subprocess.Popen[bytes] | None = None
-        self._closed = False
+        self.closed = threading.Event()
         self._lock = threading.Lock()
 
     def start(
-        self, arguments: Sequence[str], stdin: Stream, stdout: Stream, stderr: Stream
+        self,
+        arguments: Sequence[str],
+        stdin: Stream,
+        stdout: Stream,
+        stderr: Stream,
+        directory: Path | None = None,
     ) -> "subprocess.Popen[bytes]":
         with self._lock:
-            if self._closed:
+            if self.closed.is_set():
                 raise OSError("the worker is stopping")
             self._current = subprocess.Popen(
                 arguments,
-                cwd=self._folder,
+                cwd=directory or self._folder,
+                env={name: value for name, value in os.environ.items() if name != TOKEN_VARIABLE},
                 stdin=stdin,
                 stdout=stdout,
                 stderr=stderr,
@@ -74,7 +81,7 @@ class Processes:
 
     def close(self) -> None:
         with self._lock:
-            self._closed = True
+            self.closed.set()
             if self._current and self._current.returncode is None:
                 watchdog.kill_tree(self._current.pid)
 

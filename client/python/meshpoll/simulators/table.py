@@ -1,6 +1,5 @@
 """Checks a spec's `simulator` table, and makes a simulator from it for each worker."""
 
-import logging
 import sys
 import threading
 from collections.abc import Callable, Iterator, Mapping
@@ -10,13 +9,14 @@ from contextlib import contextmanager
 from meshpoll.outcomes import response_names
 from meshpoll.simulators.arguments import Arguments
 from meshpoll.simulators.command import Command
+from meshpoll.simulators.guard import Guarded, Simulator
 from meshpoll.simulators.persistent import Persistent
+from meshpoll.simulators.placeholders import known_placeholders
 from meshpoll.simulators.processes import Processes, watched
-from meshpoll.spec_file import SIMULATOR_KEYS, SPEC_KEYS, SpecFile
+from meshpoll.simulators.recipe import read_recipe
+from meshpoll.spec_file import COMMAND_KEYS, SIMULATOR_KEYS, SPEC_KEYS, SpecFile
 from meshpoll_proto.errors import InputError
 from meshpoll_proto.plain import check_keys
-
-Simulator = Command | Persistent
 
 
 @contextmanager
@@ -28,7 +28,7 @@ def open_simulators(file: SpecFile, count: int) -> Iterator[list[Simulator]]:
         try:
             if is_python and isinstance(simulators[0], Persistent):
                 simulators[0].start()
-            yield simulators
+            yield [Guarded(simulator, file.spec.variables) for simulator in simulators]
         finally:
             with ThreadPoolExecutor(count) as pool:
                 list(pool.map(lambda simulator: simulator.close(), simulators))
@@ -46,6 +46,11 @@ def _maker(file: SpecFile) -> tuple[Callable[[Processes], Simulator], bool]:
     persistent = table.get("persistent", False)
     if not isinstance(persistent, bool):
         raise InputError(f"simulator.persistent is {persistent!r}, but it must be true or false.")
+    if (persistent or "python" in table) and (key := next(filter(table.get, COMMAND_KEYS), None)):
+        raise InputError(
+            f"simulator.{key} needs a command that starts once for each replication. "
+            f"Remove {key}, or give a command without persistent."
+        )
     responses = response_names(file.spec)
 
     if "python" in table:
@@ -54,17 +59,10 @@ def _maker(file: SpecFile) -> tuple[Callable[[Processes], Simulator], bool]:
         host = [sys.executable, "-P", "-m", "meshpoll.simulators.python_host", target, *responses]
         return lambda slot: Persistent(host, slot, seconds, responses, greets=True), True
 
-    placeholders = [*(variable.name for variable in file.spec.variables), "seed", "point_file"]
-    arguments = Arguments(table["command"], file.folder, placeholders)
     if not persistent:
-        unused = [v.name for v in file.spec.variables if v.name not in arguments.used]
-        if unused and "point_file" not in arguments.used:
-            logging.getLogger("meshpoll.worker").warning(
-                "simulator.command lacks %s, so the search varies what the simulator never sees. "
-                "Add that to the command, or pass {point_file}.",
-                ", ".join(f"{{{name}}}" for name in unused[:10]),
-            )
-        return lambda slot: Command(arguments, slot, seconds, responses), False
+        recipe = read_recipe(table, file, seconds)
+        return lambda slot: Command(recipe, slot), False
+    arguments = Arguments(table["command"], file.folder, known_placeholders(file.spec.variables))
     if changing := sorted(arguments.used - {"spec_dir"}):
         raise InputError(
             f"simulator.command has {{{changing[0]}}}, but a persistent command starts only once. "

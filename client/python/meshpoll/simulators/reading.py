@@ -1,0 +1,150 @@
+"""Finds a command's result: on standard output or in a file, as a line, by patterns or by place."""
+
+import contextlib
+import json
+import math
+import re
+from collections.abc import Collection, Mapping, Sequence
+from pathlib import Path, PurePath
+from typing import IO
+
+from meshpoll.outcomes import Failure
+from meshpoll.simulators.folders import is_inside
+from meshpoll.simulators.output import read_number, read_result
+from meshpoll.simulators.processes import tail
+from meshpoll_proto.errors import InputError
+from meshpoll_proto.plain import check_keys
+
+_LONGEST_LINE = 2**20  # bytes
+_LONGEST_LOG = 2**28  # bytes, from the end, that patterns are looked for in
+
+
+class Reading:
+    def __init__(self, table: Mapping[str, object], responses: Sequence[str]) -> None:
+        if "extract" in table and "columns" in table:
+            raise InputError("simulator has both extract and columns. Remove one of them.")
+        self._responses = responses
+        self.file = _checked_file(table["result_file"]) if "result_file" in table else None
+        self._patterns = _patterns(table["extract"], responses) if "extract" in table else None
+        self._columns = _columns(table["columns"], responses) if "columns" in table else None
+
+    def clear(self, folder: Path, templates: Collection[PurePath]) -> None:
+        """A copied result of some earlier run must not pass for this one's."""
+        for path in self._found(folder):
+            if path.relative_to(folder) not in templates:
+                path.unlink()
+
+    def read(self, stdout: IO[bytes], folder: Path | None) -> dict[str, float] | Failure:
+        """Raises InputError, saying what was there instead."""
+        most = _LONGEST_LOG if self._patterns or self._columns else _LONGEST_LINE
+        if self.file is None or folder is None:
+            if not (text := tail(stdout, most)):
+                raise InputError("the command printed no result.")
+            return self._parsed(text, text.rpartition("\n")[2])
+        if not (found := self._found(folder)):
+            raise InputError(f"the command did not write {self.file}.")
+        newest = max(found, key=lambda path: (path.stat().st_mtime_ns, path))
+        with newest.open("rb") as file:
+            text = tail(file, most)
+        try:
+            if not text:
+                raise InputError("it is empty.")
+            return self._parsed(text, self._line_of(text))
+        except InputError as error:
+            raise InputError(f"in {newest.name}, {error}") from None
+
+    def _found(self, folder: Path) -> list[Path]:
+        if self.file is None:
+            return []
+        paths = [folder / self.file] if (folder / self.file).exists() else folder.glob(self.file)
+        return [path for path in paths if path.is_file()]
+
+    def _line_of(self, text: str) -> str:
+        """A file that holds nothing but the result may spread it over lines."""
+        lines = [line for line in text.splitlines() if line.strip()]
+        with contextlib.suppress(ValueError, RecursionError):
+            if text.startswith("{"):
+                return json.dumps(json.loads(text))
+        if all(line.count("=") == 1 for line in lines):
+            return "; ".join({line.partition("=")[0].strip(): line for line in lines}.values())
+        return " ".join(lines) if len(text.split()) == len(self._responses) else lines[-1]
+
+    def _parsed(self, text: str, line: str) -> dict[str, float] | Failure:
+        if self._patterns:
+            return {name: _last(name, pattern, text) for name, pattern in self._patterns.items()}
+        if self._columns:
+            return self._by_place(self._columns, text)
+        return read_result(line, self._responses)
+
+    def _by_place(self, columns: Sequence[str], text: str) -> dict[str, float]:
+        words = text.split(None, len(columns))[: len(columns)]
+        if len(words) < len(columns):
+            raise InputError(f"expected {len(columns)} values, got {len(words)}: {text[:300]}")
+        values = dict.fromkeys(columns, math.nan)
+        for name, word in zip(columns, words, strict=True):
+            try:
+                values[name] = read_number(word, f"It stands where {name} should: {text[:300]}")
+            except InputError:
+                if name in self._responses:
+                    raise
+        return values
+
+
+def _last(name: str, pattern: re.Pattern[str], text: str) -> float:
+    match = None
+    for match in pattern.finditer(text):  # noqa: B007
+        pass
+    if match is None:
+        raise InputError(
+            f"the pattern for {name}, {pattern.pattern}, matches nothing. It ends: {text[-300:]}"
+        )
+    word = (match[pattern.groups] or "").strip()
+    rest = text[match.end(pattern.groups) :][:20] if word else ""
+    if cut := re.match(r"(\.\d+)?[edq][+-]?\d+|\.\d+", rest, re.IGNORECASE):
+        raise InputError(
+            f"the pattern for {name} takes {word} of the number {word}{cut[0]}. Use (\\S+)."
+        )
+    return read_number(word, f"The pattern for {name} found it in: {match[0][:200]}")
+
+
+def _checked_file(name: object) -> str:
+    if not isinstance(name, str) or not PurePath(name).parts or not is_inside(PurePath(name)):
+        raise InputError(
+            f"simulator.result_file is {name!r:.80}. Give a path inside the replication's folder, "
+            'like "forces.out".'
+        )
+    return re.sub(r"\*+", "*", name)
+
+
+def _patterns(given: object, responses: Sequence[str]) -> dict[str, re.Pattern[str]]:
+    example = f"like {{ {responses[0] if responses else 'drag'} = 'CD =\\s*(\\S+)' }}"
+    if not isinstance(given, Mapping):
+        raise InputError(f"simulator.extract is {given!r:.80}. Give a table, {example}.")
+    check_keys(given, responses, "simulator.extract")
+    patterns = {}
+    for name in responses:
+        if not isinstance(text := given.get(name), str) or not text:
+            raise InputError(f"simulator.extract has no pattern for {name}. Give one, {example}.")
+        try:
+            patterns[name] = re.compile(text, re.MULTILINE)
+        except re.error as error:
+            raise InputError(
+                f"simulator.extract.{name} is {text}, which is no regular expression: {error}."
+            ) from None
+        if patterns[name].groups > 1:
+            raise InputError(
+                f"simulator.extract.{name} has {patterns[name].groups} groups. Put ( ) around the "
+                "number alone, and write the others as (?: )."
+            )
+    return patterns
+
+
+def _columns(given: object, responses: Sequence[str]) -> list[str]:
+    if not isinstance(given, list) or not all(isinstance(name, str) for name in given):
+        raise InputError(f"simulator.columns is {given!r:.80}. Give a list of names.")
+    for name in responses:
+        if given.count(name) != 1:
+            raise InputError(
+                f"simulator.columns has {name!r} {given.count(name)} times. Name it once."
+            )
+    return given

@@ -1,0 +1,93 @@
+"""Checks the keys of a `simulator` table that concern a command started for each replication."""
+
+import logging
+import re
+from collections.abc import Mapping
+from pathlib import Path
+
+from meshpoll.outcomes import response_names
+from meshpoll.simulators.arguments import Arguments
+from meshpoll.simulators.command import Recipe
+from meshpoll.simulators.folders import KEEP, Deck, Folders, placed
+from meshpoll.simulators.placeholders import PATHS, Known, Template, known_placeholders
+from meshpoll.simulators.reading import Reading
+from meshpoll.spec_file import SpecFile
+from meshpoll_proto.errors import InputError
+
+_RETRIES = 5
+_WORK_IN_FILES = {"files", "templates", "result_file"}
+
+
+def read_recipe(table: Mapping[str, object], file: SpecFile, timeout: float | None) -> Recipe:
+    known, responses = known_placeholders(file.spec.variables), response_names(file.spec)
+    arguments = Arguments(table["command"], file.folder, known)
+    given = _text(table, "input")
+    text = None if given is None else Template(given, known, "simulator.input")
+    folders = _folders(table, file, known)
+
+    templates = [*filter(None, [text]), *(deck.template for deck in folders.decks.values())]
+    used = arguments.used.union(*(template.names for template in templates))
+    if (text is None) == ("input_file" in used):
+        raise InputError(
+            "simulator.input is the text of the file {input_file}, so neither works alone. "
+            'Give both, like input = "{x} {y}" and command = "./model {input_file}".'
+        )
+    unused = [variable.name for variable in file.spec.variables if variable.name not in used]
+    if unused and "point_file" not in used:
+        logging.getLogger("meshpoll.worker").warning(
+            "simulator.command lacks %s, so the search varies what the simulator never sees. "
+            "Add that to the command or a template, or pass {point_file}.",
+            ", ".join(f"{{{name}}}" for name in unused[:10]),
+        )
+
+    retries = table.get("retries", _RETRIES)
+    if isinstance(retries, bool) or not isinstance(retries, int) or retries < 0:
+        raise InputError(f"simulator.retries is {retries!r}. Give a whole number, 0 or more.")
+    needs_folders = folders.root or used.intersection(PATHS) - {"spec_dir"}
+    return Recipe(
+        arguments=arguments,
+        input=text,
+        folders=folders if needs_folders else None,
+        spec_folder=file.folder,
+        directory=_directory(table, file.folder),
+        reading=Reading(table, responses),
+        responses=responses,
+        timeout=timeout,
+        retries=retries,
+    )
+
+
+def _folders(table: Mapping[str, object], file: SpecFile, known: Known) -> Folders:
+    files, sources = (placed(table, key, file.folder) for key in ("files", "templates"))
+    decks = {place: Deck(source, known) for place, source in sources.items()}
+    keep = (_text(table, "keep") or "failed").strip().lower()
+    if keep not in KEEP:
+        raise InputError(f"simulator.keep is {table['keep']!r}. Use one of: {', '.join(KEEP)}.")
+    if table.keys().isdisjoint({*_WORK_IN_FILES, "keep", "runs"}):
+        return Folders(None, "none", files, decks)
+    name = re.sub(r"[^\w.-]+", "_", file.spec.name)[:100]
+    root = (file.folder / (_text(table, "runs") or f"{name}-runs")).resolve()
+    try:
+        root.mkdir(parents=True, exist_ok=True)
+    except OSError as error:
+        raise InputError(
+            f"the replications' folders cannot be made in {root}: {error.strerror}. "
+            "Name another place with simulator.runs."
+        ) from None
+    if any(source.resolve() == file.folder.resolve() == root for source in files.values()):
+        raise InputError("simulator.runs is the folder that files copies. Name another one.")
+    return Folders(root, keep, files, decks)
+
+
+def _directory(table: Mapping[str, object], folder: Path) -> Path | None:
+    if (name := _text(table, "directory")) is None:
+        return folder if table.keys().isdisjoint(_WORK_IN_FILES) else None
+    if not (folder / name).is_dir():
+        raise InputError(f"simulator.directory is {name!r}, but {folder / name} is no folder.")
+    return folder / name
+
+
+def _text(table: Mapping[str, object], key: str) -> str | None:
+    if not isinstance(value := table.get(key), str | None):
+        raise InputError(f"simulator.{key} is {value!r:.80}, but it must be a string, in quotes.")
+    return value
