@@ -1,0 +1,88 @@
+// The program that tests/clients/test_scenario.py describes.
+#include <meshpoll/meshpoll.h>
+
+#include <algorithm>
+#include <chrono>
+#include <cmath>
+#include <fstream>
+#include <iomanip>
+#include <iostream>
+#include <sstream>
+#include <thread>
+
+namespace {
+
+using meshpoll::Point;
+using meshpoll::Responses;
+using namespace std::chrono_literals;
+
+Responses simulate(const Point& point, int seed) {
+  const double x = point.real("x") - 1;
+  const auto n = point.integer("n") - 3;
+  const bool spare = point.contains("spare") && point.boolean("spare");
+  const int extra = (point.text("mode") == "läng") + 2 * spare;
+  return {{"cost", x * x + n * n + extra + seed % 1024 / 1024.0}, {"size", point.real("n")}};
+}
+
+Responses simulate_in_mode(const std::string& mode, const Point& point, int seed) {
+  if (mode == "broken" || (mode == "flaky" && seed % 7 == 0))
+    throw std::runtime_error("no licence");
+  if (mode == "steady") std::this_thread::sleep_for(10ms);
+  if (mode == "slow") {
+    std::cout << "simulating" << std::endl;
+    std::this_thread::sleep_for(2500ms);
+  }
+  Responses responses = simulate(point, seed);
+  if (mode == "flaky" && seed % 7 == 1) responses["cost"] = NAN;
+  return responses;
+}
+
+meshpoll::Result by_hand(const meshpoll::Study& study) {
+  meshpoll::AskOptions options;
+  options.max_tasks = 4;
+  options.wait_seconds = 1;
+  while (study.result().state == "running") {
+    const auto tasks = study.ask(options);
+    const auto unwanted = study.renew(tasks);
+    for (const meshpoll::Task& task : tasks) {
+      if (std::count(unwanted.begin(), unwanted.end(), task.id)) continue;
+      std::vector<meshpoll::Outcome> outcomes;
+      for (const int seed : task.seeds) outcomes.push_back(simulate(task.point, seed));
+      study.tell(task, outcomes);
+    }
+  }
+  return study.result();
+}
+
+void print(const meshpoll::Result& result) {
+  std::cout << std::setprecision(17) << std::boolalpha << R"({"state": ")" << result.state
+            << R"(", "replications": )" << result.replications << R"(, "failures": )"
+            << result.failures;
+  if (result.best) {
+    const Point& point = result.best->point;
+    std::cout << R"(, "cost": )" << result.best->estimates.at("cost").value()
+              << R"(, "point": {"x": )" << point.real("x") << R"(, "n": )" << point.integer("n")
+              << R"(, "mode": )" << std::quoted(point.text("mode"));
+    if (point.contains("spare")) std::cout << R"(, "spare": )" << point.boolean("spare");
+    std::cout << "}";
+  }
+  std::cout << "}\n";
+}
+
+}  // namespace
+
+int main(int count, char** arguments) try {
+  if (count != 4) throw std::runtime_error("usage: scenario ADDRESS SPEC MODE");
+  std::ostringstream spec;
+  spec << std::ifstream(arguments[2]).rdbuf();
+  const std::string mode = arguments[3];
+  const meshpoll::Client client(arguments[1]);
+  const auto study = client.study(client.create_study_from_json(spec.str()).name());
+  const auto simulator = [&](const Point& point, int seed) {
+    return simulate_in_mode(mode, point, seed);
+  };
+  print(mode == "by-hand" ? by_hand(study) : study.work(simulator));
+} catch (const std::exception& error) {
+  std::cerr << error.what() << "\n";
+  return 1;
+}

@@ -1,0 +1,107 @@
+// The only file that includes gRPC, whose headers are slow to compile.
+#include "transport.h"
+
+#include <grpcpp/create_channel.h>
+#include <grpcpp/generic/generic_stub.h>
+#include <grpcpp/impl/codegen/proto_utils.h>
+#include <grpcpp/security/credentials.h>
+
+#include <algorithm>
+#include <thread>
+
+namespace meshpoll {
+namespace {
+
+using google::protobuf::Message;
+
+grpc::Status send_once(const std::shared_ptr<grpc::Channel>& channel, const std::string& token,
+                       const std::string& path, const Message& request, Message& reply,
+                       Seconds timeout) {
+  grpc::ClientContext context;
+  using System = std::chrono::system_clock;
+  context.set_deadline(System::now() + std::chrono::duration_cast<System::duration>(timeout));
+  if (!token.empty()) context.AddMetadata("authorization", "Bearer " + token);
+
+  grpc::CompletionQueue queue;
+  grpc::TemplatedGenericStub<Message, Message> stub(channel);
+  const auto call = stub.PrepareUnaryCall(&context, path, request, &queue);
+  grpc::Status status;
+  call->StartCall();
+  call->Finish(&reply, &status, &status);
+  void* tag = nullptr;
+  bool ok = false;
+  queue.Next(&tag, &ok);
+  queue.Shutdown();
+  while (queue.Next(&tag, &ok)) continue;
+  return status;
+}
+
+Error explain(const grpc::Status& status, const Settings& settings) {
+  const grpc::StatusCode code = status.error_code();
+  const std::string details = status.error_message();
+  const auto says = [&](const char* words) { return details.find(words) != std::string::npos; };
+  if (code == grpc::UNAVAILABLE && (says("CERTIFICATE_VERIFY_FAILED") ||
+                                    says("Hostname Verification") || says("peer certificate"))) {
+    return Error(Code::kFailedPrecondition,
+                 "the certificate of the server at " + settings.target +
+                     " is not trusted, has expired, or is for another name. Give its issuer's with "
+                     "ca_file or MESHPOLL_CA_FILE, and use a name that it lists.");
+  }
+  const bool passing =
+      code == grpc::UNAVAILABLE || code == grpc::DEADLINE_EXCEEDED || code == grpc::CANCELLED;
+  if (passing && !says("the store failed")) {
+    return Error(
+        Code::kUnavailable,
+        "no meshpoll server answers at " + settings.target +
+            ". Start one with `meshpoll serve`, or check the address. If the server has " +
+            (settings.tls ? "no TLS, start it with http://." : "TLS, start it with https://."));
+  }
+  if (code == grpc::UNIMPLEMENTED) {
+    return Error(Code::kFailedPrecondition,
+                 "the server at " + settings.target + " is not meshpoll, or is too old.");
+  }
+  return Error(static_cast<Code>(code), details);
+}
+
+}  // namespace
+
+Transport::Transport(Settings settings) : settings_(std::move(settings)) {
+  grpc::ChannelArguments arguments;
+  arguments.SetMaxReceiveMessageSize(-1);
+  // gRPC sends even loopback calls to the proxy that the environment names.
+  arguments.SetInt(GRPC_ARG_ENABLE_HTTP_PROXY, !settings_.loopback);
+  arguments.SetInt(GRPC_ARG_INITIAL_RECONNECT_BACKOFF_MS, 100);
+  arguments.SetInt(GRPC_ARG_MAX_RECONNECT_BACKOFF_MS, 1000);
+  arguments.SetInt(GRPC_ARG_USE_LOCAL_SUBCHANNEL_POOL, 1);
+  grpc::SslCredentialsOptions trust;
+  trust.pem_root_certs = settings_.authorities;
+  const auto security =
+      settings_.tls ? grpc::SslCredentials(trust) : grpc::InsecureChannelCredentials();
+  channel_ = grpc::CreateCustomChannel("dns:///" + settings_.target, security, arguments);
+}
+
+void Transport::call_into(const std::string& method, const Message& request, Message& reply,
+                          const CallOptions& options) const {
+  const std::string path = "/meshpoll.v1.OptimizerService/" + method;
+  const Seconds patience = options.patience.value_or(Seconds(settings_.patience_seconds));
+  std::optional<Clock::time_point> first_failure;
+  for (Seconds pause(0.05);; pause = std::min(2 * pause, Seconds(1))) {
+    const auto status = send_once(channel_, settings_.token, path, request, reply, options.timeout);
+    if (status.ok()) return;
+    const Error error = explain(status, settings_);
+    if (!first_failure) first_failure = Clock::now();
+    const bool stopped = options.stop && options.stop->requested();
+    const bool exhausted = Seconds(Clock::now() - *first_failure) >= patience;
+    if (error.code() != Code::kUnavailable || stopped || exhausted) throw error;
+    // Unlike a sleep, this wait lets the channel reconnect: gRPC polls only inside its calls.
+    const auto until = std::chrono::system_clock::now() +
+                       std::chrono::duration_cast<std::chrono::milliseconds>(pause);
+    if (channel_->GetState(true) == GRPC_CHANNEL_READY) {
+      std::this_thread::sleep_until(until);
+    } else {
+      channel_->WaitForConnected(until);
+    }
+  }
+}
+
+}  // namespace meshpoll
