@@ -40,8 +40,10 @@ Error explain(const grpc::Status& status, const Settings& settings) {
   const grpc::StatusCode code = status.error_code();
   const std::string details = status.error_message();
   const auto says = [&](const char* words) { return details.find(words) != std::string::npos; };
-  if (code == grpc::UNAVAILABLE && (says("CERTIFICATE_VERIFY_FAILED") ||
-                                    says("Hostname Verification") || says("peer certificate"))) {
+  // The first is BoringSSL's wording and the second OpenSSL's. The others are for a wrong name.
+  const bool distrusted = says("CERTIFICATE_VERIFY_FAILED") || says("certificate verify failed") ||
+                          says("Hostname Verification") || says("not in peer certificate");
+  if (code == grpc::UNAVAILABLE && distrusted) {
     return Error(Code::kFailedPrecondition,
                  "the certificate of the server at " + settings.target +
                      " is not trusted, has expired, or is for another name. Give its issuer's with "

@@ -65,12 +65,12 @@ write_line <- function(helper, content) {
 # The helper's whole life.
 keep_renewing <- function() {
   parent <- processx::conn_create_fd(0, encoding = "UTF-8")
+  read_lines <- line_reader(parent)
   setup <- NULL
   holding <- list()
   due <- Inf
   while (processx::conn_is_incomplete(parent)) {
-    processx::poll(list(parent), as.integer(1000 * min(max(due - now(), 0), 60)))
-    lines <- processx::conn_read_lines(parent)
+    lines <- read_lines(min(max(due - now(), 0), 60))
     if (length(lines) && is.null(setup)) {
       setup <- from_json(lines[[1]])
       loadNamespace("curl")
@@ -82,6 +82,18 @@ keep_renewing <- function() {
       due <- now() + holding$period
       say(unwanted_among(setup, holding))
     }
+  }
+}
+
+# A function that waits some seconds for whole lines. conn_read_lines would block on standard input.
+line_reader <- function(connection) {
+  partial <- ""
+  function(seconds) {
+    if (processx::poll(list(connection), as.integer(1000 * seconds))[[1]] != "ready") return(NULL)
+    text <- paste0(partial, processx::conn_read_chars(connection))
+    pieces <- strsplit(paste0(text, "\n"), "\n", fixed = TRUE)[[1]]
+    partial <<- pieces[[length(pieces)]]
+    pieces[-length(pieces)]
   }
 }
 
