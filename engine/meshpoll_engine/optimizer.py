@@ -24,6 +24,7 @@ from meshpoll_engine.confirm import Confirmation, confirm, confirm_all
 from meshpoll_engine.miso import loop as miso
 from meshpoll_engine.miso.strategies import Paper
 from meshpoll_engine.pareto import search as pareto
+from meshpoll_engine.pareto.filter import Choice
 from meshpoll_engine.pareto.front import Front, choose_from_history, most_confirmable, reported
 from meshpoll_engine.plain import Plain, from_plain, to_plain
 from meshpoll_engine.sampling.history import History, Summary
@@ -51,6 +52,7 @@ class Checkpoint:
     guarantee: Guarantee | None = None
     ending: str = ""  # why the search has stopped, once it has
     confirmations: tuple[Confirmation, ...] = ()  # of the incumbent, or of the front
+    front: Choice | None = None  # the one that they are of
     finished: bool = False
 
 
@@ -158,6 +160,8 @@ class Optimizer:
         confirming = self._state.confirming
         if ending != "budget":  # keep the share, of what was in fact spent
             in_proportion = budget.confirming(self._sampler.spent / (1 - budget.confirm))
+            if self._spec.has_front:  # whose size must not hang on how long the last fit took
+                most_confirming = max(most_confirming, in_proportion / 2)
             confirming = min(confirming, max(in_proportion, _FEWEST_AFTER_FINISH))
         self._save(ending=ending, confirming=int(min(confirming, most_confirming)))
         if self._spec.has_front:
@@ -173,9 +177,11 @@ class Optimizer:
         choice = search.choice
         if not choice or not search.pooled or self._spec.deterministic:  # no model knows better
             choice = choose_from_history(self._sampler)
-        if choice:
-            size = most_confirmable(self._spec, self._state.confirming)
-            choice = replace(choice, points=choice.points[:size])
+        size, earlier = most_confirmable(self._spec, self._state.confirming), self._state.front
+        if earlier and size < len(earlier.points):  # a small raise cannot confirm another as large
+            choice = earlier
+        elif choice:
+            choice = choice.first(size)
         self._save(front_search=replace(search, choice=choice))
 
     def _run(self) -> Step[None]:
@@ -252,8 +258,8 @@ class Optimizer:
         sampler.limit = min(sampler.spent + state.confirming, state.budget.limit)
         points: Sequence[Point] = ()
         found: list[Confirmation] = []
+        choice = state.front_search.choice if state.front_search else None
         if self._spec.has_front:
-            choice = state.front_search.choice if state.front_search else None
             found = yield from confirm_all(sampler, points := choice.points if choice else ())
         elif state.incumbent is not None:
             points, baseline = [state.incumbent], start if is_baseline(sampler, start) else None
@@ -262,7 +268,8 @@ class Optimizer:
         # A small raise of the budget must not trade a good interval for a poor one.
         known = sorted([*state.confirmations, *found], key=lambda c: c.replications)
         fullest = {c.point: c for c in known if c.point in points}
-        self._save(confirmations=tuple(fullest.values()), finished=True)
+        front = choice if fullest else None
+        self._save(confirmations=tuple(fullest.values()), front=front, finished=True)
 
     def _adopt_budget(self) -> None:
         spec, old = self._spec, self._state.budget

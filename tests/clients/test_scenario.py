@@ -149,7 +149,7 @@ def test_tls_and_the_token_are_used_and_checked(language, start, host, spec_file
     wrong = start(language, *run, MESHPOLL_TOKEN="guess", MESHPOLL_CA_FILE=secrets.ca)
     assert "the token is wrong" in refusal(wrong)
     duped = start(language, *run, MESHPOLL_TOKEN=TOKEN, MESHPOLL_CA_FILE=secrets.other_ca)
-    assert "certificate" in (said := refusal(duped))
+    assert "is not trusted" in (said := refusal(duped))
     assert TOKEN not in said
     right = start(language, *run, MESHPOLL_TOKEN_FILE=secrets.token, MESHPOLL_CA_FILE=secrets.ca)
     assert printed(right)["state"] == "finished"

@@ -55,7 +55,9 @@ def test_the_fortran_beam_reaches_the_optimum_of_beam_theory(tmp_path):
         missing("gfortran")
     shutil.copytree(ROOT / "examples/beam", tmp_path, dirs_exist_ok=True)
     subprocess.run(["gfortran", "-o", "beam", "beam.f90"], cwd=tmp_path, check=True)
-    best = json.loads(cli("run", "beam.toml", "--workers", 2, "--json", cwd=tmp_path).stdout)["best"]
+    best = json.loads(cli("run", "beam.toml", "--workers", 2, "--json", cwd=tmp_path).stdout)[
+        "best"
+    ]
     # By the unit-load method, the tip sinks by the sum of c / height³ over the three segments.
     # Lagrange's condition then makes each height proportional to the fourth root of its c.
     c = [1000 * 2000 * 0.5**3 * k / 3 * 12 / (70e9 * 0.04) for k in (19, 7, 1)]

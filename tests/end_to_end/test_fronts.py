@@ -2,12 +2,13 @@
 
 import json
 import shutil
+from importlib.util import find_spec
 
 import numpy as np
 import pytest
 
 import meshpoll
-from tests.support import ROOT, answer, cli, noise, spec, work_by_hand, write_spec
+from tests.support import ROOT, answer, cli, missing, noise, spec, work_by_hand, write_spec
 
 OBJECTIVES = [{"name": "cost"}, {"name": "service", "goal": "maximize"}]
 
@@ -62,7 +63,11 @@ def test_the_front_shows_while_running_and_survives_finishing_and_a_larger_budge
     study = grpc_server.client.update_study(spec(700, objectives=OBJECTIVES))
     work_by_hand(study, None, simulate)
     assert study.result().replications == 700
-    assert len(study.result().front) > len(finished.front)
+    assert len(larger := study.result().front) > len(finished.front)
+
+    study = grpc_server.client.update_study(spec(720, objectives=OBJECTIVES))
+    work_by_hand(study, None, simulate)
+    assert study.result().front == larger
 
 
 @pytest.mark.parametrize("solver", ["auto", "smomads"])
@@ -89,7 +94,8 @@ def test_run_prints_the_front_as_a_table(tmp_path):
 
 
 def test_the_airfoils_on_the_front_meet_the_limits_over_the_range_of_angles(tmp_path):
-    pytest.importorskip("neuralfoil", reason="needs the extra: pip install -e '.[airfoil]'")
+    if not find_spec("neuralfoil"):
+        missing("the extra: pip install -e '.[airfoil]'")
     from examples.airfoil.airfoil import MACH, REYNOLDS, shape
 
     shutil.copytree(ROOT / "examples/airfoil", tmp_path, dirs_exist_ok=True)

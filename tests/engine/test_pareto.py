@@ -2,6 +2,7 @@
 
 import numpy as np
 import pytest
+from scipy.special import ndtr
 
 from benchmarks.direct import normal_noise, run_engine
 from benchmarks.problems.pareto import PROBLEMS
@@ -231,3 +232,12 @@ def test_select_finds_the_efficient_candidates():
 def test_a_spec_that_cannot_give_a_front_says_why(changes, message):
     with pytest.raises(SpecError, match=message):
         read_spec(pair(**changes))
+
+
+def test_smomads_does_not_collapse_on_an_objective_that_is_0_or_1():
+    def sample(point, seeds):  # all of x from 0 to 1 is efficient
+        late = ndtr(normal_noise(point, seeds)) < 0.6 * (1 - point[0])
+        return np.column_stack([np.full(len(seeds), point[0]), late])
+
+    given = pair(1500, variables=[{"name": "x", "low": 0, "high": 1}], solver={"name": "smomads"})
+    assert np.median([xs(front(given | {"seed": seed}, sample)).max() for seed in range(3)]) > 0.5

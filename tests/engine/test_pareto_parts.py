@@ -88,13 +88,26 @@ def test_mocba_misclassifies_fewer_designs_than_equal_allocation():
 def test_a_lucky_point_cannot_evict_a_well_known_one_but_a_better_one_does():
     means = [[0, 1], [0.5, 0.5], [1, 0], [0.4, 0.4]]
     lucky = beliefs(means, np.array([[0.01], [0.01], [0.01], [0.2]]))
-    assert sorted(efficient(TWO, lucky, 9)[0]) == [(0,), (1,), (2,)]
-    assert sorted(efficient(TWO, beliefs(means, 0.01), 9)[0]) == [(0,), (2,), (3,)]
+    assert sorted(efficient(TWO, lucky, 9).points) == [(0,), (1,), (2,)]
+    assert sorted(efficient(TWO, beliefs(means, 0.01), 9).points) == [(0,), (2,), (3,)]
+
+
+@pytest.mark.parametrize(("error", "kept"), [(1e-6, 4), (0.4, 2)])
+def test_a_tail_is_kept_unless_noise_explains_its_gain(error, kept):
+    knee = beliefs([[0, 100], [1, 1], [2, 0.5], [3, 0]], error)
+    assert sorted(efficient(TWO, knee, 9).points) == [(n,) for n in range(kept)]
+
+
+def test_a_short_front_has_both_ends_and_a_full_one_its_tail():
+    line = [[n, 100 - n] for n in range(101)]
+    assert sorted(efficient(TWO, beliefs(line, 0), 2).points) == [(0,), (100,)]
+    waits = [[x, 1 / (x - 1)] for x in 1 + np.geomspace(0.001, 4, 500)]
+    assert (499,) in efficient(TWO, beliefs(waits, 0), 20).points
 
 
 @given(st.lists(st.tuples(st.integers(0, 6), st.integers(0, 6)), min_size=1, max_size=25))
 def test_without_noise_the_filter_keeps_exactly_the_undominated(rows):
-    kept = [rows[n] for (n,) in efficient(TWO, beliefs(rows, 0), 99)[0]]
+    kept = [rows[n] for (n,) in efficient(TWO, beliefs(rows, 0), 99).points]
     beaten = {p for p, q in product(rows, rows) if q != p and q[0] <= p[0] and q[1] <= p[1]}
     assert sorted(kept) == sorted(set(rows) - beaten)
 

@@ -1,5 +1,6 @@
 """A front as a table, for a person to read."""
 
+import math
 from collections.abc import Mapping, Sequence
 from typing import Any
 
@@ -27,11 +28,11 @@ def front_lines(spec: Mapping[str, Any], result: Result) -> list[str]:
 def _columns(spec: Mapping[str, Any], front: Sequence[Recommendation]) -> list[list[str]]:
     """The objectives, the variables, and the verdict where there are constraints on responses."""
     columns = [
-        [goal["name"], *(_estimate(entry.estimates[goal["name"]]) for entry in front)]
+        [goal["name"], *_estimates([entry.estimates[goal["name"]] for entry in front])]
         for goal in spec["objectives"]
     ]
     for name in (variable["name"] for variable in spec["variables"]):
-        columns.append([name, *(_value(entry.point.get(name, "")) for entry in front)])
+        columns.append([name, *_values([entry.point.get(name, "") for entry in front])])
     if front[0].constraints:
         columns.append(["feasible", *(entry.feasible for entry in front)])
     return columns
@@ -42,12 +43,17 @@ def _aligned(columns: Sequence[Sequence[str]]) -> list[str]:
     return ["  " + "  ".join(row).rstrip() for row in zip(*padded, strict=True)]
 
 
-def _estimate(estimate: Estimate) -> str:
-    return _value(estimate.value) if estimate.low is None else estimate_text(estimate)
+def _estimates(column: Sequence[Estimate]) -> list[str]:
+    pairs = zip(column, _values([estimate.value for estimate in column]), strict=True)
+    return [text if estimate.low is None else estimate_text(estimate) for estimate, text in pairs]
 
 
-def _value(value: object) -> str:
-    return f"{value:.{_DIGITS}g}" if isinstance(value, float) else value_text(value)
+def _values(column: Sequence[object]) -> list[str]:
+    """With more digits where the leading ones are the same throughout."""
+    reals, digits = [value for value in column if isinstance(value, float)], _DIGITS
+    if reals and (width := max(reals) - min(reals)):
+        digits = min(max(digits, 4 + int(math.log10(max(map(abs, reals)) / width))), 15)
+    return [f"{v:.{digits}g}" if isinstance(v, float) else value_text(v) for v in column]
 
 
 def _missed_reservations(spec: Mapping[str, Any], front: Sequence[Recommendation]) -> list[str]:

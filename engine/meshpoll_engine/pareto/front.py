@@ -8,22 +8,13 @@ import numpy as np
 from meshpoll_engine.answer import Answer, from_confirmation, from_history
 from meshpoll_engine.confirm import Confirmation
 from meshpoll_engine.pareto.beliefs import Beliefs, own_beliefs
-from meshpoll_engine.pareto.filter import efficient
+from meshpoll_engine.pareto.filter import Choice, efficient
 from meshpoll_engine.pareto.measures import Measures, measures
 from meshpoll_engine.pareto.scale import Scale
 from meshpoll_engine.sampling.sampler import Sampler
-from meshpoll_engine.space.variables import Point
 from meshpoll_engine.spec import Spec
 
 _FEWEST_TO_CONFIRM = 5  # replications of each point
-
-
-@dataclass(frozen=True)
-class Choice:
-    """A solver's efficient points. Any first few of them are well spread too."""
-
-    points: tuple[Point, ...]
-    scale: Scale
 
 
 @dataclass(frozen=True)
@@ -42,10 +33,7 @@ def most_confirmable(spec: Spec, confirming: int) -> int:
 
 
 def choose(spec: Spec, beliefs: Beliefs) -> Choice | None:
-    if not beliefs.points:
-        return None
-    points, scale = efficient(spec, beliefs, spec.front_size)
-    return Choice(tuple(points), scale)
+    return efficient(spec, beliefs, spec.front_size) if beliefs.points else None
 
 
 def choose_from_history(sampler: Sampler) -> Choice | None:
@@ -62,6 +50,10 @@ def reported(sampler: Sampler, choice: Choice, confirmations: Sequence[Confirmat
         return [goal.sign * entry.estimates[goal.name].value for goal in objectives]
 
     entries = sorted(filter(None, known), key=signed)
-    utopia, nadir = (tuple((signs * e).tolist()) for e in (choice.scale.utopia, choice.scale.nadir))
-    scaled = choice.scale.scaled(np.array([signed(entry) for entry in entries]))
+    # The few confirming seeds are shared, so their error would shift the whole front at once.
+    values = np.array(choice.values)
+    best = np.minimum(choice.scale.utopia, values.min(axis=0))
+    worst = np.maximum(choice.scale.nadir, values.max(axis=0))
+    scaled = Scale(tuple(best), tuple(worst)).scaled(values)
+    utopia, nadir = (tuple((signs * end).tolist()) for end in (best, worst))
     return Front(tuple(entries), utopia, nadir, measures(scaled))

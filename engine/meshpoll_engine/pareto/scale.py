@@ -88,8 +88,8 @@ class Interest:
 def _widths(front: Array, values: Array) -> Array:
     """A front that has no extent in an objective borrows from the other rows, or from its size."""
     best = front.min(axis=0)
-    least = 1e-9 * np.abs(best) + 1e-200
+    least = 1e-12 * np.abs(best) + 1e-200
     widths: Array = np.ptp(front, axis=0)
-    for stand_in in (np.median(values, axis=0) - best, np.ptp(values, axis=0), 1e9 * least):
+    for stand_in in (np.median(values, axis=0) - best, np.ptp(values, axis=0), 1e12 * least):
         widths = np.where(widths > least, widths, stand_in)
     return widths

@@ -2,7 +2,8 @@
 
 from dataclasses import dataclass
 
-from meshpoll_engine.pareto.front import Choice, choose_from_history
+from meshpoll_engine.pareto.filter import Choice
+from meshpoll_engine.pareto.front import choose_from_history
 from meshpoll_engine.pareto.mocba import mocba
 from meshpoll_engine.pareto.pooled import rounds
 from meshpoll_engine.pareto.smomads import master

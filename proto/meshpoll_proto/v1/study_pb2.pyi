@@ -153,8 +153,8 @@ global___Result = Result
 
 @typing.final
 class Measures(google.protobuf.message.Message):
-    """The quality of a front, from its estimates. Each objective is scaled to run from 0 at the utopia
-    to 1 at the nadir, so measures compare only where those two agree.
+    """The quality of a front, from the search's estimates. Each objective is scaled to run from 0 at
+    the utopia to 1 at the nadir, so measures compare only where those two agree.
     """
 
     DESCRIPTOR: google.protobuf.descriptor.Descriptor

@@ -91,7 +91,7 @@ def finish(
     token_file: TokenFile = None,
     ca_file: CaFile = None,
 ) -> None:
-    """End the search now, and confirm the best point so far."""
+    """End the search now, and confirm the answer so far."""
     with _client(store, server, token_file, ca_file) as client:
         study = _study(client, name)
         state = study.finish().state
@@ -100,7 +100,7 @@ def finish(
     else:
         print(
             f"Study {study.name!r} has ended its search. It finishes once workers have confirmed "
-            "the best point: if none is running, start `meshpoll run` or `meshpoll work`."
+            "its answer: if none is running, start `meshpoll run` or `meshpoll work`."
         )
 
 

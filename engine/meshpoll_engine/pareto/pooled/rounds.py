@@ -12,7 +12,8 @@ import numpy as np
 from meshpoll_engine.direct_search.pilot import working_point
 from meshpoll_engine.miso.design import anywhere, is_listable
 from meshpoll_engine.pareto.beliefs import observations
-from meshpoll_engine.pareto.front import Choice, choose, choose_from_history, most_confirmable
+from meshpoll_engine.pareto.filter import Choice
+from meshpoll_engine.pareto.front import choose, choose_from_history, most_confirmable
 from meshpoll_engine.pareto.pilot import box_of, fewest_replications, survey
 from meshpoll_engine.pareto.pooled.batch import Batch
 from meshpoll_engine.pareto.pooled.model import Model

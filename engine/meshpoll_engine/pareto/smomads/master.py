@@ -12,7 +12,8 @@ import numpy as np
 from meshpoll_engine.direct_search.mesh import Mesh
 from meshpoll_engine.direct_search.pilot import working_point
 from meshpoll_engine.pareto.beliefs import own_beliefs
-from meshpoll_engine.pareto.front import Choice, choose_from_history
+from meshpoll_engine.pareto.filter import Choice
+from meshpoll_engine.pareto.front import choose_from_history
 from meshpoll_engine.pareto.measures import Measures, measures
 from meshpoll_engine.pareto.pilot import fewest_replications, survey
 from meshpoll_engine.pareto.smomads import designs
@@ -150,7 +151,7 @@ class Master:
         mesh = Mesh(self._spec, steps)
         allowance = max(int(_SECOND_STAGE * state.horizon / _ROUNDS), self._spec.parallelism)
         allowance = sampler.left if sampler.left < 1.5 * allowance else allowance
-        new = yield from search_mesh(sampler, choice.points, mesh, state.exponent, allowance)
+        new = yield from search_mesh(sampler, choice, mesh, state.exponent, allowance)
         self._filter()
         entered = set(new).intersection(self.choice.points if self.choice else ())
         if len(entered) <= len(new) / 4:

@@ -1,8 +1,8 @@
 """Stage 2 (Walston 3.2.2): a mesh around the efficient points, sampled by MOCBA."""
 
-from collections.abc import Sequence
-
 from meshpoll_engine.direct_search.mesh import Mesh
+from meshpoll_engine.pareto.beliefs import own_beliefs
+from meshpoll_engine.pareto.filter import Choice, promising
 from meshpoll_engine.pareto.mocba import FIRST_STAGE, mocba
 from meshpoll_engine.sampling.sampler import Sampler
 from meshpoll_engine.sampling.samples import Step
@@ -15,13 +15,19 @@ _FIRST_STAGE_SHARE = 1 / 3  # of a round, under noise
 
 
 def search_mesh(
-    sampler: Sampler, efficient: Sequence[Point], mesh: Mesh, exponent: int, allowance: int
+    sampler: Sampler, choice: Choice, mesh: Mesh, exponent: int, allowance: int
 ) -> Step[list[Point]]:
     """One round. Returns the mesh points that it tried, which are a sample of the new ones."""
     spec, space = sampler.spec, sampler.spec.space
     random = stream(spec.seed, Purpose.SEARCH, sampler.trace.requests, abs(exponent))
     count = allowance if spec.deterministic else int(allowance * _FIRST_STAGE_SHARE / FIRST_STAGE)
-    count = min(count, max(_MOST_NEW, spec.parallelism))
+    count = min(max(count, 1), max(_MOST_NEW, spec.parallelism))
+    efficient = list(choice.points)
+    if not spec.deterministic:  # or the best-known points would keep all others from catching up
+        hopeful = promising(
+            spec, own_beliefs(sampler, sampler.history.worked()), choice, count // 2
+        )
+        efficient = [*dict.fromkeys([*efficient, *hopeful])]
     new: dict[Point, None] = {}
     for left, row in zip(
         range(len(efficient), 0, -1), random.permutation(len(efficient)), strict=True
