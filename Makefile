@@ -2,13 +2,13 @@ PYTHON ?= python3
 BIN := .venv/bin
 PROTO_BIN := .venv-proto/bin
 
-.PHONY: demo test lint proto benchmarks clean
+.PHONY: demo test lint lint-clients breaking proto release-proto benchmarks clean
 
 demo: .venv/examples.installed
 	$(BIN)/meshpoll run examples/warehouse/warehouse.toml --workers 2 --store :memory:
 
 test: .venv/test.installed
-	$(BIN)/pytest -n 2
+	$(BIN)/pytest -n 3
 
 lint: .venv/test.installed .venv/lint.installed .venv-proto/installed
 	$(BIN)/ruff check
@@ -20,13 +20,24 @@ lint: .venv/test.installed .venv/lint.installed .venv-proto/installed
 	$(PROTO_BIN)/python proto/generate.py --check
 	$(CXX) -std=c++17 -Wall -Wextra -Wpedantic -Werror -fsyntax-only examples/queue/queue.cpp
 
-proto: .venv-proto/installed
+lint-clients: .venv/test.installed .venv/lint.installed
+	$(BIN)/python -m tests.clients.toolchains
+	gfortran -std=f2018 -Wall -Wextra -Werror -fsyntax-only examples/beam/beam.f90
+
+breaking: .venv/lint.installed
+	$(BIN)/buf breaking proto --against proto/released.binpb
+
+proto: .venv-proto/installed .venv/lint.installed
 	$(PROTO_BIN)/python proto/generate.py
+	cd client/go && PATH="$(CURDIR)/$(BIN):$$PATH" go generate ./...
+
+release-proto: .venv/lint.installed
+	$(BIN)/buf build proto --exclude-source-info --output proto/released.binpb
 
 benchmarks: .venv/benchmarks.installed
 	for name in overhead wsc_tables dissertation_tables staffing_check \
 		auto_dissertation auto_simopt auto_awkward auto_parts auto_speed \
-		miso_table miso_profiles miso_speed pareto_fronts pareto_parts; \
+		miso_table miso_profiles miso_speed pareto_fronts pareto_parts nomad_files; \
 	do OMP_NUM_THREADS=1 $(BIN)/python -m benchmarks.$$name || exit 1; done
 
 clean:

@@ -1,7 +1,6 @@
 """Small specs, simulators and processes that many tests share."""
 
 import json
-import os
 import random
 import subprocess
 import sys
@@ -9,7 +8,6 @@ import time
 from pathlib import Path
 
 import psutil
-import pytest
 
 from meshpoll_engine.optimizer import Optimizer
 from meshpoll_engine.spec import read_spec
@@ -99,8 +97,3 @@ def gone(pid):
         return psutil.Process(pid).status() == psutil.STATUS_ZOMBIE
     except psutil.NoSuchProcess:
         return True
-
-
-def missing(what):
-    """Skips a test for want of a tool, except where every test must run."""
-    (pytest.fail if os.environ.get("MESHPOLL_NO_SKIPS") else pytest.skip)(f"needs {what}")

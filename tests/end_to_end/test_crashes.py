@@ -8,7 +8,8 @@ import sys
 import time
 
 import meshpoll
-from tests.support import ROOT, eventually, noise, spec
+from tests.end_to_end.crash_model import simulate
+from tests.support import ROOT, eventually, spec
 
 SPEC = spec(
     2500,
@@ -24,7 +25,7 @@ SPEC = spec(
 # Writes down each acknowledgment that it gets, in one write.
 RECORDING_WORKER = """
 import json, os, sys, time, meshpoll
-from tests.end_to_end.test_crashes import simulate
+from tests.end_to_end.crash_model import simulate
 log = os.open(sys.argv[2], os.O_WRONLY | os.O_APPEND | os.O_CREAT)
 study = meshpoll.connect(sys.argv[1], patience=200).study("bowl")
 while True:
@@ -35,17 +36,10 @@ while True:
 """
 LIBRARY_WORKER = """
 import sys, time, meshpoll
-from tests.end_to_end.test_crashes import simulate
+from tests.end_to_end.crash_model import simulate
 study = meshpoll.connect(sys.argv[1], patience=200).study("bowl")
 study.work(lambda point, seed: time.sleep(0.01) or simulate(point, seed))
 """
-
-
-def simulate(point, seed):
-    if seed % 23 == 0:
-        return meshpoll.Failure("now and then")
-    mean = (point["x"] - 1) ** 2 + abs(point["n"] - 7) / 5 + (point["kind"] == "a")
-    return mean + noise(point, seed)
 
 
 def key(point, seed):

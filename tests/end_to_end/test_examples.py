@@ -7,7 +7,7 @@ import pytest
 
 from examples.staffing import staffing
 from examples.warehouse.warehouse import simulate
-from tests.support import ROOT, cli, missing
+from tests.support import ROOT, cli
 
 
 def test_the_warehouse_answer_holds_up_on_fresh_replications(tmp_path):
@@ -26,7 +26,7 @@ def test_the_warehouse_answer_holds_up_on_fresh_replications(tmp_path):
 
 def test_the_compiled_queue_reaches_the_optimum_of_queueing_theory(tmp_path):
     if not shutil.which("c++"):
-        missing("a C++ compiler")
+        pytest.skip("needs a C++ compiler")
     shutil.copy(ROOT / "examples/queue/queue.toml", tmp_path)
     source = ROOT / "examples/queue/queue.cpp"
     subprocess.run(["c++", "-O2", "-o", tmp_path / "queue", source], check=True)
@@ -52,7 +52,7 @@ def test_the_staffing_answer_meets_its_service_level_on_fresh_days(tmp_path):
 
 def test_the_fortran_beam_reaches_the_optimum_of_beam_theory(tmp_path):
     if not shutil.which("gfortran"):
-        missing("gfortran")
+        pytest.skip("needs gfortran")
     shutil.copytree(ROOT / "examples/beam", tmp_path, dirs_exist_ok=True)
     subprocess.run(["gfortran", "-o", "beam", "beam.f90"], cwd=tmp_path, check=True)
     best = json.loads(cli("run", "beam.toml", "--workers", 2, "--json", cwd=tmp_path).stdout)[

@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 
 import meshpoll
-from tests.support import ROOT, answer, cli, missing, noise, spec, work_by_hand, write_spec
+from tests.support import ROOT, answer, cli, noise, spec, work_by_hand, write_spec
 
 OBJECTIVES = [{"name": "cost"}, {"name": "service", "goal": "maximize"}]
 
@@ -95,7 +95,7 @@ def test_run_prints_the_front_as_a_table(tmp_path):
 
 def test_the_airfoils_on_the_front_meet_the_limits_over_the_range_of_angles(tmp_path):
     if not find_spec("neuralfoil"):
-        missing("the extra: pip install -e '.[airfoil]'")
+        pytest.skip("needs the extra: pip install -e '.[airfoil]'")
     from examples.airfoil.airfoil import MACH, REYNOLDS, shape
 
     shutil.copytree(ROOT / "examples/airfoil", tmp_path, dirs_exist_ok=True)

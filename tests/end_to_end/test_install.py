@@ -9,7 +9,7 @@ import sysconfig
 
 import pytest
 
-from tests.support import ROOT, missing, write_spec
+from tests.support import ROOT, write_spec
 
 PARTS = ("client", "engine", "proto", "server")
 PIP = [sys.executable, "-m", "pip", "--quiet", "--disable-pip-version-check"]
@@ -32,7 +32,7 @@ def test_an_installed_copy_runs_a_study(tmp_path, route):
             subprocess.run([*git, *step], cwd=source, check=True)
         package = f"git+{source.as_uri()}"
     else:
-        missing("git")
+        pytest.skip("needs git")
     subprocess.run([*PIP, "install", *OFFLINE, "--target", target, package], check=True)
     shutil.rmtree(source)
 

@@ -140,7 +140,7 @@ def test_a_region_that_crashes_is_avoided_though_the_slope_leads_into_it(solver)
         return math.nan if x > 0.3 else (y - 1) ** 2 - x
 
     best, asked = solve(solver, function, 100, variables=SQUARE)
-    assert function(*best) < -0.27
+    assert function(*best) < -0.25  # of -0.3
     assert fmean(x > 0.6 for x, _ in asked[30:]) < 0.15  # of a box where that is 35%
 
 

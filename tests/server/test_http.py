@@ -14,7 +14,7 @@ from meshpoll import InputError
 from meshpoll_proto.methods import METHODS
 from meshpoll_server.fronts.json_form import read_request
 from tests.http_client import post, send
-from tests.support import ROOT, answer, missing, spec, work_by_hand
+from tests.support import ROOT, answer, spec, work_by_hand
 
 VARIABLES = [
     {"name": "n", "type": "integer", "low": 0, "high": 9, "start": 3},
@@ -140,7 +140,7 @@ def test_a_long_poll_whose_client_has_gone_takes_no_task(http_server):
 
 def test_the_manuals_study_in_curl_and_jq_runs(http_server):
     if not (shutil.which("curl") and shutil.which("jq")):
-        missing("curl and jq")
+        pytest.skip("needs curl and jq")
     (script,) = re.findall(r"```sh\n(.*?)```", (ROOT / "docs/http.md").read_text(), re.DOTALL)
     environment = os.environ | {"MESHPOLL_URL": http_server.url}
     done = subprocess.run(["sh", "-ec", script], env=environment, capture_output=True, check=True)

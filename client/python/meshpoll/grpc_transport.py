@@ -23,7 +23,9 @@ _DEFAULT_PORT = 50051
 _CALL_SECONDS = 120
 _RETRY_SECONDS = 0.2
 _PASSING = ("UNAVAILABLE", "DEADLINE_EXCEEDED", "CANCELLED")
-_DISTRUST = re.compile("(?i)certificate.verify.failed|hostname verification|not in peer certificate")
+_DISTRUST = re.compile(
+    "(?i)certificate.verify.failed|hostname verification|not in peer certificate"
+)
 _OPTIONS = (
     ("grpc.max_receive_message_length", LONGEST_MESSAGE),
     # A frozen server is noticed only with all three of these.

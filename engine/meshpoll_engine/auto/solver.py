@@ -166,9 +166,8 @@ class _Step:
     def _retreat(self, model: Model) -> Step[State]:
         """If a comparison agrees, begin again: elsewhere, or near the anchor and more narrowly."""
         state, anchor = self._field.state, self._field.state.anchor
-        best, _ = yield from compare(
-            self._sampler, [model.point, anchor], self._field.effort(), "retreat", 2.2
-        )
+        points = [model.point, anchor, *self._fallback(model)]
+        best, _ = yield from compare(self._sampler, points, self._field.effort(), "retreat", 2.2)
         if best != anchor:
             return state
         size, start = 1.0, (yield from self._look_around(anchor, 2 * _SURVEY, 1))
@@ -179,6 +178,16 @@ class _Step:
             return state
         again = first_model(region, start, model.seeds_work, size)
         return replace(self._field.with_model(again), anchor=anchor, retreats=state.retreats + 1)
+
+    def _fallback(self, model: Model) -> list[Point]:
+        """Where replications fail, the iterate may be just past the edge, unlike its center."""
+        region = self._field.region(model.point)
+        if not self._sampler.history.failures:
+            return []
+        if not region.has(model.sampled):
+            return [model.sampled]
+        here, center = region.positions([model.point, model.sampled])
+        return [*filter(None, [region.nearest_point(here + (center - here) / 5)]), model.sampled]
 
     def _walk(self, point: Point) -> Step[Point]:
         """Poll with the first steps while that wins. A cliff on one axis hides no other's slope."""
@@ -231,8 +240,7 @@ class _Step:
         if model.point != self._field.state.anchor:
             model = replace(model, point=settled_point(self._field.region(model.point), model))
         pair = [model.point, self._field.state.anchor][:: 1 if model.convinced else -1]
-        # Where replications fail, the iterate may lie just past the last center that worked.
-        fallback = [model.sampled] if self._sampler.history.failures else []
+        fallback = self._fallback(model)
         points = list(dict.fromkeys([*pair, *fallback, *self._field.grid_poll(model.point, ())]))
         if len(points) == 1:  # the budget is to be spent, and may as well sharpen the estimate
             comparison = Comparison(self._sampler, points, "closing")
