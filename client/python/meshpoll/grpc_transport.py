@@ -24,7 +24,7 @@ _CALL_SECONDS = 120
 _RETRY_SECONDS = 0.2
 _PASSING = ("UNAVAILABLE", "DEADLINE_EXCEEDED", "CANCELLED")
 _DISTRUST = re.compile(
-    "(?i)certificate.verify.failed|hostname verification|not in peer certificate"
+    "(?i)certificate.verify.failed|hostname verification|not in peer cert"
 )
 _OPTIONS = (
     ("grpc.max_receive_message_length", LONGEST_MESSAGE),
