@@ -6,7 +6,7 @@ python -m benchmarks.auto_parts [--runs N] [--processes N] [--cache FILE]
 import math
 from collections.abc import Callable
 from contextlib import nullcontext
-from statistics import geometric_mean
+from statistics import fmean, geometric_mean
 from typing import Any
 from unittest.mock import patch
 
@@ -67,13 +67,13 @@ def main() -> None:
     rows = []
     for part in PARTS:
         ratios = {
-            name: geometric_mean(ratio(gaps[part, name, s], gaps["", name, s]) for s in seeds)
+            name: ratio(*(fmean(gaps[p, name, s] for s in seeds) for p in (part, "")))
             for name in (*SMOOTH, *AWKWARD)
         }
         suites = (geometric_mean(ratios[name] for name in suite) for suite in (SMOOTH, AWKWARD))
         most = max(ratios, key=ratios.__getitem__)
         rows.append([part, *(f"{r:.2f}" for r in suites), f"{ratios[most]:.2g} on {most}"])
-    print(f"Geometric means over {options.runs} runs of {BUDGET:,} replications:\n")
+    print(f"Ratios of the mean Q of {options.runs} runs of {BUDGET:,} replications:\n")
     print(table(["switched off", "ten of the dissertation's", "second suite", "at most"], rows))
 
 
