@@ -85,7 +85,7 @@ def test_parallel_runs_each_have_a_fresh_copy_of_the_files(tmp_path):
 def test_a_program_that_is_a_template_runs_filled_in(tmp_path):
     (tmp_path / "job.sh").write_text("#!/bin/sh\ny={x}; echo ${y}\n")
     (tmp_path / "job.sh").chmod(0o755)
-    assert run(tmp_path, "", command="./job.sh", templates=["job.sh"], files=".") == {"cost": 0.5}
+    assert run(tmp_path, "", command="./job", templates={"job": "job.sh"}) == {"cost": 0.5}
 
 
 @pytest.mark.parametrize(("keep", "folders"), [("all", 3), ("failed", 2), ("none", 0)])
@@ -106,11 +106,17 @@ def test_folders_are_kept_as_asked_and_a_failure_names_its_own(tmp_path, keep, f
         ('{\n "lift": 2,\n "cost": 1\n}', {}, (1, 2)),
         ("cost = 9\nlift = 2\ncost = 1", {}, (1, 2)),
         ("2 skipped\n1 more", {"columns": ["lift", "note", "cost"]}, (1, 2)),
-        ("CD 9 CL 2\nCD .5d-2", {"extract": {"cost": r"CD (\S+)", "lift": r"\d$"}}, (0.005, 2)),
+        ("CD 9 CL 2\nCD .5d-2", {"extract": {"cost": r"CD (\S+)", "lift": r"L (\d)$"}}, (0.005, 2)),
         ("CD ****", {"extract": {"cost": r"CD (\S+)", "lift": "1"}}, "'****' is not a number"),
         ("CD 1.5E-3", {"extract": {"cost": r"CD ([\d.]+)", "lift": "1"}}, "of the number 1.5E-3"),
         ("CD 3,14", {"extract": {"cost": r"CD (\S+)", "lift": "1"}}, "decimal comma"),
         ("diverged", {"extract": {"cost": "1", "lift": "1"}}, "matches nothing. It ends: diverged"),
+        ("CD -12.5", {"extract": {"cost": r"CD.*(\d)", "lift": "D"}}, "5 of the number -12.5"),
+        ("CD -1.5", {"extract": {"cost": r"(\d\.\d)", "lift": "D"}}, "1.5 of the number -1.5"),
+        ("CD 12,5", {"extract": {"cost": r"CD (\d+)", "lift": "D"}}, "12 of the number 12,5"),
+        ("CD 1\nCD  NaN", {"extract": {"cost": r"CD +(\d)", "lift": "D"}}, "says: CD  NaN"),
+        ("1,2", {"extract": {"cost": r"(\d),", "lift": r",(\d)"}}, (1, 2)),
+        ("1.0-2.0", {"extract": {"cost": "^(.{3})", "lift": "^.{3}(.{4})"}}, (1, -2)),
         ("", {}, "in out, it is empty"),
     ],
 )
@@ -133,6 +139,19 @@ def test_patterns_read_standard_output_too(tmp_path):
 def test_a_copied_old_result_does_not_pass_for_a_new_one(tmp_path):
     (tmp_path / "out").write_text("1")
     assert "did not write out" in run(tmp_path, "true {x}", files=["."], result_file="out")
+
+
+def test_a_result_pattern_goes_into_folders_and_spares_the_inputs(tmp_path):
+    (tmp_path / "deck.dat").write_text("3")
+    script = 'mkdir -p a/0; cp deck.dat "$(printenv PWD)/a/0/c.dat" # {x}'
+    assert run(tmp_path, script, files=["deck.dat"], result_file="**/*.dat") == {"cost": 3}
+
+
+def test_the_store_is_never_copied(tmp_path):
+    table = {"command": ["sh", "-c", "echo {x}"], "files": ["."], "keep": "all"}
+    meshpoll.optimize(write_spec(tmp_path, table, 1), store=tmp_path / "study.db")
+    (folder,) = kept(tmp_path)
+    assert [path.name for path in folder.glob("s*")] == ["spec.json"]
 
 
 def test_status_75_is_tried_again_in_a_fresh_folder_and_is_not_charged(tmp_path):

@@ -43,7 +43,8 @@ def translated(text, folder=ROOT):
         ("LOWER_BOUND (0 - -inf)", "low", [0, None, None]),
         ("lower_bound [ 0 1e-1 NaN ]", "low", [0, 0.1, None]),
         ("UPPER_BOUND * 9\nUPPER_BOUND 1-2 5\nUPPER_BOUND 2 4", "high", [9, 5, 4]),
-        ("UPPER_BOUND bounds.txt", "high", [7, 8, 9]),
+        ("UPPER_BOUND ( 1e20 1e6 INF )", "high", [None, 1e6, None]),
+        ("UPPER_BOUND .\\bounds.txt", "high", [7, 8, 9]),
         ("BB_INPUT_TYPE *I", "type", ["integer"] * 3),
         ("BB_INPUT_TYPE ( B R int )", "high", [1, None, None]),
         ("BB_INPUT_TYPE 1 I\nLOWER_BOUND * 0.5", "low", [0.5, 1, 0.5]),
@@ -185,7 +186,7 @@ def test_a_parameter_file_runs_resumes_and_converts(tmp_path):
     assert meshpoll.optimize(converted).to_dict() == result
 
     path.write_text(DISC_FILE.replace("90", "100"))
-    assert cli("run", path, cwd=tmp_path).returncode == 0
+    assert "Going on from 90 stored results" in cli("run", path, cwd=tmp_path).stderr
     longer = (folder / "history.0.txt").read_text().splitlines()
     assert (longer[:90], len(longer)) == (history, 100)
 

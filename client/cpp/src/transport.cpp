@@ -7,6 +7,7 @@
 #include <grpcpp/security/credentials.h>
 
 #include <algorithm>
+#include <iostream>
 #include <thread>
 
 namespace meshpoll {
@@ -91,6 +92,9 @@ void Transport::call_into(const std::string& method, const Message& request, Mes
     const auto status = send_once(channel_, settings_.token, path, request, reply, options.timeout);
     if (status.ok()) return;
     const Error error = explain(status, settings_);
+    if (!first_failure && error.code() == Code::kUnavailable && patience == Seconds::max()) {
+      std::cerr << "Waiting for the server: " << error.what() << '\n';
+    }
     if (!first_failure) first_failure = Clock::now();
     const bool stopped = options.stop && options.stop->requested();
     const bool exhausted = Seconds(Clock::now() - *first_failure) >= patience;

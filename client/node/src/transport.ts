@@ -64,6 +64,9 @@ export class Transport {
       try {
         return fromBinary(output, await this.#send(name, body, wait + timeout)) as Reply<M>;
       } catch (error) {
+        if (giveUp === undefined && patience === Infinity && isUnavailable(error)) {
+          console.warn(`Waiting for the server: ${(error as Error).message}`);
+        }
         giveUp ??= performance.now() + 1000 * patience;
         if (!isUnavailable(error) || performance.now() >= giveUp) throw error;
         await sleep(pause, undefined, { signal }).catch(() => Promise.reject(error));

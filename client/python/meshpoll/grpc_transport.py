@@ -23,9 +23,7 @@ _DEFAULT_PORT = 50051
 _CALL_SECONDS = 120
 _RETRY_SECONDS = 0.2
 _PASSING = ("UNAVAILABLE", "DEADLINE_EXCEEDED", "CANCELLED")
-_DISTRUST = re.compile(
-    "(?i)certificate.verify.failed|hostname verification|not in peer cert"
-)
+_DISTRUST = re.compile("(?i)certificate.verify.failed|hostname verification|not in peer cert")
 _OPTIONS = (
     ("grpc.max_receive_message_length", LONGEST_MESSAGE),
     # A frozen server is noticed only with all three of these.
@@ -115,7 +113,7 @@ class GrpcTransport:
             scheme = "no TLS, start it with http://" if self._tls else "TLS, start it with https://"
             return UnavailableError(
                 f"no meshpoll server answers at {self._address}. Start one with `meshpoll serve`, "
-                f"or check the address. If the server has {scheme}."
+                f"or check that this is its gRPC port. If the server has {scheme}."
             )
         if code == "UNIMPLEMENTED":
             return RefusedError(f"the server at {self._address} is not meshpoll, or is too old.")

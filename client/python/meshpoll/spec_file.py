@@ -44,7 +44,7 @@ def load_spec(source: SpecSource) -> SpecFile:
     try:
         text = _text(path)
         if path.suffix.lower() not in (".toml", ".json") and nomad.is_parameter_file(text):
-            translation = nomad.translate(text, path)  # whose blackbox runs where NOMAD would
+            translation = nomad.translate(text, path)
             return replace(_split(translation.spec, "", Path.cwd()), translation=translation)
         return _split(_parsed(text, path), path.stem, path.absolute().parent)
     except InputError as error:

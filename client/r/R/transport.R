@@ -31,6 +31,9 @@ call_server <- function(client, method, request, timeout = 30, patience = NULL, 
   repeat {
     reply <- tryCatch(guard(send(settings, method, body, timeout)), meshpoll_unavailable = identity)
     if (!inherits(reply, "error")) return(reply)
+    if (is.null(give_up) && identical(patience, Inf)) {
+      message("Waiting for the server: ", conditionMessage(reply))
+    }
     give_up <- give_up %||% (now() + (patience %||% settings$patience))
     if (now() >= give_up) stop(reply)
     Sys.sleep(pause)

@@ -1,5 +1,6 @@
 """The commands that run simulators: run and work."""
 
+import re
 import shlex
 from collections.abc import Sequence
 from concurrent.futures import ThreadPoolExecutor
@@ -22,6 +23,7 @@ from meshpoll.cli.signals import StopSignals
 from meshpoll.client import connect
 from meshpoll.credentials import find_token
 from meshpoll.embedded import MEMORY, Embedded, checked_access
+from meshpoll.figures import counted
 from meshpoll.joining import join
 from meshpoll.nomad.recording import recorded
 from meshpoll.progress import showing_progress
@@ -29,6 +31,8 @@ from meshpoll.simulators.guard import Simulator
 from meshpoll.simulators.table import open_simulators
 from meshpoll.spec_file import SpecFile, load_spec
 from meshpoll.study import Study
+from meshpoll.transport import Transport
+from meshpoll_proto.errors import AlreadyExistsError, InputError
 
 SpecPath = Annotated[
     Path, typer.Argument(metavar="SPEC", help="A TOML or JSON spec, or a NOMAD parameter file.")
@@ -60,9 +64,7 @@ def run(
         service = stack.enter_context(closing(Embedded(store)))
         address = service.listen(access=checked_access(token=find_token())).grpc
         transport = stack.enter_context(connect(f"http://{address}")).transport
-        study = join(
-            transport, file.spec, workers=workers, update=update, how_to_update="add --update"
-        )
+        study = _joined(transport, file, workers, update)
         service.reclaim(study.name)
         study.resume()
         if file.translation:
@@ -122,7 +124,9 @@ def work(
             raise typer.Exit(1)
         result = print_result(study, as_json)
     if result.state != "finished":
-        resume = shlex.join(["meshpoll", "resume", study.name, "--server", server])
+        flags = {"--server": server, "--token-file": token_file, "--ca-file": ca_file}
+        given = (str(word) for pair in flags.items() if pair[1] for word in pair)
+        resume = shlex.join(["meshpoll", "resume", study.name, *given])
         say(f"\n{f'{result.message} ' * as_json}To go on, run `{resume}` and start workers again.")
     if result.state != "finished" or not (result.best or result.front):
         raise typer.Exit(1)
@@ -136,6 +140,23 @@ def _loaded(spec: Path, workers: int | None) -> tuple[SpecFile, int]:
     for warning in file.translation.warnings:
         say(f"Warning: {spec}: {warning}")
     return file, workers or file.spec.parallelism or 1
+
+
+def _joined(transport: Transport, file: SpecFile, workers: int, update: bool) -> Study:
+    afresh = "To start afresh, name another --store."
+    try:
+        study = join(
+            transport, file.spec, workers=workers, update=update, how_to_update="add --update"
+        )
+    except (AlreadyExistsError, InputError) as error:
+        if file.translation and (update or isinstance(error, AlreadyExistsError)):
+            advice = re.sub(r",? (or|so) give this spec another name", "", str(error))
+            raise type(error)(f"{advice} {afresh}") from None
+        raise
+    if stored := study.result().replications:
+        results = counted(stored, "stored result")
+        say(f"Going on from {results}, of the simulator as it was. {afresh}")
+    return study
 
 
 def _work(study: Study, simulators: Sequence[Simulator], signals: StopSignals) -> None:

@@ -2,13 +2,14 @@
 
 import re
 import sys
+import tempfile
 from collections import Counter
 from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from meshpoll.nomad.grammar import Entries, Entry
+from meshpoll.nomad.grammar import Entries, Entry, portable
 from meshpoll.simulators.placeholders import literal
 
 # Each kind of output, by the first letters of its name in the spec.
@@ -60,10 +61,11 @@ def read_simulator(
         "command": [*map(literal, _command(entries, folder)), "{input_file}"],
         "input": " ".join([*leading, *(f"{{{name}}}" for name in variables)]) + "\n",
         "columns": outputs.columns,
+        "directory": str(Path.cwd()),
     }
     if not entries.boolean("BB_REDIRECTION", True):
         # The pattern covers the names of both versions: X.input.output and X.output.
-        table |= {"result_file": "*.output", "directory": ".", "keep": "none"}
+        table |= {"result_file": "*.output", "keep": "none", "runs": tempfile.gettempdir()}
     return table
 
 
@@ -84,7 +86,7 @@ def _command(entries: Entries, folder: Path) -> list[str]:
 def _word(entry: Entry, word: str, folder: Path) -> str:
     if re.search(r"[|&;<>`]", word) or (word == entry.words[0].split()[0] and "=" in word):
         raise entry.fault(f"has {word!r}, which only a shell can run. Put the line in a script.")
-    return word[1:] if word.startswith("$") else str(folder / word)
+    return word[1:] if word.startswith("$") else str(folder / portable(word))
 
 
 def _needs_shell(program: Path) -> bool:

@@ -3,6 +3,7 @@
 import re
 from dataclasses import dataclass
 from decimal import Decimal
+from pathlib import Path
 
 from meshpoll_proto.errors import InputError
 
@@ -88,6 +89,11 @@ class Entries:
 
     def unread(self) -> list[Entry]:
         return [entry for entry in self.all if entry.name not in self._read]
+
+
+def portable(name: str) -> Path:
+    """A file's name, which may have been written on Windows."""
+    return Path(name.replace("\\", "/"))
 
 
 def is_parameter_file(text: str) -> bool:

@@ -33,9 +33,10 @@ _REFUSED = {
 _SKIPPED = {
     "is not heeded: the run ends at its budget, or when nothing new is left to try": r"""
         MIN_(MESH|FRAME|POLL)_SIZE | MAX_(ITERATIONS|CONSECUTIVE_FAILED_ITERATIONS|MESH_INDEX)
-        | L_CURVE_TARGET""",
+        | L_CURVE_TARGET | STOP_IF_PHASE_ONE_SOLUTION""",
     "is not heeded: the store keeps every result, and the same command resumes": r"""
-        (SGTE_)?CACHE_\w+ | HOT_RESTART_\w+ | (EVAL_)?USE_CACHE | MAX_CACHE_MEMORY""",
+        (SGTE_)?CACHE_\w+ | HOT_RESTART_\w+ | (EVAL_)?USE_CACHE\w* | MAX_CACHE_MEMORY""",
+    "is not heeded: the same values are searched, but not across the bounds": "PERIODIC_VARIABLE",
     "is not heeded: each call of the blackbox gets one point": "BB_MAX_BLOCK_SIZE",
     "is not heeded: the input files are in the system's temporary folder": "TMP_DIR",
     "is not written: HISTORY_FILE has every evaluation": "(EVAL_)?STATS_FILE",
@@ -48,7 +49,7 @@ _SKIPPED = {
            |PSD_MADS|SSD_MADS|COOP_MADS|DISCO_MADS|DMULTIMADS|MULTI|ROBUST_MADS|RANDOM_ALGO|MESH
            |ORTHO|EXTENDED_POLL|INT_POLL|SEC_POLL|SPECULATIVE|ANISOTROPY|ANISOTROPIC|RNG|CAT)_\w+
         | DIRECTION_TYPE\w* | H_(MAX_0|NORM) | RHO | EPSILON | SCALING | DISABLE | VARIABLE_GROUP
-        | PERIODIC_VARIABLE | ROBUST_MADS | TREND_MATRIX | SNAP_TO_BOUNDS | MEGA_SEARCH_POLL
+        | ROBUST_MADS | TREND_MATRIX | SNAP_TO_BOUNDS | MEGA_SEARCH_POLL
         | FRAME_CENTER_USE_CACHE | POLL_UPDATE_BASIS | INITIAL_MESH_INDEX | HAS_SGTE | ASYNCHRONOUS
         | MAX_(SGTE_EVAL|ITERATION_PER_MEGAITERATION) | USER_CALLS_ENABLED | RANDOM_EVAL_SORT
         | SEARCH_METHOD_MESH_PROJECTION""",

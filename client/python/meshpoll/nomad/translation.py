@@ -9,7 +9,7 @@ from typing import Any
 
 from meshpoll.nomad import names
 from meshpoll.nomad.blackbox import Outputs, read_outputs, read_simulator
-from meshpoll.nomad.grammar import Entries
+from meshpoll.nomad.grammar import Entries, portable
 from meshpoll.nomad.variables import read_space
 
 _RUNS_WITHOUT_LIMIT = 200  # for each variable, and one more
@@ -89,7 +89,7 @@ def _files(
     history, solution = entries.one("HISTORY_FILE"), entries.one("SOLUTION_FILE")
     places: dict[object, Path] = {}
     for entry in filter(None, (history, solution)):
-        path = Path(entry.word())
+        path = portable(entry.word())
         if not path.is_absolute() and (is_version_3 or history):
             path = folder / path
             path = path.with_name(f"{path.stem}.{seed}{path.suffix}") if seeded else path

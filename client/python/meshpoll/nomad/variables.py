@@ -12,7 +12,7 @@ from meshpoll_proto.errors import InputError
 
 _TYPES = {"R": "R", "REAL": "R", "I": "I", "INT": "I", "INTEGER": "I"}
 _TYPES |= dict.fromkeys(("B", "BIN", "BINARY"), "B")
-_NO_BOUND = {"R": Decimal("1e100"), "I": Decimal(2**53)}  # files write such sizes for "none"
+_NO_BOUND = {"R": Decimal("1e19"), "I": Decimal(2**53)}  # files write such sizes for "none"
 _MOST_VARIABLES = 10_000
 
 Table = dict[str, Any]
@@ -61,7 +61,10 @@ class _Space:
             return variable | dict.fromkeys(("low", "high"), self.start(index, self.fixed))
         low, high = self._bounds(index)
         if index not in self.points[0] and (low is None or high is None):
-            raise InputError(f"X0 has no value for variable {index}. Give it one, or both bounds.")
+            raise InputError(
+                f"X0 has no value for variable {index}, and a CACHE_FILE is not read for one. "
+                "Give it one, or both bounds."
+            )
         step = self._step(index)
         numbers = {"low": low, "high": high, "step": step}
         if step == 1 and "type" in variable:

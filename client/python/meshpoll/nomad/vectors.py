@@ -5,7 +5,7 @@ from collections.abc import Iterator, Sequence
 from pathlib import Path
 from typing import NamedTuple
 
-from meshpoll.nomad.grammar import Entry
+from meshpoll.nomad.grammar import Entry, portable
 from meshpoll.text import decoded
 
 _RANGE = re.compile(r"([0-9]{1,9})(?:-([0-9]{1,9}))?")
@@ -69,13 +69,13 @@ def _line(entry: Entry, words: Sequence[str], size: int, folder: Path) -> Vector
         words = ("*", words[0])
     if len(words) == 2 and (chosen := indices(entry, words[0], size)):
         return _set(entry, ((index, words[1]) for index in chosen))
-    if len(words) == 1 and (folder / words[0]).is_file():
+    if len(words) == 1 and (folder / portable(words[0])).is_file():
         return _in_file(entry, size, folder)[0]
     raise entry.wrong("Write ( V0 V1 ... ), or * V for all, or I-J V for some, or a file's name.")
 
 
 def _in_file(entry: Entry, size: int, folder: Path) -> list[Vector]:
-    path = folder / entry.words[0]
+    path = folder / portable(entry.words[0])
     try:
         words = re.findall(r"[^\s()\[\]]+", decoded(path.read_bytes()))
     except OSError as error:

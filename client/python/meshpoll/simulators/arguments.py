@@ -7,7 +7,7 @@ import shlex
 import shutil
 import sys
 from collections.abc import Mapping
-from pathlib import Path
+from pathlib import Path, PurePath
 
 from meshpoll.figures import value_text
 from meshpoll.simulators.placeholders import Field, Known, Template
@@ -19,13 +19,21 @@ _SHELL_WORDS = {"|", "||", "&", "&&", ";", "<", ">", ">>", "2>", "2>&1"}
 
 
 class Arguments:
-    def __init__(self, command: object, folder: Path, known: Known) -> None:
+    def __init__(
+        self,
+        command: object,
+        folder: Path,
+        known: Known,
+        sources: Mapping[PurePath, Path] | None = None,
+    ) -> None:
+        """`sources` has the files that are copied for each replication, by their places."""
         self._folder = folder
         self._words = [Template(word, known, "simulator.command") for word in _split(command)]
         self.used = {name for word in self._words for name in word.names}
         if not self._words[0].names - {"spec_dir"}:
             program = self._words[0].filled({"spec_dir": str(folder)})
-            if fault := _script_fault(self._program(program), folder):
+            source = (sources or {}).get(PurePath(program)) if _is_path(program) else None
+            if fault := _script_fault(self._program(str(source or program)), folder):
                 raise InputError(f"simulator.command starts with {program!r}, but {fault}.")
 
     def filled(self, values: Mapping[str, object], copies: Path | None = None) -> list[str]:

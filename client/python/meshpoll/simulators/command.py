@@ -1,6 +1,7 @@
 """A simulator that is started once for each replication."""
 
 import json
+import logging
 import subprocess
 import tempfile
 import threading
@@ -23,6 +24,9 @@ from meshpoll_proto.methods import LARGEST_RESPONSE, LONGEST_FAILURE
 _QUOTED = 1000  # bytes of output in a failure
 _TRY_AGAIN = 75  # EX_TEMPFAIL
 _FIRST_WAIT, _LONGEST_WAIT = 0.1, 60  # seconds between tries
+_NOTICEABLE = 3  # seconds
+
+_log = logging.getLogger("meshpoll.worker")
 
 
 @dataclass(frozen=True)
@@ -48,17 +52,22 @@ class Command:
     def __init__(self, recipe: Recipe, processes: Processes) -> None:
         self._recipe = recipe
         self._processes = processes
+        self._waited_in_vain = False  # then no time is spent waiting, so the study soon pauses
 
     def __call__(self, point: Point, seed: int) -> Outcome:
-        wait, retries = _FIRST_WAIT, self._recipe.retries
+        wait, retries = 0 if self._waited_in_vain else _FIRST_WAIT, self._recipe.retries
         for tried in range(retries + 1):
             outcome = self._attempt(point, seed, last=tried == retries)
             if not isinstance(outcome, _PutOff):
+                self._waited_in_vain = False
                 return outcome
+            if wait > _NOTICEABLE and tried < retries:
+                _log.warning("Trying again in %.0f s, since %s", wait, outcome.reason)
             if tried == retries or self._processes.closed.wait(wait):
                 break
             wait = min(2 * wait, _LONGEST_WAIT)
         assert isinstance(outcome, Failure)
+        self._waited_in_vain = True
         return Failure(f"after {retries} more tries (simulator.retries), {outcome.reason}")
 
     def close(self) -> None:
@@ -95,16 +104,15 @@ class Command:
         }
         values = {**point, "seed": seed, **{name: str(path) for name, path in paths.items()}}
         folders.fill(folder, values)
-        self._recipe.reading.clear(folder, folders.decks)
         paths["point_file"].write_text(json.dumps(point), "utf-8")
         if self._recipe.input:
             paths["input_file"].write_text(self._recipe.input.filled(values), "utf-8")
         return values
 
     def _run(self, values: Mapping[str, object], folder: Path | None) -> dict[str, float] | Failure:
-        recipe = self._recipe
+        recipe, before = self._recipe, self._recipe.reading.present(folder)
         # Files, unlike pipes, take any amount of output and do not wait for a stray child.
-        with _log(folder, "stdout") as stdout, _log(folder, "stderr") as stderr:
+        with _output(folder, "stdout") as stdout, _output(folder, "stderr") as stderr:
             try:
                 arguments = recipe.arguments.filled(values, folder)
                 process = self._processes.start(
@@ -117,7 +125,7 @@ class Command:
                 kind = _PutOff if process.returncode == _TRY_AGAIN else Failure
                 return kind(f"the command {problem}. {said}".strip())
             try:
-                return _finite(recipe.reading.read(stdout, folder), recipe.responses)
+                return _finite(recipe.reading.read(stdout, folder, before), recipe.responses)
             except InputError as error:
                 return Failure(f"{error} {_said(tail(stderr, _QUOTED))}".strip())
 
@@ -150,7 +158,7 @@ def _said(error_output: str) -> str:
     return f"On standard error: {error_output}" if error_output else ""
 
 
-def _log(folder: Path | None, stream: str) -> IO[bytes]:
+def _output(folder: Path | None, stream: str) -> IO[bytes]:
     return (folder / f"meshpoll-{stream}.txt").open("w+b") if folder else tempfile.TemporaryFile()
 
 

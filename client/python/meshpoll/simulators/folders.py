@@ -4,6 +4,7 @@ import codecs
 import contextlib
 import glob
 import os
+import re
 import shutil
 import stat
 import tempfile
@@ -84,6 +85,8 @@ class Folders:
 
     def _copy(self, source: Path, target: Path) -> None:
         """Links are followed and copies are writable, so a run can change only its own files."""
+        if _belongs_to_a_store(source):
+            return
         if not source.is_dir():
             shutil.copy2(source, target)
             target.chmod(target.stat().st_mode | stat.S_IWUSR)
@@ -91,6 +94,12 @@ class Folders:
             target.mkdir(exist_ok=True)
             for inner in source.iterdir():
                 self._copy(inner, target / inner.name)
+
+
+def _belongs_to_a_store(path: Path) -> bool:
+    """One in use must not be copied: closing any handle to it drops SQLite's locks on it."""
+    store = re.sub(r"(-wal|-shm|-journal|\.lock|\.address)$", "", str(path.resolve()))
+    return Path(f"{store}.lock").exists() and Path(f"{store}-wal").exists()
 
 
 def placed(table: Mapping[str, object], key: str, folder: Path) -> dict[PurePath, Path]:

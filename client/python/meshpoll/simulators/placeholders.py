@@ -79,7 +79,7 @@ def _part(match: re.Match[str], known: Known) -> str | Field:
         return match[0]
     field = Field(inside) if inside in known else Field(*inside.split(":", 1))
     if field.name not in known:
-        close = get_close_matches(field.name.strip().lower(), known, n=1, cutoff=0.5)
+        close = get_close_matches(field.name.strip().lower(), known, n=1, cutoff=0.6)
         names = ", ".join(f"{{{other}}}" for other in sorted(known)[:20])
         hint = f"Did you mean {{{close[0]}}}?" if close else f"It may have {names}."
         raise InputError(

@@ -63,7 +63,7 @@ class Processes:
             self._current = subprocess.Popen(
                 arguments,
                 cwd=directory or self._folder,
-                env={name: value for name, value in os.environ.items() if name != TOKEN_VARIABLE},
+                env=_environment(directory or self._folder),
                 stdin=stdin,
                 stdout=stdout,
                 stderr=stderr,
@@ -84,6 +84,14 @@ class Processes:
             self.closed.set()
             if self._current and self._current.returncode is None:
                 watchdog.kill_tree(self._current.pid)
+
+
+def _environment(directory: Path) -> dict[str, str]:
+    """Without the token. PWD is what make and others take for the folder that they run in."""
+    kept = {
+        name: value for name, value in os.environ.items() if not name.startswith(TOKEN_VARIABLE)
+    }
+    return kept | {"PWD": str(directory)}
 
 
 def ending(status: int) -> str:

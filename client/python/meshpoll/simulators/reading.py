@@ -4,7 +4,7 @@ import contextlib
 import json
 import math
 import re
-from collections.abc import Collection, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from pathlib import Path, PurePath
 from typing import IO
 
@@ -17,6 +17,9 @@ from meshpoll_proto.plain import check_keys
 
 _LONGEST_LINE = 2**20  # bytes
 _LONGEST_LOG = 2**28  # bytes, from the end, that patterns are looked for in
+_NO_NUMBER = r"\s*[+-]?(nan|inf|\*\*\*|1\.#)"
+
+Stamp = tuple[int, Path]  # when a file was last written, and which
 
 
 class Reading:
@@ -28,22 +31,28 @@ class Reading:
         self._patterns = _patterns(table["extract"], responses) if "extract" in table else None
         self._columns = _columns(table["columns"], responses) if "columns" in table else None
 
-    def clear(self, folder: Path, templates: Collection[PurePath]) -> None:
-        """A copied result of some earlier run must not pass for this one's."""
-        for path in self._found(folder):
-            if path.relative_to(folder) not in templates:
-                path.unlink()
+    def present(self, folder: Path | None) -> set[Stamp]:
+        """The files that could be the result."""
+        if self.file is None or folder is None:
+            return set()
+        paths = [folder / self.file] if (folder / self.file).exists() else folder.glob(self.file)
+        return {(path.stat().st_mtime_ns, path) for path in paths if path.is_file()}
 
-    def read(self, stdout: IO[bytes], folder: Path | None) -> dict[str, float] | Failure:
-        """Raises InputError, saying what was there instead."""
+    def read(
+        self, stdout: IO[bytes], folder: Path | None, before: set[Stamp]
+    ) -> dict[str, float] | Failure:
+        """Raises InputError, saying what was there instead.
+
+        What was present `before` the run and is unchanged, such as a copied old result, is ignored.
+        """
         most = _LONGEST_LOG if self._patterns or self._columns else _LONGEST_LINE
         if self.file is None or folder is None:
             if not (text := tail(stdout, most)):
                 raise InputError("the command printed no result.")
             return self._parsed(text, text.rpartition("\n")[2])
-        if not (found := self._found(folder)):
+        if not (found := self.present(folder) - before):
             raise InputError(f"the command did not write {self.file}.")
-        newest = max(found, key=lambda path: (path.stat().st_mtime_ns, path))
+        newest = max(found)[1]
         with newest.open("rb") as file:
             text = tail(file, most)
         try:
@@ -52,12 +61,6 @@ class Reading:
             return self._parsed(text, self._line_of(text))
         except InputError as error:
             raise InputError(f"in {newest.name}, {error}") from None
-
-    def _found(self, folder: Path) -> list[Path]:
-        if self.file is None:
-            return []
-        paths = [folder / self.file] if (folder / self.file).exists() else folder.glob(self.file)
-        return [path for path in paths if path.is_file()]
 
     def _line_of(self, text: str) -> str:
         """A file that holds nothing but the result may spread it over lines."""
@@ -98,13 +101,23 @@ def _last(name: str, pattern: re.Pattern[str], text: str) -> float:
         raise InputError(
             f"the pattern for {name}, {pattern.pattern}, matches nothing. It ends: {text[-300:]}"
         )
-    word = (match[pattern.groups] or "").strip()
-    rest = text[match.end(pattern.groups) :][:20] if word else ""
-    if cut := re.match(r"(\.\d+)?[edq][+-]?\d+|\.\d+", rest, re.IGNORECASE):
-        raise InputError(
-            f"the pattern for {name} takes {word} of the number {word}{cut[0]}. Use (\\S+)."
-        )
-    return read_number(word, f"The pattern for {name} found it in: {match[0][:200]}")
+    word, (start, end) = match[pattern.groups] or "", match.span(pattern.groups)
+    # A pattern of digits passes over a run's last word on the matter, if that is NaN.
+    label = text[match.start() : start].strip() if word else ""
+    if label and (later := re.search(f"{re.escape(label)}(?i:{_NO_NUMBER}).*", text[end:])):
+        raise InputError(f"after the last match for {name}, it says: {later[0][:200]}")
+    if word and (whole := _whole_number(text, start, end, "," in pattern.pattern)) != word:
+        raise InputError(f"the pattern for {name} takes {word} of the number {whole}. Use (\\S+).")
+    return read_number(word.strip(), f"The pattern for {name} found it in: {match[0][:200]}")
+
+
+def _whole_number(text: str, start: int, end: int, commas_separate: bool) -> str:
+    """What is between `start` and `end`, with the sign, digits or exponent that it leaves out."""
+    word, before, after = text[start:end], text[max(start - 30, 0) : start], text[end : end + 30]
+    if word[0] in "0123456789." and (cut := re.search(r"(-?\d[\d.]*|(?<!-)-)\Z", before)):
+        word = cut[0] + word
+    rest = r"(\.\d+)?[edq][+-]?\d+|\.\d+" + ("" if commas_separate or "." in word else r"|,\d+")
+    return word + cut[0] if (cut := re.match(rest, after, re.IGNORECASE)) else word
 
 
 def _checked_file(name: object) -> str:
@@ -113,11 +126,11 @@ def _checked_file(name: object) -> str:
             f"simulator.result_file is {name!r:.80}. Give a path inside the replication's folder, "
             'like "forces.out".'
         )
-    return re.sub(r"\*+", "*", name)
+    return "/".join(p if p == "**" else re.sub(r"\*+", "*", p) for p in PurePath(name).parts)
 
 
 def _patterns(given: object, responses: Sequence[str]) -> dict[str, re.Pattern[str]]:
-    example = f"like {{ {responses[0] if responses else 'drag'} = 'CD =\\s*(\\S+)' }}"
+    example = f"like {{ {responses[0] if responses else 'drag'} = 'CD = *(\\S+)' }}"
     if not isinstance(given, Mapping):
         raise InputError(f"simulator.extract is {given!r:.80}. Give a table, {example}.")
     check_keys(given, responses, "simulator.extract")

@@ -3,27 +3,28 @@
 import logging
 import re
 from collections.abc import Mapping
-from pathlib import Path
+from pathlib import Path, PurePath
 
 from meshpoll.outcomes import response_names
 from meshpoll.simulators.arguments import Arguments
 from meshpoll.simulators.command import Recipe
 from meshpoll.simulators.folders import KEEP, Deck, Folders, placed
-from meshpoll.simulators.placeholders import PATHS, Known, Template, known_placeholders
+from meshpoll.simulators.placeholders import PATHS, Template, known_placeholders
 from meshpoll.simulators.reading import Reading
 from meshpoll.spec_file import SpecFile
 from meshpoll_proto.errors import InputError
 
-_RETRIES = 5
+_RETRIES = 8
 _WORK_IN_FILES = {"files", "templates", "result_file"}
 
 
 def read_recipe(table: Mapping[str, object], file: SpecFile, timeout: float | None) -> Recipe:
     known, responses = known_placeholders(file.spec.variables), response_names(file.spec)
-    arguments = Arguments(table["command"], file.folder, known)
+    files, sources = (placed(table, key, file.folder) for key in ("files", "templates"))
+    arguments = Arguments(table["command"], file.folder, known, files | sources)
     given = _text(table, "input")
     text = None if given is None else Template(given, known, "simulator.input")
-    folders = _folders(table, file, known)
+    folders = _folders(table, file, files, {p: Deck(s, known) for p, s in sources.items()})
 
     templates = [*filter(None, [text]), *(deck.template for deck in folders.decks.values())]
     used = arguments.used.union(*(template.names for template in templates))
@@ -57,9 +58,12 @@ def read_recipe(table: Mapping[str, object], file: SpecFile, timeout: float | No
     )
 
 
-def _folders(table: Mapping[str, object], file: SpecFile, known: Known) -> Folders:
-    files, sources = (placed(table, key, file.folder) for key in ("files", "templates"))
-    decks = {place: Deck(source, known) for place, source in sources.items()}
+def _folders(
+    table: Mapping[str, object],
+    file: SpecFile,
+    files: Mapping[PurePath, Path],
+    decks: Mapping[PurePath, Deck],
+) -> Folders:
     keep = (_text(table, "keep") or "failed").strip().lower()
     if keep not in KEEP:
         raise InputError(f"simulator.keep is {table['keep']!r}. Use one of: {', '.join(KEEP)}.")

@@ -114,7 +114,7 @@ final class Worker {
       return codec.replication(task, new Outcome.Success(seed, responses));
     } catch (InterruptedException stop) {
       throw stop;
-    } catch (Exception | AssertionError | StackOverflowError error) {
+    } catch (Exception | AssertionError | LinkageError | VirtualMachineError error) {
       checkInterrupt(); // stopping may be why it failed
       return codec.replication(task, new Outcome.Failure(seed, described(error)));
     }
