@@ -244,8 +244,8 @@ func (x *Result) GetMeasures() *Measures {
 	return nil
 }
 
-// The quality of a front, from its estimates. Each objective is scaled to run from 0 at the utopia
-// to 1 at the nadir, so measures compare only where those two agree.
+// The quality of a front, from the search's estimates. Each objective is scaled to run from 0 at
+// the utopia to 1 at the nadir, so measures compare only where those two agree.
 type Measures struct {
 	state protoimpl.MessageState `protogen:"open.v1"`
 	// Each objective's best value on the front, as the search estimates it.
