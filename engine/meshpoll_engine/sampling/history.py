@@ -86,20 +86,20 @@ class History:
     def mark_site(self, point: Point) -> None:
         if self[point].successes and not self[point].site:
             self._sites.append(point)
-            self._put(replace(self[point], site=len(self._sites)))
+            self._put(self[point], replace(self[point], site=len(self._sites)))
 
     def add(self, point: Point, samples: Samples) -> None:
-        self._put(self[point].pooled(samples))
+        self._put(old := self[point], old.pooled(samples))
 
     def forgive(self, point: Point, failures: int) -> None:
-        self._put(replace(self[point], failures=self[point].failures - failures))
+        self._put(old := self[point], replace(old, failures=old.failures - failures))
 
     def take_changes(self) -> list[Summary]:
         """The summaries that changed since the last call: all that a checkpoint has to write."""
         changes, self._changed = list(self._changed.values()), {}
         return changes
 
-    def _put(self, summary: Summary) -> None:
-        self.successes += summary.successes - self[summary.point].successes
-        self.failures += summary.failures - self[summary.point].failures
+    def _put(self, old: Summary, summary: Summary) -> None:
+        self.successes += summary.successes - old.successes
+        self.failures += summary.failures - old.failures
         self._summaries[summary.point] = self._changed[summary.point] = summary

@@ -1,5 +1,7 @@
 """The one place where replications are asked for. It owns seeds, failures and the budget."""
 
+import marshal
+import math
 import zlib
 from collections import Counter
 from collections.abc import Sequence
@@ -19,6 +21,7 @@ from meshpoll_engine.spec import Spec
 # in five fails, that happens to one point in a thousand.
 _BARRING_MARGIN = 5
 _LONG_STREAK = 25
+_MARSHAL_FORMAT = 2  # equal values give equal bytes, many times sooner than by repr
 
 
 class OutageError(Exception):
@@ -122,9 +125,8 @@ class Sampler:
         request = Request(self._requests, point, seeds, stage)
         self.spent += len(seeds)
         self._requests += 1
-        self._digest = zlib.crc32(
-            repr(point).encode() + seeds.astype("<i4").tobytes(), self._digest
-        )
+        content = marshal.dumps((point, seeds.tolist()), _MARSHAL_FORMAT)
+        self._digest = zlib.crc32(content, self._digest)
         self._outstanding[request.number] = request
         self._unsent.append(request)
         return request
@@ -179,12 +181,14 @@ class Sampler:
             samples = received[request.number]
             del self._outstanding[request.number]
             self.history.add(request.point, samples)
+            if not math.isnan(samples[-1, 0]):
+                self._streak.clear()
+                continue
             trailing = len(samples)
             if len(successes := np.flatnonzero(~failed(samples))):
                 self._streak.clear()
                 trailing -= int(successes[-1]) + 1
-            if trailing:
-                self._streak[request.point] += trailing
+            self._streak[request.point] += trailing
         return [received[request.number] for request in requests]
 
     def _streak_length(self) -> int:

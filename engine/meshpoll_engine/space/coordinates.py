@@ -61,17 +61,15 @@ class Coordinates:
             positions <= self.low, self._least, np.where(positions >= self.high, self._most, values)
         )
         unmoved = positions == self.of(base)
-        columns = [[value] * len(positions) for value in base]
-        for number, (index, variable) in enumerate(self._variables.items()):
-            if base[index] is not None:
-                column = (values[:, number] + 0.0).tolist()
-                if variable.grid:
-                    column = [variable.nearest(exact(value)) for value in column]
-                columns[index] = [
-                    base[index] if same else v
-                    for v, same in zip(column, unmoved[:, number].tolist(), strict=True)
-                ]
-        return list(zip(*columns, strict=True))
+        table = np.tile(np.array(base, object), (len(positions), 1))
+        indices = np.array(list(self._variables), int)
+        moved = ~unmoved & np.array([base[index] is not None for index in self._variables], bool)
+        table[:, indices] = np.where(moved, (values + 0.0).astype(object), table[:, indices])
+        for number in np.flatnonzero(self._grids).tolist():
+            variable, column = self._variables[indices[number]], table[:, indices[number]]
+            for row in np.flatnonzero(moved[:, number]).tolist():
+                column[row] = variable.nearest(exact(column[row]))
+        return [*map(tuple, table.tolist())]
 
     def unrounded(self, base: Point, positions: Vector) -> list[Point]:
         rows = (
