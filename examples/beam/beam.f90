@@ -2,7 +2,7 @@
 ! It reads beam.inp by fixed columns, and writes beam.out, as codes of its kind do.
 program beam
   implicit none
-  integer, parameter :: dp = kind(1.0d0), segments = 3, elements = 4 * segments
+  integer, parameter :: dp = kind(1.0d0), segments = 3, each = 4, elements = each * segments
   integer, parameter :: freedoms = 2 * (elements + 1)
   real(dp) :: length, width, load, heights(segments), modulus, density, span
   real(dp) :: stiffness(freedoms, freedoms), forces(freedoms), height(elements)
@@ -27,8 +27,8 @@ program beam
 
   span = length / elements
   stiffness = 0
+  height = reshape(spread(heights, 1, each), [elements])
   do element = 1, elements
-    height(element) = heights(1 + (element - 1) * segments / elements)
     first = 2 * element - 1
     stiffness(first:first + 3, first:first + 3) = stiffness(first:first + 3, first:first + 3) &
       + bending(modulus * width * height(element)**3 / 12, span)
