@@ -9,6 +9,7 @@ from hypothesis import settings
 
 import meshpoll
 from meshpoll.embedded import Embedded
+from tests import postgres
 from tests.http_client import HttpTransport
 from tests.support import MESHPOLL, TOKEN
 
@@ -59,9 +60,28 @@ class Server:
         return self.client.study(study)
 
 
-@pytest.fixture(params=["grpc", "http"])
+@pytest.fixture(scope="session")
+def cluster():
+    if not postgres.programs():
+        pytest.skip("PostgreSQL's server is not installed")
+    cluster = postgres.Cluster()
+    yield cluster
+    cluster.remove()
+
+
+@pytest.fixture
+def database(cluster):
+    """The URL of an empty PostgreSQL database."""
+    return cluster.emptied()
+
+
+@pytest.fixture(params=["grpc-sqlite", "http-postgresql"])
 def server(request, tmp_path):
-    server = Server(tmp_path / "store.db", request.param)
+    """The fronts know nothing of the stores, so two pairs cover all four."""
+    transport, store = request.param.split("-")
+    on_postgres = store == "postgresql" and postgres.programs()
+    location = request.getfixturevalue("database") if on_postgres else tmp_path / "store.db"
+    server = Server(location, transport)
     yield server
     server.stop()
 

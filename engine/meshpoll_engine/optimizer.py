@@ -30,6 +30,7 @@ from meshpoll_engine.plain import Plain, from_plain, to_plain
 from meshpoll_engine.sampling.history import History, Summary
 from meshpoll_engine.sampling.sampler import OutageError, Sampler, SamplerState, Trace
 from meshpoll_engine.sampling.samples import Request, Samples, Step
+from meshpoll_engine.sampling.seeds import NO_SEEDS, Seeds
 from meshpoll_engine.select import Guarantee, select, unmet_guarantee
 from meshpoll_engine.settings import SolverSettings
 from meshpoll_engine.space.variables import Point
@@ -83,15 +84,20 @@ class Update:
 
 class Optimizer:
     def __init__(
-        self, spec: Spec, checkpoint: Plain | None = None, summaries: Iterable[Summary] = ()
+        self,
+        spec: Spec,
+        checkpoint: Plain | None = None,
+        summaries: Iterable[Summary] = (),
+        taken: Seeds = NO_SEEDS,
     ) -> None:
+        """`taken` are the sorted seeds of imported results."""
         self._spec = spec
         self._history = History(summaries)
         self._state = Checkpoint(spec.budget, spec.parallelism, _reserve(spec, 0), spec.start)
         self._unsaved = checkpoint is None
         if checkpoint is not None:
             self._state = from_plain(Checkpoint, checkpoint)
-        self._sampler = Sampler(spec, self._history, self._state.sampler)
+        self._sampler = Sampler(spec, self._history, self._state.sampler, taken)
         budget, parallelism = self._state.budget, self._state.parallelism
         if (budget, parallelism) != (spec.budget, spec.parallelism):  # changed in mid-step
             self._sampler.spec = replace(spec, budget=budget, parallelism=parallelism)
@@ -103,7 +109,11 @@ class Optimizer:
 
     @classmethod
     def warm(
-        cls, spec: Spec, ledger: Iterable[tuple[Point, Samples]], sampler: SamplerState
+        cls,
+        spec: Spec,
+        ledger: Iterable[tuple[Point, Samples]],
+        sampler: SamplerState,
+        taken: Seeds = NO_SEEDS,
     ) -> "Optimizer":
         """Begin a new search from what the replications so far have shown."""
         optimizer = cls(spec)
@@ -111,7 +121,7 @@ class Optimizer:
         for point, samples in ledger:
             if spec.space.contains(point) and (spec.solver.name != "select" or point in candidates):
                 history.add(point, samples)
-        optimizer._sampler = Sampler(spec, history, sampler)
+        optimizer._sampler = Sampler(spec, history, sampler, taken)
         start = recommended(optimizer._sampler, None) or spec.start
         optimizer._save(incumbent=start, confirming=_reserve(spec, sampler.spent))
         return optimizer

@@ -21,7 +21,6 @@ from meshpoll_engine.space.variables import Point, Value, Variable
 
 MOST_REPLICATIONS = 2**31 - 1
 _LONGEST_NAME = 200
-_MOST_OBJECTIVES = 10
 _LARGEST_FRONT = 500  # a result with more might not fit a message
 _FEWEST_TO_CONFIRM = 6  # four at the answer and two at the start: the least for both intervals
 
@@ -212,11 +211,7 @@ def read_spec(data: Mapping[str, Any]) -> Spec:
         raise SpecError('variables is missing. Add one: { name = "x", low = 0, high = 1 }.')
     if not given.objectives:
         raise SpecError('objectives is missing. Add objectives = [{ name = "cost" }].')
-    if len(given.objectives) > _MOST_OBJECTIVES:
-        raise SpecError(
-            f"objectives has {len(given.objectives)} entries, but a study takes "
-            f"{_MOST_OBJECTIVES} at most. List the others in outputs, or make them constraints."
-        )
+    _check_sizes(given)
     _check_names("variables[{}].name", [variable.name for variable in given.variables])
     _check_names("objectives[{}].name", [objective.name for objective in given.objectives])
     _check_names("outputs[{}]", given.outputs)
@@ -252,6 +247,27 @@ def read_spec(data: Mapping[str, Any]) -> Spec:
     _check_candidates(spec)
     _ = spec.start  # builds the space, and refuses constraints that no point meets
     return spec
+
+
+def _check_sizes(spec: Spec) -> None:
+    choices = [(f"variable {v.name!r:.80}: values", v.values) for v in spec.variables]
+    for key, entries, most, fix in (
+        ("variables", spec.variables, 1000, "Fix those that matter least."),
+        (
+            "objectives",
+            spec.objectives,
+            10,
+            "List the others in outputs, or make them constraints.",
+        ),
+        ("outputs", spec.outputs, 1000, "Keep those that you need."),
+        ("constraints", spec.constraints, 5000, "Remove those that others imply."),
+        ("candidates", spec.candidates, 100_000, "Keep the most promising."),
+        *((key, values, 10_000, "Use an integer variable.") for key, values in choices),
+    ):
+        if len(entries) > most:
+            raise SpecError(
+                f"{key} has {len(entries):,} entries, but a study takes {most:,} at most. {fix}"
+            )
 
 
 def _candidate(space: Space, position: int, values: Mapping[str, Value]) -> Point:

@@ -12,7 +12,9 @@ _SERVICE = optimizer_pb2.DESCRIPTOR.services_by_name["OptimizerService"]
 
 SERVICE_NAME: str = _SERVICE.full_name
 LONGEST_MESSAGE = 64 * 2**20  # bytes; replies stay under gRPC's default of 4 MiB
+OWN_ERROR = "meshpoll-error"  # a trailer that tells the server's errors from gRPC's own
 LONGEST_FAILURE = 2000  # characters
+LONGEST_LABEL = 200  # characters of a worker's name, a stage or a request's id
 LARGEST_RESPONSE = 1e150  # past which a replication has failed
 
 

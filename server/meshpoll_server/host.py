@@ -12,10 +12,13 @@ from google.protobuf.message import Message
 
 from meshpoll_proto.errors import UnavailableError
 from meshpoll_proto.methods import Method
+from meshpoll_server.dispatch import Dispatcher
 from meshpoll_server.fronts.access import Access
 from meshpoll_server.log import log
 from meshpoll_server.service import Service
-from meshpoll_server.store.opening import MEMORY, address_file, open_store
+from meshpoll_server.standby import hold_store
+from meshpoll_server.store.database import StoreInUseError
+from meshpoll_server.store.opening import locate
 from meshpoll_server.studies.work import Clock
 
 T = TypeVar("T")
@@ -35,45 +38,53 @@ class Host:
         *,
         create: bool = True,
         read_only: bool = False,
+        standby: bool = False,
         clock: Clock = time.monotonic,
     ) -> None:
-        self._location = store
-        self._service = Service(open_store(store, create=create, read_only=read_only), clock)
+        """With `standby`, it waits for a shared store that another server holds."""
+        self._location = location = locate(store)
+        try:
+            service = Service(location.open(create=create, read_only=read_only), clock)
+        except StoreInUseError:
+            if not (standby and location.shared):
+                raise
+            service = None
+        self._dispatcher = Dispatcher(service)
         self._cleanup = AsyncExitStack()
-        self._cleanup.push_async_callback(self._service.close)
+        self._cleanup.push_async_callback(self._dispatcher.close)
         self._loop = asyncio.new_event_loop()
         self._thread = threading.Thread(target=self._loop.run_forever, name="meshpoll", daemon=True)
         self._thread.start()
         self._open = True
         self._submitting = threading.Lock()
+        if location.shared and not read_only:
+            holding = hold_store(location, self._dispatcher, clock)
+            self._cleanup.callback(asyncio.run_coroutine_threadsafe(holding, self._loop).cancel)
 
     def listen(self, access: Access, port: int, http_port: int | None = None) -> Addresses:
         """Serve gRPC too, and HTTP if it has a port, until closed."""
         from meshpoll_server.fronts import grpc_front  # a study in one process needs no front
 
-        address = self._enter(grpc_front.serving(self._service, access, port))
+        address = self._enter(grpc_front.serving(self._dispatcher, access, port))
         fields = {"address": address}
         if http_port is not None:
             from meshpoll_server.fronts import http_front
 
-            fields["http"] = self._enter(http_front.serving(self._service, access, http_port))
-        if self._location != MEMORY:
-            host, _, bound = address.rpartition(":")
-            nearby = f"{access.scheme}://{_ANY_HOST.get(host, host)}:{bound}"
-            address_file(self._location).write_text(nearby, "utf-8")
-            self._cleanup.callback(address_file(self._location).unlink, missing_ok=True)
+            fields["http"] = self._enter(http_front.serving(self._dispatcher, access, http_port))
+        host, _, bound = address.rpartition(":")
+        nearby = f"{access.scheme}://{_ANY_HOST.get(host, host)}:{bound}"
+        self._cleanup.enter_context(self._location.announced(nearby))
         guards = {"tls": bool(access.tls), "needs_token": bool(access.token)}
-        log.info("listening", **fields, store=self._location, **guards)
+        log.info("listening", **fields, store=str(self._location), **guards)
         if not access.is_local and not access.tls:
             log.warning("without --tls-cert, others on the network can read the traffic")
         return Addresses(address, fields.get("http"))
 
     def call(self, method: Method, request: Message) -> Message:
-        reply: Message = self._run(getattr(self._service, method.handler)(request))
-        return reply
+        return self._run(self._dispatcher.call(method, request))
 
     def stream(self, method: Method, request: Message) -> Iterator[Message]:
-        replies = getattr(self._service, method.handler)(request)
+        replies = self._dispatcher.stream(method, request)
 
         async def following() -> Message | None:
             return await anext(replies, None)
@@ -82,7 +93,7 @@ class Host:
             yield reply
 
     def reclaim(self, study: str) -> None:
-        self._run(self._service.reclaim(study))
+        self._run(self._dispatcher.service.reclaim(study))
 
     def close(self) -> None:
         with self._submitting:
@@ -98,7 +109,7 @@ class Host:
         log.info("stopped")
 
     async def _wind_down(self) -> None:
-        self._service.stop_waiting()
+        self._dispatcher.stop_waiting()
         try:
             await self._cleanup.aclose()
         finally:

@@ -2,31 +2,49 @@
 
 import asyncio
 import time
-from collections.abc import AsyncIterator
+from collections.abc import AsyncIterator, Iterator
+from contextlib import contextmanager, nullcontext
 from difflib import get_close_matches
+from typing import NamedTuple
 
-from meshpoll_proto.errors import AlreadyExistsError, InputError, NotFoundError, RefusedError
+from meshpoll_proto.errors import (
+    AlreadyExistsError,
+    InputError,
+    NotFoundError,
+    RefusedError,
+    UnavailableError,
+)
+from meshpoll_proto.methods import LONGEST_LABEL
 from meshpoll_proto.v1 import optimizer_pb2 as pb
 from meshpoll_proto.v1 import spec_pb2, study_pb2
 from meshpoll_server import views
 from meshpoll_server.paging import Page
+from meshpoll_server.store.database import Database
 from meshpoll_server.store.journal import Journal
+from meshpoll_server.store.queries import Store
 from meshpoll_server.store.records import StudyRecord
-from meshpoll_server.store.sqlite import Store
 from meshpoll_server.studies import specs
 from meshpoll_server.studies.status import Status
 from meshpoll_server.studies.study import Study
 from meshpoll_server.studies.work import Clock
 
 _LONGEST_WAIT = 300.0
-_LONGEST_LABEL = 200  # characters of a worker's name or a request's id
+MOST_WAITING = 10_000  # long polls and watches
 _WATCH_SECONDS = 0.2
 
 
+class Readings(NamedTuple):
+    commits: int
+    waiting: int
+    statuses: dict[str, str]  # JSON, by study
+    leases: dict[str, int]
+
+
 class Service:
-    def __init__(self, store: Store, clock: Clock = time.monotonic) -> None:
-        self._store = store
-        self._journal = Journal(store)
+    def __init__(self, database: Database, clock: Clock = time.monotonic) -> None:
+        self._store = Store(database)
+        self._journal = Journal(self._store)
+        self._waiting = 0
         self._clock = clock
         self._started = clock()
         self._studies: dict[str, Study] = {}
@@ -58,7 +76,7 @@ class Service:
 
     async def list_studies(self, request: pb.ListStudiesRequest) -> pb.ListStudiesResponse:
         page = Page(request.page_size, request.page_token)
-        records = await self._journal.call(self._store.studies, page.after, page.rows)
+        records = await self._journal.read(Store.studies, page.after, page.rows)
         shown = ((record.id, _listed(record)) for record in records)
         studies, token = await asyncio.to_thread(page.cut, shown)
         return pb.ListStudiesResponse(studies=studies, next_page_token=token)
@@ -124,24 +142,25 @@ class Service:
 
     async def watch(self, request: pb.WatchRequest) -> AsyncIterator[pb.WatchResponse]:
         study, sent = await self._study(request.study), None
-        while True:
-            news = pb.WatchResponse(
-                result=views.result(study.spec, study.status),
-                progress=views.progress(study.spec, study.status),
-            )
-            news.progress.warning = study.work.warning()
-            await self._journal.flush()
-            if news != sent:
-                yield (sent := news)
-            if news.result.state == "finished":
-                return
-            await asyncio.sleep(_WATCH_SECONDS)
-            study.check_watchable()
+        with self._place_to_wait():
+            while True:
+                news = pb.WatchResponse(
+                    result=views.result(study.spec, study.status),
+                    progress=views.progress(study.spec, study.status),
+                )
+                news.progress.warning = study.work.warning()
+                await self._journal.flush()
+                if news != sent:
+                    yield (sent := news)
+                if news.result.state == "finished":
+                    return
+                await asyncio.sleep(_WATCH_SECONDS)
+                study.check_watchable()
 
     async def list_points(self, request: pb.ListPointsRequest) -> pb.ListPointsResponse:
         page = Page(request.page_size, request.page_token)
         work = (await self._study(request.study)).work
-        rows = await self._journal.call(self._store.points, work.id, page.after, page.rows)
+        rows = await self._journal.read(Store.points, work.id, page.after, page.rows)
         shown = ((row.id, views.point_summary(work, row)) for row in rows)
         points, token = await asyncio.to_thread(page.cut, shown)
         return pb.ListPointsResponse(points=points, next_page_token=token)
@@ -149,10 +168,30 @@ class Service:
     async def list_results(self, request: pb.ListResultsRequest) -> pb.ListResultsResponse:
         page = Page(request.page_size, request.page_token)
         work = (await self._study(request.study)).work
-        rows = await self._journal.call(self._store.ledger, work.id, page.after, page.rows)
+        rows = await self._journal.read(Store.ledger, work.id, page.after, page.rows)
         shown = ((row.position, views.ledger_entry(work, row)) for row in rows)
         results, token = await asyncio.to_thread(page.cut, shown)
         return pb.ListResultsResponse(results=results, next_page_token=token)
+
+    async def import_results(self, request: pb.ImportResultsRequest) -> pb.ImportResultsResponse:
+        study = await self._study(request.study)
+        reply = await asyncio.shield(study.import_results(request.results))
+        await self._journal.flush()
+        return reply
+
+    async def retract_results(self, request: pb.RetractResultsRequest) -> pb.RetractResultsResponse:
+        study = await self._study(request.study)
+        reply = await asyncio.shield(study.retract_results(request))
+        await self._journal.flush()
+        return reply
+
+    async def readings(self) -> Readings:
+        leases = {name: len(study.work.board.leases) for name, study in self._studies.items()}
+        statuses = await self._journal.read(Store.statuses)
+        return Readings(self._journal.commits, self._waiting, statuses, leases)
+
+    async def has_lost_store(self) -> bool:
+        return await self._journal.is_lost()
 
     async def spec(self, name: str) -> spec_pb2.StudySpec:
         return (await self._study(name)).spec_message
@@ -175,7 +214,8 @@ class Service:
         await self._journal.close()
 
     async def _ask(self, study: Study, request: pb.AskRequest) -> pb.AskResponse:
-        tasks = await study.ask(request)
+        with self._place_to_wait() if request.wait_seconds else nullcontext():
+            tasks = await study.ask(request)
         shown = [views.task(study.work, task) for task in tasks]
         reply = pb.AskResponse(tasks=shown, state=study.status.state)
         try:
@@ -184,6 +224,19 @@ class Service:
             study.release([task.number for task in tasks])
             raise
         return reply
+
+    @contextmanager
+    def _place_to_wait(self) -> Iterator[None]:
+        if self._waiting >= MOST_WAITING:
+            raise UnavailableError(
+                f"{MOST_WAITING:,} calls are waiting, which is all that a server takes. Try again "
+                "later, or ask with wait_seconds = 0."
+            )
+        self._waiting += 1
+        try:
+            yield
+        finally:
+            self._waiting -= 1
 
     async def _shown(self, study: Study) -> study_pb2.Study:
         await study.settle()
@@ -200,11 +253,11 @@ class Service:
         async with self._naming:
             if study := await self._find(name):
                 return study
-        names = [record.name for record in await self._journal.call(self._store.studies, 0, 1000)]
-        close = get_close_matches(name[:_LONGEST_LABEL], names, n=1)
+        names = list(await self._journal.read(Store.statuses))
+        close = get_close_matches(name[:LONGEST_LABEL], names, n=1)
         hint = f"There are: {', '.join(names[:10])}." if names else "There are none yet."
         hint = f"Did you mean {close[0]!r}?" if close else hint
-        raise NotFoundError(f"there is no study {name[:_LONGEST_LABEL]!r}. {hint}")
+        raise NotFoundError(f"there is no study {name[:LONGEST_LABEL]!r}. {hint}")
 
     async def _find(self, name: str) -> Study | None:
         if name not in self._studies and (row := await self._journal.call(self._store.study, name)):
@@ -225,9 +278,9 @@ def _check_ask(request: pb.AskRequest) -> None:
     for field, value in request.ListFields():
         if field.name.startswith("max_") and value < 1:
             raise InputError(f"{field.name} is {value}, but it must be at least 1.")
-        if field.name in ("worker", "request_id") and len(value) > _LONGEST_LABEL:
+        if field.name in ("worker", "request_id") and len(value) > LONGEST_LABEL:
             raise InputError(
-                f"{field.name} has {len(value)} characters. Use {_LONGEST_LABEL} or fewer."
+                f"{field.name} has {len(value)} characters. Use {LONGEST_LABEL} or fewer."
             )
     if not request.wait_seconds >= 0:
         raise InputError(f"wait_seconds is {request.wait_seconds}, but it must be 0 or more.")

@@ -35,6 +35,8 @@ def result(spec: Spec, status: Status) -> study_pb2.Result:
         replications=status.charged,
         failures=status.failures,
         refunded=status.report.refunded,
+        imported=status.imported,
+        retracted=status.retracted,
         switches=status.report.switches,
         message=status.message or status.notice,
         guarantee=to_plain(status.report.guarantee),
@@ -66,6 +68,7 @@ def progress(spec: Spec, status: Status) -> study_pb2.Progress:
         seconds=status.seconds,
         seconds_left=max(min(estimates), 0) if estimates else None,
         first_failure=status.first_failure,
+        replication_seconds=status.replication_seconds,
     )
 
 
@@ -93,13 +96,14 @@ def point_summary(work: Work, row: PointRow) -> pb.PointSummary:
 
 def ledger_entry(work: Work, row: LedgerRow) -> pb.LedgerEntry:
     message = pb.LedgerEntry(
-        seed=row.seed,
+        seed=row.seed if row.seed >= 0 else None,
         responses=work.format.named(row.responses) if row.failure is None else None,
         failure=row.failure,
         stage=row.stage,
         worker=row.worker,
-        task=work.status.task_id(row.task),
+        task=work.status.task_id(row.task) if row.task else "",
         time=row.time,
+        retracted=bool(row.retracted),
     )
     _write_point(message.point, json.loads(row.point))
     return message

@@ -202,7 +202,8 @@ def test_a_solvers_exception_pauses_only_its_study(server, monkeypatch):
 
 
 @pytest.mark.parametrize("damage", ["other decisions", "unreadable"])
-def test_a_checkpoint_that_does_not_replay_starts_warm_and_says_so(server, damage):
+def test_a_checkpoint_that_does_not_replay_starts_warm_and_says_so(grpc_server, damage):
+    server = grpc_server
     work_by_hand(server.client.create_study(spec(600, solver={"name": "mgps"})), until=200)
     server.stop()
     with closing(sqlite3.connect(server.store)) as database, database:

@@ -825,9 +825,12 @@ type TellRequest struct {
 	Ask *AskRequest `protobuf:"bytes,3,opt,name=ask,proto3" json:"ask,omitempty"`
 	// The ids of tasks to give back, as a worker that is stopping does. Their untold seeds go out
 	// again at once.
-	Release       []string `protobuf:"bytes,4,rep,name=release,proto3" json:"release,omitempty"`
-	unknownFields protoimpl.UnknownFields
-	sizeCache     protoimpl.SizeCache
+	Release []string `protobuf:"bytes,4,rep,name=release,proto3" json:"release,omitempty"`
+	// How long the slowest successful one of these replications ran, if the worker knows. It shows in
+	// Progress.replication_seconds.
+	SlowestSeconds float64 `protobuf:"fixed64,5,opt,name=slowest_seconds,json=slowestSeconds,proto3" json:"slowest_seconds,omitempty"`
+	unknownFields  protoimpl.UnknownFields
+	sizeCache      protoimpl.SizeCache
 }
 
 func (x *TellRequest) Reset() {
@@ -886,6 +889,13 @@ func (x *TellRequest) GetRelease() []string {
 		return x.Release
 	}
 	return nil
+}
+
+func (x *TellRequest) GetSlowestSeconds() float64 {
+	if x != nil {
+		return x.SlowestSeconds
+	}
+	return 0
 }
 
 // What became of the results.
@@ -1291,7 +1301,7 @@ func (x *ListPointsResponse) GetNextPageToken() string {
 	return ""
 }
 
-// All of the ledger's results at one point.
+// The ledger's results at one point, without the retracted ones.
 type PointSummary struct {
 	state protoimpl.MessageState `protogen:"open.v1"`
 	// Each active variable's value.
@@ -1488,8 +1498,8 @@ type LedgerEntry struct {
 	state protoimpl.MessageState `protogen:"open.v1"`
 	// Each active variable's value.
 	Point map[string]*structpb.Value `protobuf:"bytes,1,rep,name=point,proto3" json:"point,omitempty" protobuf_key:"bytes,1,opt,name=key" protobuf_val:"bytes,2,opt,name=value"`
-	// The replication's seed.
-	Seed int32 `protobuf:"varint,2,opt,name=seed,proto3" json:"seed,omitempty"`
+	// The replication's seed. Unset if it was imported without one.
+	Seed *int32 `protobuf:"varint,2,opt,name=seed,proto3,oneof" json:"seed,omitempty"`
 	// Empty if it failed.
 	Responses map[string]float64 `protobuf:"bytes,3,rep,name=responses,proto3" json:"responses,omitempty" protobuf_key:"bytes,1,opt,name=key" protobuf_val:"fixed64,2,opt,name=value"`
 	// Set if it failed.
@@ -1498,10 +1508,12 @@ type LedgerEntry struct {
 	Stage string `protobuf:"bytes,5,opt,name=stage,proto3" json:"stage,omitempty"`
 	// The worker that held its task.
 	Worker string `protobuf:"bytes,6,opt,name=worker,proto3" json:"worker,omitempty"`
-	// The task's id.
+	// The task's id. Empty if it was imported.
 	Task string `protobuf:"bytes,7,opt,name=task,proto3" json:"task,omitempty"`
 	// When it was told, in seconds since 1970 UTC.
-	Time          float64 `protobuf:"fixed64,8,opt,name=time,proto3" json:"time,omitempty"`
+	Time float64 `protobuf:"fixed64,8,opt,name=time,proto3" json:"time,omitempty"`
+	// True if RetractResults has set it aside.
+	Retracted     bool `protobuf:"varint,9,opt,name=retracted,proto3" json:"retracted,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -1544,8 +1556,8 @@ func (x *LedgerEntry) GetPoint() map[string]*structpb.Value {
 }
 
 func (x *LedgerEntry) GetSeed() int32 {
-	if x != nil {
-		return x.Seed
+	if x != nil && x.Seed != nil {
+		return *x.Seed
 	}
 	return 0
 }
@@ -1588,6 +1600,463 @@ func (x *LedgerEntry) GetTask() string {
 func (x *LedgerEntry) GetTime() float64 {
 	if x != nil {
 		return x.Time
+	}
+	return 0
+}
+
+func (x *LedgerEntry) GetRetracted() bool {
+	if x != nil {
+		return x.Retracted
+	}
+	return false
+}
+
+// See ImportResults.
+type ImportResultsRequest struct {
+	state protoimpl.MessageState `protogen:"open.v1"`
+	// Required. The study's name.
+	Study string `protobuf:"bytes,1,opt,name=study,proto3" json:"study,omitempty"`
+	// They enter the ledger in this order.
+	Results       []*EarlierResult `protobuf:"bytes,2,rep,name=results,proto3" json:"results,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *ImportResultsRequest) Reset() {
+	*x = ImportResultsRequest{}
+	mi := &file_meshpoll_v1_optimizer_proto_msgTypes[26]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *ImportResultsRequest) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*ImportResultsRequest) ProtoMessage() {}
+
+func (x *ImportResultsRequest) ProtoReflect() protoreflect.Message {
+	mi := &file_meshpoll_v1_optimizer_proto_msgTypes[26]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use ImportResultsRequest.ProtoReflect.Descriptor instead.
+func (*ImportResultsRequest) Descriptor() ([]byte, []int) {
+	return file_meshpoll_v1_optimizer_proto_rawDescGZIP(), []int{26}
+}
+
+func (x *ImportResultsRequest) GetStudy() string {
+	if x != nil {
+		return x.Study
+	}
+	return ""
+}
+
+func (x *ImportResultsRequest) GetResults() []*EarlierResult {
+	if x != nil {
+		return x.Results
+	}
+	return nil
+}
+
+// One replication that was run outside the study.
+type EarlierResult struct {
+	state protoimpl.MessageState `protogen:"open.v1"`
+	// Required. Each variable's value; those of inactive variables are dropped. A point outside the
+	// study's space is kept, and is used only if an update brings it inside.
+	Point map[string]*structpb.Value `protobuf:"bytes,1,rep,name=point,proto3" json:"point,omitempty" protobuf_key:"bytes,1,opt,name=key" protobuf_val:"bytes,2,opt,name=value"`
+	// From 0 to 2^31 - 1. The study never hands this seed out. Without seeds, the nth of a call's
+	// equal results is a duplicate of the nth that an earlier call brought.
+	Seed *int32 `protobuf:"varint,2,opt,name=seed,proto3,oneof" json:"seed,omitempty"`
+	// As in ReplicationResult.
+	Responses map[string]float64 `protobuf:"bytes,3,rep,name=responses,proto3" json:"responses,omitempty" protobuf_key:"bytes,1,opt,name=key" protobuf_val:"fixed64,2,opt,name=value"`
+	// As in ReplicationResult.
+	Failure *string `protobuf:"bytes,4,opt,name=failure,proto3,oneof" json:"failure,omitempty"`
+	// Kept with it. If empty, "import".
+	Stage string `protobuf:"bytes,5,opt,name=stage,proto3" json:"stage,omitempty"`
+	// Kept with it. If empty, "import".
+	Worker string `protobuf:"bytes,6,opt,name=worker,proto3" json:"worker,omitempty"`
+	// When it was run, in seconds since 1970 UTC. If unset, now.
+	Time          *float64 `protobuf:"fixed64,7,opt,name=time,proto3,oneof" json:"time,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *EarlierResult) Reset() {
+	*x = EarlierResult{}
+	mi := &file_meshpoll_v1_optimizer_proto_msgTypes[27]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *EarlierResult) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*EarlierResult) ProtoMessage() {}
+
+func (x *EarlierResult) ProtoReflect() protoreflect.Message {
+	mi := &file_meshpoll_v1_optimizer_proto_msgTypes[27]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use EarlierResult.ProtoReflect.Descriptor instead.
+func (*EarlierResult) Descriptor() ([]byte, []int) {
+	return file_meshpoll_v1_optimizer_proto_rawDescGZIP(), []int{27}
+}
+
+func (x *EarlierResult) GetPoint() map[string]*structpb.Value {
+	if x != nil {
+		return x.Point
+	}
+	return nil
+}
+
+func (x *EarlierResult) GetSeed() int32 {
+	if x != nil && x.Seed != nil {
+		return *x.Seed
+	}
+	return 0
+}
+
+func (x *EarlierResult) GetResponses() map[string]float64 {
+	if x != nil {
+		return x.Responses
+	}
+	return nil
+}
+
+func (x *EarlierResult) GetFailure() string {
+	if x != nil && x.Failure != nil {
+		return *x.Failure
+	}
+	return ""
+}
+
+func (x *EarlierResult) GetStage() string {
+	if x != nil {
+		return x.Stage
+	}
+	return ""
+}
+
+func (x *EarlierResult) GetWorker() string {
+	if x != nil {
+		return x.Worker
+	}
+	return ""
+}
+
+func (x *EarlierResult) GetTime() float64 {
+	if x != nil && x.Time != nil {
+		return *x.Time
+	}
+	return 0
+}
+
+// What became of the results. The first three counts add up to their number.
+type ImportResultsResponse struct {
+	state protoimpl.MessageState `protogen:"open.v1"`
+	// New results.
+	Accepted int32 `protobuf:"varint,1,opt,name=accepted,proto3" json:"accepted,omitempty"`
+	// Results that the ledger already had.
+	Duplicates int32 `protobuf:"varint,2,opt,name=duplicates,proto3" json:"duplicates,omitempty"`
+	// Results for whose point and seed the ledger has another value. The ledger's stays.
+	Conflicts int32 `protobuf:"varint,3,opt,name=conflicts,proto3" json:"conflicts,omitempty"`
+	// The accepted ones that are failures.
+	Failures int32 `protobuf:"varint,4,opt,name=failures,proto3" json:"failures,omitempty"`
+	// The accepted ones whose point is outside the study's space.
+	Outside int32 `protobuf:"varint,5,opt,name=outside,proto3" json:"outside,omitempty"`
+	// On each result that was not simply accepted, in order, up to 1,000 of each fate.
+	Notes         []*ImportNote `protobuf:"bytes,6,rep,name=notes,proto3" json:"notes,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *ImportResultsResponse) Reset() {
+	*x = ImportResultsResponse{}
+	mi := &file_meshpoll_v1_optimizer_proto_msgTypes[28]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *ImportResultsResponse) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*ImportResultsResponse) ProtoMessage() {}
+
+func (x *ImportResultsResponse) ProtoReflect() protoreflect.Message {
+	mi := &file_meshpoll_v1_optimizer_proto_msgTypes[28]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use ImportResultsResponse.ProtoReflect.Descriptor instead.
+func (*ImportResultsResponse) Descriptor() ([]byte, []int) {
+	return file_meshpoll_v1_optimizer_proto_rawDescGZIP(), []int{28}
+}
+
+func (x *ImportResultsResponse) GetAccepted() int32 {
+	if x != nil {
+		return x.Accepted
+	}
+	return 0
+}
+
+func (x *ImportResultsResponse) GetDuplicates() int32 {
+	if x != nil {
+		return x.Duplicates
+	}
+	return 0
+}
+
+func (x *ImportResultsResponse) GetConflicts() int32 {
+	if x != nil {
+		return x.Conflicts
+	}
+	return 0
+}
+
+func (x *ImportResultsResponse) GetFailures() int32 {
+	if x != nil {
+		return x.Failures
+	}
+	return 0
+}
+
+func (x *ImportResultsResponse) GetOutside() int32 {
+	if x != nil {
+		return x.Outside
+	}
+	return 0
+}
+
+func (x *ImportResultsResponse) GetNotes() []*ImportNote {
+	if x != nil {
+		return x.Notes
+	}
+	return nil
+}
+
+// What became of one result.
+type ImportNote struct {
+	state protoimpl.MessageState `protogen:"open.v1"`
+	// Its place in the request's results, from 0.
+	Index int32 `protobuf:"varint,1,opt,name=index,proto3" json:"index,omitempty"`
+	// "duplicate", "conflict", "failure" or "outside".
+	Fate string `protobuf:"bytes,2,opt,name=fate,proto3" json:"fate,omitempty"`
+	// Why it failed or is outside.
+	Reason        string `protobuf:"bytes,3,opt,name=reason,proto3" json:"reason,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *ImportNote) Reset() {
+	*x = ImportNote{}
+	mi := &file_meshpoll_v1_optimizer_proto_msgTypes[29]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *ImportNote) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*ImportNote) ProtoMessage() {}
+
+func (x *ImportNote) ProtoReflect() protoreflect.Message {
+	mi := &file_meshpoll_v1_optimizer_proto_msgTypes[29]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use ImportNote.ProtoReflect.Descriptor instead.
+func (*ImportNote) Descriptor() ([]byte, []int) {
+	return file_meshpoll_v1_optimizer_proto_rawDescGZIP(), []int{29}
+}
+
+func (x *ImportNote) GetIndex() int32 {
+	if x != nil {
+		return x.Index
+	}
+	return 0
+}
+
+func (x *ImportNote) GetFate() string {
+	if x != nil {
+		return x.Fate
+	}
+	return ""
+}
+
+func (x *ImportNote) GetReason() string {
+	if x != nil {
+		return x.Reason
+	}
+	return ""
+}
+
+// See RetractResults. It picks the results that meet all of worker, since and until, of which at
+// least one is required.
+type RetractResultsRequest struct {
+	state protoimpl.MessageState `protogen:"open.v1"`
+	// Required. The study's name.
+	Study string `protobuf:"bytes,1,opt,name=study,proto3" json:"study,omitempty"`
+	// A worker's name, or the start of several names followed by "*".
+	Worker string `protobuf:"bytes,2,opt,name=worker,proto3" json:"worker,omitempty"`
+	// Those told at or after this time, in seconds since 1970 UTC.
+	Since *float64 `protobuf:"fixed64,3,opt,name=since,proto3,oneof" json:"since,omitempty"`
+	// Those told before this time.
+	Until *float64 `protobuf:"fixed64,4,opt,name=until,proto3,oneof" json:"until,omitempty"`
+	// If true, the results count again, and are charged again.
+	Restore       bool `protobuf:"varint,5,opt,name=restore,proto3" json:"restore,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *RetractResultsRequest) Reset() {
+	*x = RetractResultsRequest{}
+	mi := &file_meshpoll_v1_optimizer_proto_msgTypes[30]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *RetractResultsRequest) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*RetractResultsRequest) ProtoMessage() {}
+
+func (x *RetractResultsRequest) ProtoReflect() protoreflect.Message {
+	mi := &file_meshpoll_v1_optimizer_proto_msgTypes[30]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use RetractResultsRequest.ProtoReflect.Descriptor instead.
+func (*RetractResultsRequest) Descriptor() ([]byte, []int) {
+	return file_meshpoll_v1_optimizer_proto_rawDescGZIP(), []int{30}
+}
+
+func (x *RetractResultsRequest) GetStudy() string {
+	if x != nil {
+		return x.Study
+	}
+	return ""
+}
+
+func (x *RetractResultsRequest) GetWorker() string {
+	if x != nil {
+		return x.Worker
+	}
+	return ""
+}
+
+func (x *RetractResultsRequest) GetSince() float64 {
+	if x != nil && x.Since != nil {
+		return *x.Since
+	}
+	return 0
+}
+
+func (x *RetractResultsRequest) GetUntil() float64 {
+	if x != nil && x.Until != nil {
+		return *x.Until
+	}
+	return 0
+}
+
+func (x *RetractResultsRequest) GetRestore() bool {
+	if x != nil {
+		return x.Restore
+	}
+	return false
+}
+
+// What was picked.
+type RetractResultsResponse struct {
+	state protoimpl.MessageState `protogen:"open.v1"`
+	// The results that this call set aside, or restored.
+	Changed int32 `protobuf:"varint,1,opt,name=changed,proto3" json:"changed,omitempty"`
+	// Those that were so already.
+	Unchanged     int32 `protobuf:"varint,2,opt,name=unchanged,proto3" json:"unchanged,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *RetractResultsResponse) Reset() {
+	*x = RetractResultsResponse{}
+	mi := &file_meshpoll_v1_optimizer_proto_msgTypes[31]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *RetractResultsResponse) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*RetractResultsResponse) ProtoMessage() {}
+
+func (x *RetractResultsResponse) ProtoReflect() protoreflect.Message {
+	mi := &file_meshpoll_v1_optimizer_proto_msgTypes[31]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use RetractResultsResponse.ProtoReflect.Descriptor instead.
+func (*RetractResultsResponse) Descriptor() ([]byte, []int) {
+	return file_meshpoll_v1_optimizer_proto_rawDescGZIP(), []int{31}
+}
+
+func (x *RetractResultsResponse) GetChanged() int32 {
+	if x != nil {
+		return x.Changed
+	}
+	return 0
+}
+
+func (x *RetractResultsResponse) GetUnchanged() int32 {
+	if x != nil {
+		return x.Unchanged
 	}
 	return 0
 }
@@ -1656,12 +2125,13 @@ const file_meshpoll_v1_optimizer_proto_rawDesc = "" +
 	"\x03key\x18\x01 \x01(\tR\x03key\x12\x14\n" +
 	"\x05value\x18\x02 \x01(\x01R\x05value:\x028\x01B\n" +
 	"\n" +
-	"\b_failure\"\xa2\x01\n" +
+	"\b_failure\"\xcb\x01\n" +
 	"\vTellRequest\x12\x14\n" +
 	"\x05study\x18\x01 \x01(\tR\x05study\x128\n" +
 	"\aresults\x18\x02 \x03(\v2\x1e.meshpoll.v1.ReplicationResultR\aresults\x12)\n" +
 	"\x03ask\x18\x03 \x01(\v2\x17.meshpoll.v1.AskRequestR\x03ask\x12\x18\n" +
-	"\arelease\x18\x04 \x03(\tR\arelease\"\xa7\x01\n" +
+	"\arelease\x18\x04 \x03(\tR\arelease\x12'\n" +
+	"\x0fslowest_seconds\x18\x05 \x01(\x01R\x0eslowestSeconds\"\xa7\x01\n" +
 	"\fTellResponse\x12\x1a\n" +
 	"\baccepted\x18\x01 \x01(\x05R\baccepted\x12\x1e\n" +
 	"\n" +
@@ -1708,25 +2178,74 @@ const file_meshpoll_v1_optimizer_proto_rawDesc = "" +
 	"page_token\x18\x03 \x01(\tR\tpageToken\"q\n" +
 	"\x13ListResultsResponse\x122\n" +
 	"\aresults\x18\x01 \x03(\v2\x18.meshpoll.v1.LedgerEntryR\aresults\x12&\n" +
-	"\x0fnext_page_token\x18\x02 \x01(\tR\rnextPageToken\"\xb4\x03\n" +
+	"\x0fnext_page_token\x18\x02 \x01(\tR\rnextPageToken\"\xe0\x03\n" +
 	"\vLedgerEntry\x129\n" +
-	"\x05point\x18\x01 \x03(\v2#.meshpoll.v1.LedgerEntry.PointEntryR\x05point\x12\x12\n" +
-	"\x04seed\x18\x02 \x01(\x05R\x04seed\x12E\n" +
+	"\x05point\x18\x01 \x03(\v2#.meshpoll.v1.LedgerEntry.PointEntryR\x05point\x12\x17\n" +
+	"\x04seed\x18\x02 \x01(\x05H\x00R\x04seed\x88\x01\x01\x12E\n" +
 	"\tresponses\x18\x03 \x03(\v2'.meshpoll.v1.LedgerEntry.ResponsesEntryR\tresponses\x12\x1d\n" +
-	"\afailure\x18\x04 \x01(\tH\x00R\afailure\x88\x01\x01\x12\x14\n" +
+	"\afailure\x18\x04 \x01(\tH\x01R\afailure\x88\x01\x01\x12\x14\n" +
 	"\x05stage\x18\x05 \x01(\tR\x05stage\x12\x16\n" +
 	"\x06worker\x18\x06 \x01(\tR\x06worker\x12\x12\n" +
 	"\x04task\x18\a \x01(\tR\x04task\x12\x12\n" +
-	"\x04time\x18\b \x01(\x01R\x04time\x1aP\n" +
+	"\x04time\x18\b \x01(\x01R\x04time\x12\x1c\n" +
+	"\tretracted\x18\t \x01(\bR\tretracted\x1aP\n" +
 	"\n" +
 	"PointEntry\x12\x10\n" +
 	"\x03key\x18\x01 \x01(\tR\x03key\x12,\n" +
 	"\x05value\x18\x02 \x01(\v2\x16.google.protobuf.ValueR\x05value:\x028\x01\x1a<\n" +
 	"\x0eResponsesEntry\x12\x10\n" +
 	"\x03key\x18\x01 \x01(\tR\x03key\x12\x14\n" +
-	"\x05value\x18\x02 \x01(\x01R\x05value:\x028\x01B\n" +
+	"\x05value\x18\x02 \x01(\x01R\x05value:\x028\x01B\a\n" +
+	"\x05_seedB\n" +
 	"\n" +
-	"\b_failure2\xe0\a\n" +
+	"\b_failure\"b\n" +
+	"\x14ImportResultsRequest\x12\x14\n" +
+	"\x05study\x18\x01 \x01(\tR\x05study\x124\n" +
+	"\aresults\x18\x02 \x03(\v2\x1a.meshpoll.v1.EarlierResultR\aresults\"\xc2\x03\n" +
+	"\rEarlierResult\x12;\n" +
+	"\x05point\x18\x01 \x03(\v2%.meshpoll.v1.EarlierResult.PointEntryR\x05point\x12\x17\n" +
+	"\x04seed\x18\x02 \x01(\x05H\x00R\x04seed\x88\x01\x01\x12G\n" +
+	"\tresponses\x18\x03 \x03(\v2).meshpoll.v1.EarlierResult.ResponsesEntryR\tresponses\x12\x1d\n" +
+	"\afailure\x18\x04 \x01(\tH\x01R\afailure\x88\x01\x01\x12\x14\n" +
+	"\x05stage\x18\x05 \x01(\tR\x05stage\x12\x16\n" +
+	"\x06worker\x18\x06 \x01(\tR\x06worker\x12\x17\n" +
+	"\x04time\x18\a \x01(\x01H\x02R\x04time\x88\x01\x01\x1aP\n" +
+	"\n" +
+	"PointEntry\x12\x10\n" +
+	"\x03key\x18\x01 \x01(\tR\x03key\x12,\n" +
+	"\x05value\x18\x02 \x01(\v2\x16.google.protobuf.ValueR\x05value:\x028\x01\x1a<\n" +
+	"\x0eResponsesEntry\x12\x10\n" +
+	"\x03key\x18\x01 \x01(\tR\x03key\x12\x14\n" +
+	"\x05value\x18\x02 \x01(\x01R\x05value:\x028\x01B\a\n" +
+	"\x05_seedB\n" +
+	"\n" +
+	"\b_failureB\a\n" +
+	"\x05_time\"\xd6\x01\n" +
+	"\x15ImportResultsResponse\x12\x1a\n" +
+	"\baccepted\x18\x01 \x01(\x05R\baccepted\x12\x1e\n" +
+	"\n" +
+	"duplicates\x18\x02 \x01(\x05R\n" +
+	"duplicates\x12\x1c\n" +
+	"\tconflicts\x18\x03 \x01(\x05R\tconflicts\x12\x1a\n" +
+	"\bfailures\x18\x04 \x01(\x05R\bfailures\x12\x18\n" +
+	"\aoutside\x18\x05 \x01(\x05R\aoutside\x12-\n" +
+	"\x05notes\x18\x06 \x03(\v2\x17.meshpoll.v1.ImportNoteR\x05notes\"N\n" +
+	"\n" +
+	"ImportNote\x12\x14\n" +
+	"\x05index\x18\x01 \x01(\x05R\x05index\x12\x12\n" +
+	"\x04fate\x18\x02 \x01(\tR\x04fate\x12\x16\n" +
+	"\x06reason\x18\x03 \x01(\tR\x06reason\"\xa9\x01\n" +
+	"\x15RetractResultsRequest\x12\x14\n" +
+	"\x05study\x18\x01 \x01(\tR\x05study\x12\x16\n" +
+	"\x06worker\x18\x02 \x01(\tR\x06worker\x12\x19\n" +
+	"\x05since\x18\x03 \x01(\x01H\x00R\x05since\x88\x01\x01\x12\x19\n" +
+	"\x05until\x18\x04 \x01(\x01H\x01R\x05until\x88\x01\x01\x12\x18\n" +
+	"\arestore\x18\x05 \x01(\bR\arestoreB\b\n" +
+	"\x06_sinceB\b\n" +
+	"\x06_until\"P\n" +
+	"\x16RetractResultsResponse\x12\x18\n" +
+	"\achanged\x18\x01 \x01(\x05R\achanged\x12\x1c\n" +
+	"\tunchanged\x18\x02 \x01(\x05R\tunchanged2\x93\t\n" +
 	"\x10OptimizerService\x12B\n" +
 	"\vCreateStudy\x12\x1f.meshpoll.v1.CreateStudyRequest\x1a\x12.meshpoll.v1.Study\x12<\n" +
 	"\bGetStudy\x12\x1c.meshpoll.v1.GetStudyRequest\x1a\x12.meshpoll.v1.Study\x12P\n" +
@@ -1743,7 +2262,9 @@ const file_meshpoll_v1_optimizer_proto_rawDesc = "" +
 	"\x05Watch\x12\x19.meshpoll.v1.WatchRequest\x1a\x1a.meshpoll.v1.WatchResponse0\x01\x12M\n" +
 	"\n" +
 	"ListPoints\x12\x1e.meshpoll.v1.ListPointsRequest\x1a\x1f.meshpoll.v1.ListPointsResponse\x12P\n" +
-	"\vListResults\x12\x1f.meshpoll.v1.ListResultsRequest\x1a .meshpoll.v1.ListResultsResponseB\x17P\x01Z\x13meshpoll/meshpollv1b\x06proto3"
+	"\vListResults\x12\x1f.meshpoll.v1.ListResultsRequest\x1a .meshpoll.v1.ListResultsResponse\x12V\n" +
+	"\rImportResults\x12!.meshpoll.v1.ImportResultsRequest\x1a\".meshpoll.v1.ImportResultsResponse\x12Y\n" +
+	"\x0eRetractResults\x12\".meshpoll.v1.RetractResultsRequest\x1a#.meshpoll.v1.RetractResultsResponseB\x17P\x01Z\x13meshpoll/meshpollv1b\x06proto3"
 
 var (
 	file_meshpoll_v1_optimizer_proto_rawDescOnce sync.Once
@@ -1757,100 +2278,117 @@ func file_meshpoll_v1_optimizer_proto_rawDescGZIP() []byte {
 	return file_meshpoll_v1_optimizer_proto_rawDescData
 }
 
-var file_meshpoll_v1_optimizer_proto_msgTypes = make([]protoimpl.MessageInfo, 32)
+var file_meshpoll_v1_optimizer_proto_msgTypes = make([]protoimpl.MessageInfo, 40)
 var file_meshpoll_v1_optimizer_proto_goTypes = []any{
-	(*CreateStudyRequest)(nil),  // 0: meshpoll.v1.CreateStudyRequest
-	(*GetStudyRequest)(nil),     // 1: meshpoll.v1.GetStudyRequest
-	(*ListStudiesRequest)(nil),  // 2: meshpoll.v1.ListStudiesRequest
-	(*ListStudiesResponse)(nil), // 3: meshpoll.v1.ListStudiesResponse
-	(*UpdateStudyRequest)(nil),  // 4: meshpoll.v1.UpdateStudyRequest
-	(*PauseStudyRequest)(nil),   // 5: meshpoll.v1.PauseStudyRequest
-	(*ResumeStudyRequest)(nil),  // 6: meshpoll.v1.ResumeStudyRequest
-	(*FinishStudyRequest)(nil),  // 7: meshpoll.v1.FinishStudyRequest
-	(*DeleteStudyRequest)(nil),  // 8: meshpoll.v1.DeleteStudyRequest
-	(*DeleteStudyResponse)(nil), // 9: meshpoll.v1.DeleteStudyResponse
-	(*AskRequest)(nil),          // 10: meshpoll.v1.AskRequest
-	(*AskResponse)(nil),         // 11: meshpoll.v1.AskResponse
-	(*Task)(nil),                // 12: meshpoll.v1.Task
-	(*ReplicationResult)(nil),   // 13: meshpoll.v1.ReplicationResult
-	(*TellRequest)(nil),         // 14: meshpoll.v1.TellRequest
-	(*TellResponse)(nil),        // 15: meshpoll.v1.TellResponse
-	(*RenewRequest)(nil),        // 16: meshpoll.v1.RenewRequest
-	(*RenewResponse)(nil),       // 17: meshpoll.v1.RenewResponse
-	(*WatchRequest)(nil),        // 18: meshpoll.v1.WatchRequest
-	(*WatchResponse)(nil),       // 19: meshpoll.v1.WatchResponse
-	(*ListPointsRequest)(nil),   // 20: meshpoll.v1.ListPointsRequest
-	(*ListPointsResponse)(nil),  // 21: meshpoll.v1.ListPointsResponse
-	(*PointSummary)(nil),        // 22: meshpoll.v1.PointSummary
-	(*ListResultsRequest)(nil),  // 23: meshpoll.v1.ListResultsRequest
-	(*ListResultsResponse)(nil), // 24: meshpoll.v1.ListResultsResponse
-	(*LedgerEntry)(nil),         // 25: meshpoll.v1.LedgerEntry
-	nil,                         // 26: meshpoll.v1.Task.PointEntry
-	nil,                         // 27: meshpoll.v1.ReplicationResult.ResponsesEntry
-	nil,                         // 28: meshpoll.v1.PointSummary.PointEntry
-	nil,                         // 29: meshpoll.v1.PointSummary.MeansEntry
-	nil,                         // 30: meshpoll.v1.LedgerEntry.PointEntry
-	nil,                         // 31: meshpoll.v1.LedgerEntry.ResponsesEntry
-	(*StudySpec)(nil),           // 32: meshpoll.v1.StudySpec
-	(*Study)(nil),               // 33: meshpoll.v1.Study
-	(*Result)(nil),              // 34: meshpoll.v1.Result
-	(*Progress)(nil),            // 35: meshpoll.v1.Progress
-	(*structpb.Value)(nil),      // 36: google.protobuf.Value
+	(*CreateStudyRequest)(nil),     // 0: meshpoll.v1.CreateStudyRequest
+	(*GetStudyRequest)(nil),        // 1: meshpoll.v1.GetStudyRequest
+	(*ListStudiesRequest)(nil),     // 2: meshpoll.v1.ListStudiesRequest
+	(*ListStudiesResponse)(nil),    // 3: meshpoll.v1.ListStudiesResponse
+	(*UpdateStudyRequest)(nil),     // 4: meshpoll.v1.UpdateStudyRequest
+	(*PauseStudyRequest)(nil),      // 5: meshpoll.v1.PauseStudyRequest
+	(*ResumeStudyRequest)(nil),     // 6: meshpoll.v1.ResumeStudyRequest
+	(*FinishStudyRequest)(nil),     // 7: meshpoll.v1.FinishStudyRequest
+	(*DeleteStudyRequest)(nil),     // 8: meshpoll.v1.DeleteStudyRequest
+	(*DeleteStudyResponse)(nil),    // 9: meshpoll.v1.DeleteStudyResponse
+	(*AskRequest)(nil),             // 10: meshpoll.v1.AskRequest
+	(*AskResponse)(nil),            // 11: meshpoll.v1.AskResponse
+	(*Task)(nil),                   // 12: meshpoll.v1.Task
+	(*ReplicationResult)(nil),      // 13: meshpoll.v1.ReplicationResult
+	(*TellRequest)(nil),            // 14: meshpoll.v1.TellRequest
+	(*TellResponse)(nil),           // 15: meshpoll.v1.TellResponse
+	(*RenewRequest)(nil),           // 16: meshpoll.v1.RenewRequest
+	(*RenewResponse)(nil),          // 17: meshpoll.v1.RenewResponse
+	(*WatchRequest)(nil),           // 18: meshpoll.v1.WatchRequest
+	(*WatchResponse)(nil),          // 19: meshpoll.v1.WatchResponse
+	(*ListPointsRequest)(nil),      // 20: meshpoll.v1.ListPointsRequest
+	(*ListPointsResponse)(nil),     // 21: meshpoll.v1.ListPointsResponse
+	(*PointSummary)(nil),           // 22: meshpoll.v1.PointSummary
+	(*ListResultsRequest)(nil),     // 23: meshpoll.v1.ListResultsRequest
+	(*ListResultsResponse)(nil),    // 24: meshpoll.v1.ListResultsResponse
+	(*LedgerEntry)(nil),            // 25: meshpoll.v1.LedgerEntry
+	(*ImportResultsRequest)(nil),   // 26: meshpoll.v1.ImportResultsRequest
+	(*EarlierResult)(nil),          // 27: meshpoll.v1.EarlierResult
+	(*ImportResultsResponse)(nil),  // 28: meshpoll.v1.ImportResultsResponse
+	(*ImportNote)(nil),             // 29: meshpoll.v1.ImportNote
+	(*RetractResultsRequest)(nil),  // 30: meshpoll.v1.RetractResultsRequest
+	(*RetractResultsResponse)(nil), // 31: meshpoll.v1.RetractResultsResponse
+	nil,                            // 32: meshpoll.v1.Task.PointEntry
+	nil,                            // 33: meshpoll.v1.ReplicationResult.ResponsesEntry
+	nil,                            // 34: meshpoll.v1.PointSummary.PointEntry
+	nil,                            // 35: meshpoll.v1.PointSummary.MeansEntry
+	nil,                            // 36: meshpoll.v1.LedgerEntry.PointEntry
+	nil,                            // 37: meshpoll.v1.LedgerEntry.ResponsesEntry
+	nil,                            // 38: meshpoll.v1.EarlierResult.PointEntry
+	nil,                            // 39: meshpoll.v1.EarlierResult.ResponsesEntry
+	(*StudySpec)(nil),              // 40: meshpoll.v1.StudySpec
+	(*Study)(nil),                  // 41: meshpoll.v1.Study
+	(*Result)(nil),                 // 42: meshpoll.v1.Result
+	(*Progress)(nil),               // 43: meshpoll.v1.Progress
+	(*structpb.Value)(nil),         // 44: google.protobuf.Value
 }
 var file_meshpoll_v1_optimizer_proto_depIdxs = []int32{
-	32, // 0: meshpoll.v1.CreateStudyRequest.spec:type_name -> meshpoll.v1.StudySpec
-	33, // 1: meshpoll.v1.ListStudiesResponse.studies:type_name -> meshpoll.v1.Study
-	32, // 2: meshpoll.v1.UpdateStudyRequest.spec:type_name -> meshpoll.v1.StudySpec
+	40, // 0: meshpoll.v1.CreateStudyRequest.spec:type_name -> meshpoll.v1.StudySpec
+	41, // 1: meshpoll.v1.ListStudiesResponse.studies:type_name -> meshpoll.v1.Study
+	40, // 2: meshpoll.v1.UpdateStudyRequest.spec:type_name -> meshpoll.v1.StudySpec
 	12, // 3: meshpoll.v1.AskResponse.tasks:type_name -> meshpoll.v1.Task
-	26, // 4: meshpoll.v1.Task.point:type_name -> meshpoll.v1.Task.PointEntry
-	27, // 5: meshpoll.v1.ReplicationResult.responses:type_name -> meshpoll.v1.ReplicationResult.ResponsesEntry
+	32, // 4: meshpoll.v1.Task.point:type_name -> meshpoll.v1.Task.PointEntry
+	33, // 5: meshpoll.v1.ReplicationResult.responses:type_name -> meshpoll.v1.ReplicationResult.ResponsesEntry
 	13, // 6: meshpoll.v1.TellRequest.results:type_name -> meshpoll.v1.ReplicationResult
 	10, // 7: meshpoll.v1.TellRequest.ask:type_name -> meshpoll.v1.AskRequest
 	12, // 8: meshpoll.v1.TellResponse.tasks:type_name -> meshpoll.v1.Task
-	34, // 9: meshpoll.v1.WatchResponse.result:type_name -> meshpoll.v1.Result
-	35, // 10: meshpoll.v1.WatchResponse.progress:type_name -> meshpoll.v1.Progress
+	42, // 9: meshpoll.v1.WatchResponse.result:type_name -> meshpoll.v1.Result
+	43, // 10: meshpoll.v1.WatchResponse.progress:type_name -> meshpoll.v1.Progress
 	22, // 11: meshpoll.v1.ListPointsResponse.points:type_name -> meshpoll.v1.PointSummary
-	28, // 12: meshpoll.v1.PointSummary.point:type_name -> meshpoll.v1.PointSummary.PointEntry
-	29, // 13: meshpoll.v1.PointSummary.means:type_name -> meshpoll.v1.PointSummary.MeansEntry
+	34, // 12: meshpoll.v1.PointSummary.point:type_name -> meshpoll.v1.PointSummary.PointEntry
+	35, // 13: meshpoll.v1.PointSummary.means:type_name -> meshpoll.v1.PointSummary.MeansEntry
 	25, // 14: meshpoll.v1.ListResultsResponse.results:type_name -> meshpoll.v1.LedgerEntry
-	30, // 15: meshpoll.v1.LedgerEntry.point:type_name -> meshpoll.v1.LedgerEntry.PointEntry
-	31, // 16: meshpoll.v1.LedgerEntry.responses:type_name -> meshpoll.v1.LedgerEntry.ResponsesEntry
-	36, // 17: meshpoll.v1.Task.PointEntry.value:type_name -> google.protobuf.Value
-	36, // 18: meshpoll.v1.PointSummary.PointEntry.value:type_name -> google.protobuf.Value
-	36, // 19: meshpoll.v1.LedgerEntry.PointEntry.value:type_name -> google.protobuf.Value
-	0,  // 20: meshpoll.v1.OptimizerService.CreateStudy:input_type -> meshpoll.v1.CreateStudyRequest
-	1,  // 21: meshpoll.v1.OptimizerService.GetStudy:input_type -> meshpoll.v1.GetStudyRequest
-	2,  // 22: meshpoll.v1.OptimizerService.ListStudies:input_type -> meshpoll.v1.ListStudiesRequest
-	4,  // 23: meshpoll.v1.OptimizerService.UpdateStudy:input_type -> meshpoll.v1.UpdateStudyRequest
-	5,  // 24: meshpoll.v1.OptimizerService.PauseStudy:input_type -> meshpoll.v1.PauseStudyRequest
-	6,  // 25: meshpoll.v1.OptimizerService.ResumeStudy:input_type -> meshpoll.v1.ResumeStudyRequest
-	7,  // 26: meshpoll.v1.OptimizerService.FinishStudy:input_type -> meshpoll.v1.FinishStudyRequest
-	8,  // 27: meshpoll.v1.OptimizerService.DeleteStudy:input_type -> meshpoll.v1.DeleteStudyRequest
-	10, // 28: meshpoll.v1.OptimizerService.Ask:input_type -> meshpoll.v1.AskRequest
-	14, // 29: meshpoll.v1.OptimizerService.Tell:input_type -> meshpoll.v1.TellRequest
-	16, // 30: meshpoll.v1.OptimizerService.Renew:input_type -> meshpoll.v1.RenewRequest
-	18, // 31: meshpoll.v1.OptimizerService.Watch:input_type -> meshpoll.v1.WatchRequest
-	20, // 32: meshpoll.v1.OptimizerService.ListPoints:input_type -> meshpoll.v1.ListPointsRequest
-	23, // 33: meshpoll.v1.OptimizerService.ListResults:input_type -> meshpoll.v1.ListResultsRequest
-	33, // 34: meshpoll.v1.OptimizerService.CreateStudy:output_type -> meshpoll.v1.Study
-	33, // 35: meshpoll.v1.OptimizerService.GetStudy:output_type -> meshpoll.v1.Study
-	3,  // 36: meshpoll.v1.OptimizerService.ListStudies:output_type -> meshpoll.v1.ListStudiesResponse
-	33, // 37: meshpoll.v1.OptimizerService.UpdateStudy:output_type -> meshpoll.v1.Study
-	33, // 38: meshpoll.v1.OptimizerService.PauseStudy:output_type -> meshpoll.v1.Study
-	33, // 39: meshpoll.v1.OptimizerService.ResumeStudy:output_type -> meshpoll.v1.Study
-	33, // 40: meshpoll.v1.OptimizerService.FinishStudy:output_type -> meshpoll.v1.Study
-	9,  // 41: meshpoll.v1.OptimizerService.DeleteStudy:output_type -> meshpoll.v1.DeleteStudyResponse
-	11, // 42: meshpoll.v1.OptimizerService.Ask:output_type -> meshpoll.v1.AskResponse
-	15, // 43: meshpoll.v1.OptimizerService.Tell:output_type -> meshpoll.v1.TellResponse
-	17, // 44: meshpoll.v1.OptimizerService.Renew:output_type -> meshpoll.v1.RenewResponse
-	19, // 45: meshpoll.v1.OptimizerService.Watch:output_type -> meshpoll.v1.WatchResponse
-	21, // 46: meshpoll.v1.OptimizerService.ListPoints:output_type -> meshpoll.v1.ListPointsResponse
-	24, // 47: meshpoll.v1.OptimizerService.ListResults:output_type -> meshpoll.v1.ListResultsResponse
-	34, // [34:48] is the sub-list for method output_type
-	20, // [20:34] is the sub-list for method input_type
-	20, // [20:20] is the sub-list for extension type_name
-	20, // [20:20] is the sub-list for extension extendee
-	0,  // [0:20] is the sub-list for field type_name
+	36, // 15: meshpoll.v1.LedgerEntry.point:type_name -> meshpoll.v1.LedgerEntry.PointEntry
+	37, // 16: meshpoll.v1.LedgerEntry.responses:type_name -> meshpoll.v1.LedgerEntry.ResponsesEntry
+	27, // 17: meshpoll.v1.ImportResultsRequest.results:type_name -> meshpoll.v1.EarlierResult
+	38, // 18: meshpoll.v1.EarlierResult.point:type_name -> meshpoll.v1.EarlierResult.PointEntry
+	39, // 19: meshpoll.v1.EarlierResult.responses:type_name -> meshpoll.v1.EarlierResult.ResponsesEntry
+	29, // 20: meshpoll.v1.ImportResultsResponse.notes:type_name -> meshpoll.v1.ImportNote
+	44, // 21: meshpoll.v1.Task.PointEntry.value:type_name -> google.protobuf.Value
+	44, // 22: meshpoll.v1.PointSummary.PointEntry.value:type_name -> google.protobuf.Value
+	44, // 23: meshpoll.v1.LedgerEntry.PointEntry.value:type_name -> google.protobuf.Value
+	44, // 24: meshpoll.v1.EarlierResult.PointEntry.value:type_name -> google.protobuf.Value
+	0,  // 25: meshpoll.v1.OptimizerService.CreateStudy:input_type -> meshpoll.v1.CreateStudyRequest
+	1,  // 26: meshpoll.v1.OptimizerService.GetStudy:input_type -> meshpoll.v1.GetStudyRequest
+	2,  // 27: meshpoll.v1.OptimizerService.ListStudies:input_type -> meshpoll.v1.ListStudiesRequest
+	4,  // 28: meshpoll.v1.OptimizerService.UpdateStudy:input_type -> meshpoll.v1.UpdateStudyRequest
+	5,  // 29: meshpoll.v1.OptimizerService.PauseStudy:input_type -> meshpoll.v1.PauseStudyRequest
+	6,  // 30: meshpoll.v1.OptimizerService.ResumeStudy:input_type -> meshpoll.v1.ResumeStudyRequest
+	7,  // 31: meshpoll.v1.OptimizerService.FinishStudy:input_type -> meshpoll.v1.FinishStudyRequest
+	8,  // 32: meshpoll.v1.OptimizerService.DeleteStudy:input_type -> meshpoll.v1.DeleteStudyRequest
+	10, // 33: meshpoll.v1.OptimizerService.Ask:input_type -> meshpoll.v1.AskRequest
+	14, // 34: meshpoll.v1.OptimizerService.Tell:input_type -> meshpoll.v1.TellRequest
+	16, // 35: meshpoll.v1.OptimizerService.Renew:input_type -> meshpoll.v1.RenewRequest
+	18, // 36: meshpoll.v1.OptimizerService.Watch:input_type -> meshpoll.v1.WatchRequest
+	20, // 37: meshpoll.v1.OptimizerService.ListPoints:input_type -> meshpoll.v1.ListPointsRequest
+	23, // 38: meshpoll.v1.OptimizerService.ListResults:input_type -> meshpoll.v1.ListResultsRequest
+	26, // 39: meshpoll.v1.OptimizerService.ImportResults:input_type -> meshpoll.v1.ImportResultsRequest
+	30, // 40: meshpoll.v1.OptimizerService.RetractResults:input_type -> meshpoll.v1.RetractResultsRequest
+	41, // 41: meshpoll.v1.OptimizerService.CreateStudy:output_type -> meshpoll.v1.Study
+	41, // 42: meshpoll.v1.OptimizerService.GetStudy:output_type -> meshpoll.v1.Study
+	3,  // 43: meshpoll.v1.OptimizerService.ListStudies:output_type -> meshpoll.v1.ListStudiesResponse
+	41, // 44: meshpoll.v1.OptimizerService.UpdateStudy:output_type -> meshpoll.v1.Study
+	41, // 45: meshpoll.v1.OptimizerService.PauseStudy:output_type -> meshpoll.v1.Study
+	41, // 46: meshpoll.v1.OptimizerService.ResumeStudy:output_type -> meshpoll.v1.Study
+	41, // 47: meshpoll.v1.OptimizerService.FinishStudy:output_type -> meshpoll.v1.Study
+	9,  // 48: meshpoll.v1.OptimizerService.DeleteStudy:output_type -> meshpoll.v1.DeleteStudyResponse
+	11, // 49: meshpoll.v1.OptimizerService.Ask:output_type -> meshpoll.v1.AskResponse
+	15, // 50: meshpoll.v1.OptimizerService.Tell:output_type -> meshpoll.v1.TellResponse
+	17, // 51: meshpoll.v1.OptimizerService.Renew:output_type -> meshpoll.v1.RenewResponse
+	19, // 52: meshpoll.v1.OptimizerService.Watch:output_type -> meshpoll.v1.WatchResponse
+	21, // 53: meshpoll.v1.OptimizerService.ListPoints:output_type -> meshpoll.v1.ListPointsResponse
+	24, // 54: meshpoll.v1.OptimizerService.ListResults:output_type -> meshpoll.v1.ListResultsResponse
+	28, // 55: meshpoll.v1.OptimizerService.ImportResults:output_type -> meshpoll.v1.ImportResultsResponse
+	31, // 56: meshpoll.v1.OptimizerService.RetractResults:output_type -> meshpoll.v1.RetractResultsResponse
+	41, // [41:57] is the sub-list for method output_type
+	25, // [25:41] is the sub-list for method input_type
+	25, // [25:25] is the sub-list for extension type_name
+	25, // [25:25] is the sub-list for extension extendee
+	0,  // [0:25] is the sub-list for field type_name
 }
 
 func init() { file_meshpoll_v1_optimizer_proto_init() }
@@ -1863,13 +2401,15 @@ func file_meshpoll_v1_optimizer_proto_init() {
 	file_meshpoll_v1_optimizer_proto_msgTypes[10].OneofWrappers = []any{}
 	file_meshpoll_v1_optimizer_proto_msgTypes[13].OneofWrappers = []any{}
 	file_meshpoll_v1_optimizer_proto_msgTypes[25].OneofWrappers = []any{}
+	file_meshpoll_v1_optimizer_proto_msgTypes[27].OneofWrappers = []any{}
+	file_meshpoll_v1_optimizer_proto_msgTypes[30].OneofWrappers = []any{}
 	type x struct{}
 	out := protoimpl.TypeBuilder{
 		File: protoimpl.DescBuilder{
 			GoPackagePath: reflect.TypeOf(x{}).PkgPath(),
 			RawDescriptor: unsafe.Slice(unsafe.StringData(file_meshpoll_v1_optimizer_proto_rawDesc), len(file_meshpoll_v1_optimizer_proto_rawDesc)),
 			NumEnums:      0,
-			NumMessages:   32,
+			NumMessages:   40,
 			NumExtensions: 0,
 			NumServices:   1,
 		},

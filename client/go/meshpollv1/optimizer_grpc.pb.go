@@ -19,20 +19,22 @@ import (
 const _ = grpc.SupportPackageIsVersion9
 
 const (
-	OptimizerService_CreateStudy_FullMethodName = "/meshpoll.v1.OptimizerService/CreateStudy"
-	OptimizerService_GetStudy_FullMethodName    = "/meshpoll.v1.OptimizerService/GetStudy"
-	OptimizerService_ListStudies_FullMethodName = "/meshpoll.v1.OptimizerService/ListStudies"
-	OptimizerService_UpdateStudy_FullMethodName = "/meshpoll.v1.OptimizerService/UpdateStudy"
-	OptimizerService_PauseStudy_FullMethodName  = "/meshpoll.v1.OptimizerService/PauseStudy"
-	OptimizerService_ResumeStudy_FullMethodName = "/meshpoll.v1.OptimizerService/ResumeStudy"
-	OptimizerService_FinishStudy_FullMethodName = "/meshpoll.v1.OptimizerService/FinishStudy"
-	OptimizerService_DeleteStudy_FullMethodName = "/meshpoll.v1.OptimizerService/DeleteStudy"
-	OptimizerService_Ask_FullMethodName         = "/meshpoll.v1.OptimizerService/Ask"
-	OptimizerService_Tell_FullMethodName        = "/meshpoll.v1.OptimizerService/Tell"
-	OptimizerService_Renew_FullMethodName       = "/meshpoll.v1.OptimizerService/Renew"
-	OptimizerService_Watch_FullMethodName       = "/meshpoll.v1.OptimizerService/Watch"
-	OptimizerService_ListPoints_FullMethodName  = "/meshpoll.v1.OptimizerService/ListPoints"
-	OptimizerService_ListResults_FullMethodName = "/meshpoll.v1.OptimizerService/ListResults"
+	OptimizerService_CreateStudy_FullMethodName    = "/meshpoll.v1.OptimizerService/CreateStudy"
+	OptimizerService_GetStudy_FullMethodName       = "/meshpoll.v1.OptimizerService/GetStudy"
+	OptimizerService_ListStudies_FullMethodName    = "/meshpoll.v1.OptimizerService/ListStudies"
+	OptimizerService_UpdateStudy_FullMethodName    = "/meshpoll.v1.OptimizerService/UpdateStudy"
+	OptimizerService_PauseStudy_FullMethodName     = "/meshpoll.v1.OptimizerService/PauseStudy"
+	OptimizerService_ResumeStudy_FullMethodName    = "/meshpoll.v1.OptimizerService/ResumeStudy"
+	OptimizerService_FinishStudy_FullMethodName    = "/meshpoll.v1.OptimizerService/FinishStudy"
+	OptimizerService_DeleteStudy_FullMethodName    = "/meshpoll.v1.OptimizerService/DeleteStudy"
+	OptimizerService_Ask_FullMethodName            = "/meshpoll.v1.OptimizerService/Ask"
+	OptimizerService_Tell_FullMethodName           = "/meshpoll.v1.OptimizerService/Tell"
+	OptimizerService_Renew_FullMethodName          = "/meshpoll.v1.OptimizerService/Renew"
+	OptimizerService_Watch_FullMethodName          = "/meshpoll.v1.OptimizerService/Watch"
+	OptimizerService_ListPoints_FullMethodName     = "/meshpoll.v1.OptimizerService/ListPoints"
+	OptimizerService_ListResults_FullMethodName    = "/meshpoll.v1.OptimizerService/ListResults"
+	OptimizerService_ImportResults_FullMethodName  = "/meshpoll.v1.OptimizerService/ImportResults"
+	OptimizerService_RetractResults_FullMethodName = "/meshpoll.v1.OptimizerService/RetractResults"
 )
 
 // OptimizerServiceClient is the client API for OptimizerService service.
@@ -42,7 +44,8 @@ const (
 // Holds studies, hands out replications to run, and takes their results.
 //
 // A call that names an unknown study fails with NOT_FOUND, and bad input with INVALID_ARGUMENT.
-// UNAVAILABLE means that the server is down or cannot write its store: send the same call again.
+// UNAVAILABLE means that the server is down, is a standby, or cannot write its store: send the same
+// call again.
 // A reply comes only after what the call changed is on disk. A server that has a token wants the
 // header "authorization: Bearer TOKEN" on every call, and else fails with UNAUTHENTICATED.
 type OptimizerServiceClient interface {
@@ -74,10 +77,18 @@ type OptimizerServiceClient interface {
 	Renew(ctx context.Context, in *RenewRequest, opts ...grpc.CallOption) (*RenewResponse, error)
 	// Sends the study's progress now, and again as it changes, until it has finished.
 	Watch(ctx context.Context, in *WatchRequest, opts ...grpc.CallOption) (grpc.ServerStreamingClient[WatchResponse], error)
-	// Lists the points that the solver has asked for, oldest first.
+	// Lists the points that were asked for or imported, oldest first.
 	ListPoints(ctx context.Context, in *ListPointsRequest, opts ...grpc.CallOption) (*ListPointsResponse, error)
 	// Lists the ledger in the order that results arrived.
 	ListResults(ctx context.Context, in *ListResultsRequest, opts ...grpc.CallOption) (*ListResultsResponse, error)
+	// Adds earlier runs to the ledger, free of charge: all of them, or on an error none. Repeating it
+	// is harmless. If any is new, a new search begins from the results so far; a study that has spent
+	// its budget keeps its answer until that is raised. While such a study is still confirming, the
+	// call fails with FAILED_PRECONDITION.
+	ImportResults(ctx context.Context, in *ImportResultsRequest, opts ...grpc.CallOption) (*ImportResultsResponse, error)
+	// Sets results aside, or brings them back. They stay in the ledger. If any changes, a new search
+	// begins from the others. Successful replications that are set aside go back to the budget.
+	RetractResults(ctx context.Context, in *RetractResultsRequest, opts ...grpc.CallOption) (*RetractResultsResponse, error)
 }
 
 type optimizerServiceClient struct {
@@ -237,6 +248,26 @@ func (c *optimizerServiceClient) ListResults(ctx context.Context, in *ListResult
 	return out, nil
 }
 
+func (c *optimizerServiceClient) ImportResults(ctx context.Context, in *ImportResultsRequest, opts ...grpc.CallOption) (*ImportResultsResponse, error) {
+	cOpts := append([]grpc.CallOption{grpc.StaticMethod()}, opts...)
+	out := new(ImportResultsResponse)
+	err := c.cc.Invoke(ctx, OptimizerService_ImportResults_FullMethodName, in, out, cOpts...)
+	if err != nil {
+		return nil, err
+	}
+	return out, nil
+}
+
+func (c *optimizerServiceClient) RetractResults(ctx context.Context, in *RetractResultsRequest, opts ...grpc.CallOption) (*RetractResultsResponse, error) {
+	cOpts := append([]grpc.CallOption{grpc.StaticMethod()}, opts...)
+	out := new(RetractResultsResponse)
+	err := c.cc.Invoke(ctx, OptimizerService_RetractResults_FullMethodName, in, out, cOpts...)
+	if err != nil {
+		return nil, err
+	}
+	return out, nil
+}
+
 // OptimizerServiceServer is the server API for OptimizerService service.
 // All implementations must embed UnimplementedOptimizerServiceServer
 // for forward compatibility.
@@ -244,7 +275,8 @@ func (c *optimizerServiceClient) ListResults(ctx context.Context, in *ListResult
 // Holds studies, hands out replications to run, and takes their results.
 //
 // A call that names an unknown study fails with NOT_FOUND, and bad input with INVALID_ARGUMENT.
-// UNAVAILABLE means that the server is down or cannot write its store: send the same call again.
+// UNAVAILABLE means that the server is down, is a standby, or cannot write its store: send the same
+// call again.
 // A reply comes only after what the call changed is on disk. A server that has a token wants the
 // header "authorization: Bearer TOKEN" on every call, and else fails with UNAUTHENTICATED.
 type OptimizerServiceServer interface {
@@ -276,10 +308,18 @@ type OptimizerServiceServer interface {
 	Renew(context.Context, *RenewRequest) (*RenewResponse, error)
 	// Sends the study's progress now, and again as it changes, until it has finished.
 	Watch(*WatchRequest, grpc.ServerStreamingServer[WatchResponse]) error
-	// Lists the points that the solver has asked for, oldest first.
+	// Lists the points that were asked for or imported, oldest first.
 	ListPoints(context.Context, *ListPointsRequest) (*ListPointsResponse, error)
 	// Lists the ledger in the order that results arrived.
 	ListResults(context.Context, *ListResultsRequest) (*ListResultsResponse, error)
+	// Adds earlier runs to the ledger, free of charge: all of them, or on an error none. Repeating it
+	// is harmless. If any is new, a new search begins from the results so far; a study that has spent
+	// its budget keeps its answer until that is raised. While such a study is still confirming, the
+	// call fails with FAILED_PRECONDITION.
+	ImportResults(context.Context, *ImportResultsRequest) (*ImportResultsResponse, error)
+	// Sets results aside, or brings them back. They stay in the ledger. If any changes, a new search
+	// begins from the others. Successful replications that are set aside go back to the budget.
+	RetractResults(context.Context, *RetractResultsRequest) (*RetractResultsResponse, error)
 	mustEmbedUnimplementedOptimizerServiceServer()
 }
 
@@ -331,6 +371,12 @@ func (UnimplementedOptimizerServiceServer) ListPoints(context.Context, *ListPoin
 }
 func (UnimplementedOptimizerServiceServer) ListResults(context.Context, *ListResultsRequest) (*ListResultsResponse, error) {
 	return nil, status.Error(codes.Unimplemented, "method ListResults not implemented")
+}
+func (UnimplementedOptimizerServiceServer) ImportResults(context.Context, *ImportResultsRequest) (*ImportResultsResponse, error) {
+	return nil, status.Error(codes.Unimplemented, "method ImportResults not implemented")
+}
+func (UnimplementedOptimizerServiceServer) RetractResults(context.Context, *RetractResultsRequest) (*RetractResultsResponse, error) {
+	return nil, status.Error(codes.Unimplemented, "method RetractResults not implemented")
 }
 func (UnimplementedOptimizerServiceServer) mustEmbedUnimplementedOptimizerServiceServer() {}
 func (UnimplementedOptimizerServiceServer) testEmbeddedByValue()                          {}
@@ -598,6 +644,42 @@ func _OptimizerService_ListResults_Handler(srv interface{}, ctx context.Context,
 	return interceptor(ctx, in, info, handler)
 }
 
+func _OptimizerService_ImportResults_Handler(srv interface{}, ctx context.Context, dec func(interface{}) error, interceptor grpc.UnaryServerInterceptor) (interface{}, error) {
+	in := new(ImportResultsRequest)
+	if err := dec(in); err != nil {
+		return nil, err
+	}
+	if interceptor == nil {
+		return srv.(OptimizerServiceServer).ImportResults(ctx, in)
+	}
+	info := &grpc.UnaryServerInfo{
+		Server:     srv,
+		FullMethod: OptimizerService_ImportResults_FullMethodName,
+	}
+	handler := func(ctx context.Context, req interface{}) (interface{}, error) {
+		return srv.(OptimizerServiceServer).ImportResults(ctx, req.(*ImportResultsRequest))
+	}
+	return interceptor(ctx, in, info, handler)
+}
+
+func _OptimizerService_RetractResults_Handler(srv interface{}, ctx context.Context, dec func(interface{}) error, interceptor grpc.UnaryServerInterceptor) (interface{}, error) {
+	in := new(RetractResultsRequest)
+	if err := dec(in); err != nil {
+		return nil, err
+	}
+	if interceptor == nil {
+		return srv.(OptimizerServiceServer).RetractResults(ctx, in)
+	}
+	info := &grpc.UnaryServerInfo{
+		Server:     srv,
+		FullMethod: OptimizerService_RetractResults_FullMethodName,
+	}
+	handler := func(ctx context.Context, req interface{}) (interface{}, error) {
+		return srv.(OptimizerServiceServer).RetractResults(ctx, req.(*RetractResultsRequest))
+	}
+	return interceptor(ctx, in, info, handler)
+}
+
 // OptimizerService_ServiceDesc is the grpc.ServiceDesc for OptimizerService service.
 // It's only intended for direct use with grpc.RegisterService,
 // and not to be introspected or modified (even as a copy)
@@ -656,6 +738,14 @@ var OptimizerService_ServiceDesc = grpc.ServiceDesc{
 		{
 			MethodName: "ListResults",
 			Handler:    _OptimizerService_ListResults_Handler,
+		},
+		{
+			MethodName: "ImportResults",
+			Handler:    _OptimizerService_ImportResults_Handler,
+		},
+		{
+			MethodName: "RetractResults",
+			Handler:    _OptimizerService_RetractResults_Handler,
 		},
 	},
 	Streams: []grpc.StreamDesc{

@@ -111,14 +111,18 @@ type Result struct {
 	Start map[string]*structpb.Value `protobuf:"bytes,8,rep,name=start,proto3" json:"start,omitempty" protobuf_key:"bytes,1,opt,name=key" protobuf_val:"bytes,2,opt,name=value"`
 	// What a person should know, such as the first error of the failures that paused the study.
 	Message string `protobuf:"bytes,9,opt,name=message,proto3" json:"message,omitempty"`
-	// The failed replications that were given back to the budget when they paused the study.
+	// The replications given back to the budget: failures that paused the study, and retracted ones.
 	Refunded int32 `protobuf:"varint,10,opt,name=refunded,proto3" json:"refunded,omitempty"`
 	// How often a selection procedure went back to a point after waiting for others' samples.
 	Switches int32 `protobuf:"varint,11,opt,name=switches,proto3" json:"switches,omitempty"`
 	// Set once the solver "select" has ended its search, unless the study is deterministic.
 	Guarantee *Guarantee `protobuf:"bytes,12,opt,name=guarantee,proto3" json:"guarantee,omitempty"`
 	// Set wherever there is a front.
-	Measures      *Measures `protobuf:"bytes,13,opt,name=measures,proto3" json:"measures,omitempty"`
+	Measures *Measures `protobuf:"bytes,13,opt,name=measures,proto3" json:"measures,omitempty"`
+	// The results that ImportResults has added. They count neither in replications nor in failures.
+	Imported int32 `protobuf:"varint,14,opt,name=imported,proto3" json:"imported,omitempty"`
+	// The results that RetractResults has set aside.
+	Retracted     int32 `protobuf:"varint,15,opt,name=retracted,proto3" json:"retracted,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -242,6 +246,20 @@ func (x *Result) GetMeasures() *Measures {
 		return x.Measures
 	}
 	return nil
+}
+
+func (x *Result) GetImported() int32 {
+	if x != nil {
+		return x.Imported
+	}
+	return 0
+}
+
+func (x *Result) GetRetracted() int32 {
+	if x != nil {
+		return x.Retracted
+	}
+	return 0
 }
 
 // The quality of a front, from the search's estimates. Each objective is scaled to run from 0 at
@@ -598,9 +616,11 @@ type Progress struct {
 	// The error of the study's first failed replication, if any.
 	FirstFailure string `protobuf:"bytes,5,opt,name=first_failure,json=firstFailure,proto3" json:"first_failure,omitempty"`
 	// Names a worker that fails while others succeed, and so gets hardly any tasks.
-	Warning       string `protobuf:"bytes,6,opt,name=warning,proto3" json:"warning,omitempty"`
-	unknownFields protoimpl.UnknownFields
-	sizeCache     protoimpl.SizeCache
+	Warning string `protobuf:"bytes,6,opt,name=warning,proto3" json:"warning,omitempty"`
+	// About how long the slowest of the latest replications ran. 0 until a worker has reported one.
+	ReplicationSeconds float64 `protobuf:"fixed64,7,opt,name=replication_seconds,json=replicationSeconds,proto3" json:"replication_seconds,omitempty"`
+	unknownFields      protoimpl.UnknownFields
+	sizeCache          protoimpl.SizeCache
 }
 
 func (x *Progress) Reset() {
@@ -675,6 +695,13 @@ func (x *Progress) GetWarning() string {
 	return ""
 }
 
+func (x *Progress) GetReplicationSeconds() float64 {
+	if x != nil {
+		return x.ReplicationSeconds
+	}
+	return 0
+}
+
 var File_meshpoll_v1_study_proto protoreflect.FileDescriptor
 
 const file_meshpoll_v1_study_proto_rawDesc = "" +
@@ -683,7 +710,7 @@ const file_meshpoll_v1_study_proto_rawDesc = "" +
 	"\x05Study\x12*\n" +
 	"\x04spec\x18\x01 \x01(\v2\x16.meshpoll.v1.StudySpecR\x04spec\x12+\n" +
 	"\x06result\x18\x02 \x01(\v2\x13.meshpoll.v1.ResultR\x06result\x121\n" +
-	"\bprogress\x18\x03 \x01(\v2\x15.meshpoll.v1.ProgressR\bprogress\"\xd1\x04\n" +
+	"\bprogress\x18\x03 \x01(\v2\x15.meshpoll.v1.ProgressR\bprogress\"\x8b\x05\n" +
 	"\x06Result\x12\x14\n" +
 	"\x05state\x18\x01 \x01(\tR\x05state\x12\x1f\n" +
 	"\vstop_reason\x18\x02 \x01(\tR\n" +
@@ -699,7 +726,9 @@ const file_meshpoll_v1_study_proto_rawDesc = "" +
 	" \x01(\x05R\brefunded\x12\x1a\n" +
 	"\bswitches\x18\v \x01(\x05R\bswitches\x124\n" +
 	"\tguarantee\x18\f \x01(\v2\x16.meshpoll.v1.GuaranteeR\tguarantee\x121\n" +
-	"\bmeasures\x18\r \x01(\v2\x15.meshpoll.v1.MeasuresR\bmeasures\x1aP\n" +
+	"\bmeasures\x18\r \x01(\v2\x15.meshpoll.v1.MeasuresR\bmeasures\x12\x1a\n" +
+	"\bimported\x18\x0e \x01(\x05R\bimported\x12\x1c\n" +
+	"\tretracted\x18\x0f \x01(\x05R\tretracted\x1aP\n" +
 	"\n" +
 	"StartEntry\x12\x10\n" +
 	"\x03key\x18\x01 \x01(\tR\x03key\x12,\n" +
@@ -750,7 +779,7 @@ const file_meshpoll_v1_study_proto_rawDesc = "" +
 	"\x04high\x18\x03 \x01(\x01H\x01R\x04high\x88\x01\x01\x12\"\n" +
 	"\freplications\x18\x04 \x01(\x05R\freplicationsB\x06\n" +
 	"\x04_lowB\a\n" +
-	"\x05_high\"\xd2\x01\n" +
+	"\x05_high\"\x83\x02\n" +
 	"\bProgress\x12\x14\n" +
 	"\x05stage\x18\x01 \x01(\tR\x05stage\x12\x1e\n" +
 	"\n" +
@@ -759,7 +788,8 @@ const file_meshpoll_v1_study_proto_rawDesc = "" +
 	"\aseconds\x18\x03 \x01(\x01R\aseconds\x12&\n" +
 	"\fseconds_left\x18\x04 \x01(\x01H\x00R\vsecondsLeft\x88\x01\x01\x12#\n" +
 	"\rfirst_failure\x18\x05 \x01(\tR\ffirstFailure\x12\x18\n" +
-	"\awarning\x18\x06 \x01(\tR\awarningB\x0f\n" +
+	"\awarning\x18\x06 \x01(\tR\awarning\x12/\n" +
+	"\x13replication_seconds\x18\a \x01(\x01R\x12replicationSecondsB\x0f\n" +
 	"\r_seconds_leftB\x17P\x01Z\x13meshpoll/meshpollv1b\x06proto3"
 
 var (

@@ -4,11 +4,13 @@
 """
 
 from meshpoll.client import Client, connect
-from meshpoll.local import optimize
+from meshpoll.local import open_store, optimize
 from meshpoll.outcomes import Failure, Outcome, Simulate
 from meshpoll.records import (
     Estimate,
     Guarantee,
+    Imported,
+    ImportNote,
     LedgerEntry,
     Measures,
     Point,
@@ -16,6 +18,7 @@ from meshpoll.records import (
     Progress,
     Recommendation,
     Result,
+    Retracted,
     Task,
     Told,
 )
@@ -36,6 +39,8 @@ __all__ = [
     "Estimate",
     "Failure",
     "Guarantee",
+    "ImportNote",
+    "Imported",
     "InputError",
     "LedgerEntry",
     "Measures",
@@ -48,6 +53,7 @@ __all__ = [
     "Recommendation",
     "RefusedError",
     "Result",
+    "Retracted",
     "Simulate",
     "Study",
     "Task",
@@ -55,5 +61,6 @@ __all__ = [
     "UnauthenticatedError",
     "UnavailableError",
     "connect",
+    "open_store",
     "optimize",
 ]

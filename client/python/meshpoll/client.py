@@ -1,6 +1,7 @@
 """A connection to a service, through which studies are created and found."""
 
 import os
+from collections.abc import Sequence
 from typing import Self
 
 from meshpoll.credentials import find_token
@@ -11,7 +12,7 @@ from meshpoll_proto.v1 import optimizer_pb2 as pb
 
 
 def connect(
-    address: str = "localhost:50051",
+    address: str | Sequence[str] = "localhost:50051",
     *,
     patience: float = 30,
     token: str | None = None,
@@ -20,6 +21,7 @@ def connect(
 ) -> "Client":
     """A client of the server at `address`. Any number of threads may share it.
 
+    For a server with standbys, give all their addresses, in a list or separated by commas.
     While the server is down, a call tries again for `patience` seconds before it raises
     UnavailableError. `Study.work` waits without limit.
 
@@ -29,7 +31,8 @@ def connect(
     """
     from meshpoll.grpc_transport import GrpcTransport  # a study in one process needs no gRPC
 
-    return Client(GrpcTransport(address, patience, find_token(token, token_file), ca_file))
+    addresses = address.split(",") if isinstance(address, str) else address
+    return Client(GrpcTransport(addresses, patience, find_token(token, token_file), ca_file))
 
 
 class Client:

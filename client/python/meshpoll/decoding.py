@@ -43,6 +43,8 @@ class Decoder:
             switches=result.switches,
             guarantee=_guarantee(result.guarantee) if result.HasField("guarantee") else None,
             measures=self._measures(result.measures) if result.HasField("measures") else None,
+            imported=result.imported,
+            retracted=result.retracted,
         )
 
     def progress(self, progress: study_pb2.Progress) -> records.Progress:
@@ -53,6 +55,7 @@ class Decoder:
             seconds_left=progress.seconds_left if progress.HasField("seconds_left") else None,
             first_failure=progress.first_failure,
             warning=progress.warning,
+            replication_seconds=progress.replication_seconds,
         )
 
     def point_summary(self, summary: pb.PointSummary) -> records.PointSummary:
@@ -62,13 +65,14 @@ class Decoder:
     def ledger_entry(self, entry: pb.LedgerEntry) -> records.LedgerEntry:
         return records.LedgerEntry(
             point=self.point(entry.point),
-            seed=entry.seed,
+            seed=entry.seed if entry.HasField("seed") else None,
             responses=dict(sorted(entry.responses.items())),
             failure=entry.failure if entry.HasField("failure") else None,
             stage=entry.stage,
             worker=entry.worker,
             task=entry.task,
             time=entry.time,
+            retracted=entry.retracted,
         )
 
     def _measures(self, given: study_pb2.Measures) -> records.Measures:

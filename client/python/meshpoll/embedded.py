@@ -3,11 +3,13 @@
 import os
 import time
 from collections.abc import Callable, Iterator
+from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from google.protobuf.message import Message
 
 from meshpoll.client import Client
+from meshpoll_proto.errors import InputError
 from meshpoll_proto.methods import METHODS
 
 if TYPE_CHECKING:
@@ -26,11 +28,14 @@ class Embedded:
         *,
         create: bool = True,
         read_only: bool = False,
+        standby: bool = False,
         clock: Callable[[], float] = time.monotonic,
     ) -> None:
         from meshpoll_server.host import Host
 
-        self._host = Host(os.fspath(store), create=create, read_only=read_only, clock=clock)
+        self._host = Host(
+            os.fspath(store), create=create, read_only=read_only, standby=standby, clock=clock
+        )
 
     def call(self, method: str, request: Message, *, wait: float = 0, retry: bool = True) -> Any:
         return self._host.call(METHODS[method], request)
@@ -58,23 +63,43 @@ def checked_access(**options: Any) -> "Access":
     return access.checked_access(**options)
 
 
-def store_client(store: str, reach: Callable[[str], Client], *, read_only: bool) -> Client:
-    """A client of an existing store. Edits go through the store's server, if it has one."""
-    from meshpoll_server.store.opening import StoreInUseError, running_server
+def store_client(
+    store: str, reach: Callable[[str], Client], *, read_only: bool, create: bool = False
+) -> Client:
+    """A client of a store. Edits go through the store's server, if it has one."""
+    from meshpoll_server.store.database import StoreInUseError
+    from meshpoll_server.store.opening import locate
 
     try:
-        return Client(Embedded(store, create=False, read_only=read_only))
+        return Client(Embedded(store, create=create, read_only=read_only))
     except StoreInUseError:
-        if address := running_server(store):
+        if address := locate(store).running_server():
             return reach(address)
         raise
 
 
 def is_idle(store: str) -> bool:
     """Whether no process is running the store's studies."""
-    from meshpoll_server.store.opening import has_writer
+    from meshpoll_server.store.opening import locate
 
-    return store != MEMORY and not has_writer(store)
+    return not locate(store).has_writer()
+
+
+def shown_store(store: str) -> str:
+    """Without any password."""
+    from meshpoll_server.store.opening import locate
+
+    return str(locate(store))
+
+
+def back_up(store: str, target: Path) -> None:
+    from meshpoll_server.store.opening import locate
+    from meshpoll_server.store.sqlite import StoreFile
+
+    if not isinstance(location := locate(store), StoreFile):
+        advice = "Use `pg_dump --schema meshpoll`." if location.shared else "Name a store's file."
+        raise InputError(f"backup copies a file, and the store is {location}. {advice}")
+    location.back_up(target)
 
 
 def log_to_stderr() -> None:

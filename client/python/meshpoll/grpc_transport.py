@@ -3,7 +3,7 @@
 import os
 import re
 import time
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from typing import Any
 
 import grpc
@@ -17,7 +17,7 @@ from meshpoll_proto.errors import (
     UnavailableError,
     error_for,
 )
-from meshpoll_proto.methods import LONGEST_MESSAGE, METHODS
+from meshpoll_proto.methods import LONGEST_MESSAGE, METHODS, OWN_ERROR
 
 _DEFAULT_PORT = 50051
 _CALL_SECONDS = 120
@@ -39,77 +39,100 @@ _openers: dict["GrpcTransport", int] = {}  # the process that opened each open c
 
 
 class GrpcTransport:
+    """With several addresses, it stays with one until that is unavailable."""
+
     def __init__(
         self,
-        address: str,
+        addresses: Sequence[str],
         patience: float,
         token: str | None,
         ca_file: str | os.PathLike[str] | None,
     ) -> None:
         _refuse_after_fork()
-        scheme, self._address = _target(address)
+        if not addresses:
+            raise InputError("no address is given. Give one like localhost:50051.")
+        self._servers = [_Server(*target, ca_file) for target in [*map(_target, addresses)]]
+        self._current = 0
         self._headers = (("authorization", f"Bearer {token}"),) if token else ()
         self._patience = patience
-        # gRPC sends even loopback calls to the proxy that the environment names.
-        local = re.match(r"(localhost|127\.[\d.]+|0\.0\.0\.0|\[::1?\]):", self._address.lower())
-        options = [*_OPTIONS, ("grpc.enable_http_proxy", int(not local))]
-        trusted = find_authorities(ca_file) if scheme in ("https", "") else None
-        self._tls = scheme == "https" or trusted is not None
-        self._channel = (
-            grpc.secure_channel(self._address, grpc.ssl_channel_credentials(trusted), options)
-            if self._tls
-            else grpc.insecure_channel(self._address, options)
-        )
-        self._calls: dict[str, Any] = {
-            name: (self._channel.unary_stream if method.streams else self._channel.unary_unary)(
-                method.path, method.request.SerializeToString, method.response.FromString
-            )
-            for name, method in METHODS.items()
-        }
         _openers[self] = os.getpid()
 
     def call(self, method: str, request: Message, *, wait: float = 0, retry: bool = True) -> Any:
         give_up = None
         while True:
-            self._check_usable()
-            try:
-                return self._calls[method](request, wait + _CALL_SECONDS, self._headers)
-            except grpc.RpcError as failure:
-                error = self._error(failure)
+            first, errors = self._current, []
+            for offset in range(len(self._servers)):
+                self._check_usable()
+                server = self._servers[place := (first + offset) % len(self._servers)]
+                try:
+                    reply = server.calls[method](request, wait + _CALL_SECONDS, self._headers)
+                except grpc.RpcError as failure:
+                    errors.append(server.error(failure))
+                else:
+                    self._current = place
+                    return reply
+                if not isinstance(errors[-1], UnavailableError):
+                    raise errors[-1]
             give_up = give_up or time.monotonic() + self._patience
-            if not (retry and isinstance(error, UnavailableError) and time.monotonic() < give_up):
-                raise error
+            if not (retry and time.monotonic() < give_up):
+                raise UnavailableError(" Also, ".join(map(str, errors)))
             time.sleep(_RETRY_SECONDS)
 
     def stream(self, method: str, request: Message) -> Iterator[Any]:
         self._check_usable()
-        replies = self._calls[method](request, None, self._headers)
+        server = self._servers[self._current]
+        replies = server.calls[method](request, None, self._headers)
         try:
             yield from replies
         except grpc.RpcError as failure:
-            raise self._error(failure) from None
+            raise server.error(failure) from None
         finally:
             replies.cancel()
 
     def close(self) -> None:
         if _openers.get(self) == os.getpid():
             del _openers[self]
-            self._channel.close()
+            for server in self._servers:
+                server.channel.close()
 
     def _check_usable(self) -> None:
         if _openers.get(self) != os.getpid():
             _refuse_after_fork()
             raise RefusedError("this client is closed. Call meshpoll.connect again.")
 
-    def _error(self, failure: grpc.RpcError) -> MeshpollError:
+
+class _Server:
+    def __init__(self, scheme: str, address: str, ca_file: str | os.PathLike[str] | None) -> None:
+        self._address = address
+        # gRPC sends even loopback calls to the proxy that the environment names.
+        local = re.match(r"(localhost|127\.[\d.]+|0\.0\.0\.0|\[::1?\]):", self._address.lower())
+        options = [*_OPTIONS, ("grpc.enable_http_proxy", int(not local))]
+        trusted = find_authorities(ca_file) if scheme in ("https", "") else None
+        self._tls = scheme == "https" or trusted is not None
+        self.channel = (
+            grpc.secure_channel(self._address, grpc.ssl_channel_credentials(trusted), options)
+            if self._tls
+            else grpc.insecure_channel(self._address, options)
+        )
+        self.calls: dict[str, Any] = {
+            name: (self.channel.unary_stream if method.streams else self.channel.unary_unary)(
+                method.path, method.request.SerializeToString, method.response.FromString
+            )
+            for name, method in METHODS.items()
+        }
+
+    def error(self, failure: grpc.RpcError) -> MeshpollError:
         code, details = failure.code().name, failure.details() or ""
+        trailers: Any = failure.trailing_metadata() or ()
+        if OWN_ERROR in dict(trailers):
+            return error_for(code, details)
         if code == "UNAVAILABLE" and _DISTRUST.search(details):
             return RefusedError(
                 f"the certificate of the server at {self._address} is not trusted, has expired, or "
                 "is for another name. Give its issuer's with --ca-file or MESHPOLL_CA_FILE, and "
                 "use a name that it lists."
             )
-        if code in _PASSING and not details.startswith("the store failed"):
+        if code in _PASSING:
             scheme = "no TLS, start it with http://" if self._tls else "TLS, start it with https://"
             return UnavailableError(
                 f"no meshpoll server answers at {self._address}. Start one with `meshpoll serve`, "

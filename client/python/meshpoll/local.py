@@ -1,23 +1,18 @@
-"""`optimize`: a whole study in the calling process."""
+"""Studies in the calling process."""
 
 import os
 import warnings
 from concurrent.futures import Executor
 from contextlib import ExitStack, closing
 
-from meshpoll.embedded import MEMORY, Embedded
+from meshpoll import executors
+from meshpoll.client import Client, connect
+from meshpoll.embedded import MEMORY, Embedded, store_client
 from meshpoll.joining import join
-from meshpoll.outcomes import (
-    Outcome,
-    Simulate,
-    UnusableSimulatorError,
-    attempt,
-    check_simulate,
-    response_names,
-)
-from meshpoll.records import Point, Result
+from meshpoll.outcomes import Simulate, check_simulate, response_names
+from meshpoll.records import Result
 from meshpoll.spec_file import SpecSource, load_spec
-from meshpoll.study import checked_workers
+from meshpoll.study import MOST_WORKERS, checked_workers
 from meshpoll_proto.errors import InputError
 
 
@@ -37,11 +32,12 @@ def optimize(
         spec: A dict, or the path of a TOML or JSON file.
         simulate: Runs one replication, as `simulate(point, seed)`. An exception is a failed
             replication. If absent, the spec's `simulator` is run.
-        store: A file that keeps the study, so that the same call again resumes it. If absent, the
-            study lives in memory.
+        store: A file or a PostgreSQL URL that keeps the study, so that the same call again resumes
+            it. If absent, the study lives in memory.
         workers: How many replications to run at once, in threads. If absent, 1, or the number of
             the executor's workers.
-        executor: Runs the replications, such as a process pool for a simulator in pure Python.
+        executor: Runs the replications, such as a process pool for a simulator in pure Python, or
+            a Dask client.
         progress: Whether to show progress on standard error.
         update: Whether a stored study may take changes to its spec besides a larger budget.
 
@@ -53,7 +49,7 @@ def optimize(
     if simulate is None and executor is not None:
         raise InputError("an executor needs a simulate function. Give one, or use workers=.")
     if workers is None:
-        workers = getattr(executor, "_max_workers", os.cpu_count() or 1) if executor else 1
+        workers = min(executors.worker_count(executor), MOST_WORKERS) if executor else 1
     workers = checked_workers(workers)
 
     with ExitStack() as stack:
@@ -73,7 +69,9 @@ def optimize(
             stack.enter_context(showing_progress(study))
         if simulate is not None:
             names = response_names(file.spec)
-            simulators = [_through(executor, simulate, names) if executor else simulate] * workers
+            simulators = [
+                executors.through(executor, simulate, names) if executor else simulate
+            ] * workers
         study.crew().run(simulators)
         result = study.result()
     if result.state == "paused":
@@ -81,14 +79,9 @@ def optimize(
     return result
 
 
-def _through(executor: Executor, simulate: Simulate, names: list[str]) -> Simulate:
-    def submitted(point: Point, seed: int) -> Outcome:
-        try:
-            return executor.submit(attempt, simulate, point, seed, names).result()
-        except Exception as error:  # the simulator's own exceptions come back as failures
-            raise UnusableSimulatorError(
-                f"the executor cannot run the simulator: {error!r}. A process pool needs a "
-                "function that is defined at the top level of a module."
-            ) from error
+def open_store(store: str | os.PathLike[str]) -> Client:
+    """A client of the studies in a file or a PostgreSQL URL, as `connect` gives for a server.
 
-    return submitted
+    It creates the store if need be. If a server on this machine holds the file, calls go to that.
+    """
+    return store_client(os.fspath(store), connect, read_only=False, create=True)

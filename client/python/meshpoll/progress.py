@@ -14,7 +14,7 @@ from rich.table import Column
 from meshpoll.records import Progress, Result
 from meshpoll.study import Study
 from meshpoll.wording import best_so_far, duration
-from meshpoll_proto.errors import MeshpollError
+from meshpoll_proto.errors import MeshpollError, UnavailableError
 
 _LINE_SECONDS = 10
 
@@ -49,17 +49,23 @@ def showing_progress(study: Study) -> Iterator[None]:
             print(f"{study.name}: {_line(budget, result, progress)}", file=sys.stderr, flush=True)
 
     with bar if live else contextlib.nullcontext():
-        threading.Thread(target=_follow, args=[study, show], daemon=True).start()
+        threading.Thread(target=_follow, args=[study, show, lambda: over], daemon=True).start()
         try:
             yield
         finally:
             over = True
 
 
-def _follow(study: Study, show: Callable[[Result, Progress], None]) -> None:
+def _follow(
+    study: Study, show: Callable[[Result, Progress], None], is_over: Callable[[], bool]
+) -> None:
     with contextlib.suppress(MeshpollError):  # the workers report whatever ends the watch
-        for status in study.watch():
-            show(*status)
+        while not is_over():
+            with contextlib.suppress(UnavailableError):
+                for status in study.watch():
+                    show(*status)
+                return
+            time.sleep(1)
 
 
 def _line(budget: dict[str, float], result: Result, progress: Progress) -> str:

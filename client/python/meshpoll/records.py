@@ -93,6 +93,8 @@ class Result:
     switches: int
     guarantee: Guarantee | None
     measures: Measures | None
+    imported: int
+    retracted: int
 
     def to_dict(self) -> dict[str, Any]:
         """The result as JSON data. What is not known yet, such as an interval, is left out."""
@@ -107,6 +109,7 @@ class Progress:
     seconds_left: float | None
     first_failure: str
     warning: str
+    replication_seconds: float
 
 
 @dataclass(frozen=True)
@@ -120,10 +123,42 @@ class PointSummary:
 @dataclass(frozen=True)
 class LedgerEntry:
     point: Point
-    seed: int
+    seed: int | None  # None if it was imported without one
     responses: dict[str, float]
     failure: str | None
     stage: str
     worker: str
     task: str
     time: float
+    retracted: bool
+
+
+@dataclass(frozen=True)
+class ImportNote:
+    """A row that was a "duplicate", a "conflict" or a "failure", or lies "outside" the space."""
+
+    line: int
+    fate: str
+    reason: str
+
+
+@dataclass(frozen=True)
+class Imported:
+    """What became of a file's rows. `failures` and `outside` are among the `accepted`."""
+
+    accepted: int
+    duplicates: int
+    conflicts: int
+    failures: int
+    outside: int
+    retracted: int  # marked so in the file, and left out
+    notes: list[ImportNote]  # up to 1,000 of each fate
+    ignored_columns: list[str]
+
+
+@dataclass(frozen=True)
+class Retracted:
+    """The results that a call set aside or restored, and those that were so already."""
+
+    changed: int
+    unchanged: int

@@ -1,19 +1,41 @@
 """A handle on one study."""
 
+import os
 import time
 import uuid
 from collections.abc import Iterable, Iterator, Sequence
-from typing import Any
+from datetime import datetime
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
 
+from meshpoll.atomic import write_whole
 from meshpoll.decoding import Decoder
+from meshpoll.ledger import reading, writing
+from meshpoll.ledger.columns import Columns
 from meshpoll.outcomes import Outcome, Simulate, check_simulate, response_names, responses_of
-from meshpoll.records import LedgerEntry, PointSummary, Progress, Result, Task, Told
+from meshpoll.records import (
+    Imported,
+    LedgerEntry,
+    PointSummary,
+    Progress,
+    Result,
+    Retracted,
+    Task,
+    Told,
+)
+from meshpoll.shift import Shift
 from meshpoll.transport import Transport
 from meshpoll.worker import Crew, add_result, worker_name
 from meshpoll_proto.errors import InputError, UnavailableError
 from meshpoll_proto.plain import from_dict, to_dict
 from meshpoll_proto.v1 import optimizer_pb2 as pb
 from meshpoll_proto.v1.spec_pb2 import StudySpec
+
+if TYPE_CHECKING:
+    import pandas
+
+MOST_WORKERS = 4096
+_LONG_EDIT = 600  # seconds that the server may take over a million results
 
 
 def pages(transport: Transport, method: str, request: Any) -> Iterator[Any]:
@@ -96,9 +118,9 @@ class Study:
         self.crew().run([simulate] * checked_workers(workers))
         return self.result()
 
-    def crew(self) -> Crew:
+    def crew(self, shift: Shift | None = None) -> Crew:
         """The workers behind `work`, for a caller that wants to stop them itself."""
-        return Crew(self._transport, self._spec)
+        return Crew(self._transport, self._spec, shift or Shift())
 
     def result(self) -> Result:
         """The answer so far."""
@@ -133,7 +155,7 @@ class Study:
         self._transport.call("DeleteStudy", pb.DeleteStudyRequest(study=self.name))
 
     def points(self) -> Iterator[PointSummary]:
-        """Each point that the solver has asked for, oldest first."""
+        """Each point that was asked for or imported, oldest first."""
         for page in pages(self._transport, "ListPoints", pb.ListPointsRequest(study=self.name)):
             yield from map(self._decoder.point_summary, page.points)
 
@@ -141,6 +163,62 @@ class Study:
         """Each replication, in the order that they were told."""
         for page in pages(self._transport, "ListResults", pb.ListResultsRequest(study=self.name)):
             yield from map(self._decoder.ledger_entry, page.results)
+
+    def to_dataframe(self, *, retracted: bool = False) -> "pandas.DataFrame":
+        """The ledger, with the columns that `export` writes. It needs pandas."""
+        return writing.data_frame(Columns(self._spec), self.ledger(), retracted)
+
+    def export(
+        self, path: str | os.PathLike[str], *, format: str | None = None, retracted: bool = False
+    ) -> None:
+        """Write the ledger as "csv" or "jsonl"; by default, as the file's name suggests."""
+        write_whole(path, self.export_lines(writing.chosen_format(format, path), retracted))
+
+    def export_lines(self, format: str = "csv", retracted: bool = False) -> Iterator[str]:
+        """The same as a stream. With `retracted`, those results are there too, and marked."""
+        format = writing.chosen_format(format, None)
+        return writing.lines(Columns(self._spec), self.ledger(), format, retracted)
+
+    def import_results(
+        self,
+        path: str | os.PathLike[str],
+        *,
+        decimal: str | None = None,
+        encoding: str | None = None,
+    ) -> Imported:
+        """Add the runs in a CSV or JSON Lines file: all of them, or on an error none.
+
+        They cost no budget, and the same file again adds nothing. `decimal` ("." or ",") and
+        `encoding` are for a file that leaves them in doubt.
+        """
+        runs = reading.Runs()
+        try:
+            content, columns = reading.file_content(Path(path)), Columns(self._spec)
+            runs = reading.read_runs(content, columns, Path(path).name, decimal, encoding)
+            request = pb.ImportResultsRequest(study=self.name, results=runs.results)
+            return runs.report(self._transport.call("ImportResults", request, wait=_LONG_EDIT))
+        except InputError as error:
+            raise InputError(f"{path}: {runs.by_line(error)} Nothing was imported.") from None
+
+    def retract(
+        self,
+        *,
+        worker: str | None = None,
+        since: datetime | float | None = None,
+        until: datetime | float | None = None,
+        restore: bool = False,
+    ) -> Retracted:
+        """Set results aside, or with `restore` bring them back. A new search begins from the rest.
+
+        `worker` is a name, or the start of several followed by "*". Times are as in the ledger.
+        """
+        fields = {"study": self.name, "worker": worker, "restore": restore} | {
+            key: moment.timestamp() if isinstance(moment, datetime) else moment
+            for key, moment in (("since", since), ("until", until))
+        }
+        request = from_dict(pb.RetractResultsRequest, fields)
+        reply = self._transport.call("RetractResults", request, wait=_LONG_EDIT)
+        return Retracted(reply.changed, reply.unchanged)
 
     def _edit(self, method: str, request: Any) -> Result:
         return self._decoder.result(self._transport.call(method, request).result)
@@ -150,6 +228,12 @@ class Study:
 
 
 def checked_workers(workers: int) -> int:
-    if isinstance(workers, bool) or not isinstance(workers, int) or not 1 <= workers <= 4096:
-        raise InputError(f"workers is {workers!r}, but it must be a whole number from 1 to 4096.")
+    if (
+        isinstance(workers, bool)
+        or not isinstance(workers, int)
+        or not 1 <= workers <= MOST_WORKERS
+    ):
+        raise InputError(
+            f"workers is {workers!r}, but it must be a whole number from 1 to {MOST_WORKERS}."
+        )
     return workers

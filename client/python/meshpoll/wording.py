@@ -42,9 +42,12 @@ def describe(
     if limit and result.replications <= limit:  # a budget may be lowered afterwards
         spent = f"{result.replications:,} of {counted(limit, 'replication')}"
     refunded = f" ({result.refunded:,} of them refunded)" if result.refunded else ""
+    if result.retracted:
+        refunded = f", {result.retracted:,} retracted, {result.refunded:,} refunded"
+    imported = f" Besides, {result.imported:,} imported." * bool(result.imported)
     lines = [
         f"Study {spec['name']!r} is {state}.",
-        f"{spent} in {duration(progress.seconds)}, {result.failures:,} failed{refunded}.",
+        f"{spent} in {duration(progress.seconds)}, {result.failures:,} failed{refunded}.{imported}",
     ]
     lines += filter(None, [result.message, progress.warning])
     if progress.first_failure and progress.first_failure not in result.message:

@@ -14,6 +14,7 @@ from google.protobuf.message import Message
 
 from meshpoll.decoding import Decoder
 from meshpoll.outcomes import Failure, Simulate, attempt, response_names
+from meshpoll.shift import Shift
 from meshpoll.transport import Transport
 from meshpoll_proto.errors import MeshpollError, UnavailableError
 from meshpoll_proto.v1 import optimizer_pb2 as pb
@@ -21,9 +22,7 @@ from meshpoll_proto.v1.spec_pb2 import StudySpec
 
 _log = logging.getLogger("meshpoll.worker")
 
-_BATCH_SECONDS = (
-    0.25  # of simulating between two calls: a crash loses little, and calls cost little
-)
+_BATCH_SECONDS = 0.25  # of simulating between calls: a crash loses little, and calls cost little
 _LARGEST_BATCH = 2000  # replications
 _POLL_SECONDS = 1.0  # also the longest that an idle worker takes to stop
 _RETRY_SECONDS = 0.2
@@ -47,7 +46,8 @@ def add_result(
 class Crew:
     """Workers on one study that stop together."""
 
-    def __init__(self, transport: Transport, spec: StudySpec) -> None:
+    def __init__(self, transport: Transport, spec: StudySpec, shift: Shift) -> None:
+        self._shift = shift
         self._transport = transport
         self._study = spec.name
         self._decoder = Decoder(spec)
@@ -99,13 +99,20 @@ class Crew:
                 ask.worker, ask.request_id = name, uuid.uuid4().hex
                 ask.max_tasks = ask.max_total_replications = batch
                 ask.wait_seconds = 0 if request.results else _POLL_SECONDS
+                if leaving := not self._shift.fits_another():
+                    request.ClearField("ask")
                 if (reply := self._call("Tell", request)) is None:
                     break
                 self._held -= {result.task for result in request.results}.union(request.release)
                 request = pb.TellRequest(study=self._study)
                 if reply.tasks:
-                    batch = self._simulate(simulate, reply.tasks, request, batch)
-                elif reply.state == "finished" or (reply.state == "paused" and self._in_trouble()):
+                    with self._shift.working():
+                        batch = self._simulate(simulate, reply.tasks, request, batch)
+                elif (
+                    leaving
+                    or reply.state == "finished"
+                    or (reply.state == "paused" and self._in_trouble())
+                ):
                     break
         finally:
             if request.results or request.release:
@@ -119,21 +126,27 @@ class Crew:
         """Put results into the request, and release what is left. Returns the next batch's size."""
         unfinished = {task.id for task in tasks}
         self._held |= unfinished
-        began = time.monotonic()
+        began, slowest = time.monotonic(), 0.0
         try:
             for task in map(self._decoder.task, tasks):
                 for seed in task.seeds:
-                    overdue = request.results and time.monotonic() - began > 4 * _BATCH_SECONDS
-                    if overdue or self._stopping.is_set() or task.id not in self._held:
+                    start = time.monotonic()
+                    overdue = request.results and start - began > 4 * _BATCH_SECONDS
+                    unwanted = self._stopping.is_set() or task.id not in self._held
+                    if overdue or unwanted or not self._shift.fits_another():
                         break
                     outcome = attempt(simulate, task.point, seed, self._responses)
-                    if isinstance(outcome, Failure) and self._stopping.is_set():
+                    if not isinstance(outcome, Failure):
+                        slowest = max(slowest, time.monotonic() - start)
+                    elif self._stopping.is_set():
                         break  # stopping may be why it failed
                     add_result(request, task.id, seed, outcome)
                 else:
                     unfinished.remove(task.id)
         finally:
             request.release.extend(unfinished)
+            request.slowest_seconds = slowest
+            self._shift.saw(slowest)
         if all(result.HasField("failure") for result in request.results):
             return batch  # failing fast earns no larger batches
         rate = len(request.results) / max(time.monotonic() - began, 1e-9)

@@ -4,6 +4,7 @@ import math
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
 from itertools import islice
+from typing import Any
 
 from meshpoll_engine.sampling.samples import Samples, failed, mean
 from meshpoll_engine.space.variables import Point
@@ -17,6 +18,15 @@ class Summary:
     means: tuple[float, ...] = ()  # of each response
     variances: tuple[float, ...] = ()  # mean squared deviations, which cannot overflow as sums can
     site: int = 0  # its place among a surrogate's sites, counted from 1
+
+    def to_row(self) -> list[Any]:
+        """Plain data without the fields' names, as a long study has so many to save and load."""
+        return [self.point, self.successes, self.failures, self.means, self.variances, self.site]
+
+    @classmethod
+    def from_row(cls, row: Sequence[Any]) -> "Summary":
+        point, successes, failures, means, variances, site = row
+        return cls(tuple(point), successes, failures, tuple(means), tuple(variances), site)
 
     def pooled(self, samples: Samples) -> "Summary":
         if len(samples) == 1 and not self.successes and not math.isnan(samples[0, 0]):  # a shortcut

@@ -13,7 +13,7 @@ from meshpoll_engine.sampling.history import History
 from meshpoll_engine.sampling.limits import Limits
 from meshpoll_engine.sampling.samples import Request, Samples, Step, failed
 from meshpoll_engine.sampling.score import Score, objective_scores
-from meshpoll_engine.sampling.seeds import Seeds, replication_seeds
+from meshpoll_engine.sampling.seeds import NO_SEEDS, Seeds, replication_seeds
 from meshpoll_engine.space.variables import Point
 from meshpoll_engine.spec import Spec
 
@@ -64,7 +64,10 @@ class SamplerState:
 class Sampler:
     """Asking charges the budget and returns at once. Waiting is a separate step."""
 
-    def __init__(self, spec: Spec, history: History, state: SamplerState) -> None:
+    def __init__(
+        self, spec: Spec, history: History, state: SamplerState, taken: Seeds = NO_SEEDS
+    ) -> None:
+        """`taken` are seeds that were used outside the study, sorted. None is used again."""
         self.spec = spec
         self.history = history
         self.spent = state.spent
@@ -73,6 +76,7 @@ class Sampler:
         self.limit = 0  # what may be spent by the end of this step
         self._requests = state.trace.requests
         self._seeds = state.trace.seeds
+        self._taken = taken
         self._digest = state.trace.digest
         self._streak = Counter({failures.point: failures.count for failures in state.streak})
         self._outstanding = {
@@ -117,8 +121,15 @@ class Sampler:
         return self.score.of(self.history[point])
 
     def unused_seeds(self, count: int) -> Seeds:
-        self._seeds += count
-        return replication_seeds(self.spec.seed, self._seeds - count, count)
+        seeds = NO_SEEDS
+        while missing := count - len(seeds):
+            drawn = replication_seeds(self.spec.seed, self._seeds, missing)
+            self._seeds += missing
+            if not len(self._taken):
+                return drawn
+            nearest = self._taken.take(np.searchsorted(self._taken, drawn), mode="clip")
+            seeds = np.concatenate([seeds, drawn[nearest != drawn]])
+        return seeds
 
     def ask(self, point: Point, seeds: Seeds, stage: str) -> Request:
         assert 0 < len(seeds) <= self.left

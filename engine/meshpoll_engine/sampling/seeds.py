@@ -8,6 +8,8 @@ from numpy.typing import NDArray
 
 Seeds = NDArray[np.int32]
 
+NO_SEEDS: Seeds = np.empty(0, np.int32)
+
 _MASK = 2**31 - 1
 _BLOCK = 4096
 

@@ -9,6 +9,7 @@ from meshpoll_engine.space.variables import Choice, Numeric, Value, Variable, ex
 
 LARGEST_INTEGER = 2**53 - 1  # the protocol's doubles hold every integer up to here
 LARGEST_REAL = 1e300  # leaves room to subtract one bound from the other
+_LONGEST_CHOICE = 10_000  # characters
 _PLACEHOLDERS = ("seed", "point_file", "input_file", "spec_dir", "run_dir")
 
 
@@ -56,9 +57,14 @@ class VariableSpec:
                 raise SpecError(f"a choice has no {key}. Remove it, or change the type.")
         if not self.values:
             raise SpecError('a choice needs values. Add values = ["a", "b"].')
-        values = tuple(_label(value) for value in self.values)
+        values = tuple(label(value) for value in self.values)
         seen: set[Value] = set()
         for value in values:
+            if len(str(value)) > _LONGEST_CHOICE:
+                raise SpecError(
+                    f"the value {value!r:.40}... is longer than {_LONGEST_CHOICE:,} characters. "
+                    "Give a short name, and let the simulator look the rest up."
+                )
             if value in seen:
                 raise SpecError(f"values has {shown(value)} or its equal twice. Remove one.")
             seen.add(value)
@@ -160,7 +166,7 @@ def allowed_value(variable: Variable, key: str, value: Value | None) -> Value:
     return nearest
 
 
-def _label(value: object) -> Value:
+def label(value: object) -> Value:
     """A choice's value, with a whole number as an int."""
     if isinstance(value, str | bool):
         return value

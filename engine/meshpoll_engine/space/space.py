@@ -35,6 +35,7 @@ class Space:
         self.numeric = {i: v for i, v in enumerate(variables) if isinstance(v, Numeric)}
         self.choices = {i: v for i, v in enumerate(variables) if isinstance(v, Choice)}
         self.conditional = bool(conditions)
+        self.sometimes_inactive = {variables[index].name for index in conditions}
         self._rows = tuple(rows)
         needs = {
             index: [leaf.index for leaf in leaves(condition) if isinstance(leaf, Setting)]

@@ -406,8 +406,13 @@ class TellRequest(google.protobuf.message.Message):
     RESULTS_FIELD_NUMBER: builtins.int
     ASK_FIELD_NUMBER: builtins.int
     RELEASE_FIELD_NUMBER: builtins.int
+    SLOWEST_SECONDS_FIELD_NUMBER: builtins.int
     study: builtins.str
     """Required. The study's name."""
+    slowest_seconds: builtins.float
+    """How long the slowest successful one of these replications ran, if the worker knows. It shows in
+    Progress.replication_seconds.
+    """
     @property
     def results(self) -> google.protobuf.internal.containers.RepeatedCompositeFieldContainer[global___ReplicationResult]:
         """From any of the study's tasks, in any order."""
@@ -429,9 +434,10 @@ class TellRequest(google.protobuf.message.Message):
         results: collections.abc.Iterable[global___ReplicationResult] | None = ...,
         ask: global___AskRequest | None = ...,
         release: collections.abc.Iterable[builtins.str] | None = ...,
+        slowest_seconds: builtins.float = ...,
     ) -> None: ...
     def HasField(self, field_name: typing.Literal["ask", b"ask"]) -> builtins.bool: ...
-    def ClearField(self, field_name: typing.Literal["ask", b"ask", "release", b"release", "results", b"results", "study", b"study"]) -> None: ...
+    def ClearField(self, field_name: typing.Literal["ask", b"ask", "release", b"release", "results", b"results", "slowest_seconds", b"slowest_seconds", "study", b"study"]) -> None: ...
 
 global___TellRequest = TellRequest
 
@@ -612,7 +618,7 @@ global___ListPointsResponse = ListPointsResponse
 
 @typing.final
 class PointSummary(google.protobuf.message.Message):
-    """All of the ledger's results at one point."""
+    """The ledger's results at one point, without the retracted ones."""
 
     DESCRIPTOR: google.protobuf.descriptor.Descriptor
 
@@ -776,8 +782,9 @@ class LedgerEntry(google.protobuf.message.Message):
     WORKER_FIELD_NUMBER: builtins.int
     TASK_FIELD_NUMBER: builtins.int
     TIME_FIELD_NUMBER: builtins.int
+    RETRACTED_FIELD_NUMBER: builtins.int
     seed: builtins.int
-    """The replication's seed."""
+    """The replication's seed. Unset if it was imported without one."""
     failure: builtins.str
     """Set if it failed."""
     stage: builtins.str
@@ -785,9 +792,11 @@ class LedgerEntry(google.protobuf.message.Message):
     worker: builtins.str
     """The worker that held its task."""
     task: builtins.str
-    """The task's id."""
+    """The task's id. Empty if it was imported."""
     time: builtins.float
     """When it was told, in seconds since 1970 UTC."""
+    retracted: builtins.bool
+    """True if RetractResults has set it aside."""
     @property
     def point(self) -> google.protobuf.internal.containers.MessageMap[builtins.str, google.protobuf.struct_pb2.Value]:
         """Each active variable's value."""
@@ -800,16 +809,264 @@ class LedgerEntry(google.protobuf.message.Message):
         self,
         *,
         point: collections.abc.Mapping[builtins.str, google.protobuf.struct_pb2.Value] | None = ...,
-        seed: builtins.int = ...,
+        seed: builtins.int | None = ...,
         responses: collections.abc.Mapping[builtins.str, builtins.float] | None = ...,
         failure: builtins.str | None = ...,
         stage: builtins.str = ...,
         worker: builtins.str = ...,
         task: builtins.str = ...,
         time: builtins.float = ...,
+        retracted: builtins.bool = ...,
     ) -> None: ...
-    def HasField(self, field_name: typing.Literal["_failure", b"_failure", "failure", b"failure"]) -> builtins.bool: ...
-    def ClearField(self, field_name: typing.Literal["_failure", b"_failure", "failure", b"failure", "point", b"point", "responses", b"responses", "seed", b"seed", "stage", b"stage", "task", b"task", "time", b"time", "worker", b"worker"]) -> None: ...
+    def HasField(self, field_name: typing.Literal["_failure", b"_failure", "_seed", b"_seed", "failure", b"failure", "seed", b"seed"]) -> builtins.bool: ...
+    def ClearField(self, field_name: typing.Literal["_failure", b"_failure", "_seed", b"_seed", "failure", b"failure", "point", b"point", "responses", b"responses", "retracted", b"retracted", "seed", b"seed", "stage", b"stage", "task", b"task", "time", b"time", "worker", b"worker"]) -> None: ...
+    @typing.overload
     def WhichOneof(self, oneof_group: typing.Literal["_failure", b"_failure"]) -> typing.Literal["failure"] | None: ...
+    @typing.overload
+    def WhichOneof(self, oneof_group: typing.Literal["_seed", b"_seed"]) -> typing.Literal["seed"] | None: ...
 
 global___LedgerEntry = LedgerEntry
+
+@typing.final
+class ImportResultsRequest(google.protobuf.message.Message):
+    """See ImportResults."""
+
+    DESCRIPTOR: google.protobuf.descriptor.Descriptor
+
+    STUDY_FIELD_NUMBER: builtins.int
+    RESULTS_FIELD_NUMBER: builtins.int
+    study: builtins.str
+    """Required. The study's name."""
+    @property
+    def results(self) -> google.protobuf.internal.containers.RepeatedCompositeFieldContainer[global___EarlierResult]:
+        """They enter the ledger in this order."""
+
+    def __init__(
+        self,
+        *,
+        study: builtins.str = ...,
+        results: collections.abc.Iterable[global___EarlierResult] | None = ...,
+    ) -> None: ...
+    def ClearField(self, field_name: typing.Literal["results", b"results", "study", b"study"]) -> None: ...
+
+global___ImportResultsRequest = ImportResultsRequest
+
+@typing.final
+class EarlierResult(google.protobuf.message.Message):
+    """One replication that was run outside the study."""
+
+    DESCRIPTOR: google.protobuf.descriptor.Descriptor
+
+    @typing.final
+    class PointEntry(google.protobuf.message.Message):
+        DESCRIPTOR: google.protobuf.descriptor.Descriptor
+
+        KEY_FIELD_NUMBER: builtins.int
+        VALUE_FIELD_NUMBER: builtins.int
+        key: builtins.str
+        @property
+        def value(self) -> google.protobuf.struct_pb2.Value: ...
+        def __init__(
+            self,
+            *,
+            key: builtins.str = ...,
+            value: google.protobuf.struct_pb2.Value | None = ...,
+        ) -> None: ...
+        def HasField(self, field_name: typing.Literal["value", b"value"]) -> builtins.bool: ...
+        def ClearField(self, field_name: typing.Literal["key", b"key", "value", b"value"]) -> None: ...
+
+    @typing.final
+    class ResponsesEntry(google.protobuf.message.Message):
+        DESCRIPTOR: google.protobuf.descriptor.Descriptor
+
+        KEY_FIELD_NUMBER: builtins.int
+        VALUE_FIELD_NUMBER: builtins.int
+        key: builtins.str
+        value: builtins.float
+        def __init__(
+            self,
+            *,
+            key: builtins.str = ...,
+            value: builtins.float = ...,
+        ) -> None: ...
+        def ClearField(self, field_name: typing.Literal["key", b"key", "value", b"value"]) -> None: ...
+
+    POINT_FIELD_NUMBER: builtins.int
+    SEED_FIELD_NUMBER: builtins.int
+    RESPONSES_FIELD_NUMBER: builtins.int
+    FAILURE_FIELD_NUMBER: builtins.int
+    STAGE_FIELD_NUMBER: builtins.int
+    WORKER_FIELD_NUMBER: builtins.int
+    TIME_FIELD_NUMBER: builtins.int
+    seed: builtins.int
+    """From 0 to 2^31 - 1. The study never hands this seed out. Without seeds, the nth of a call's
+    equal results is a duplicate of the nth that an earlier call brought.
+    """
+    failure: builtins.str
+    """As in ReplicationResult."""
+    stage: builtins.str
+    """Kept with it. If empty, "import"."""
+    worker: builtins.str
+    """Kept with it. If empty, "import"."""
+    time: builtins.float
+    """When it was run, in seconds since 1970 UTC. If unset, now."""
+    @property
+    def point(self) -> google.protobuf.internal.containers.MessageMap[builtins.str, google.protobuf.struct_pb2.Value]:
+        """Required. Each variable's value; those of inactive variables are dropped. A point outside the
+        study's space is kept, and is used only if an update brings it inside.
+        """
+
+    @property
+    def responses(self) -> google.protobuf.internal.containers.ScalarMap[builtins.str, builtins.float]:
+        """As in ReplicationResult."""
+
+    def __init__(
+        self,
+        *,
+        point: collections.abc.Mapping[builtins.str, google.protobuf.struct_pb2.Value] | None = ...,
+        seed: builtins.int | None = ...,
+        responses: collections.abc.Mapping[builtins.str, builtins.float] | None = ...,
+        failure: builtins.str | None = ...,
+        stage: builtins.str = ...,
+        worker: builtins.str = ...,
+        time: builtins.float | None = ...,
+    ) -> None: ...
+    def HasField(self, field_name: typing.Literal["_failure", b"_failure", "_seed", b"_seed", "_time", b"_time", "failure", b"failure", "seed", b"seed", "time", b"time"]) -> builtins.bool: ...
+    def ClearField(self, field_name: typing.Literal["_failure", b"_failure", "_seed", b"_seed", "_time", b"_time", "failure", b"failure", "point", b"point", "responses", b"responses", "seed", b"seed", "stage", b"stage", "time", b"time", "worker", b"worker"]) -> None: ...
+    @typing.overload
+    def WhichOneof(self, oneof_group: typing.Literal["_failure", b"_failure"]) -> typing.Literal["failure"] | None: ...
+    @typing.overload
+    def WhichOneof(self, oneof_group: typing.Literal["_seed", b"_seed"]) -> typing.Literal["seed"] | None: ...
+    @typing.overload
+    def WhichOneof(self, oneof_group: typing.Literal["_time", b"_time"]) -> typing.Literal["time"] | None: ...
+
+global___EarlierResult = EarlierResult
+
+@typing.final
+class ImportResultsResponse(google.protobuf.message.Message):
+    """What became of the results. The first three counts add up to their number."""
+
+    DESCRIPTOR: google.protobuf.descriptor.Descriptor
+
+    ACCEPTED_FIELD_NUMBER: builtins.int
+    DUPLICATES_FIELD_NUMBER: builtins.int
+    CONFLICTS_FIELD_NUMBER: builtins.int
+    FAILURES_FIELD_NUMBER: builtins.int
+    OUTSIDE_FIELD_NUMBER: builtins.int
+    NOTES_FIELD_NUMBER: builtins.int
+    accepted: builtins.int
+    """New results."""
+    duplicates: builtins.int
+    """Results that the ledger already had."""
+    conflicts: builtins.int
+    """Results for whose point and seed the ledger has another value. The ledger's stays."""
+    failures: builtins.int
+    """The accepted ones that are failures."""
+    outside: builtins.int
+    """The accepted ones whose point is outside the study's space."""
+    @property
+    def notes(self) -> google.protobuf.internal.containers.RepeatedCompositeFieldContainer[global___ImportNote]:
+        """On each result that was not simply accepted, in order, up to 1,000 of each fate."""
+
+    def __init__(
+        self,
+        *,
+        accepted: builtins.int = ...,
+        duplicates: builtins.int = ...,
+        conflicts: builtins.int = ...,
+        failures: builtins.int = ...,
+        outside: builtins.int = ...,
+        notes: collections.abc.Iterable[global___ImportNote] | None = ...,
+    ) -> None: ...
+    def ClearField(self, field_name: typing.Literal["accepted", b"accepted", "conflicts", b"conflicts", "duplicates", b"duplicates", "failures", b"failures", "notes", b"notes", "outside", b"outside"]) -> None: ...
+
+global___ImportResultsResponse = ImportResultsResponse
+
+@typing.final
+class ImportNote(google.protobuf.message.Message):
+    """What became of one result."""
+
+    DESCRIPTOR: google.protobuf.descriptor.Descriptor
+
+    INDEX_FIELD_NUMBER: builtins.int
+    FATE_FIELD_NUMBER: builtins.int
+    REASON_FIELD_NUMBER: builtins.int
+    index: builtins.int
+    """Its place in the request's results, from 0."""
+    fate: builtins.str
+    """"duplicate", "conflict", "failure" or "outside"."""
+    reason: builtins.str
+    """Why it failed or is outside."""
+    def __init__(
+        self,
+        *,
+        index: builtins.int = ...,
+        fate: builtins.str = ...,
+        reason: builtins.str = ...,
+    ) -> None: ...
+    def ClearField(self, field_name: typing.Literal["fate", b"fate", "index", b"index", "reason", b"reason"]) -> None: ...
+
+global___ImportNote = ImportNote
+
+@typing.final
+class RetractResultsRequest(google.protobuf.message.Message):
+    """See RetractResults. It picks the results that meet all of worker, since and until, of which at
+    least one is required.
+    """
+
+    DESCRIPTOR: google.protobuf.descriptor.Descriptor
+
+    STUDY_FIELD_NUMBER: builtins.int
+    WORKER_FIELD_NUMBER: builtins.int
+    SINCE_FIELD_NUMBER: builtins.int
+    UNTIL_FIELD_NUMBER: builtins.int
+    RESTORE_FIELD_NUMBER: builtins.int
+    study: builtins.str
+    """Required. The study's name."""
+    worker: builtins.str
+    """A worker's name, or the start of several names followed by "*"."""
+    since: builtins.float
+    """Those told at or after this time, in seconds since 1970 UTC."""
+    until: builtins.float
+    """Those told before this time."""
+    restore: builtins.bool
+    """If true, the results count again, and are charged again."""
+    def __init__(
+        self,
+        *,
+        study: builtins.str = ...,
+        worker: builtins.str = ...,
+        since: builtins.float | None = ...,
+        until: builtins.float | None = ...,
+        restore: builtins.bool = ...,
+    ) -> None: ...
+    def HasField(self, field_name: typing.Literal["_since", b"_since", "_until", b"_until", "since", b"since", "until", b"until"]) -> builtins.bool: ...
+    def ClearField(self, field_name: typing.Literal["_since", b"_since", "_until", b"_until", "restore", b"restore", "since", b"since", "study", b"study", "until", b"until", "worker", b"worker"]) -> None: ...
+    @typing.overload
+    def WhichOneof(self, oneof_group: typing.Literal["_since", b"_since"]) -> typing.Literal["since"] | None: ...
+    @typing.overload
+    def WhichOneof(self, oneof_group: typing.Literal["_until", b"_until"]) -> typing.Literal["until"] | None: ...
+
+global___RetractResultsRequest = RetractResultsRequest
+
+@typing.final
+class RetractResultsResponse(google.protobuf.message.Message):
+    """What was picked."""
+
+    DESCRIPTOR: google.protobuf.descriptor.Descriptor
+
+    CHANGED_FIELD_NUMBER: builtins.int
+    UNCHANGED_FIELD_NUMBER: builtins.int
+    changed: builtins.int
+    """The results that this call set aside, or restored."""
+    unchanged: builtins.int
+    """Those that were so already."""
+    def __init__(
+        self,
+        *,
+        changed: builtins.int = ...,
+        unchanged: builtins.int = ...,
+    ) -> None: ...
+    def ClearField(self, field_name: typing.Literal["changed", b"changed", "unchanged", b"unchanged"]) -> None: ...
+
+global___RetractResultsResponse = RetractResultsResponse

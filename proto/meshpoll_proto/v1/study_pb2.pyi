@@ -84,6 +84,8 @@ class Result(google.protobuf.message.Message):
     SWITCHES_FIELD_NUMBER: builtins.int
     GUARANTEE_FIELD_NUMBER: builtins.int
     MEASURES_FIELD_NUMBER: builtins.int
+    IMPORTED_FIELD_NUMBER: builtins.int
+    RETRACTED_FIELD_NUMBER: builtins.int
     state: builtins.str
     """"running", "paused" or "finished"."""
     stop_reason: builtins.str
@@ -97,9 +99,13 @@ class Result(google.protobuf.message.Message):
     message: builtins.str
     """What a person should know, such as the first error of the failures that paused the study."""
     refunded: builtins.int
-    """The failed replications that were given back to the budget when they paused the study."""
+    """The replications given back to the budget: failures that paused the study, and retracted ones."""
     switches: builtins.int
     """How often a selection procedure went back to a point after waiting for others' samples."""
+    imported: builtins.int
+    """The results that ImportResults has added. They count neither in replications nor in failures."""
+    retracted: builtins.int
+    """The results that RetractResults has set aside."""
     @property
     def best(self) -> global___Recommendation:
         """The recommended point. Unset until a replication has succeeded, and with several objectives."""
@@ -145,9 +151,11 @@ class Result(google.protobuf.message.Message):
         switches: builtins.int = ...,
         guarantee: global___Guarantee | None = ...,
         measures: global___Measures | None = ...,
+        imported: builtins.int = ...,
+        retracted: builtins.int = ...,
     ) -> None: ...
     def HasField(self, field_name: typing.Literal["best", b"best", "gain", b"gain", "guarantee", b"guarantee", "measures", b"measures"]) -> builtins.bool: ...
-    def ClearField(self, field_name: typing.Literal["best", b"best", "failures", b"failures", "front", b"front", "gain", b"gain", "guarantee", b"guarantee", "measures", b"measures", "message", b"message", "refunded", b"refunded", "replications", b"replications", "start", b"start", "state", b"state", "stop_reason", b"stop_reason", "switches", b"switches"]) -> None: ...
+    def ClearField(self, field_name: typing.Literal["best", b"best", "failures", b"failures", "front", b"front", "gain", b"gain", "guarantee", b"guarantee", "imported", b"imported", "measures", b"measures", "message", b"message", "refunded", b"refunded", "replications", b"replications", "retracted", b"retracted", "start", b"start", "state", b"state", "stop_reason", b"stop_reason", "switches", b"switches"]) -> None: ...
 
 global___Result = Result
 
@@ -426,6 +434,7 @@ class Progress(google.protobuf.message.Message):
     SECONDS_LEFT_FIELD_NUMBER: builtins.int
     FIRST_FAILURE_FIELD_NUMBER: builtins.int
     WARNING_FIELD_NUMBER: builtins.int
+    REPLICATION_SECONDS_FIELD_NUMBER: builtins.int
     stage: builtins.str
     """The solver step that last asked for replications, such as "poll/first-stage"."""
     iterations: builtins.int
@@ -438,6 +447,8 @@ class Progress(google.protobuf.message.Message):
     """The error of the study's first failed replication, if any."""
     warning: builtins.str
     """Names a worker that fails while others succeed, and so gets hardly any tasks."""
+    replication_seconds: builtins.float
+    """About how long the slowest of the latest replications ran. 0 until a worker has reported one."""
     def __init__(
         self,
         *,
@@ -447,9 +458,10 @@ class Progress(google.protobuf.message.Message):
         seconds_left: builtins.float | None = ...,
         first_failure: builtins.str = ...,
         warning: builtins.str = ...,
+        replication_seconds: builtins.float = ...,
     ) -> None: ...
     def HasField(self, field_name: typing.Literal["_seconds_left", b"_seconds_left", "seconds_left", b"seconds_left"]) -> builtins.bool: ...
-    def ClearField(self, field_name: typing.Literal["_seconds_left", b"_seconds_left", "first_failure", b"first_failure", "iterations", b"iterations", "seconds", b"seconds", "seconds_left", b"seconds_left", "stage", b"stage", "warning", b"warning"]) -> None: ...
+    def ClearField(self, field_name: typing.Literal["_seconds_left", b"_seconds_left", "first_failure", b"first_failure", "iterations", b"iterations", "replication_seconds", b"replication_seconds", "seconds", b"seconds", "seconds_left", b"seconds_left", "stage", b"stage", "warning", b"warning"]) -> None: ...
     def WhichOneof(self, oneof_group: typing.Literal["_seconds_left", b"_seconds_left"]) -> typing.Literal["seconds_left"] | None: ...
 
 global___Progress = Progress

@@ -11,10 +11,10 @@ from grpc_health.v1 import health, health_pb2, health_pb2_grpc
 from grpc_reflection.v1alpha import reflection
 
 from meshpoll_proto.errors import MeshpollError, UnauthenticatedError
-from meshpoll_proto.methods import LONGEST_MESSAGE, METHODS, SERVICE_NAME, Method
+from meshpoll_proto.methods import LONGEST_MESSAGE, METHODS, OWN_ERROR, SERVICE_NAME, Method
+from meshpoll_server.dispatch import Dispatcher
 from meshpoll_server.fronts.access import Access
 from meshpoll_server.fronts.faults import reported
-from meshpoll_server.service import Service
 
 Context = grpc.aio.ServicerContext[Any, Any]
 
@@ -26,14 +26,17 @@ _OPTIONS = (
     # Clients may ping as often as this through a long simulation.
     ("grpc.http2.min_ping_interval_without_data_ms", 500),
     ("grpc.keepalive_permit_without_calls", 1),
+    # gRPC would cancel some of a thousand calls that come at once.
+    ("grpc.server.max_pending_requests", 20_000),
+    ("grpc.server.max_pending_requests_hard_limit", 30_000),
 )
 
 
 @asynccontextmanager
-async def serving(service: Service, access: Access, port: int) -> AsyncIterator[str]:
+async def serving(dispatcher: Dispatcher, access: Access, port: int) -> AsyncIterator[str]:
     """Listen for as long as the block lasts. Yields the address; port 0 takes a free one."""
     server = grpc.aio.server(options=_OPTIONS, interceptors=[_Gate(access)] if access.token else [])
-    handlers = {name: _handler(method, service) for name, method in METHODS.items()}
+    handlers = {name: _handler(method, dispatcher) for name, method in METHODS.items()}
     server.add_generic_rpc_handlers([grpc.method_handlers_generic_handler(SERVICE_NAME, handlers)])
     checks = health.aio.HealthServicer()
     health_pb2_grpc.add_HealthServicer_to_server(checks, server)
@@ -48,13 +51,19 @@ async def serving(service: Service, access: Access, port: int) -> AsyncIterator[
             port = server.add_insecure_port(access.address(port))
     except RuntimeError:
         raise access.cannot_listen(port, "--port") from None
+
+    async def show_health() -> None:
+        states = health_pb2.HealthCheckResponse
+        await checks.set(SERVICE_NAME, states.SERVING if dispatcher.seated else states.NOT_SERVING)
+
+    dispatcher.on_change.append(show_health)
+    await show_health()
     await server.start()
-    await checks.set(SERVICE_NAME, health_pb2.HealthCheckResponse.SERVING)
     try:
         yield access.address(port)
     finally:
         await checks.enter_graceful_shutdown()
-        service.stop_waiting()
+        dispatcher.stop_waiting()
         await server.stop(_GRACE_SECONDS)
 
 
@@ -80,19 +89,16 @@ async def _turn_away(error: MeshpollError, _: object, context: Context) -> NoRet
     await _abort(context, error)
 
 
-def _handler(method: Method, service: Service) -> "grpc.RpcMethodHandler[Any, Any]":
-    call: Callable[[Message], Any] = getattr(service, method.handler)
-
+def _handler(method: Method, dispatcher: Dispatcher) -> "grpc.RpcMethodHandler[Any, Any]":
     async def unary(request: Message, context: Context) -> Message:
         try:
-            reply: Awaitable[Message] = call(request)
-            return await reply
+            return await dispatcher.call(method, request)
         except Exception as error:
             await _abort(context, reported(method, error))
 
     async def stream(request: Message, context: Context) -> AsyncIterator[Message]:
         try:
-            async for reply in call(request):
+            async for reply in dispatcher.stream(method, request):
                 yield reply
         except Exception as error:
             await _abort(context, reported(method, error))
@@ -105,4 +111,4 @@ def _handler(method: Method, service: Service) -> "grpc.RpcMethodHandler[Any, An
 
 async def _abort(context: Context, error: MeshpollError) -> NoReturn:
     text = str(error).encode()[:_LONGEST_ERROR].decode(errors="ignore")
-    await context.abort(grpc.StatusCode[error.code], text)
+    await context.abort(grpc.StatusCode[error.code], text, ((OWN_ERROR, "1"),))

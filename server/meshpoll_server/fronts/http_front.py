@@ -15,10 +15,11 @@ from starlette.types import Receive, Scope, Send
 
 from meshpoll_proto.errors import MeshpollError
 from meshpoll_proto.methods import LONGEST_MESSAGE, METHODS, SERVICE_NAME, Method
+from meshpoll_server.dispatch import Dispatcher
+from meshpoll_server.fronts import metrics
 from meshpoll_server.fronts.access import Access
 from meshpoll_server.fronts.faults import reported
 from meshpoll_server.fronts.json_form import read_request, write_reply
-from meshpoll_server.service import Service
 
 T = TypeVar("T")
 
@@ -53,10 +54,10 @@ class _Server(uvicorn.Server):
 
 
 @asynccontextmanager
-async def serving(service: Service, access: Access, port: int) -> AsyncIterator[str]:
+async def serving(dispatcher: Dispatcher, access: Access, port: int) -> AsyncIterator[str]:
     """Listen for as long as the block lasts. Yields the URL; port 0 takes a free one."""
     config = uvicorn.Config(
-        _Application(service, access),
+        _Application(dispatcher, access),
         interface="asgi3",
         lifespan="off",
         ws="none",
@@ -75,7 +76,7 @@ async def serving(service: Service, access: Access, port: int) -> AsyncIterator[
         try:
             yield f"{access.scheme}://{access.address(listener.getsockname()[1])}"
         finally:
-            service.stop_waiting()
+            dispatcher.stop_waiting()
             server.should_exit = True
             await running
 
@@ -92,17 +93,16 @@ def _listener(access: Access, port: int) -> socket.socket:
 
 
 class _Application:
-    def __init__(self, service: Service, access: Access) -> None:
-        self._service = service
+    def __init__(self, dispatcher: Dispatcher, access: Access) -> None:
+        self._dispatcher = dispatcher
+        self._metrics = metrics.Metrics(dispatcher)
         self._access = access
 
     async def __call__(self, scope: Scope, receive: Receive, send: Send) -> None:
         request = Request(scope, receive)
         try:
             self._check_caller(request)
-            method = _method(request)
-            reply = await _unless_gone(self._answer(method, await _body(request)), receive)
-            response = Response(reply, media_type="application/json")
+            response = await self._response(request)
         except ClientDisconnect:
             return
         except MeshpollError as error:
@@ -111,6 +111,13 @@ class _Application:
             content = {"code": error.code.lower(), "message": message}
             response = JSONResponse(content, status, _HEADERS.get(status))
         await response(scope, receive, send)
+
+    async def _response(self, request: Request) -> Response:
+        if request.scope["path"] == "/metrics" and request.method == "GET":
+            return Response(await self._metrics.text(), media_type=metrics.CONTENT_TYPE)
+        method = _method(request)
+        reply = await _unless_gone(self._answer(method, await _body(request)), request.receive)
+        return Response(reply, media_type="application/json")
 
     def _check_caller(self, request: Request) -> None:
         """Host stops a page that points its own name at this machine, and Origin any other page."""
@@ -140,8 +147,8 @@ class _Application:
         try:
             request = await _sized(len(body), read_request, method.request, body)
             name = getattr(request, "study", None)
-            spec = await self._service.spec(name) if name else None
-            reply = await getattr(self._service, method.handler)(request)
+            spec = await self._dispatcher.service.spec(name) if name else None
+            reply = await self._dispatcher.call(method, request)
             return await _sized(reply.ByteSize(), write_reply, reply, spec)
         except Exception as error:
             raise reported(method, error) from None

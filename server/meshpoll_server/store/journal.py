@@ -1,14 +1,13 @@
 """The event loop's way into the store: ordered writes, many to one commit."""
 
 import asyncio
-import sqlite3
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
 from functools import partial
-from typing import ParamSpec, TypeVar
+from typing import Concatenate, ParamSpec, TypeVar
 
 from meshpoll_proto.errors import UnavailableError
-from meshpoll_server.store.sqlite import Store
+from meshpoll_server.store.queries import Store
 
 P = ParamSpec("P")
 T = TypeVar("T")
@@ -23,14 +22,23 @@ class Journal:
 
     def __init__(self, store: Store) -> None:
         self.store = store
-        self._thread = ThreadPoolExecutor(1, thread_name_prefix="meshpoll-store")
+        self.commits = 0
+        self._writing = ThreadPoolExecutor(1, thread_name_prefix="meshpoll-store")
+        self._reading = ThreadPoolExecutor(1, thread_name_prefix="meshpoll-reader")
+        self._reader: Store | None = None
         self._pending: list[Callable[[], object]] = []
+        self._last_words: dict[Callable[[], None], None] = {}
         self._made = 0
         self._committed = 0
         self._committing: asyncio.Task[None] | None = None
 
     def write(self, change: Callable[P, object], *args: P.args, **kwargs: P.kwargs) -> None:
         self._pending.append(partial(change, *args, **kwargs))
+        self._made += 1
+
+    def write_last(self, writer: Callable[[], None]) -> None:
+        """Have `writer` make its writes as the next commit begins; once, however often named."""
+        self._last_words[writer] = None
         self._made += 1
 
     async def flush(self) -> None:
@@ -47,32 +55,58 @@ class Journal:
     async def call(self, method: Callable[P, T], *args: P.args, **kwargs: P.kwargs) -> T:
         """Call one of the store's methods, after every write made so far."""
         await self.flush()
-        return await self._run(partial(method, *args, **kwargs))
+        return await self._run(self._writing, partial(method, *args, **kwargs))
+
+    async def read(
+        self, method: Callable[Concatenate[Store, P], T], *args: P.args, **kwargs: P.kwargs
+    ) -> T:
+        """The same for a long read, on a connection of its own so that it holds up no commit."""
+
+        def reading() -> T:
+            if self._reader is None:
+                database = self.store.database
+                self._reader = Store(database.reader()) if database.durable else self.store
+            return method(self._reader, *args, **kwargs)
+
+        await self.flush()
+        return await self._run(self._reading, reading)
+
+    async def is_lost(self) -> bool:
+        return await self._run(self._writing, self.store.database.is_lost)
 
     async def close(self) -> None:
         try:
             await self.flush()
         finally:
-            self._thread.shutdown()
-            self.store.close()
+            self._reading.shutdown()
+            self._writing.shutdown()
+            for store in filter(None, [self._reader, self.store]):
+                store.database.close()
 
     async def _commit(self) -> None:
-        batch, self._pending = self._pending, []
+        while self._last_words:
+            self._last_words.popitem()[0]()
+        batch, self._pending, made = self._pending, [], self._made
         try:
-            await self._run(partial(self.store.transaction, batch))
-            self._committed += len(batch)
+            await self._run(self._writing, partial(self.store.transaction, batch))
+            self._committed = made
+            self.commits += 1
         except Exception:
             self._pending[:0] = batch
             raise
         finally:
             self._committing = None
 
-    async def _run(self, work: Callable[[], T]) -> T:
+    async def _run(self, thread: ThreadPoolExecutor, work: Callable[[], T]) -> T:
         try:
-            if not self.store.durable:  # nothing to wait for, so not worth a change of thread
+            if not self.store.database.durable:  # nothing to wait for: not worth another thread
                 return work()
-            return await asyncio.get_running_loop().run_in_executor(self._thread, work)
-        except sqlite3.Error as error:
-            raise UnavailableError(
-                f"the store failed: {error}. Check its disk. No acknowledged result is lost."
-            ) from error
+            try:
+                running = asyncio.get_running_loop().run_in_executor(thread, work)
+            except RuntimeError:
+                raise UnavailableError("the store has been closed.") from None
+            return await running
+        except Exception as error:
+            if explained := self.store.database.explained(error):
+                raise explained from error
+            raise

@@ -2,6 +2,8 @@
 
 from typing import NamedTuple
 
+IMPORT_REQUEST = -1  # the request of a task that stands for imported results
+
 
 class StudyRecord(NamedTuple):
     id: int
@@ -25,7 +27,7 @@ class TaskRecord(NamedTuple):
 class ResultRecord(NamedTuple):
     position: int  # in the ledger
     point: int
-    seed: int
+    seed: int  # below 0 for one imported without a seed
     task: int
     responses: bytes  # little-endian doubles in the spec's order, all NaN for a failure
     failure: str | None
@@ -40,8 +42,9 @@ class LedgerRow(NamedTuple):
     failure: str | None
     stage: str
     worker: str
-    task: int
+    task: int | None  # none if it was imported
     time: float
+    retracted: int
 
 
 class PointRow(NamedTuple):
@@ -49,3 +52,18 @@ class PointRow(NamedTuple):
     point: str  # JSON
     successes: bytes  # the responses of the successful replications, end to end
     failures: int
+
+
+class Selection(NamedTuple):
+    """Some of a ledger's results."""
+
+    last: int  # position
+    since: float
+    until: float
+    worker: str
+    is_prefix: bool  # of the workers' names
+
+
+class Tally(NamedTuple):
+    results: int
+    charged: int  # the successes among them that the study ran itself

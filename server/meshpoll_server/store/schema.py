@@ -1,17 +1,15 @@
-"""The store's format, and the migrations that bring an older file up to it."""
+"""The store's format, and the migrations that bring an older one up to it."""
 
-import sqlite3
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 
-from meshpoll_proto.errors import InputError, RefusedError
+from meshpoll_proto.errors import RefusedError
 
-APPLICATION_ID = 0x4D504F4C  # "MPOL"
-
-# Script n takes a file from format n to n + 1. Add scripts; never edit a released one.
+# Script n takes a store from format n to n + 1. Add scripts; never edit a released one.
+# Each database has its own words for those in braces.
 MIGRATIONS: Sequence[str] = (
     """
     CREATE TABLE studies (
-        id INTEGER PRIMARY KEY AUTOINCREMENT,
+        id {new_id},
         name TEXT NOT NULL UNIQUE,
         spec TEXT NOT NULL,
         status TEXT NOT NULL
@@ -26,45 +24,46 @@ MIGRATIONS: Sequence[str] = (
     );
     CREATE TABLE summaries (
         study INTEGER NOT NULL REFERENCES studies ON DELETE CASCADE,
-        point TEXT NOT NULL,
+        place INTEGER NOT NULL,
         summary TEXT NOT NULL,
-        UNIQUE (study, point)
+        PRIMARY KEY (study, place)
     );
     CREATE TABLE points (
         study INTEGER NOT NULL REFERENCES studies ON DELETE CASCADE,
         id INTEGER NOT NULL,
         point TEXT NOT NULL,
         PRIMARY KEY (study, id)
-    ) WITHOUT ROWID;
+    ) {clustered};
     CREATE TABLE tasks (
         study INTEGER NOT NULL REFERENCES studies ON DELETE CASCADE,
-        number INTEGER NOT NULL,
-        request INTEGER NOT NULL,
+        number BIGINT NOT NULL,
+        request BIGINT NOT NULL,
         point INTEGER NOT NULL,
-        seeds BLOB NOT NULL,
+        seeds {bytes} NOT NULL,
         stage TEXT NOT NULL,
         worker TEXT NOT NULL,
         request_id TEXT NOT NULL,
         state TEXT NOT NULL,
         PRIMARY KEY (study, number)
-    );
+    ) {clustered};
     CREATE INDEX tasks_by_request ON tasks (study, request);
     CREATE TABLE results (
         study INTEGER NOT NULL REFERENCES studies ON DELETE CASCADE,
-        position INTEGER NOT NULL,
+        position BIGINT NOT NULL,
         point INTEGER NOT NULL,
-        seed INTEGER NOT NULL,
-        task INTEGER NOT NULL,
-        responses BLOB NOT NULL,
+        seed BIGINT NOT NULL,
+        task BIGINT NOT NULL,
+        responses {bytes} NOT NULL,
         failure TEXT,
-        time REAL NOT NULL,
+        time DOUBLE PRECISION NOT NULL,
+        retracted SMALLINT NOT NULL DEFAULT 0,
         PRIMARY KEY (study, position)
-    ) WITHOUT ROWID;
+    ) {clustered};
     CREATE UNIQUE INDEX results_once ON results (study, point, seed);
     CREATE TABLE events (
         study INTEGER NOT NULL REFERENCES studies ON DELETE CASCADE,
-        position INTEGER NOT NULL,
-        time REAL NOT NULL,
+        position BIGINT NOT NULL,
+        time DOUBLE PRECISION NOT NULL,
         kind TEXT NOT NULL,
         detail TEXT NOT NULL
     );
@@ -72,23 +71,17 @@ MIGRATIONS: Sequence[str] = (
 )
 
 
-def format_version(connection: sqlite3.Connection, name: str) -> int:
-    """The file's format, 0 for an empty file. Refuses a foreign or newer one, untouched."""
-    (application,) = connection.execute("PRAGMA application_id").fetchone()
-    (version,) = connection.execute("PRAGMA user_version").fetchone()
-    (tables,) = connection.execute("SELECT count(*) FROM sqlite_master").fetchone()
-    if application != APPLICATION_ID and (application or version or tables):
-        raise InputError(f"{name} is another program's database. Name another store.")
+def is_current(version: int, store: object) -> bool:
+    """Refuses a format that is newer than this release."""
     if version > len(MIGRATIONS):
         raise RefusedError(
-            f"{name} has store format {version}, and this meshpoll reads up to "
+            f"{store} has store format {version}, and this meshpoll reads up to "
             f"{len(MIGRATIONS)}. Upgrade meshpoll."
         )
-    return int(version)
+    return version == len(MIGRATIONS)
 
 
-def migrate(connection: sqlite3.Connection, version: int) -> None:
-    """Each script commits with its version number, so a crash leaves a whole format."""
+def missing_scripts(version: int, **words: str) -> Iterator[tuple[int, str]]:
+    """Each with the format that it reaches. Commit the two together, so a crash leaves a whole."""
     for reached, script in enumerate(MIGRATIONS[version:], start=version + 1):
-        stamp = f"PRAGMA application_id = {APPLICATION_ID}; PRAGMA user_version = {reached};"
-        connection.executescript(f"BEGIN IMMEDIATE; {script}; {stamp} COMMIT;")
+        yield reached, script.format(**words)

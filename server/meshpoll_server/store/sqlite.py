@@ -1,148 +1,220 @@
-"""All of the server's SQL. One thread at a time may use a store."""
+"""A store in an SQLite file, or in memory."""
 
-import json
+import socket
 import sqlite3
-from collections.abc import Callable, Iterable, Sequence
-from contextlib import ExitStack
+from collections.abc import Iterator, Sequence
+from contextlib import AbstractContextManager, ExitStack, closing, contextmanager, nullcontext
+from pathlib import Path
+from typing import Any
 
-from meshpoll_server.store.records import LedgerRow, PointRow, ResultRecord, StudyRecord, TaskRecord
+from filelock import FileLock, Timeout
 
-_TASK = "SELECT number, request, point, seeds, stage, worker, request_id, state FROM tasks"
+from meshpoll_proto.errors import InputError, MeshpollError, RefusedError, UnavailableError
+from meshpoll_server.store import schema
+from meshpoll_server.store.database import StoreInUseError
+from meshpoll_server.store.mounts import is_on_network
 
-_STUDIES = "SELECT studies.*, front FROM studies LEFT JOIN fronts ON study = id"
+MEMORY = ":memory:"
+APPLICATION_ID = 0x4D504F4C  # "MPOL"
+
+_LOCK_PATIENCE = 1.0  # seconds; outlasts a command that holds the store for one call
+_WORDS = {
+    "new_id": "INTEGER PRIMARY KEY AUTOINCREMENT",
+    "bytes": "BLOB",
+    "clustered": "WITHOUT ROWID",
+}
 
 
-class Store:
-    def __init__(self, connection: sqlite3.Connection, cleanup: ExitStack, durable: bool) -> None:
-        self.durable = durable
-        self._db = connection
-        self._cleanup = cleanup
+class Sqlite:
+    def __init__(self, target: str) -> None:
+        self.durable = target != MEMORY
+        self.cleanup = ExitStack()  # for what must outlive the connection
+        self.connection = sqlite3.connect(target, 30, isolation_level=None, check_same_thread=False)
+        self.connection.execute("PRAGMA foreign_keys = ON")
+        self._target = target
+
+    def execute(self, query: str, values: Sequence[object] = ()) -> list[Any]:
+        return self.connection.execute(query, values).fetchall()
+
+    def transaction(self) -> AbstractContextManager[object]:
+        self.connection.execute("BEGIN IMMEDIATE")
+        return self.connection
+
+    def reader(self) -> "Sqlite":
+        reader = Sqlite(self._target)
+        reader.execute("PRAGMA query_only = ON")
+        return reader
+
+    def explained(self, error: Exception) -> MeshpollError | None:
+        if not isinstance(error, sqlite3.Error):
+            return None
+        if _shows_damage(error):
+            return _damaged(self._target)
+        return UnavailableError(
+            f"the store failed: {error}. Free some room on its disk, or mend it, and the work "
+            "goes on. No acknowledged result is lost."
+        )
+
+    def is_lost(self) -> bool:
+        return False
 
     def close(self) -> None:
-        self._db.close()
-        self._cleanup.close()
+        self.connection.close()
+        self.cleanup.close()
 
-    def transaction(self, writes: Iterable[Callable[[], object]]) -> None:
-        self._db.execute("BEGIN IMMEDIATE")
-        with self._db:
-            for write in writes:
-                write()
+    def version(self, name: str) -> int:
+        """The format, 0 for an empty file. Refuses a foreign file, untouched."""
+        [(application,)] = self.execute("PRAGMA application_id")
+        [(version,)] = self.execute("PRAGMA user_version")
+        [(tables,)] = self.execute("SELECT count(*) FROM sqlite_master")
+        if application != APPLICATION_ID and (application or version or tables):
+            raise InputError(f"{name} is another program's database. Name another store.")
+        return int(version)
 
-    # Studies
+    def migrate(self, version: int) -> None:
+        for reached, script in schema.missing_scripts(version, **_WORDS):
+            stamp = f"PRAGMA application_id = {APPLICATION_ID}; PRAGMA user_version = {reached};"
+            self.connection.executescript(f"BEGIN IMMEDIATE; {script}; {stamp} COMMIT;")
 
-    def add_study(self, name: str, spec: str, status: str) -> StudyRecord:
-        cursor = self._db.execute(
-            "INSERT INTO studies VALUES (NULL, ?, ?, ?)", (name, spec, status)
-        )
-        assert cursor.lastrowid is not None
-        return StudyRecord(cursor.lastrowid, name, spec, status)
 
-    def study(self, name: str) -> StudyRecord | None:
-        row = self._db.execute(f"{_STUDIES} WHERE name = ?", (name,)).fetchone()
-        return StudyRecord(*row) if row else None
+class InMemory:
+    shared = False
 
-    def studies(self, after: int, limit: int) -> list[StudyRecord]:
-        query = f"{_STUDIES} WHERE id > ? ORDER BY id LIMIT ?"
-        return [StudyRecord(*row) for row in self._db.execute(query, (after, limit))]
+    def __str__(self) -> str:
+        return MEMORY
 
-    def set_spec(self, study: int, spec: str) -> None:
-        self._db.execute("UPDATE studies SET spec = ? WHERE id = ?", (spec, study))
+    def open(self, *, create: bool = True, read_only: bool = False) -> Sqlite:
+        database = Sqlite(MEMORY)
+        database.migrate(0)
+        return database
 
-    def set_status(self, study: int, status: str) -> None:
-        self._db.execute("UPDATE studies SET status = ? WHERE id = ?", (status, study))
+    def has_writer(self) -> bool:
+        return True
 
-    def set_front(self, study: int, front: str) -> None:
-        self._db.execute("INSERT OR REPLACE INTO fronts VALUES (?, ?)", (study, front))
+    def announced(self, address: str) -> AbstractContextManager[object]:
+        return nullcontext()
 
-    def delete_study(self, study: int) -> None:
-        self._db.execute("DELETE FROM studies WHERE id = ?", (study,))
+    def running_server(self) -> None:
+        return None
 
-    def add_event(self, study: int, position: int, time: float, kind: str, detail: str) -> None:
-        row = (study, position, time, kind, detail)
-        self._db.execute("INSERT INTO events VALUES (?, ?, ?, ?, ?)", row)
 
-    # The solver's state
+class StoreFile:
+    shared = False
 
-    def set_checkpoint(self, study: int, checkpoint: str, summaries: list[tuple[str, str]]) -> None:
-        self._db.execute("REPLACE INTO checkpoints VALUES (?, ?)", (study, checkpoint))
-        self._db.executemany(
-            "INSERT INTO summaries VALUES (?, ?, ?) "
-            "ON CONFLICT (study, point) DO UPDATE SET summary = excluded.summary",
-            [(study, *summary) for summary in summaries],
-        )
+    def __init__(self, name: str) -> None:
+        self._name = name
+        self._path = Path(name).expanduser().resolve()
+        self._lock = f"{self._path}.lock"
+        self._address = Path(f"{self._path}.address")
 
-    def checkpoint(self, study: int) -> tuple[str | None, list[str]]:
-        """The checkpoint, if there is one, and its summaries in the order they were first saved."""
-        query = "SELECT checkpoint FROM checkpoints WHERE study = ?"
-        row = self._db.execute(query, (study,)).fetchone()
-        query = "SELECT summary FROM summaries WHERE study = ? ORDER BY rowid"
-        return row[0] if row else None, [text for (text,) in self._db.execute(query, (study,))]
+    def __str__(self) -> str:
+        return self._name
 
-    def clear_checkpoint(self, study: int) -> None:
-        self._db.execute("DELETE FROM checkpoints WHERE study = ?", (study,))
-        self._db.execute("DELETE FROM summaries WHERE study = ?", (study,))
+    def open(self, *, create: bool = True, read_only: bool = False) -> Sqlite:
+        self._check_path(create)
+        try:
+            with ExitStack() as held, ExitStack() as on_error:
+                if not read_only:
+                    held.enter_context(FileLock(self._lock, _LOCK_PATIENCE, thread_local=False))
+                    self._address.unlink(missing_ok=True)
+                database = on_error.enter_context(closing(Sqlite(str(self._path))))
+                version = database.version(self._name)
+                if not schema.is_current(version, self) and read_only:
+                    return self.open()  # only a writer can bring it up to date
+                for pragma in ["query_only = ON"] if read_only else self._journal():
+                    database.execute(f"PRAGMA {pragma}")
+                database.migrate(version)
+                on_error.pop_all()
+                database.cleanup = held.pop_all()
+                return database
+        except Timeout:
+            address = self.running_server()
+            join = f"Join it with `meshpoll work SPEC --server {address}`, stop it"
+            raise StoreInUseError(
+                f"another meshpoll is using the store {self}. {join if address else 'Stop it'}, "
+                "or name another store."
+            ) from None
+        except NotImplementedError:
+            raise InputError(
+                f"the file system of the store {self} has no locks, so two servers could spoil "
+                "it. Put it on a local disk, or use PostgreSQL."
+            ) from None
+        except (sqlite3.Error, OSError) as error:
+            if _shows_damage(error):
+                raise _damaged(self._name) from None
+            raise InputError(
+                f"cannot open the store {self}: {error}. Check the path and the room on its "
+                "disk, or name another store."
+            ) from None
 
-    # Points and tasks
+    def back_up(self, target: Path) -> None:
+        """Copy the store as it is at one moment, checking each page. A server may be writing."""
+        if target.exists():
+            raise InputError(f"{target} exists. Name a new file for the copy, or remove it.")
+        partial = target.with_name(f"{target.name}.partial")
+        with closing(self.open(create=False, read_only=True)) as source:
+            try:
+                partial.unlink(missing_ok=True)
+                with closing(sqlite3.connect(partial)) as copy:
+                    source.connection.backup(copy)
+                    copy.execute("PRAGMA journal_mode = DELETE")  # one file, fit for any disk
+                    if copy.execute("PRAGMA quick_check(1)").fetchone() != ("ok",):
+                        raise _damaged(self._name)
+                partial.rename(target)
+            except (sqlite3.Error, OSError) as error:
+                if _shows_damage(error):
+                    raise _damaged(self._name) from None
+                raise RefusedError(
+                    f"cannot write {target}: {error}. Check its folder and the room on its disk."
+                ) from None
+            finally:
+                if partial.is_file():
+                    partial.unlink()
 
-    def add_point(self, study: int, id: int, point: str) -> None:
-        self._db.execute("INSERT INTO points VALUES (?, ?, ?)", (study, id, point))
+    def has_writer(self) -> bool:
+        """One that starts meanwhile outwaits this look."""
+        try:
+            with FileLock(self._lock, timeout=0):
+                return False
+        except (OSError, NotImplementedError):  # a timeout, or a lock that is not ours to try
+            return True
 
-    def point_ids(self, study: int) -> dict[str, int]:
-        return dict(self._db.execute("SELECT point, id FROM points WHERE study = ?", (study,)))
+    @contextmanager
+    def announced(self, address: str) -> Iterator[None]:
+        self._address.write_text(f"{address}\n{socket.gethostname()}\n", "utf-8")
+        try:
+            yield
+        finally:
+            self._address.unlink(missing_ok=True)
 
-    def add_tasks(self, study: int, tasks: Sequence[TaskRecord]) -> None:
-        rows = [(study, *task) for task in tasks]
-        self._db.executemany("INSERT INTO tasks VALUES (?, ?, ?, ?, ?, ?, ?, ?, ?)", rows)
+    def running_server(self) -> str | None:
+        """On a network file system the address may be another machine's, and no use here."""
+        try:
+            address, machine = self._address.read_text("utf-8").splitlines()
+        except (OSError, ValueError):
+            return None
+        return address if machine == socket.gethostname() else None
 
-    def end_task(self, study: int, number: int, state: str) -> None:
-        query = "UPDATE tasks SET state = ? WHERE study = ? AND number = ?"
-        self._db.execute(query, (state, study, number))
+    def _check_path(self, create: bool) -> None:
+        if self._path.is_dir():
+            raise InputError(f"the store {self} is a folder. Name a file, such as meshpoll.db.")
+        if not create and not self._path.exists():
+            raise InputError(f"there is no store at {self}. Give --store PATH or --server ADDRESS.")
+        if not self._path.parent.is_dir():
+            raise InputError(f"the store's folder {self._path.parent} does not exist. Create it.")
 
-    def task(self, study: int, number: int) -> TaskRecord | None:
-        row = self._db.execute(
-            f"{_TASK} WHERE study = ? AND number = ?", (study, number)
-        ).fetchone()
-        return TaskRecord(*row) if row else None
+    def _journal(self) -> list[str]:
+        """WAL needs memory that all readers share, which machines cannot."""
+        mode = "TRUNCATE" if is_on_network(self._path) else "WAL"
+        return [f"journal_mode = {mode}", "synchronous = FULL"]
 
-    def tasks_of_request(self, study: int, request: int) -> list[TaskRecord]:
-        query = f"{_TASK} INDEXED BY tasks_by_request WHERE study = ? AND request = ?"
-        return sorted(TaskRecord(*row) for row in self._db.execute(query, (study, request)))
 
-    # The ledger
+def _shows_damage(error: Exception) -> bool:
+    return getattr(error, "sqlite_errorname", "").startswith("SQLITE_CORRUPT")
 
-    def add_results(self, study: int, results: Sequence[ResultRecord]) -> None:
-        query = f"INSERT INTO results VALUES ({study:d}, ?, ?, ?, ?, ?, ?, ?)"
-        self._db.executemany(query, results)
 
-    def responses(self, study: int, point: int, seeds: Sequence[int]) -> dict[int, bytes]:
-        """What the ledger has for these seeds of a point."""
-        query = """
-            SELECT seed, responses FROM results INDEXED BY results_once
-            WHERE study = ? AND point = ? AND seed IN (SELECT value FROM json_each(?))
-        """
-        return dict(self._db.execute(query, (study, point, json.dumps(seeds))))
-
-    def ledger(self, study: int, after: int, limit: int) -> list[LedgerRow]:
-        query = """
-            SELECT r.position, p.point, r.seed, r.responses, r.failure, t.stage, t.worker,
-                r.task, r.time
-            FROM results r
-            CROSS JOIN points p ON p.study = r.study AND p.id = r.point
-            CROSS JOIN tasks t ON t.study = r.study AND t.number = r.task
-            WHERE r.study = ? AND r.position > ? ORDER BY r.position LIMIT ?
-        """
-        return [LedgerRow(*row) for row in self._db.execute(query, (study, after, limit))]
-
-    def points(self, study: int, after: int, limit: int) -> list[PointRow]:
-        """Points with their results in the order of their seeds, which no race can change."""
-        points = "SELECT id, point FROM points WHERE study = ? AND id > ? ORDER BY id LIMIT ?"
-        results = """
-            SELECT responses, failure FROM results INDEXED BY results_once
-            WHERE study = ? AND point = ? ORDER BY seed
-        """
-        rows = []
-        for id, point in self._db.execute(points, (study, after, limit)).fetchall():
-            told = self._db.execute(results, (study, id)).fetchall()
-            successes = [responses for responses, failure in told if failure is None]
-            rows.append(PointRow(id, point, b"".join(successes), len(told) - len(successes)))
-        return rows
+def _damaged(name: str) -> RefusedError:
+    return RefusedError(
+        f"the store {name} is damaged. Keep a copy of it and of any -wal file beside it. Then go "
+        "back to a backup, or save what is whole with `sqlite3 OLD .recover | sqlite3 NEW`."
+    )

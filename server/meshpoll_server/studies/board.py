@@ -44,23 +44,27 @@ class Board:
         self.requests: dict[int, OpenRequest] = {}
         self.tasks: dict[int, Task] = {}  # of open requests, whether still leased or not
         self.leases: OrderedDict[int, Task] = OrderedDict()  # the first to expire comes first
+        self.untold = 0  # in the open requests; whoever enters a result counts it down
         self._answers: dict[str, list[Task]] = {}  # by the id of the Ask that leased them
         self._free: deque[tuple[OpenRequest, deque[int]]] = deque()
 
     def post(self, source: OpenRequest, leased: Iterable[Task] = ()) -> None:
         """Open a request. After a restart it may have results and leases already."""
         self.requests[source.request.number] = source
+        self.untold += source.untold
         for task in leased:
             self.lease(task)
         held = {seed for number in source.tasks for seed in self.tasks[number].seeds}
         seeds = source.request.seeds.tolist()
         self._offer(source, [s for s in seeds if s not in held and s not in source.told])
 
-    def complete(self, numbers: Iterable[int]) -> bool:
-        return not any(self.requests[number].untold for number in numbers)
+    def complete(self, numbers: Sequence[int]) -> bool:
+        # The last is told last, as a rule, so this seldom looks further.
+        return not any(self.requests[number].untold for number in reversed(numbers))
 
     def close(self, number: int) -> OpenRequest:
         source = self.requests.pop(number)
+        self.untold -= source.untold
         for task in source.tasks:
             self._end_lease(self.tasks.pop(task))
         return source
@@ -68,9 +72,6 @@ class Board:
     def withdraw(self) -> list[OpenRequest]:
         self._free.clear()
         return [self.close(number) for number in list(self.requests)]
-
-    def untold(self) -> int:
-        return sum(source.untold for source in self.requests.values())
 
     def take(self, most: int) -> tuple[OpenRequest, list[int]] | None:
         """The next free seeds of one request. The caller leases them."""

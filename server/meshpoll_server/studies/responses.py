@@ -9,7 +9,7 @@ import numpy as np
 from meshpoll_engine.sampling.samples import LARGEST_RESPONSE, Samples
 from meshpoll_proto.errors import InputError
 from meshpoll_proto.methods import LONGEST_FAILURE
-from meshpoll_proto.v1.optimizer_pb2 import ReplicationResult
+from meshpoll_proto.v1.optimizer_pb2 import EarlierResult, ReplicationResult
 
 
 class ResponseFormat:
@@ -18,16 +18,21 @@ class ResponseFormat:
         self._doubles = struct.Struct(f"<{len(names)}d")
         self.failed = self._doubles.pack(*[math.nan] * len(names))
 
-    def pack(self, result: ReplicationResult) -> tuple[bytes, str | None]:
+    def pack(
+        self, result: ReplicationResult | EarlierResult, index: int = 0
+    ) -> tuple[bytes, str | None]:
         """The packed responses, and why the replication failed if it did."""
         if result.HasField("failure"):
             return self.failed, result.failure[:LONGEST_FAILURE] or "no reason was given"
         told, values, failure = result.responses, [], None
         for name in self.names:
             if (value := told.get(name)) is None:
+                which = f"results[{index}]"
+                if isinstance(result, ReplicationResult):
+                    which = f"the result for seed {result.seed} of task {result.task}"
                 raise InputError(
-                    f"the result for seed {result.seed} of task {result.task} lacks the response "
-                    f"{name!r}; it has {sorted(told)[:20]}. Tell every response, or a failure."
+                    f"{which} lacks the response {name!r}; it has {sorted(told)[:20]}. "
+                    "Tell every response, or a failure."
                 )
             if not abs(value) <= LARGEST_RESPONSE:
                 failure = failure or f"{name} is {value}, not a number within ±{LARGEST_RESPONSE}"

@@ -2,29 +2,35 @@
 
 import asyncio
 import json
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
+
+import numpy as np
 
 from meshpoll_engine.optimizer import Optimizer, Update
-from meshpoll_engine.plain import from_plain, to_plain
 from meshpoll_engine.sampling.history import Summary
 from meshpoll_engine.sampling.sampler import SamplerState
 from meshpoll_engine.sampling.samples import Samples
+from meshpoll_engine.sampling.seeds import Seeds
 from meshpoll_engine.space.variables import Point
 from meshpoll_proto.errors import UnavailableError
 from meshpoll_server.log import log
-from meshpoll_server.store.records import PointRow
+from meshpoll_server.store.queries import Store
+from meshpoll_server.store.records import IMPORT_REQUEST, PointRow
 from meshpoll_server.studies.work import Work
 
 _PAGE = 1000  # points
+
+_Saved = tuple[str, list[tuple[int, str]]]  # a checkpoint, and summaries with their places
 
 
 class Solver:
     """Its caller makes one call at a time."""
 
-    def __init__(self, work: Work, optimizer: Optimizer) -> None:
+    def __init__(self, work: Work, optimizer: Optimizer, saved: Iterable[Summary] = ()) -> None:
         self.optimizer = optimizer
         self._work = work
         self._waiting: tuple[int, ...] = ()
+        self._places = {summary.point: place for place, summary in enumerate(saved)}
 
     @classmethod
     async def load(cls, work: Work) -> "Solver":
@@ -53,18 +59,16 @@ class Solver:
     async def advance(self) -> Update:
         """Give the optimizer the samples that it waits for, and post what it asks for next."""
         work = self._work
-        update = await self._step()
-        for request in update.requests:
-            work.post(request)
-            work.status.stage = request.stage
+        update, saved = await self._step()
+        if update.requests:
+            work.post(update.requests)
+            work.status.stage = update.requests[-1].stage
         work.status.trace, work.status.report = update.trace, update.report
         if update.checkpoint is not None:
             if work.status.start_warm:
                 work.journal.write(work.journal.store.clear_checkpoint, work.id)
                 work.status.start_warm = False
-            summaries = [(json.dumps(s.point), json.dumps(to_plain(s))) for s in update.summaries]
-            checkpoint = json.dumps(update.checkpoint)
-            work.journal.write(work.journal.store.set_checkpoint, work.id, checkpoint, summaries)
+            work.journal.write(work.journal.store.set_checkpoint, work.id, *saved)
         work.save()
         return update
 
@@ -79,30 +83,40 @@ class Solver:
         self.optimizer.interrupt(work.status.issued, partial)
         self._waiting = ()
 
-    async def _step(self) -> Update:
+    async def _step(self) -> tuple[Update, _Saved]:
         samples = {}
         for number in self._waiting:
             source = self._work.board.close(number)
             packed = b"".join(map(source.told.__getitem__, source.request.seeds.tolist()))
             samples[number] = self._work.format.samples(packed)
-        update = await asyncio.to_thread(self.optimizer.advance, samples)
+        update, saved = await asyncio.to_thread(self._advanced, samples)
         self._waiting = update.waiting
-        return update
+        return update, saved
+
+    def _advanced(self, samples: dict[int, Samples]) -> tuple[Update, _Saved]:
+        update, places = self.optimizer.advance(samples), self._places
+        summaries = [
+            (places.setdefault(summary.point, len(places)), json.dumps(summary.to_row()))
+            for summary in update.summaries
+        ]
+        return update, (json.dumps(update.checkpoint), summaries)
 
     @classmethod
     async def _replayed(cls, work: Work) -> "Solver | None":
         """Run the checkpoint's step again on the ledger, up to the last request that it made."""
-        checkpoint, summaries = await work.journal.call(work.journal.store.checkpoint, work.id)
+        checkpoint, summaries = await work.journal.read(Store.checkpoint, work.id)
+        taken = await _imported_seeds(work)
 
-        def restored() -> Optimizer:
-            history = (from_plain(Summary, json.loads(text)) for text in summaries)
-            return Optimizer(work.spec, json.loads(checkpoint or "null"), history)
+        def restored() -> Solver:
+            history = [*map(Summary.from_row, json.loads(f"[{','.join(summaries)}]"))]
+            optimizer = Optimizer(work.spec, json.loads(checkpoint or "null"), history, taken)
+            return cls(work, optimizer, history)
 
-        solver = cls(work, await asyncio.to_thread(restored))
+        solver = await asyncio.to_thread(restored)
         if checkpoint is None or work.status.report.finished:
             return solver  # no step was under way
         while solver.ready:
-            update = await solver._step()
+            update, _ = await solver._step()
             if update.checkpoint is not None or update.trace.requests > work.status.trace.requests:
                 break
             for request in update.requests:
@@ -118,7 +132,7 @@ class Solver:
     async def _warm(cls, work: Work) -> "Solver":
         status, spec = work.status, work.spec
         rows: list[PointRow] = []
-        while page := await work.journal.call(work.journal.store.points, work.id, len(rows), _PAGE):
+        while page := await work.journal.read(Store.points, work.id, len(rows), _PAGE):
             rows += page
 
         def ledger() -> Iterator[tuple[Point, Samples]]:
@@ -135,7 +149,13 @@ class Solver:
         sampler = SamplerState(
             status.trace, status.issued - refunded, refunded, status.report.switches
         )
-        optimizer = await asyncio.to_thread(Optimizer.warm, spec, ledger(), sampler)
+        taken = await _imported_seeds(work)
+        optimizer = await asyncio.to_thread(Optimizer.warm, spec, ledger(), sampler, taken)
         status.start_warm = True
         work.note("warm start", status.notice)
         return cls(work, optimizer)
+
+
+async def _imported_seeds(work: Work) -> Seeds:
+    tasks = await work.journal.call(work.journal.store.tasks_of_request, work.id, IMPORT_REQUEST)
+    return np.unique(np.frombuffer(b"".join(task.seeds for task in tasks), "<i4"))

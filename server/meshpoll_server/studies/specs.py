@@ -71,7 +71,8 @@ def check_update(stored: Spec, given: Spec) -> None:
         if before != after:
             raise RefusedError(
                 f"the {what} of study {stored.name!r} cannot change from {before} to {after}, "
-                "because its results depend on that. Give the new spec another name."
+                "because its results depend on that. Give the new spec another name. To keep "
+                "the results, export them, add any columns that it needs, and import them there."
             )
 
 

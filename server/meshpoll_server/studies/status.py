@@ -22,9 +22,13 @@ class Status:
     issued: int = 0  # distinct replications handed out
     told: int = 0
     failures: int = 0
+    imported: int = 0
+    retracted: int = 0
+    expired: int = 0  # leases
     first_failure: str = ""
     streak_failure: str = ""  # the first failure since the last success
     seconds: float = 0.0
+    replication_seconds: float = 0.0  # the slowest, fading as quicker ones come
     stage: str = ""
     trace: Trace = field(default_factory=Trace)
     report: Report = field(default_factory=Report)
@@ -46,6 +50,10 @@ class Status:
     @property
     def charged(self) -> int:
         return self.told - self.report.refunded
+
+    @property
+    def ledger_size(self) -> int:
+        return self.told + self.imported
 
     def task_id(self, number: int) -> str:
         return f"{self.token}-{number}"

@@ -5,15 +5,15 @@ import contextlib
 import math
 from collections import Counter
 from collections.abc import AsyncIterator, Iterator, Sequence
-from dataclasses import replace
 
+from meshpoll_engine.optimizer import Report
 from meshpoll_engine.spec import Spec
 from meshpoll_proto.errors import NotFoundError, RefusedError, UnavailableError
 from meshpoll_proto.v1 import optimizer_pb2 as pb
 from meshpoll_server.log import log
 from meshpoll_server.store.journal import Journal
 from meshpoll_server.store.records import StudyRecord
-from meshpoll_server.studies import specs
+from meshpoll_server.studies import importing, retracting, specs
 from meshpoll_server.studies.board import Task
 from meshpoll_server.studies.solver import Solver
 from meshpoll_server.studies.status import Status
@@ -21,6 +21,7 @@ from meshpoll_server.studies.work import Clock, Work
 
 _SETTLE_SECONDS = 2.0  # how long a call that will not wait for work still waits for the solver
 _IDLE_SECONDS = 1.0  # of a silence with no task out, this much counts as running
+_FADING = 0.99  # of the slowest replication's time, at each tell
 _FEWEST_AT_TIME_UP = 6  # confirming replications
 
 
@@ -78,6 +79,9 @@ class Study:
     async def tell(self, request: pb.TellRequest) -> Counter[str]:
         await self.load()
         counts = await self.work.tell(request.results)
+        if 0 < request.slowest_seconds < math.inf:
+            faded = _FADING * self.status.replication_seconds
+            self.status.replication_seconds = max(request.slowest_seconds, faded)
         await self._contact(worked=counts["accepted"] > 0)
         self.release([self.status.task_number(id) or 0 for id in request.release])
         self._kick()
@@ -113,7 +117,8 @@ class Study:
             if not (difference := specs.difference(old, spec)):
                 return
             specs.check_update(old, spec)
-            if new_search := specs.changes_the_search(old, spec):
+            amended = self.status.start_warm and self.status.state == "finished"
+            if new_search := specs.changes_the_search(old, spec) or amended:
                 self._require_room_to_search(spec)
             self.work.spec, self.spec_message = spec, specs.spec_message(spec)
             self._journal.write(
@@ -121,16 +126,7 @@ class Study:
             )
             self.work.note("spec updated", difference)
             if new_search:
-                self._abandon_search()
-                self.status.report = replace(
-                    self.status.report,
-                    start=(),
-                    answer=None,
-                    front=None,
-                    guarantee=None,
-                    ending="",
-                    finished=False,
-                )
+                self._search_anew()
             elif self._solver:
                 self._solver.optimizer.extend(spec)
                 if not spec.budget.covers(old.budget):
@@ -140,6 +136,30 @@ class Study:
                 self._set_state("running")
             self.work.save()
         await self.load()
+
+    async def import_results(self, results: Sequence[pb.EarlierResult]) -> pb.ImportResultsResponse:
+        work = self.work
+        async with self._solver_stopped():
+            rows = await asyncio.to_thread(importing.checked, work, results)
+            async with work.adding:
+                if self._solver is None:
+                    await work.open()
+                new, reply = await importing.sifted(work, rows)
+                if new:
+                    if self.status.state != "finished" and self.status.report.ending:
+                        self._require_room_to_search(self.spec, ", or wait until it has finished")
+                    importing.enter(work, new)
+                    self._ledger_amended(confirmation_stands=True)
+        await self.load()
+        return reply
+
+    async def retract_results(self, request: pb.RetractResultsRequest) -> pb.RetractResultsResponse:
+        async with self._solver_stopped():
+            changed, unchanged = await retracting.retract(self.work, request)
+            if changed.results:
+                self._ledger_amended(confirmation_stands=not changed.charged)
+        await self.load()
+        return pb.RetractResultsResponse(changed=changed.results, unchanged=unchanged)
 
     async def delete(self) -> None:
         async with self._solving:
@@ -235,18 +255,39 @@ class Study:
             advice = "No result is lost: resuming begins a new search from them."
             self._set_state("paused", "error", f"The solver failed with {error!r}. {advice}")
 
-    def _require_room_to_search(self, spec: Spec) -> None:
+    def _has_room_to_search(self, spec: Spec) -> bool:
         """A new search drops the old answer, so it must have the means to find another."""
         budget, spent = spec.budget, self.status.issued - self.status.report.refunded
         share = 1 - budget.confirm
-        if spent >= share * budget.limit or self.status.seconds >= share * (
-            budget.seconds or math.inf
-        ):
+        in_time = self.status.seconds < share * (budget.seconds or math.inf)
+        return spent < share * budget.limit and in_time
+
+    def _require_room_to_search(self, spec: Spec, or_else: str = "") -> None:
+        if not self._has_room_to_search(spec):
             raise RefusedError(
-                f"study {spec.name!r} has used {spent} replications and "
+                f"study {spec.name!r} has used {self.status.charged} replications and "
                 f"{self.status.seconds:.0f} s, which leaves too little for the new search that "
-                "this change needs. Raise the budget along with it."
+                f"this change needs. Raise the budget along with it{or_else}."
             )
+
+    def _ledger_amended(self, confirmation_stands: bool) -> None:
+        """A confirmed answer is kept where it still holds and there is no budget for another."""
+        confirmed = self.status.state == "finished" and not self.spec.deterministic
+        if confirmed and confirmation_stands and not self._has_room_to_search(self.spec):
+            self.status.start_warm = True
+            self.status.message = (
+                "The ledger has changed since this answer. To search with it, raise the budget."
+            )
+        else:
+            self._search_anew()
+            if self.status.state == "finished":
+                self._set_state("running")
+        self.work.save()
+
+    def _search_anew(self) -> None:
+        self._abandon_search()
+        old = self.status.report
+        self.status.report = Report(refunded=old.refunded, switches=old.switches)
 
     def _abandon_search(self) -> None:
         self._solver = None

@@ -12,12 +12,13 @@ import numpy as np
 
 from meshpoll_engine.plain import to_plain
 from meshpoll_engine.sampling.samples import Request
+from meshpoll_engine.space.variables import Point
 from meshpoll_engine.spec import Spec
 from meshpoll_proto.errors import InputError
 from meshpoll_proto.v1 import optimizer_pb2 as pb
 from meshpoll_server.log import log
 from meshpoll_server.store.journal import Journal
-from meshpoll_server.store.records import ResultRecord, TaskRecord
+from meshpoll_server.store.records import IMPORT_REQUEST, ResultRecord, TaskRecord
 from meshpoll_server.studies.board import DEATHS_TO_FAIL, Board, OpenRequest, Task
 from meshpoll_server.studies.responses import ResponseFormat
 from meshpoll_server.studies.roster import Roster
@@ -38,6 +39,7 @@ class _Target:
     worker: str
     seeds: Collection[int]
     told: dict[int, bytes]
+    request: int
 
 
 class Work:
@@ -54,12 +56,13 @@ class Work:
         self._store = journal.store
         self._clock = clock
         self._started = started  # when the server did
-        self._point_ids: dict[str, int] = {}
+        self.point_ids: dict[str, int] = {}  # while the study has a solver
         self._saved_front = status.report.front
-        self._telling_late = asyncio.Lock()
+        # Held while the ledger is read in order to add to it, outside the open requests.
+        self.adding = asyncio.Lock()
 
     def save(self) -> None:
-        self.journal.write(self._store.set_status, self.id, self.status.to_json())
+        self.journal.write_last(self._write_status)
         if (front := self.status.report.front) is not self._saved_front:
             self._saved_front = front
             self.journal.write(self._store.set_front, self.id, json.dumps(to_plain(front)))
@@ -67,30 +70,36 @@ class Work:
     def note(self, kind: str, detail: str = "") -> None:
         """Record an event at its place in the ledger."""
         self.journal.write(
-            self._store.add_event, self.id, self.status.told, time.time(), kind, detail
+            self._store.add_event, self.id, self.status.ledger_size, time.time(), kind, detail
         )
         log.info(kind, study=self.spec.name, **({"detail": detail} if detail else {}))
 
     async def open(self) -> None:
-        self._point_ids = await self.journal.call(self._store.point_ids, self.id)
+        self.point_ids = await self.journal.call(self._store.point_ids, self.id)
 
     def shut(self) -> None:
         self.board.withdraw()
-        self._point_ids = {}
+        self.point_ids = {}
 
-    def post(self, request: Request) -> None:
-        point = json.dumps(self.spec.space.named(request.point), sort_keys=True)
-        if point not in self._point_ids:
-            self._point_ids[point] = len(self._point_ids) + 1
-            self.journal.write(self._store.add_point, self.id, self._point_ids[point], point)
-        self.board.post(OpenRequest(request, self._point_ids[point]))
+    def post(self, requests: Sequence[Request]) -> None:
+        ids = self.number_points([point_text(self.spec, request.point) for request in requests])
+        for request, id in zip(requests, ids, strict=True):
+            self.board.post(OpenRequest(request, id))
+
+    def number_points(self, points: Sequence[str]) -> list[int]:
+        """Their ids. Those that are new are written."""
+        ids = self.point_ids
+        new = [(ids.setdefault(p, len(ids) + 1), p) for p in points if p not in ids]
+        if new:
+            self.journal.write(self._store.add_points, self.id, new)
+        return [ids[point] for point in points]
 
     async def repost(self, request: Request) -> bool:
         """Open a request from before a restart, or say that the store knows no such request."""
-        point = json.dumps(self.spec.space.named(request.point), sort_keys=True)
-        if point not in self._point_ids:
+        point = point_text(self.spec, request.point)
+        if point not in self.point_ids:
             return False
-        source = OpenRequest(request, self._point_ids[point], ledger_size=self.status.told)
+        source = OpenRequest(request, self.point_ids[point], ledger_size=self.status.told)
         seeds = request.seeds.tolist()
         source.told = await self.journal.call(
             self._store.responses, self.id, source.point_id, seeds
@@ -112,7 +121,7 @@ class Work:
 
     def lease(self, ask: pb.AskRequest, workers: int) -> Sequence[Task]:
         """New tasks for one of so many workers."""
-        share = math.ceil(self.board.untold() / max(workers, self.spec.parallelism))
+        share = math.ceil(self.board.untold / max(workers, self.spec.parallelism))
         total = ask.max_total_replications or _MOST_TOTAL
         if ask.max_total_replications and not ask.max_replications:
             total = min(total, share)
@@ -170,6 +179,8 @@ class Work:
         any_expired = False
         for task in self.board.expired(self._clock()):
             any_expired = True
+            self.status.expired += 1
+            self.save()
             self.board.free(task, died=True)
             self.journal.write(self._store.end_task, self.id, task.number, "expired")
             log.warning("lease expired", study=self.spec.name, worker=task.worker)
@@ -182,7 +193,7 @@ class Work:
         if all(number in self.board.tasks for number in numbers.values()):
             return self._enter(results, {id: self._target(n) for id, n in numbers.items()})
         # Only a late tell can add to a closed request, so under this lock what it reads stays true.
-        async with self._telling_late:
+        async with self.adding:
             late: dict[int, _Target] = {}
             by_request: dict[int, dict[int, bytes]] = {}
             while closed := set(numbers.values()) - self.board.tasks.keys() - late.keys():
@@ -214,11 +225,12 @@ class Work:
                 counts["duplicates" if target.told[seed] == packed else "conflicts"] += 1
                 continue
             target.told[seed] = packed
+            self.board.untold -= target.request in self.board.requests
             status.told += 1
             self.roster.told(target.worker, failure, clock)
             records.append(
                 ResultRecord(
-                    status.told, target.point_id, seed, target.number, packed, failure, now
+                    status.ledger_size, target.point_id, seed, target.number, packed, failure, now
                 )
             )
             if failure is None:
@@ -254,18 +266,23 @@ class Work:
 
     def _target(self, number: int) -> _Target:
         task = self.board.tasks[number]
-        return _Target(number, task.source.point_id, task.worker, task.seeds, task.source.told)
+        source = task.source
+        return _Target(
+            number, source.point_id, task.worker, task.seeds, source.told, source.request.number
+        )
 
     async def _late_target(self, number: int, by_request: dict[int, dict[int, bytes]]) -> _Target:
         record = await self.journal.call(self._store.task, self.id, number)
         if record is None:
             raise InputError(f"study {self.spec.name!r} was deleted during the call.")
+        if record.request == IMPORT_REQUEST:
+            raise InputError(f"task {self.status.task_id(number)} was never handed out.")
         seeds = _unpacked(record.seeds)
         if source := self.board.requests.get(record.request):  # its lease ended before a restart
-            return _Target(number, record.point, record.worker, seeds, source.told)
+            return _Target(number, record.point, record.worker, seeds, source.told, record.request)
         told = by_request.setdefault(record.request, {})
         told |= await self.journal.call(self._store.responses, self.id, record.point, list(seeds))
-        return _Target(number, record.point, record.worker, seeds, told)
+        return _Target(number, record.point, record.worker, seeds, told, record.request)
 
     def _point_bytes(self, source: OpenRequest) -> int:
         pairs = zip(self.spec.variables, source.request.point, strict=True)
@@ -273,8 +290,16 @@ class Work:
             16 + 4 * len(v.name) + (4 * len(x) if isinstance(x, str) else 0) for v, x in pairs
         )
 
+    def _write_status(self) -> None:
+        self.journal.write(self._store.set_status, self.id, self.status.to_json())
+
     def _expiry(self) -> float:
         return self._clock() + self.spec.lease_seconds
+
+
+def point_text(spec: Spec, point: Point) -> str:
+    """By name, so that it means the same after an update."""
+    return json.dumps(spec.space.named(point), sort_keys=True)
 
 
 def _unpacked(seeds: bytes) -> dict[int, None]:

@@ -9,7 +9,7 @@ from typing import Annotated
 
 import typer
 
-from meshpoll.cli import converting, managing, running, serving
+from meshpoll.cli import converting, ledger, managing, running, serving
 from meshpoll_proto.errors import AlreadyExistsError, InputError, MeshpollError, NotFoundError
 
 app = typer.Typer(
@@ -23,6 +23,9 @@ for command in (running.run, serving.serve, running.work, converting.convert):
     app.command()(command)
 for manager in (managing.status, managing.pause, managing.resume, managing.finish):
     app.command()(manager)
+app.command("import")(ledger.import_)
+for mover in (ledger.export, ledger.retract, ledger.backup):
+    app.command()(mover)
 
 
 def _show_version(wanted: bool) -> None:

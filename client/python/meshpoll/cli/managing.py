@@ -1,28 +1,14 @@
 """The commands that look at a study or change its state."""
 
 import json
-from functools import partial
-from pathlib import Path
 from typing import Annotated
 
 import typer
 
+from meshpoll.cli.reaching import Name, Server, Store, find_study, reach
 from meshpoll.cli.shared import DEFAULT_STORE, AsJson, CaFile, TokenFile, print_result, say
-from meshpoll.client import Client, connect
-from meshpoll.embedded import is_idle, store_client
-from meshpoll.spec_file import load_spec
-from meshpoll.study import Study
+from meshpoll.embedded import is_idle
 from meshpoll.wording import best_so_far
-from meshpoll_proto.errors import InputError, NotFoundError
-
-_PATIENCE = 3  # seconds
-
-Name = Annotated[str, typer.Argument(metavar="STUDY", help="The study's name, or its spec's file.")]
-Store = Annotated[
-    str | None,
-    typer.Option(metavar="PATH", help=f"The store's file; {DEFAULT_STORE} if not given."),
-]
-Server = Annotated[str | None, typer.Option(metavar="HOST:PORT", help="A server, not a store.")]
 
 
 def status(
@@ -36,10 +22,10 @@ def status(
     ca_file: CaFile = None,
 ) -> None:
     """Show a study's answer so far, or list the studies."""
-    with _client(store, server, token_file, ca_file, read_only=True) as client:
+    with reach(store, server, token_file, ca_file, read_only=True) as client:
         idle = server is None and is_idle(store or DEFAULT_STORE)
         if name is not None:
-            print_result(_study(client, name), as_json, stopped=idle)
+            print_result(find_study(client, name), as_json, stopped=idle)
             return
         results = {study.name: study.result() for study in client.studies()}
     if as_json:
@@ -62,8 +48,8 @@ def pause(
     ca_file: CaFile = None,
 ) -> None:
     """Stop handing out tasks. Workers wait."""
-    with _client(store, server, token_file, ca_file) as client:
-        study = _study(client, name)
+    with reach(store, server, token_file, ca_file) as client:
+        study = find_study(client, name)
         print(f"Study {study.name!r} is {study.pause().state}.")
 
 
@@ -75,8 +61,8 @@ def resume(
     ca_file: CaFile = None,
 ) -> None:
     """Let a paused study run again."""
-    with _client(store, server, token_file, ca_file) as client:
-        study = _study(client, name)
+    with reach(store, server, token_file, ca_file) as client:
+        study = find_study(client, name)
         state = study.resume().state
     advice = " To search on, raise its budget." if state == "finished" else ""
     if state == "running" and server is None and is_idle(store or DEFAULT_STORE):
@@ -92,8 +78,8 @@ def finish(
     ca_file: CaFile = None,
 ) -> None:
     """End the search now, and confirm the answer so far."""
-    with _client(store, server, token_file, ca_file) as client:
-        study = _study(client, name)
+    with reach(store, server, token_file, ca_file) as client:
+        study = find_study(client, name)
         state = study.finish().state
     if state == "finished":
         print(f"Study {study.name!r} is finished.")
@@ -102,28 +88,3 @@ def finish(
             f"Study {study.name!r} has ended its search. It finishes once workers have confirmed "
             "its answer: if none is running, start `meshpoll run` or `meshpoll work`."
         )
-
-
-def _study(client: Client, name: str) -> Study:
-    """By its name, or else by its spec's file, which is what `run` and `work` take."""
-    try:
-        return client.study(name)
-    except NotFoundError:
-        if Path(name).suffix.lower() not in (".toml", ".json", ".txt"):
-            raise
-    return client.study(load_spec(name).spec.name)
-
-
-def _client(
-    store: str | None,
-    server: str | None,
-    token_file: Path | None,
-    ca_file: Path | None,
-    read_only: bool = False,
-) -> Client:
-    if store is not None and server is not None:
-        raise InputError("--store and --server are both given. Give one of them.")
-    reach = partial(connect, patience=_PATIENCE, token_file=token_file, ca_file=ca_file)
-    if server is not None:
-        return reach(server)
-    return store_client(store or DEFAULT_STORE, reach, read_only=read_only)

@@ -36,7 +36,8 @@ def serve(
 ) -> None:
     """Hold studies for workers to reach over gRPC, and over HTTP if asked.
 
-    To listen beyond this machine it needs a token, or --insecure.
+    To listen beyond this machine it needs a token, or --insecure. If another server holds a
+    PostgreSQL store, this one waits as a standby.
     """
     access = checked_access(
         host=host,
@@ -48,6 +49,6 @@ def serve(
     )
     signals = StopSignals()
     log_to_stderr()
-    with closing(Embedded(store)) as service:
+    with closing(Embedded(store, standby=True)) as service:
         service.listen(port, http_port, access)
         signals.wait()

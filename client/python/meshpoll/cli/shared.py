@@ -16,7 +16,11 @@ DEFAULT_STORE = "meshpoll.db"
 
 AsJson = Annotated[bool, typer.Option("--json", help="Print JSON instead of text.")]
 OwnStore = Annotated[
-    str, typer.Option(metavar="PATH", help=f"The file that keeps studies; {MEMORY} keeps none.")
+    str,
+    typer.Option(
+        metavar="PATH|URL",
+        help=f"The file or postgresql:// URL that keeps studies; {MEMORY} keeps none.",
+    ),
 ]
 TokenFile = Annotated[
     Path | None,

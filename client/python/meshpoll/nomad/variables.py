@@ -13,7 +13,7 @@ from meshpoll_proto.errors import InputError
 _TYPES = {"R": "R", "REAL": "R", "I": "I", "INT": "I", "INTEGER": "I"}
 _TYPES |= dict.fromkeys(("B", "BIN", "BINARY"), "B")
 _NO_BOUND = {"R": Decimal("1e19"), "I": Decimal(2**53)}  # files write such sizes for "none"
-_MOST_VARIABLES = 10_000
+_MOST_VARIABLES = 1000
 
 Table = dict[str, Any]
 

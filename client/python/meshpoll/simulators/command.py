@@ -15,7 +15,7 @@ from meshpoll.records import Point
 from meshpoll.simulators.arguments import Arguments
 from meshpoll.simulators.folders import Folders
 from meshpoll.simulators.placeholders import Template
-from meshpoll.simulators.processes import Processes, ending, tail
+from meshpoll.simulators.processes import Processes, tail
 from meshpoll.simulators.reading import Reading
 from meshpoll.simulators.watchdog import kill_tree
 from meshpoll_proto.errors import InputError
@@ -151,7 +151,7 @@ class Command:
         if late.is_set():
             timer.join()
             return f"was stopped at its timeout of {self._recipe.timeout:g} s"
-        return ending(status) if status else ""
+        return self._processes.ending(status) if status else ""
 
 
 def _said(error_output: str) -> str:

@@ -15,7 +15,7 @@ from typing import IO
 from meshpoll.outcomes import Failure, Outcome, UnusableSimulatorError
 from meshpoll.records import Point
 from meshpoll.simulators.output import read_result
-from meshpoll.simulators.processes import Processes, ending, tail
+from meshpoll.simulators.processes import Processes, tail
 from meshpoll.simulators.watchdog import kill_tree
 from meshpoll.text import decoded
 from meshpoll_proto.errors import InputError
@@ -132,7 +132,7 @@ class _Process:
                         _warn_once()
                     continue
             status = self._process.returncode
-            problem = "closed its output" if status is None else ending(status)
+            problem = "closed its output" if status is None else self._processes.ending(status)
             ended_early = status == 0 and not self._ours
             advice = "A persistent command must answer until its input ends." * ended_early
             break

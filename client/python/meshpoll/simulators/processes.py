@@ -16,6 +16,7 @@ from meshpoll.text import decoded
 
 Stream = int | IO[bytes]
 
+_SIGNAL_SECONDS = 2
 
 # A group of its own keeps Ctrl-C from a process, and lets us kill all that it has started.
 _OWN_GROUP: dict[str, Any] = {
@@ -75,6 +76,17 @@ class Processes:
     def ended(self) -> None:
         self._report(0)
 
+    def ending(self, status: int) -> str:
+        """How a process ended, in words."""
+        # A scheduler sends SIGTERM to a whole job. Then this worker is about to stop too, and must
+        # know that before it blames the replication.
+        if status in (-signal.SIGTERM, 128 + signal.SIGTERM):
+            self.closed.wait(_SIGNAL_SECONDS)
+        with contextlib.suppress(ValueError):
+            if status < 0:
+                return f"was killed by {signal.Signals(-status).name}"
+        return f"exited with status {status}"
+
     def _report(self, pid: int) -> None:
         with contextlib.suppress(OSError, ValueError):  # the work can go on without a watchdog
             self._watcher.write(b"%d %d\n" % (id(self), pid))
@@ -92,14 +104,6 @@ def _environment(directory: Path) -> dict[str, str]:
         name: value for name, value in os.environ.items() if not name.startswith(TOKEN_VARIABLE)
     }
     return kept | {"PWD": str(directory)}
-
-
-def ending(status: int) -> str:
-    """How a process ended, in words."""
-    with contextlib.suppress(ValueError):
-        if status < 0:
-            return f"was killed by {signal.Signals(-status).name}"
-    return f"exited with status {status}"
 
 
 def tail(file: IO[bytes], most: int) -> str:

@@ -1,0 +1,138 @@
+"""The commands that move results in and out, or set them aside."""
+
+import json
+import os
+import sys
+from dataclasses import asdict
+from datetime import datetime
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from meshpoll.cli.reaching import Name, Server, Store, find_study, names_a_spec, reach
+from meshpoll.cli.shared import DEFAULT_STORE, AsJson, CaFile, TokenFile, say
+from meshpoll.embedded import back_up
+from meshpoll.figures import counted
+from meshpoll.ledger.wording import describe_import
+from meshpoll_proto.errors import InputError, NotFoundError
+
+Moment = Annotated[
+    str | None, typer.Option(metavar="TIME", help="Like 2030-01-31T14:00; local without a zone.")
+]
+
+
+def export(
+    name: Name,
+    output: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="Standard output, if not given.")
+    ] = None,
+    format: Annotated[
+        str | None, typer.Option(metavar="csv|jsonl", help="By FILE's name, or else csv.")
+    ] = None,
+    retracted: Annotated[
+        bool, typer.Option("--retracted", help="Include those results, marked in a last column.")
+    ] = False,
+    store: Store = None,
+    server: Server = None,
+    token_file: TokenFile = None,
+    ca_file: CaFile = None,
+) -> None:
+    """Write a study's results: a row for each replication, in the order that they came."""
+    with reach(store, server, token_file, ca_file, read_only=True) as client:
+        study = find_study(client, name)
+        if not retracted and (count := study.result().retracted):
+            say(f"Leaving out {counted(count, 'retracted result')}. --retracted includes them.")
+        if output:
+            study.export(output, format=format, retracted=retracted)
+            return
+        try:
+            lines = study.export_lines(format or "csv", retracted)
+            sys.stdout.buffer.writelines(line.encode() for line in lines)
+            sys.stdout.flush()
+        except OSError as error:
+            os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())  # or exit would flush
+            if not isinstance(error, BrokenPipeError):  # as when `head` has seen enough
+                say(f"Error: the export is incomplete: {error.strerror}.")
+                raise typer.Exit(1) from None
+
+
+def import_(
+    name: Name,
+    file: Annotated[Path, typer.Argument(metavar="FILE", help="CSV or JSON Lines.")],
+    decimal: Annotated[
+        str | None, typer.Option(metavar=".|,", help="The decimal mark, where it is in doubt.")
+    ] = None,
+    encoding: Annotated[
+        str | None, typer.Option(metavar="NAME", help="Unless UTF-8, UTF-16 or Windows-1252.")
+    ] = None,
+    store: Store = None,
+    server: Server = None,
+    as_json: AsJson = False,
+    token_file: TokenFile = None,
+    ca_file: CaFile = None,
+) -> None:
+    """Add earlier runs to a study, all or none. Given a spec, it creates the study if need be."""
+    is_spec = names_a_spec(name) and Path(name).exists()
+    with reach(store, server, token_file, ca_file, create=is_spec) as client:
+        try:
+            study, created = find_study(client, name), False
+        except NotFoundError:
+            if not is_spec:
+                raise
+            study, created = client.create_study(name), True
+        try:
+            imported = study.import_results(file, decimal=decimal, encoding=encoding)
+        except InputError:
+            if created and not study.result().replications:  # the spec may be what is wrong
+                study.delete()
+            raise
+        message = study.result().message
+    print(json.dumps(asdict(imported)) if as_json else describe_import(imported))
+    if message:
+        say(message)
+
+
+def retract(
+    name: Name,
+    worker: Annotated[
+        str | None, typer.Option(metavar="NAME", help="A worker, or the start of names and *.")
+    ] = None,
+    since: Moment = None,
+    until: Moment = None,
+    restore: Annotated[bool, typer.Option("--restore", help="Bring them back instead.")] = False,
+    store: Store = None,
+    server: Server = None,
+    token_file: TokenFile = None,
+    ca_file: CaFile = None,
+) -> None:
+    """Set a worker's or a time span's results aside, without deleting them."""
+    if not (worker or since or until):
+        raise InputError("nothing is picked. Give --worker, --since or --until.")
+    span = _moment("--since", since), _moment("--until", until)
+    if span[0] is not None and span[1] is not None and span[0] >= span[1]:
+        raise InputError(f"--since is {since} and --until is {until}. Make --since the earlier.")
+    with reach(store, server, token_file, ca_file) as client:
+        study = find_study(client, name)
+        done = study.retract(worker=worker, since=span[0], until=span[1], restore=restore)
+        result = study.result()
+    already = f" {done.unchanged:,} more were so already." * bool(done.unchanged)
+    print(f"{counted(done.changed, 'result')} {'restored' if restore else 'set aside'}.{already}")
+    if done.changed:
+        say(result.message or "A new search begins from the results that count.")
+
+
+def backup(
+    target: Annotated[Path, typer.Argument(metavar="FILE", help="A new file, for the copy.")],
+    store: Annotated[str, typer.Option(metavar="PATH", help="The store's file.")] = DEFAULT_STORE,
+) -> None:
+    """Copy a store, also while it is in use. The copy is a store like any other."""
+    back_up(store, target)
+    print(f"Copied {store} to {target}.")
+
+
+def _moment(flag: str, text: str | None) -> float | None:
+    try:
+        return None if text is None else datetime.fromisoformat(text).timestamp()
+    except (ValueError, OverflowError, OSError):
+        raise InputError(f"{flag} is {text!r}. Write it like 2030-01-31T14:00.") from None

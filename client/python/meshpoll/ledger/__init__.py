@@ -1,0 +1,1 @@
+"""A ledger as files and tables, and earlier runs as a ledger."""

@@ -1,0 +1,87 @@
+"""Writes a ledger as CSV or JSON Lines, a row at a time, or makes a DataFrame of it."""
+
+import csv
+import json
+from collections.abc import Iterable, Iterator
+from datetime import UTC, datetime
+from typing import TYPE_CHECKING
+
+from meshpoll.ledger.columns import DETAILS, Columns, guarded
+from meshpoll.records import LedgerEntry
+from meshpoll_proto.errors import InputError, RefusedError
+
+if TYPE_CHECKING:
+    import pandas
+
+_JSON_SUFFIXES = (".jsonl", ".ndjson", ".json")
+
+
+def chosen_format(format: str | None, path: object) -> str:
+    if format is None:
+        return "jsonl" if str(path).lower().endswith(_JSON_SUFFIXES) else "csv"
+    if format.lower() not in ("csv", "jsonl"):
+        raise InputError(f"the format is {format!r}. Use csv or jsonl.")
+    return format.lower()
+
+
+def lines(
+    columns: Columns, entries: Iterable[LedgerEntry], format: str, retracted: bool
+) -> Iterator[str]:
+    """With `retracted`, those results are there too, and marked."""
+    wanted = (entry for entry in entries if retracted or not entry.retracted)
+    if format == "jsonl":
+        return (_json_line(entry, retracted) for entry in wanted)
+    return _csv_lines(columns, wanted, retracted)
+
+
+def data_frame(
+    columns: Columns, entries: Iterable[LedgerEntry], retracted: bool
+) -> "pandas.DataFrame":
+    try:
+        import pandas
+    except ImportError:
+        raise RefusedError("a DataFrame needs pandas. Run `pip install pandas`.") from None
+    details = {detail: columns.details[detail] for detail in DETAILS[: None if retracted else -1]}
+    rows = (
+        [*map(entry.point.get, columns.variables), *map(entry.responses.get, columns.responses)]
+        + [getattr(entry, detail) for detail in details]
+        for entry in entries
+        if retracted or not entry.retracted
+    )
+    frame = pandas.DataFrame(
+        rows, columns=[*columns.variables, *columns.responses, *details.values()]
+    )
+    frame[details["time"]] = pandas.to_datetime(frame[details["time"]], unit="s", utc=True)
+    return frame.astype({details["seed"]: "Int64", **dict.fromkeys(columns.responses, float)})
+
+
+class _Line:
+    """Makes a CSV writer return each line. It ends them in CR LF so as to quote both in cells."""
+
+    def write(self, line: str) -> str:
+        return f"{line[:-2]}\n"
+
+
+def _csv_lines(columns: Columns, entries: Iterable[LedgerEntry], retracted: bool) -> Iterator[str]:
+    line, width = csv.writer(_Line()).writerow, None if retracted else -1
+    names = [*columns.variables, *columns.responses, *columns.details.values()]
+    yield line(map(guarded, names[:width]))
+    point, values = None, []
+    for entry in entries:
+        if entry.point != point:
+            point = entry.point
+            values = [columns.label(name, point.get(name)) for name in columns.variables]
+        details = [
+            entry.seed,
+            guarded(entry.stage),
+            guarded(entry.worker),
+            datetime.fromtimestamp(entry.time, UTC).isoformat(timespec="microseconds"),
+            guarded(entry.failure or ""),
+            "true" if entry.retracted else "false",
+        ]
+        yield line([*values, *map(entry.responses.get, columns.responses), *details[:width]])
+
+
+def _json_line(entry: LedgerEntry, retracted: bool) -> str:
+    keys = ("point", "responses", *DETAILS[: None if retracted else -1])
+    return json.dumps({key: getattr(entry, key) for key in keys}) + "\n"

@@ -1,0 +1,81 @@
+"""How long a crew may stay on a node: until a deadline, and while there is work."""
+
+import math
+import re
+import threading
+import time
+from collections import deque
+from collections.abc import Iterator
+from contextlib import contextmanager
+
+from meshpoll_proto.errors import InputError
+
+_UNITS = {"s": 1, "m": 60, "h": 3600, "d": 86400}
+_MARGIN = 1.25  # over the slowest replication seen
+_REMEMBERED = 100  # batches
+
+
+class Shift:
+    """It begins when it is made. Any number of workers may share it."""
+
+    def __init__(self, longest: float = math.inf, longest_idle: float = math.inf) -> None:
+        self._deadline = time.monotonic() + longest
+        self._longest_idle = longest_idle
+        self._idle_since = time.monotonic()
+        self._busy = 0
+        self._durations = deque([0.0], _REMEMBERED)
+        self._lock = threading.Lock()
+        self.slowest = 0.0
+        self.out_of_time = False  # some worker has left for that reason
+
+    def begin(self, slowest: float) -> None:
+        """Start to count idle time, knowing how long a replication has taken on other nodes."""
+        self._idle_since = time.monotonic()
+        self.saw(slowest)
+
+    def saw(self, seconds: float) -> None:
+        with self._lock:
+            self._durations.append(seconds)
+            self.slowest = max(self._durations)
+
+    def fits_another(self) -> bool:
+        fits = time.monotonic() + _MARGIN * self.slowest < self._deadline
+        self.out_of_time |= not fits
+        return fits
+
+    @contextmanager
+    def working(self) -> Iterator[None]:
+        with self._lock:
+            self._busy += 1
+        try:
+            yield
+        finally:
+            with self._lock:
+                self._idle_since = time.monotonic()
+                self._busy -= 1
+
+    def is_over(self) -> bool:
+        self.out_of_time |= time.monotonic() >= self._deadline
+        return time.monotonic() >= self._deadline or self.is_idle()
+
+    def is_idle(self) -> bool:
+        """Whether no worker has had a task for too long, whatever the reason."""
+        return not self._busy and time.monotonic() - self._idle_since > self._longest_idle
+
+
+def read_seconds(flag: str, text: str | None) -> float:
+    """A time with its unit, in plain seconds, or as Slurm writes it. None is no limit."""
+    if text is None:
+        return math.inf
+    clock = re.fullmatch(r"(?:(\d+)-)?(\d+):(\d\d):(\d\d)", text.strip())
+    plain = re.fullmatch(r"(\d+\.?\d*) ?(s|m|min|h|d|)", text.strip().lower())
+    seconds = 0.0
+    if clock:
+        seconds = sum(
+            float(n or 0) * _UNITS[u] for n, u in zip(clock.groups(), "dhms", strict=True)
+        )
+    elif plain:
+        seconds = float(plain[1]) * _UNITS[plain[2][:1] or "s"]
+    if not seconds:
+        raise InputError(f"{flag} is {text!r}. Give a time above 0, like 90s, 30m, 8h or 7:50:00.")
+    return seconds

@@ -1,0 +1,122 @@
+"""Runs a spec's simulator on the workers of a Dask cluster, which must see the spec's folder."""
+
+import threading
+import uuid
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager, suppress
+from pathlib import Path
+from typing import Any, NamedTuple
+
+from meshpoll.executors import failure_or_raise
+from meshpoll.outcomes import Failure, Outcome, UnusableSimulatorError, attempt, response_names
+from meshpoll.records import Point
+from meshpoll.simulators.guard import Simulator
+from meshpoll.simulators.table import open_simulators
+from meshpoll.spec_file import SpecFile
+from meshpoll_proto.errors import InputError, UnavailableError
+from meshpoll_proto.v1.spec_pb2 import StudySpec
+
+_PATIENCE = 10  # seconds, for the scheduler to answer
+
+
+class _Job(NamedTuple):
+    """What a node needs to start the simulator."""
+
+    run: str
+    spec: bytes
+    table: object
+    folder: str
+
+
+@contextmanager
+def dask_client(address: str) -> Iterator[Any]:
+    try:
+        from distributed import Client
+    except ImportError:
+        raise InputError("--dask needs Dask. Run `pip install distributed`.") from None
+    where = {"scheduler_file": address} if Path(address).is_file() else {"address": address}
+    try:
+        client = Client(**where, timeout=_PATIENCE, set_as_default=False)
+    except (ValueError, KeyError):
+        raise InputError(
+            f"--dask is {address!r}. Give an address like tcp://host:8786, or a scheduler file."
+        ) from None
+    except OSError:
+        raise UnavailableError(
+            f"no Dask scheduler answers at {address}. Start one, or correct the address."
+        ) from None
+    with client:
+        yield client
+
+
+@contextmanager
+def dask_simulators(client: Any, file: SpecFile, count: int) -> Iterator[list[Simulator]]:
+    """Waits for a first worker, and raises InputError if that cannot start the simulator."""
+    light = StudySpec()
+    light.CopyFrom(file.spec)
+    light.ClearField("candidates")
+    job = _Job(uuid.uuid4().hex, light.SerializeToString(), file.simulator, str(file.folder))
+    try:
+        if isinstance(checked := _Remote(client, job)(None, 0), Failure):
+            raise InputError(f"the simulator cannot start on the cluster: {checked.reason}")
+        yield [_Remote(client, job) for _ in range(count)]
+    finally:
+        with suppress(Exception):  # a cluster that has gone has ended them itself
+            client.run(_shut, job.run, on_error="ignore", callback_timeout=_PATIENCE)
+
+
+class _Remote:
+    def __init__(self, client: Any, job: _Job) -> None:
+        self._client, self._job = client, job
+        self._closed = threading.Event()
+
+    def __call__(self, point: Point | None, seed: int) -> Outcome:
+        try:
+            future = self._client.submit(_replicate, self._job, point, seed, pure=False)
+            done = threading.Event()
+            future.add_done_callback(lambda _: done.set())
+            while not done.wait(0.1) and not future.done():
+                if self._closed.is_set():
+                    future.release()
+                    return Failure("the worker is stopping")
+            outcome: Outcome = future.result()
+        except Exception as error:
+            return failure_or_raise(error)
+        return outcome
+
+    def close(self) -> None:
+        self._closed.set()
+
+
+# The rest runs on the nodes. Each keeps its simulators, so that persistent ones start only once.
+
+_idle: dict[str, list[Simulator]] = {}
+_open: dict[str, ExitStack] = {}
+
+
+def _replicate(job: _Job, point: Point | None, seed: int) -> Outcome:
+    """Without a point, it only starts the simulator."""
+    spec, idle = StudySpec.FromString(job.spec), _idle.setdefault(job.run, [])
+    try:
+        simulator = idle.pop()
+    except IndexError:
+        simulator = _started(job, spec)
+    try:
+        return {} if point is None else attempt(simulator, point, seed, response_names(spec))
+    finally:
+        idle.append(simulator)
+
+
+def _started(job: _Job, spec: StudySpec) -> Simulator:
+    try:
+        if not Path(job.folder).is_dir():
+            raise InputError(f"it has no folder {job.folder}. Put the spec on a shared disk.")
+        opening = open_simulators(SpecFile(spec, job.table, Path(job.folder)), 1)
+        return _open.setdefault(job.run, ExitStack()).enter_context(opening)[0]
+    except InputError as error:
+        raise UnusableSimulatorError(f"on a Dask worker, {error}") from None
+
+
+def _shut(run: str) -> None:
+    _idle.pop(run, None)
+    _open.pop(run, ExitStack()).close()

@@ -1,0 +1,200 @@
+"""A store in PostgreSQL, in the schema `meshpoll`.
+
+The writer's lock belongs to the very session that writes. So whatever ends the lock ends the
+session, and a server that has lost its lock can write nothing.
+"""
+
+import re
+from collections.abc import Sequence
+from contextlib import AbstractContextManager, ExitStack, closing, nullcontext
+from functools import cache
+from typing import Any
+
+import psycopg
+from psycopg.conninfo import conninfo_to_dict, make_conninfo
+
+from meshpoll_proto.errors import InputError, MeshpollError, UnavailableError
+from meshpoll_server.store import schema
+from meshpoll_server.store.database import StoreInUseError
+
+_LOCK = 0x4D504F4C  # "MPOL"; advisory locks are separate for each database
+_OLDEST = 140000  # the first with idle_session_timeout
+_SILENCE = "10s"  # after which the database ends a frozen or cut-off writer's session
+_WORDS = {
+    "new_id": "INTEGER GENERATED ALWAYS AS IDENTITY PRIMARY KEY",
+    "bytes": "BYTEA",
+    "clustered": "",
+}
+_DEFAULTS = {  # so that a database that has gone is noticed; the URL may give others
+    "application_name": "meshpoll",
+    "connect_timeout": "5",
+    "keepalives_idle": "5",
+    "keepalives_interval": "2",
+    "keepalives_count": "3",
+    "tcp_user_timeout": "15000",
+}
+_DIALECT = (
+    (r" INDEXED BY \w+", ""),
+    (r"CROSS JOIN", "JOIN"),
+    (r"value FROM json_each\(\?\)", "value::bigint FROM json_array_elements_text(?::json)"),
+    (r"\?", "%s"),
+)
+
+
+class Postgres:
+    durable = True
+
+    def __init__(self, conninfo: str, read_only: bool) -> None:
+        self._conninfo, self._read_only = conninfo, read_only
+        self.connection = self._connected()
+
+    def execute(self, query: str, values: Sequence[object] = ()) -> list[Any]:
+        if self._read_only and self.connection.closed:  # it has no lock to lose
+            self.connection = self._connected()
+        cursor = self.connection.execute(_translated(query), _storable(values))
+        return cursor.fetchall() if cursor.description else []
+
+    def transaction(self) -> AbstractContextManager[object]:
+        return self.connection.transaction()
+
+    def reader(self) -> "Postgres":
+        return Postgres(self._conninfo, read_only=True)
+
+    def explained(self, error: Exception) -> MeshpollError | None:
+        if not isinstance(error, psycopg.Error):
+            return None
+        return UnavailableError(
+            f"the store failed: {_first_line(error)}. The work goes on once the database is "
+            "back. No acknowledged result is lost."
+        )
+
+    def is_lost(self) -> bool:
+        """Asking also keeps the session from timing out."""
+        try:
+            self.connection.execute("")
+        except psycopg.Error:
+            return self.connection.closed
+        return False
+
+    def close(self) -> None:
+        self.connection.close()
+
+    def take_lock(self) -> bool:
+        for timeout in ("idle_session_timeout", "idle_in_transaction_session_timeout"):
+            self._set_if(timeout, "0", _SILENCE)
+        self._set_if("synchronous_commit", "off", "on")
+        return bool(self.execute(f"SELECT pg_try_advisory_lock({_LOCK})")[0][0])
+
+    def version(self, name: str) -> int:
+        query = "SELECT tablename FROM pg_tables WHERE schemaname = 'meshpoll'"
+        if not (tables := self.execute(query)):
+            return 0
+        if ("meshpoll_format",) not in tables:
+            raise InputError(
+                f"the schema meshpoll of {name} holds another program's tables. "
+                "Name another database."
+            )
+        return int(self.execute("SELECT max(version) FROM meshpoll_format")[0][0])
+
+    def migrate(self, version: int) -> None:
+        for reached, script in schema.missing_scripts(version, **_WORDS):
+            with self.transaction():
+                # Even IF NOT EXISTS wants the right to create schemas.
+                if not self.execute("SELECT 1 FROM pg_namespace WHERE nspname = 'meshpoll'"):
+                    self.execute("CREATE SCHEMA meshpoll")
+                self.execute("CREATE TABLE IF NOT EXISTS meshpoll_format (version INTEGER)")
+                self.connection.execute(script)
+                self.execute("INSERT INTO meshpoll_format VALUES (?)", [reached])
+
+    def _connected(self) -> psycopg.Connection[Any]:
+        connection = psycopg.connect(self._conninfo, autocommit=True, client_encoding="utf8")
+        connection.execute("SET search_path = meshpoll")
+        if self._read_only:
+            connection.execute("SET default_transaction_read_only = on")
+        return connection
+
+    def _set_if(self, setting: str, present: str, wanted: str) -> None:
+        query = "SELECT set_config(?, ?, false) WHERE current_setting(?) = ?"
+        self.execute(query, (setting, wanted, setting, present))
+
+
+class PostgresUrl:
+    shared = True
+
+    def __init__(self, url: str) -> None:
+        try:
+            given = conninfo_to_dict(url)
+        except (psycopg.Error, ValueError):  # its text would quote the password
+            raise InputError(
+                "the store's URL cannot be read. Write it like postgresql://user@host:5432/"
+                "database, with any special characters %-encoded."
+            ) from None
+        self._conninfo = make_conninfo(
+            url, **{k: v for k, v in _DEFAULTS.items() if k not in given}
+        )
+        host, port = str(given.get("host", "")), f":{given['port']}" if "port" in given else ""
+        # An unescaped @ or / in a password leaves the rest of it in a later part.
+        database = str(given.get("dbname", ""))
+        if "@" in f"{host[1:]}{port}{database}":
+            raise InputError(
+                "the store's URL has a stray @. In a password, write %40 and %2F for @ and /."
+            )
+        user = f"{given['user']}@" if "user" in given else ""
+        self._name = f"postgresql://{user}{host}{port}/{database}"
+
+    def __str__(self) -> str:
+        return self._name
+
+    def open(self, *, create: bool = True, read_only: bool = False) -> Postgres:
+        try:
+            with ExitStack() as on_error:
+                database = on_error.enter_context(closing(Postgres(self._conninfo, read_only)))
+                if database.connection.info.server_version < _OLDEST:
+                    raise InputError(f"{self} is older than PostgreSQL 14. Use a later one.")
+                if not read_only and not database.take_lock():
+                    raise StoreInUseError(
+                        f"another meshpoll is using the store {self}. Reach that one with "
+                        "--server, stop it, or name another store."
+                    )
+                if not (version := database.version(self._name)) and not create:
+                    raise InputError(f"there is no store in {self}. Check the database's name.")
+                if not schema.is_current(version, self) and read_only:
+                    return self.open()  # only a writer can bring it up to date
+                database.migrate(version)
+                on_error.pop_all()
+                return database
+        except psycopg.Error as error:
+            raise UnavailableError(
+                f"cannot open the store {self}: {_first_line(error)}. Check that the database "
+                "runs, and that this user may log in and create a schema."
+            ) from None
+
+    def has_writer(self) -> bool:
+        query = f"""
+            SELECT 1 FROM pg_locks JOIN pg_database d ON d.oid = database
+            WHERE locktype = 'advisory' AND objid = {_LOCK} AND datname = current_database()
+        """
+        with closing(self.open(create=False, read_only=True)) as database:
+            return bool(database.execute(query))
+
+    def announced(self, address: str) -> AbstractContextManager[object]:
+        return nullcontext()
+
+    def running_server(self) -> None:
+        return None
+
+
+@cache
+def _translated(query: str) -> str:
+    for theirs, ours in _DIALECT:
+        query = re.sub(theirs, ours, query)
+    return query
+
+
+def _storable(values: Sequence[object]) -> list[object]:
+    """PostgreSQL's text cannot hold a NUL, which a simulator's error may."""
+    return [v.replace("\0", "\ufffd") if isinstance(v, str) else v for v in values]
+
+
+def _first_line(error: Exception) -> str:
+    return str(error).strip().partition("\n")[0].rstrip(".")

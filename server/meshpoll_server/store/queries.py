@@ -1,0 +1,191 @@
+"""The SQL of a study, the same for every database. One thread at a time may use a store."""
+
+import json
+from collections.abc import Callable, Iterable, Mapping, Sequence
+
+from meshpoll_server.store.database import Database
+from meshpoll_server.store.records import (
+    IMPORT_REQUEST,
+    LedgerRow,
+    PointRow,
+    ResultRecord,
+    Selection,
+    StudyRecord,
+    Tally,
+    TaskRecord,
+)
+
+_TASK = "SELECT number, request, point, seeds, stage, worker, request_id, state FROM tasks"
+_STUDIES = "SELECT studies.*, front FROM studies LEFT JOIN fronts ON study = id"
+_SELECTED = """
+    study = ? AND position <= ? AND time >= ? AND time < ? AND task IN
+    (SELECT number FROM tasks WHERE study = ? AND substr(worker, 1, ?) = ?)
+"""
+_MOST_VALUES = 990  # in one statement, for the oldest SQLite
+
+
+class Store:
+    def __init__(self, database: Database) -> None:
+        self.database = database
+        self._execute = database.execute
+
+    def transaction(self, writes: Iterable[Callable[[], object]]) -> None:
+        with self.database.transaction():
+            for write in writes:
+                write()
+
+    # Studies
+
+    def add_study(self, name: str, spec: str, status: str) -> StudyRecord:
+        query = "INSERT INTO studies (name, spec, status) VALUES (?, ?, ?)"
+        self._execute(query, (name, spec, status))
+        return StudyRecord(*self._execute(f"{_STUDIES} WHERE name = ?", (name,))[0])
+
+    def study(self, name: str) -> StudyRecord | None:
+        rows = self._execute(f"{_STUDIES} WHERE name = ?", (name,))
+        return StudyRecord(*rows[0]) if rows else None
+
+    def studies(self, after: int, limit: int) -> list[StudyRecord]:
+        query = f"{_STUDIES} WHERE id > ? ORDER BY id LIMIT ?"
+        return [StudyRecord(*row) for row in self._execute(query, (after, limit))]
+
+    def statuses(self) -> dict[str, str]:
+        """By the studies' names, oldest first."""
+        return dict(self._execute("SELECT name, status FROM studies ORDER BY id"))
+
+    def set_spec(self, study: int, spec: str) -> None:
+        self._execute("UPDATE studies SET spec = ? WHERE id = ?", (spec, study))
+
+    def set_status(self, study: int, status: str) -> None:
+        self._execute("UPDATE studies SET status = ? WHERE id = ?", (status, study))
+
+    def set_front(self, study: int, front: str) -> None:
+        self._insert("fronts", study, [(front,)], _replacing("study", "front"))
+
+    def delete_study(self, study: int) -> None:
+        self._execute("DELETE FROM studies WHERE id = ?", (study,))
+
+    def add_event(self, study: int, position: int, time: float, kind: str, detail: str) -> None:
+        self._insert("events", study, [(position, time, kind, detail)])
+
+    # The solver's state
+
+    def set_checkpoint(self, study: int, checkpoint: str, summaries: list[tuple[int, str]]) -> None:
+        self._insert("checkpoints", study, [(checkpoint,)], _replacing("study", "checkpoint"))
+        self._insert("summaries", study, summaries, _replacing("study, place", "summary"))
+
+    def checkpoint(self, study: int) -> tuple[str | None, list[str]]:
+        """The checkpoint, if there is one, and its summaries by their places."""
+        rows = self._execute("SELECT checkpoint FROM checkpoints WHERE study = ?", (study,))
+        query = "SELECT summary FROM summaries WHERE study = ? ORDER BY place"
+        return rows[0][0] if rows else None, [text for (text,) in self._execute(query, (study,))]
+
+    def clear_checkpoint(self, study: int) -> None:
+        self._execute("DELETE FROM checkpoints WHERE study = ?", (study,))
+        self._execute("DELETE FROM summaries WHERE study = ?", (study,))
+
+    # Points and tasks
+
+    def add_points(self, study: int, points: Sequence[tuple[int, str]]) -> None:
+        self._insert("points", study, points)
+
+    def point_ids(self, study: int) -> dict[str, int]:
+        return dict(self._execute("SELECT point, id FROM points WHERE study = ?", (study,)))
+
+    def add_tasks(self, study: int, tasks: Sequence[TaskRecord]) -> None:
+        self._insert("tasks", study, tasks)
+
+    def end_task(self, study: int, number: int, state: str) -> None:
+        query = "UPDATE tasks SET state = ? WHERE study = ? AND number = ?"
+        self._execute(query, (state, study, number))
+
+    def task(self, study: int, number: int) -> TaskRecord | None:
+        rows = self._execute(f"{_TASK} WHERE study = ? AND number = ?", (study, number))
+        return TaskRecord(*rows[0]) if rows else None
+
+    def tasks_of_request(self, study: int, request: int) -> list[TaskRecord]:
+        query = f"{_TASK} INDEXED BY tasks_by_request WHERE study = ? AND request = ?"
+        return sorted(TaskRecord(*row) for row in self._execute(query, (study, request)))
+
+    def workers(self, study: int, limit: int) -> list[str]:
+        query = "SELECT DISTINCT worker FROM tasks WHERE study = ? ORDER BY worker LIMIT ?"
+        return [worker for (worker,) in self._execute(query, (study, limit))]
+
+    # The ledger
+
+    def add_results(self, study: int, results: Sequence[ResultRecord]) -> None:
+        columns = "(study, position, point, seed, task, responses, failure, time)"
+        self._insert(f"results {columns}", study, results)
+
+    def responses(self, study: int, point: int, seeds: Sequence[int]) -> dict[int, bytes]:
+        """What the ledger has for these seeds of a point, retracted or not."""
+        query = """
+            SELECT seed, responses FROM results INDEXED BY results_once
+            WHERE study = ? AND point = ? AND seed IN (SELECT value FROM json_each(?))
+        """
+        return dict(self._execute(query, (study, point, json.dumps(seeds))))
+
+    def known(self, study: int, seeds: Mapping[int, Sequence[int]]) -> dict[int, dict[int, bytes]]:
+        """The same for several points."""
+        return {point: self.responses(study, point, own) for point, own in seeds.items()}
+
+    def ledger(self, study: int, after: int, limit: int) -> list[LedgerRow]:
+        query = f"""
+            SELECT r.position, p.point, r.seed, r.responses, r.failure, t.stage, t.worker,
+                CASE t.request WHEN {IMPORT_REQUEST} THEN NULL ELSE r.task END, r.time, r.retracted
+            FROM results r
+            CROSS JOIN points p ON p.study = r.study AND p.id = r.point
+            CROSS JOIN tasks t ON t.study = r.study AND t.number = r.task
+            WHERE r.study = ? AND r.position > ? ORDER BY r.position LIMIT ?
+        """
+        return [LedgerRow(*row) for row in self._execute(query, (study, after, limit))]
+
+    def points(self, study: int, after: int, limit: int) -> list[PointRow]:
+        """Points with their results in the order of their seeds, which no race can change."""
+        points = "SELECT id, point FROM points WHERE study = ? AND id > ? ORDER BY id LIMIT ?"
+        results = """
+            SELECT responses, failure FROM results INDEXED BY results_once
+            WHERE study = ? AND point = ? AND retracted = 0 ORDER BY seed
+        """
+        rows = []
+        for id, point in self._execute(points, (study, after, limit)):
+            told = self._execute(results, (study, id))
+            successes = [responses for responses, failure in told if failure is None]
+            rows.append(PointRow(id, point, b"".join(successes), len(told) - len(successes)))
+        return rows
+
+    def tally(self, study: int, selection: Selection, retracted: bool) -> Tally:
+        """Of the selected results that are retracted, or of those that are not."""
+        query = f"""
+            SELECT count(*), count(CASE WHEN failure IS NULL AND task NOT IN
+                (SELECT number FROM tasks WHERE study = ? AND request = {IMPORT_REQUEST})
+                THEN 1 END)
+            FROM results WHERE retracted = ? AND {_SELECTED}
+        """
+        return Tally(*self._execute(query, (study, int(retracted), *_bound(study, selection)))[0])
+
+    def set_retracted(self, study: int, selection: Selection, retracted: bool) -> None:
+        query = f"UPDATE results SET retracted = ? WHERE {_SELECTED}"
+        self._execute(query, (int(retracted), *_bound(study, selection)))
+
+    def _insert(
+        self, table: str, study: int, rows: Sequence[Sequence[object]], conflict: str = ""
+    ) -> None:
+        """Many rows to a statement: each statement waits its turn for the interpreter."""
+        if not rows:
+            return
+        marks, most = f"(?{', ?' * len(rows[0])})", _MOST_VALUES // (len(rows[0]) + 1)
+        for first in range(0, len(rows), most):
+            some = rows[first : first + most]
+            query = f"INSERT INTO {table} VALUES {', '.join([marks] * len(some))} {conflict}"
+            self._execute(query, [value for row in some for value in (study, *row)])
+
+
+def _replacing(key: str, column: str) -> str:
+    return f"ON CONFLICT ({key}) DO UPDATE SET {column} = excluded.{column}"
+
+
+def _bound(study: int, selection: Selection) -> tuple[object, ...]:
+    """The values of _SELECTED. One character more than a whole name shows that it ends there."""
+    last, since, until, worker, is_prefix = selection
+    return study, last, since, until, study, len(worker) + (not is_prefix), worker

@@ -1,0 +1,145 @@
+"""Checks earlier runs, and enters those that are new in the ledger."""
+
+import hashlib
+import time
+from collections import Counter, defaultdict
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from meshpoll_engine.errors import SpecError
+from meshpoll_engine.space.earlier import earlier_point
+from meshpoll_proto.errors import InputError
+from meshpoll_proto.methods import LONGEST_LABEL
+from meshpoll_proto.plain import read_value
+from meshpoll_proto.v1 import optimizer_pb2 as pb
+from meshpoll_server.store.queries import Store
+from meshpoll_server.store.records import IMPORT_REQUEST, ResultRecord, TaskRecord
+from meshpoll_server.studies.work import Work, point_text
+
+_MOST_NOTES = 1000  # of each fate
+_LATEST = 253e9  # seconds; a later year has five digits
+
+
+class Row(NamedTuple):
+    point: str
+    outside: str  # why, if it is
+    seed: int
+    responses: bytes
+    failure: str | None
+    origin: tuple[str, str]  # its stage and worker
+    time: float
+
+
+def checked(work: Work, results: Sequence[pb.EarlierResult]) -> list[Row]:
+    """Raises InputError for the first that cannot be read."""
+    rows, now = [], time.time()
+    points: dict[str, tuple[str, str]] = {}
+    alike: Counter[tuple[str, bytes]] = Counter()
+    for index, result in enumerate(results):
+        values = {name: read_value(value) for name, value in sorted(result.point.items())}
+        if (written := repr(values)) not in points:
+            try:
+                point, outside = earlier_point(work.spec.space, values)
+            except SpecError as error:
+                raise InputError(f"results[{index}].point: {error}") from None
+            points[written] = point_text(work.spec, point), outside
+        _check_labels(result, index)
+        (text, outside), (packed, failure) = points[written], work.format.pack(result, index)
+        if result.HasField("seed"):
+            seed = result.seed
+        else:
+            alike[text, packed] += 1
+            seed = _stand_in(packed, alike[text, packed])
+        origin = (result.stage or "import", result.worker or "import")
+        when = result.time if result.HasField("time") else now
+        rows.append(Row(text, outside, seed, packed, failure, origin, when))
+    return rows
+
+
+async def sifted(work: Work, rows: Sequence[Row]) -> tuple[list[Row], pb.ImportResultsResponse]:
+    """The new rows, and the fate of all. The caller holds `work.adding`, and the solver still."""
+    ids, seeds = work.point_ids, defaultdict(list)
+    for row in rows:
+        if row.point in ids:
+            seeds[ids[row.point]].append(row.seed)
+    known = await work.journal.read(Store.known, work.id, seeds)
+    for source in work.board.requests.values():  # workers may have told more meanwhile
+        known.get(source.point_id, {}).update(source.told)
+
+    new, notes = [], []
+    seen: dict[tuple[str, int], bytes] = {}
+    counts: Counter[str] = Counter()
+    for index, row in enumerate(rows):
+        told = known.get(ids.get(row.point, 0), {}).get(row.seed) or seen.get((row.point, row.seed))
+        if told:
+            fates = {"duplicate" if told == row.responses else "conflict": ""}
+        else:
+            new.append(row)
+            seen[row.point, row.seed] = row.responses
+            fates = {
+                f: why for f, why in (("failure", row.failure), ("outside", row.outside)) if why
+            }
+        for fate, reason in fates.items():
+            counts[fate] += 1
+            if counts[fate] <= _MOST_NOTES:
+                notes.append(pb.ImportNote(index=index, fate=fate, reason=reason[:200]))
+    return new, pb.ImportResultsResponse(
+        accepted=len(new),
+        duplicates=counts["duplicate"],
+        conflicts=counts["conflict"],
+        failures=counts["failure"],
+        outside=counts["outside"],
+        notes=notes,
+    )
+
+
+def enter(work: Work, rows: Sequence[Row]) -> None:
+    """A task for each stage and worker holds their names, and the seeds that are now used."""
+    status, store = work.status, work.journal.store
+    seeds: dict[tuple[str, str], set[int]] = defaultdict(set)
+    for row in rows:
+        seeds[row.origin].add(max(row.seed, 0))
+    numbers = {origin: status.tasks + count for count, origin in enumerate(seeds, start=1)}
+    tasks = [
+        TaskRecord(
+            numbers[origin],
+            IMPORT_REQUEST,
+            0,
+            np.array([*own], "<i4").tobytes(),
+            *origin,
+            "",
+            "leased",
+        )
+        for origin, own in seeds.items()
+    ]
+    ids = work.number_points([row.point for row in rows])
+    results = [
+        ResultRecord(position, id, r.seed, numbers[r.origin], r.responses, r.failure, r.time)
+        for position, (id, r) in enumerate(zip(ids, rows, strict=True), status.ledger_size + 1)
+    ]
+    status.tasks += len(tasks)
+    status.imported += len(results)
+    work.journal.write(store.add_tasks, work.id, tasks)
+    work.journal.write(store.add_results, work.id, results)
+    work.note("results imported", str(len(results)))
+
+
+def _stand_in(responses: bytes, occurrence: int) -> int:
+    """A seed below 0, which the same row gets again if the same file comes again."""
+    digest = hashlib.blake2b(b"%b %d" % (responses, occurrence), digest_size=8).digest()
+    return -1 - int.from_bytes(digest) // 2
+
+
+def _check_labels(result: pb.EarlierResult, index: int) -> None:
+    where = f"results[{index}]"
+    if result.seed < 0:
+        raise InputError(f"{where}.seed is {result.seed}. Give one from 0 up, or leave it out.")
+    if not 0 <= result.time < _LATEST:
+        raise InputError(f"{where}.time is {result.time}. Give seconds since 1970, or none.")
+    for field, text in (("stage", result.stage), ("worker", result.worker)):
+        if len(text) > LONGEST_LABEL:
+            raise InputError(
+                f"{where}.{field} has {len(text)} characters. Use {LONGEST_LABEL} or fewer."
+            )
