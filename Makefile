@@ -37,7 +37,8 @@ release-proto: .venv/lint.installed
 benchmarks: .venv/benchmarks.installed
 	for name in overhead wsc_tables dissertation_tables staffing_check \
 		auto_dissertation auto_simopt auto_awkward auto_parts auto_speed \
-		miso_table miso_profiles miso_speed pareto_fronts pareto_parts nomad_files; \
+		miso_table miso_profiles miso_speed pareto_fronts pareto_parts nomad_files \
+		service_rate service_scale service_parallel; \
 	do OMP_NUM_THREADS=1 $(BIN)/python -m benchmarks.$$name || exit 1; done
 
 clean:

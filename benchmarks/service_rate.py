@@ -53,7 +53,7 @@ def _two_call_step(address: str, name: str, each: int) -> Step:
     study = meshpoll.connect(address).study(name)
 
     def step() -> int:
-        tasks = study.ask(max_replications=each, wait_seconds=1)
+        tasks = study.ask(max_replications=each, wait_seconds=0.1)
         return sum(
             study.tell(task, [noisy_bowl(task.point, seed) for seed in task.seeds]).accepted
             for task in tasks

@@ -54,10 +54,10 @@ def noisy_bowl(point: meshpoll.Point, seed: int) -> float:
     return value + (hash((value, seed, value)) % 2**20 / 2**20 - 0.5) * 12**0.5
 
 
-def told(study: str, tasks: Any, each: int) -> pb.TellRequest:
+def told(study: str, tasks: Any, each: int, wait: float = 0.1) -> pb.TellRequest:
     """The results of these tasks, and an Ask for one more of `each` replications."""
     request = pb.TellRequest(study=study)
-    request.ask.max_replications, request.ask.wait_seconds = each, 5
+    request.ask.max_replications, request.ask.wait_seconds = each, wait
     for task in tasks:
         point = {name: task.point[name].number_value for name in sorted(task.point)}
         for seed in task.seeds:

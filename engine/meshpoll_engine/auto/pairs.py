@@ -17,10 +17,12 @@ from meshpoll_engine.sampling.sampler import Sampler
 from meshpoll_engine.sampling.samples import Array, Samples, Step
 from meshpoll_engine.sampling.seeds import Seeds
 from meshpoll_engine.space.variables import Point
+from meshpoll_engine.spec import Spec
 
 INNER = 0.55  # the inner ring's radius, which about minimizes the error of the extrapolated slope
 _MOST_PAIRS = 400  # distinct ones; a larger round replicates them
 _HALVINGS = 3  # of a pair that crosses a barrier, before it is dropped
+_TURNS = 24  # replications for each worker between two waits; a wait idles it for about 1.3
 _MEASURED = ("odd", "means", "even", "repeats")
 
 
@@ -49,6 +51,11 @@ class Round:
     center: Point
     responses: list[Pairs]
     lost: float  # the share of the rings' points that failed more than the center, or were barred
+
+
+def filling_batch(spec: Spec) -> int:
+    """The replications that make a step worth the wait for its slowest one."""
+    return _TURNS * (spec.parallelism - 1)
 
 
 def sample_round(

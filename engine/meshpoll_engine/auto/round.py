@@ -13,7 +13,7 @@ from meshpoll_engine.auto.ellipsoid import NARROWEST, in_ellipsoid, kept_usable,
 from meshpoll_engine.auto.fit import Curvature, fit_curvature, fit_slope
 from meshpoll_engine.auto.model import Model
 from meshpoll_engine.auto.newton import LENGTHS, convex_model, race, step_gain, with_momentum
-from meshpoll_engine.auto.pairs import Pairs, Round, sample_round
+from meshpoll_engine.auto.pairs import Pairs, Round, filling_batch, sample_round
 from meshpoll_engine.auto.region import Region
 from meshpoll_engine.auto.resizing import Findings
 from meshpoll_engine.auto.wall import walls
@@ -24,6 +24,8 @@ from meshpoll_engine.sampling.seeds import Purpose, stream
 
 _COST_OF_A_PAIR = 2.6  # replications, with its share of the center's, the repeats and the race
 _FEWEST_ROUNDS = 14  # the budget is spread over at least so many
+_FEWEST_FILLING_ROUNDS = 5  # or so many, where larger rounds keep the workers busy
+_LEAP = 4  # the most that a round grows at once, toward such a one
 _SEEDS_WORK = 0.03  # where a pair's difference has less than this share of its mean's noise
 _SEEDS_FAIL = 0.6  # and where it has more than this, though the points are close
 _MISFIT = 5  # of a constraint's response, beyond which the ellipsoid shrinks
@@ -89,12 +91,17 @@ class _Round:
         narrow = np.abs(self._shape).max() < 10 * NARROWEST
         setbacks = self._model.setbacks + 1 if narrow else 0
         batch = resizing.next_batch(found, count, limit_is_blurred=not seen)
+        if batch > count:  # only where noise is the limit, since a curved valley needs many rounds
+            batch = max(
+                batch, min(_LEAP * count, filling_batch(self._sampler.spec) / _COST_OF_A_PAIR)
+            )
         return self._saved(bias=bias, pairs=batch, setbacks=setbacks)
 
     def _batch(self, allowance: int) -> int:
         model, dimensions = self._model, self._dimensions
-        wanted = max(model.pairs, self._sampler.spec.parallelism / 2)
-        most = self._budget / _FEWEST_ROUNDS / _COST_OF_A_PAIR
+        wanted = max(model.pairs, 1.5 * (self._sampler.spec.parallelism - 1))
+        filling = min(filling_batch(self._sampler.spec), self._budget / _FEWEST_FILLING_ROUNDS)
+        most = max(self._budget / _FEWEST_ROUNDS, filling) / _COST_OF_A_PAIR
         count = max(min(wanted, most), dimensions + dimensions // 4 + 3)
         affordable = (allowance - 4) / (_COST_OF_A_PAIR + model.seeds_work / dimensions)
         return max(int(affordable if affordable < 1.5 * count else count), dimensions + 1)

@@ -3,12 +3,14 @@
 import math
 from collections.abc import Sequence
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
 from meshpoll_engine.auto.backing_off import back_off
 from meshpoll_engine.auto.field import Field, State
 from meshpoll_engine.auto.model import Model, first_model, settled_point
+from meshpoll_engine.auto.pairs import filling_batch
 from meshpoll_engine.auto.region import is_modelled, is_scale
 from meshpoll_engine.auto.round import smallest_round
 from meshpoll_engine.auto.scouting import compare, far_start, seeds_are_shared, survey
@@ -18,6 +20,7 @@ from meshpoll_engine.direct_search.mesh import Mesh
 from meshpoll_engine.direct_search.schedule import Planner
 from meshpoll_engine.plain import unpacked
 from meshpoll_engine.sampling.comparison import Comparison
+from meshpoll_engine.sampling.portion import side_by_side
 from meshpoll_engine.sampling.sampler import Sampler
 from meshpoll_engine.sampling.samples import Step
 from meshpoll_engine.sampling.seeds import Purpose, stream
@@ -79,9 +82,12 @@ class _Step:
         sampler, start = self._sampler, self._field.state.anchor
         region, best = self._field.region(start), start
         if region.basis.shape[1]:
-            shared = yield from seeds_are_shared(sampler, region, start)
+            steps: list[Step[Any]] = [
+                seeds_are_shared(sampler, region, start),
+                self._look_around(start, _SURVEY, 3),
+            ]
+            shared, best = yield from side_by_side(steps)
             self._field.state = replace(self._field.state, seeds_work=shared)
-            best = yield from self._look_around(start, _SURVEY, 3)
         return self._field.moved_to(best)
 
     def _look_around(self, here: Point, share: float, errors: float) -> Step[Point]:
@@ -115,7 +121,7 @@ class _Step:
                 state, discrete_spent=state.discrete_spent + max(sampler.spent - before, 1)
             )
         if state.scouting_spent <= _SCOUTING * before and not self._field.checked:
-            room = allowance > max(before // 2, 12 * smallest)
+            room = allowance > max(before // 2, 12 * smallest, 5 * filling_batch(sampler.spec))
             if before >= _BETWEEN_CHECKS * state.checked_at and self._seems_lost(model):
                 state = self._scouted((yield from self._retreat(model)), before, 25)
                 return replace(state, checked_at=before)

@@ -1,10 +1,10 @@
 """The event loop's way into the store: ordered writes, many to one commit."""
 
 import asyncio
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from functools import partial
-from typing import Concatenate, ParamSpec, TypeVar
+from typing import Any, Concatenate, ParamSpec, TypeVar
 
 from meshpoll_proto.errors import UnavailableError
 from meshpoll_server.store.queries import Store
@@ -28,6 +28,7 @@ class Journal:
         self._reader: Store | None = None
         self._pending: list[Callable[[], object]] = []
         self._last_words: dict[Callable[[], None], None] = {}
+        self._appended: dict[tuple[object, int], list[Any]] = {}
         self._made = 0
         self._committed = 0
         self._committing: asyncio.Task[None] | None = None
@@ -35,6 +36,15 @@ class Journal:
     def write(self, change: Callable[P, object], *args: P.args, **kwargs: P.kwargs) -> None:
         self._pending.append(partial(change, *args, **kwargs))
         self._made += 1
+
+    def append(self, add: Callable[[int, Sequence[T]], None], study: int, rows: list[T]) -> None:
+        """A write of new rows. All of one kind in a commit share one call, where the first was."""
+        if (earlier := self._appended.get((add, study))) is None:
+            self._appended[add, study] = rows
+            self.write(add, study, rows)
+        else:
+            earlier += rows
+            self._made += 1
 
     def write_last(self, writer: Callable[[], None]) -> None:
         """Have `writer` make its writes as the next commit begins; once, however often named."""
@@ -87,6 +97,7 @@ class Journal:
         while self._last_words:
             self._last_words.popitem()[0]()
         batch, self._pending, made = self._pending, [], self._made
+        self._appended.clear()
         try:
             await self._run(self._writing, partial(self.store.transaction, batch))
             self._committed = made

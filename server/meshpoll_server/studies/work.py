@@ -149,7 +149,7 @@ class Work:
             total -= len(seeds)
             room -= 5 * len(seeds) + 100 + self._point_bytes(source)
         if tasks:
-            self.journal.write(self._store.add_tasks, self.id, records)
+            self.journal.append(self._store.add_tasks, self.id, records)
             self.save()
         return tasks
 
@@ -241,7 +241,7 @@ class Work:
                 status.streak_failure = status.streak_failure or failure
         if records:
             counts["accepted"] = len(records)
-            self.journal.write(self._store.add_results, self.id, records)
+            self.journal.append(self._store.add_results, self.id, records)
             self.save()
         return counts
 

@@ -1,0 +1,172 @@
+"""Many workers: how busy each solver keeps them, what that costs, and whether any result is lost.
+
+python -m benchmarks.service_parallel [--parts busy quality crowd] [--solvers NAME ...] [--runs N]
+"""
+
+import argparse
+import asyncio
+import random
+import tempfile
+import time
+from collections.abc import Callable
+from itertools import product
+from pathlib import Path
+from statistics import geometric_mean
+from typing import Any
+
+import grpc
+
+import meshpoll
+from benchmarks import direct
+from benchmarks.auto_dissertation import FIRST_SEED, answer, ratio
+from benchmarks.peers import capped_gap
+from benchmarks.problems.dissertation import PROBLEMS, deviation
+from benchmarks.runs import run_all, table
+from benchmarks.serving import bowl_spec, noisy_bowl, server, told, true_bowl
+from meshpoll_engine.sampling.samples import Array
+from meshpoll_engine.sampling.seeds import Seeds
+from meshpoll_engine.space.variables import Point
+from meshpoll_proto.methods import METHODS
+
+WORKERS, BUDGET = 32, 4000
+CROWD, STUDIES, CROWD_BUDGET = 1000, 100, 200
+PARALLELISMS = (8, 32)
+
+Simulate = Callable[[meshpoll.Point, int], Any]
+
+
+def _exact(point: meshpoll.Point, seed: int) -> float:
+    return true_bowl(point)
+
+
+def _two_bowls(point: meshpoll.Point, seed: int) -> list[float]:
+    return [noisy_bowl(point, seed), noisy_bowl({k: -x for k, x in point.items()}, seed)]
+
+
+_EXACT = {"deterministic": True, "budget": {"replications": 1000}}
+_FRONT = {"objectives": [{"name": "f"}, {"name": "g"}]}
+_CANDIDATES = [{f"x{n}": 1 + k / 500 for n in range(4)} for k in range(100)]
+CASES: dict[str, tuple[dict[str, Any], Simulate]] = {
+    "auto": ({}, noisy_bowl),
+    "mgps": ({"solver": {"name": "mgps"}}, noisy_bowl),
+    "mads": ({"solver": {"name": "mads"}}, noisy_bowl),
+    "select": ({"solver": {"name": "select"}, "candidates": _CANDIDATES}, noisy_bowl),
+    "auto-front": (_FRONT, _two_bowls),
+    "smomads": ({**_FRONT, "solver": {"name": "smomads"}}, _two_bowls),
+    "auto-deterministic": (_EXACT, _exact),
+    "miso": ({**_EXACT, "solver": {"name": "miso"}}, _exact),
+}
+
+
+def busy_share(case: str, seed: int, store: Path) -> tuple[float, bool]:
+    """Of the time from the study's creation to its end. Also: does one worker get this answer?"""
+    changes, simulate = CASES[case]
+    spec = bowl_spec(f"{case}-{seed}", BUDGET, parallelism=WORKERS, seed=seed, **changes)
+    chance, slept = random.Random(seed), []
+
+    def sleeping(point: meshpoll.Point, seed: int) -> Any:
+        slept.append(seconds := 0.2 * chance.lognormvariate(0, 0.5))
+        time.sleep(seconds)
+        return simulate(point, seed)
+
+    with server(store) as running, meshpoll.connect(running.address) as client:
+        study, began = client.create_study(spec), time.monotonic()
+        result = study.work(sleeping, workers=WORKERS)
+        share = sum(slept) / WORKERS / (time.monotonic() - began)
+    return share, result == meshpoll.optimize(spec, simulate)
+
+
+def parallel_run(solver: str, name: str, parallelism: int, seed: int) -> float:
+    problem = PROBLEMS[name]
+
+    def noisy(point: Point, seeds: Seeds) -> Array:
+        mean = problem.mean(point)
+        return mean + deviation(problem, 1 + seed % 2, mean) * direct.normal_noise(point, seeds)
+
+    spec = {"name": name, "objectives": [{"name": "f"}], "parallelism": parallelism}
+    spec |= {"variables": problem.variables, "constraints": list(problem.constraints)}
+    return capped_gap(problem, answer(spec, noisy, BUDGET, seed, solver))
+
+
+def quality_rows(runs: int) -> list[list[str]]:
+    solvers, seeds = ("auto", "mgps", "mads"), range(FIRST_SEED, FIRST_SEED + runs)
+    jobs = list(product(solvers, PROBLEMS, (1, *PARALLELISMS), seeds))
+    gaps = run_all(parallel_run, jobs, None, None)
+
+    def cost(solver: str, name: str, parallelism: int) -> float:
+        ours, alone = (sum(gaps[solver, name, p, s] for s in seeds) for p in (parallelism, 1))
+        return ratio(ours, alone)
+
+    return [
+        [
+            solver,
+            *(f"{geometric_mean(cost(solver, n, p) for n in PROBLEMS):.2f}" for p in PARALLELISMS),
+        ]
+        for solver in solvers
+    ]
+
+
+async def _crowd(address: str, names: list[str]) -> dict[str, int]:
+    """What each study acknowledged. Each worker has a connection of its own."""
+    accepted, method = dict.fromkeys(names, 0), METHODS["Tell"]
+    options = [("grpc.enable_http_proxy", 0), ("grpc.use_local_subchannel_pool", 1)]
+
+    async def worker(number: int) -> None:
+        study, tasks, chance = names[number % len(names)], [], random.Random(number)
+        async with grpc.aio.insecure_channel(address, options) as channel:
+            codec = (method.request.SerializeToString, method.response.FromString)
+            tell: Any = channel.unary_unary(method.path, *codec)
+            while True:
+                reply = await tell(told(study, tasks, 1, wait=30), wait_for_ready=True)
+                accepted[study] += reply.accepted
+                if reply.state == "finished":
+                    return
+                tasks = reply.tasks
+                await asyncio.sleep(0.2 * chance.lognormvariate(0, 0.5) * len(tasks))
+
+    await asyncio.gather(*map(worker, range(CROWD)))
+    return accepted
+
+
+def crowd(store: Path) -> str:
+    """The ledgers are read after the server is killed and started again."""
+    each = CROWD // STUDIES
+    specs = [bowl_spec(f"s{n}", CROWD_BUDGET, parallelism=each, seed=n) for n in range(STUDIES)]
+    with server(store) as running, meshpoll.connect(running.address) as client:
+        names, began = [client.create_study(spec).name for spec in specs], time.monotonic()
+        accepted = asyncio.run(_crowd(running.address, names))
+        seconds = time.monotonic() - began
+        running.process.kill()
+    with server(store) as running, meshpoll.connect(running.address) as client:
+        studies = client.studies()
+        lost = sum(accepted[study.name] - len(list(study.ledger())) for study in studies)
+        pairs = zip(studies, specs, strict=True)
+        same = sum(study.result() == meshpoll.optimize(spec, noisy_bowl) for study, spec in pairs)
+    return (
+        f"{CROWD:,} workers on {STUDIES} studies told {sum(accepted.values()):,} results in "
+        f"{seconds:.0f} s. {lost} were lost, and {same} studies have one worker's answer."
+    )
+
+
+def main() -> None:
+    parts = ["busy", "quality", "crowd"]
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--parts", nargs="+", choices=parts, default=parts)
+    parser.add_argument("--solvers", nargs="+", choices=CASES, default=list(CASES))
+    parser.add_argument("--runs", type=int, default=1, help="with each solver, for busy; 1")
+    options = parser.parse_args()
+    with tempfile.TemporaryDirectory(dir=".") as folder:
+        if "busy" in options.parts:
+            print(table(["solver", "busy", "one worker's answer"], []))
+            for case, seed in product(options.solvers, range(options.runs)):
+                share, same = busy_share(case, FIRST_SEED + seed, Path(folder) / "busy.db")
+                print(f"| {case} | {share:.0%} | {'yes' if same else 'NO'} |", flush=True)
+        if "crowd" in options.parts:
+            print(f"\n{crowd(Path(folder) / 'crowd.db')}")
+    if "quality" in options.parts:
+        print("\nQ over that with parallelism 1, on the dissertation's problems:\n")
+        print(table(["solver", *map(str, PARALLELISMS)], quality_rows(runs=4)))
+
+
+if __name__ == "__main__":
+    main()
