@@ -25,6 +25,7 @@ from meshpoll_engine.sampling.seeds import Purpose, stream
 _COST_OF_A_PAIR = 2.6  # replications, with its share of the center's, the repeats and the race
 _FEWEST_ROUNDS = 14  # the budget is spread over at least so many
 _FEWEST_FILLING_ROUNDS = 5  # or so many, where larger rounds keep the workers busy
+_PAIRS_A_WORKER = 2.5  # in the smallest round
 _LEAP = 4  # the most that a round grows at once, toward such a one
 _SEEDS_WORK = 0.03  # where a pair's difference has less than this share of its mean's noise
 _SEEDS_FAIL = 0.6  # and where it has more than this, though the points are close
@@ -99,7 +100,7 @@ class _Round:
 
     def _batch(self, allowance: int) -> int:
         model, dimensions = self._model, self._dimensions
-        wanted = max(model.pairs, 1.5 * (self._sampler.spec.parallelism - 1))
+        wanted = max(model.pairs, _PAIRS_A_WORKER * (self._sampler.spec.parallelism - 1))
         filling = min(filling_batch(self._sampler.spec), self._budget / _FEWEST_FILLING_ROUNDS)
         most = max(self._budget / _FEWEST_ROUNDS, filling) / _COST_OF_A_PAIR
         count = max(min(wanted, most), dimensions + dimensions // 4 + 3)

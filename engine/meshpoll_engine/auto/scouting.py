@@ -83,10 +83,9 @@ def compare(
     """The winner within an allowance, and the means. The first has `errors` errors in hand."""
     points = list(dict.fromkeys(candidates))
     first, first_stage = points[0], max(allowance // (3 * len(points) if len(points) > 2 else 2), 2)
-    # What the workers can run at once is not worth dividing into rounds.
-    first_stage = max(
-        first_stage, min(allowance, 2 * (sampler.spec.parallelism - 1)) // len(points)
-    )
+    # With many workers, a second wait is not worth it for what little would be left.
+    if allowance - first_stage * len(points) < 2 * (sampler.spec.parallelism - 1):
+        first_stage = max(first_stage, math.ceil(allowance / len(points)))
     comparison = Comparison(sampler, points, stage, allowance=max(allowance, 2 * len(points)))
     yield from comparison.first_stage(first_stage)
     if sampler.limits.constraints:

@@ -45,6 +45,7 @@ class Board:
         self.tasks: dict[int, Task] = {}  # of open requests, whether still leased or not
         self.leases: OrderedDict[int, Task] = OrderedDict()  # the first to expire comes first
         self.untold = 0  # in the open requests; whoever enters a result counts it down
+        self.on_offer = 0  # those of them that no worker holds
         self._answers: dict[str, list[Task]] = {}  # by the id of the Ask that leased them
         self._free: deque[tuple[OpenRequest, deque[int]]] = deque()
 
@@ -71,6 +72,7 @@ class Board:
 
     def withdraw(self) -> list[OpenRequest]:
         self._free.clear()
+        self.on_offer = 0
         return [self.close(number) for number in list(self.requests)]
 
     def take(self, most: int) -> tuple[OpenRequest, list[int]] | None:
@@ -79,6 +81,7 @@ class Board:
             source, free = self._free[0]
             seeds: list[int] = []
             while free and len(seeds) < most:
+                self.on_offer -= 1
                 if (seed := free.popleft()) not in source.told:  # a late worker may have told it
                     seeds.append(seed)
             if not free:
@@ -132,6 +135,7 @@ class Board:
         )
 
     def _offer(self, source: OpenRequest, seeds: list[int], first: bool = False) -> None:
+        self.on_offer += len(seeds)
         suspects = [s for s in source.deaths if source.deaths[s] >= _DEATHS_TO_ISOLATE]
         alone = set(suspects).intersection(seeds)
         self._free.extend((source, deque([seed])) for seed in suspects if seed in alone)

@@ -121,10 +121,12 @@ class Work:
 
     def lease(self, ask: pb.AskRequest, workers: int) -> Sequence[Task]:
         """New tasks for one of so many workers."""
-        share = math.ceil(self.board.untold / max(workers, self.spec.parallelism))
+        workers = max(workers, self.spec.parallelism)
+        share = math.ceil(self.board.untold / workers)
         total = ask.max_total_replications or _MOST_TOTAL
         if ask.max_total_replications and not ask.max_replications:
-            total = min(total, share)
+            # Ever smaller as the offer runs out, so that all workers end at about the same time.
+            total = min(total, math.ceil(self.board.on_offer / workers))
         if (delay := self.held_back(ask.worker)) is not None:
             total = 0 if delay else 1
         tasks: list[Task] = []
