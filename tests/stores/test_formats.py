@@ -1,0 +1,29 @@
+"""What an earlier version stored opens whole, and runs to its end."""
+
+import json
+import shutil
+
+import pytest
+
+from meshpoll_server.store.schema import MIGRATIONS
+from tests.conftest import Server
+from tests.stores.make import BUDGET, FOLDER, STUDIES, ledger, simulator
+
+
+@pytest.mark.parametrize("version", range(1, len(MIGRATIONS) + 1))
+def test_a_stored_study_of_every_solver_keeps_its_ledger_and_finishes(tmp_path, version):
+    saved = FOLDER / f"format-{version}.sqlite"
+    ledgers = json.loads(saved.with_suffix(".json").read_text())
+    server = Server(shutil.copy(saved, tmp_path), "in-process")
+    server.clock.now += 61  # the workers that held tasks are gone
+    try:
+        assert [study.name for study in server.client.studies()] == list(ledgers) == list(STUDIES)
+        for study in server.client.studies():
+            assert (study.result().state, ledger(study)) == ("running", ledgers[study.name])
+            result = study.work(simulator(study.name))
+            assert ledger(study)[: len(ledgers[study.name])] == ledgers[study.name]
+            assert (result.state, result.imported, result.retracted) == ("finished", 2, 2)
+            assert BUDGET // 2 < result.replications <= BUDGET
+            assert result.front or abs(result.best.point["x"] - 1) < 2
+    finally:
+        server.stop()
