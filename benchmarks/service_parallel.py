@@ -8,7 +8,7 @@ import asyncio
 import random
 import tempfile
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from itertools import product
 from pathlib import Path
 from statistics import geometric_mean
@@ -19,8 +19,9 @@ import grpc
 import meshpoll
 from benchmarks import direct
 from benchmarks.auto_dissertation import FIRST_SEED, answer, ratio
+from benchmarks.miso_runs import miso_run
 from benchmarks.peers import capped_gap
-from benchmarks.problems.dissertation import PROBLEMS, deviation
+from benchmarks.problems import dissertation, miso, pareto
 from benchmarks.runs import run_all, table
 from benchmarks.serving import bowl_spec, noisy_bowl, server, told, true_bowl
 from meshpoll_engine.sampling.samples import Array
@@ -30,7 +31,6 @@ from meshpoll_proto.methods import METHODS
 
 WORKERS, BUDGET = 32, 4000
 CROWD, STUDIES, CROWD_BUDGET = 1000, 100, 200
-PARALLELISMS = (8, 32)
 
 Simulate = Callable[[meshpoll.Point, int], Any]
 
@@ -76,34 +76,52 @@ def busy_share(case: str, seed: int, store: Path) -> tuple[float, bool]:
     return share, result == meshpoll.optimize(spec, simulate)
 
 
-def parallel_run(solver: str, name: str, parallelism: int, seed: int) -> float:
-    problem = PROBLEMS[name]
+def noisy_gap(solver: str, name: str, parallelism: int, seed: int) -> float:
+    """Q, on one of the dissertation's problems. The seeds take its two noise cases in turn."""
+    problem = dissertation.PROBLEMS[name]
 
     def noisy(point: Point, seeds: Seeds) -> Array:
         mean = problem.mean(point)
-        return mean + deviation(problem, 1 + seed % 2, mean) * direct.normal_noise(point, seeds)
+        deviation = dissertation.deviation(problem, 1 + seed % 2, mean)
+        return mean + deviation * direct.normal_noise(point, seeds)
 
     spec = {"name": name, "objectives": [{"name": "f"}], "parallelism": parallelism}
     spec |= {"variables": problem.variables, "constraints": list(problem.constraints)}
     return capped_gap(problem, answer(spec, noisy, BUDGET, seed, solver))
 
 
-def quality_rows(runs: int) -> list[list[str]]:
-    solvers, seeds = ("auto", "mgps", "mads"), range(FIRST_SEED, FIRST_SEED + runs)
-    jobs = list(product(solvers, PROBLEMS, (1, *PARALLELISMS), seeds))
-    gaps = run_all(parallel_run, jobs, None, None)
+def front_gap(solver: str, name: str, parallelism: int, seed: int) -> float:
+    """The share of the true front's hypervolume that is missing."""
+    problem = pareto.PROBLEMS[name]
+    study = {"budget": {"replications": BUDGET}, "seed": seed, "parallelism": parallelism}
+    report, _ = direct.run_engine(
+        {**problem.spec, **study, "solver": {"name": solver}}, problem.sample
+    )
+    return 1 - problem.ratio(
+        [entry.point for entry in report.front.entries] if report.front else []
+    )
 
-    def cost(solver: str, name: str, parallelism: int) -> float:
-        ours, alone = (sum(gaps[solver, name, p, s] for s in seeds) for p in (parallelism, 1))
-        return ratio(ours, alone)
 
-    return [
-        [
-            solver,
-            *(f"{geometric_mean(cost(solver, n, p) for n in PROBLEMS):.2f}" for p in PARALLELISMS),
-        ]
-        for solver in solvers
-    ]
+def exact_gap(solver: str, name: str, parallelism: int, seed: int) -> float:
+    """After 300 evaluations, and no less than the last known digit of the optimum."""
+    lowest = miso_run(solver, name, "plain", 300, parallelism, seed)
+    return max(miso.PROBLEMS[name].gap(lowest), 1e-6)
+
+
+def quality_rows() -> Iterator[list[str]]:
+    for measure, names, solvers, runs in (
+        (noisy_gap, list(dissertation.PROBLEMS), ("auto", "mgps", "mads"), 4),
+        (front_gap, list(pareto.PROBLEMS), ("auto", "smomads"), 1),
+        (exact_gap, list(miso.PROBLEMS), ("auto", "cstv-local"), 1),
+    ):
+        seeds = range(FIRST_SEED, FIRST_SEED + runs)
+        gaps = run_all(measure, list(product(solvers, names, (WORKERS, 1), seeds)), None, None)
+        for solver in solvers:
+            sums = (
+                [sum(gaps[solver, n, p, s] for s in seeds) for p in (WORKERS, 1)] for n in names
+            )
+            cost = geometric_mean(ratio(*pair) for pair in sums)
+            yield [solver, measure.__name__, f"{len(names)} × {runs}", f"{cost:.2f}"]
 
 
 async def _crowd(address: str, names: list[str]) -> dict[str, int]:
@@ -164,8 +182,8 @@ def main() -> None:
         if "crowd" in options.parts:
             print(f"\n{crowd(Path(folder) / 'crowd.db')}")
     if "quality" in options.parts:
-        print("\nQ over that with parallelism 1, on the dissertation's problems:\n")
-        print(table(["solver", *map(str, PARALLELISMS)], quality_rows(runs=4)))
+        print(f"\nThe gap that is left with parallelism {WORKERS}, over that with 1:\n")
+        print(table(["solver", "measure", "problems × runs", "ratio"], quality_rows()))
 
 
 if __name__ == "__main__":

@@ -9,8 +9,6 @@ import tempfile
 from contextlib import nullcontext, suppress
 from pathlib import Path
 
-from tests.support import ROOT
-
 if __name__ == "__main__":
     import atheris
 
@@ -34,6 +32,7 @@ with instrumented:
     from meshpoll_proto.errors import InputError
     from meshpoll_proto.plain import to_dict
 
+ROOT = Path(__file__).parent.parent
 SPEC = {
     "name": "shop",
     "variables": [
@@ -75,7 +74,10 @@ TARGETS = {
     ),
     "expression": (
         _expression,
-        ["1 <= x ** 2 / sqrt(n) < max(x, 9e9) and not c == 'a' or c in (2, 'a')", "2*x - n == 1.5"],
+        [
+            "1 <= x ** 2 / sqrt(n) < max(x, 9e9) and not c == 'a' or c in (2, 'a')",
+            "2*x - n >= -7.5",
+        ],
     ),
     "output": (
         lambda content: read_result(decoded(content), ["f", "g"]),
@@ -94,7 +96,7 @@ TARGETS = {
         [
             (ROOT / "examples/nomad/param.txt").read_text(),
             "DIMENSION 3\nBB_EXE '$sh b'\nBB_OUTPUT_TYPE OBJ PB EB\nBB_INPUT_TYPE ( R I B )\n"
-            "X0 * 1\nLOWER_BOUND 0-1 -2\nGRANULARITY ( 0.5 - - )\nFIXED_VARIABLE 2\nSEED 1\n"
+            "X0 * 1\nLOWER_BOUND 0-1 -2\nUPPER_BOUND 0-1 4\nGRANULARITY ( 0.5 - - )\nFIXED_VARIABLE 2\nSEED 1\n"
             "INITIAL_MESH_SIZE * r0.1\nMAX_TIME 9\n",
         ],
     ),

@@ -86,6 +86,9 @@ def _text(path: Path) -> str:
     text = decoded(content).removesuffix("\x1a")
     if not text.strip():
         raise InputError("it is empty. A spec needs variables, objectives and a budget.")
+    if "\0" in text:
+        line = text.count("\n", 0, text.index("\0")) + 1
+        raise InputError(f"line {line} has a NUL, so this is not plain text. Save it as UTF-8.")
     return text
 
 
