@@ -130,7 +130,8 @@ async def _crowd(address: str, names: list[str]) -> dict[str, int]:
     options = [("grpc.enable_http_proxy", 0), ("grpc.use_local_subchannel_pool", 1)]
 
     async def worker(number: int) -> None:
-        study, tasks, chance = names[number % len(names)], [], random.Random(number)
+        study, chance = names[number % len(names)], random.Random(number)
+        tasks: list[Any] = []
         async with grpc.aio.insecure_channel(address, options) as channel:
             codec = (method.request.SerializeToString, method.response.FromString)
             tell: Any = channel.unary_unary(method.path, *codec)

@@ -39,7 +39,8 @@ Connect = Callable[[], Step]  # called in a worker
 
 def _our_step(address: str, study: str, each: int) -> Step:
     """As `meshpoll work` does, it asks for the next task in the call that tells the last."""
-    transport, tasks = meshpoll.connect(address).transport, []
+    transport = meshpoll.connect(address).transport
+    tasks: list[Any] = []
 
     def step() -> int:
         reply = transport.call("Tell", told(study, tasks, each))
@@ -67,7 +68,7 @@ def ours(
     folder: Path, each: int, step: Callable[..., Step] = _our_step, store: str | None = None
 ) -> Iterator[Connect]:
     rinott = {"name": "mgps", "selection": "rinott", "first_stage": 100}
-    changes = {"parallelism": WORKERS, "solver": rinott if each > 1 else {}}
+    changes: dict[str, Any] = {"parallelism": WORKERS, "solver": rinott if each > 1 else {}}
     spec = bowl_spec(uuid.uuid4().hex, 10**7 if each > 1 else 10**5, **changes)
     with (
         server(store or folder / "store.db") as running,

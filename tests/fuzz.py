@@ -96,7 +96,8 @@ TARGETS = {
         [
             (ROOT / "examples/nomad/param.txt").read_text(),
             "DIMENSION 3\nBB_EXE '$sh b'\nBB_OUTPUT_TYPE OBJ PB EB\nBB_INPUT_TYPE ( R I B )\n"
-            "X0 * 1\nLOWER_BOUND 0-1 -2\nUPPER_BOUND 0-1 4\nGRANULARITY ( 0.5 - - )\nFIXED_VARIABLE 2\nSEED 1\n"
+            "X0 * 1\nLOWER_BOUND 0-1 -2\n"
+            "UPPER_BOUND 0-1 4\nGRANULARITY ( 0.5 - - )\nFIXED_VARIABLE 2\nSEED 1\n"
             "INITIAL_MESH_SIZE * r0.1\nMAX_TIME 9\n",
         ],
     ),

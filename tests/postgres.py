@@ -45,7 +45,7 @@ class Cluster:
     def emptied(self):
         """Its URL. A database for each test would be much slower to make and to remove."""
         url = f"postgresql://tester:hunter2@127.0.0.1:{self._port}/postgres"
-        others = "pg_stat_activity WHERE application_name = 'meshpoll'"
+        others = "pg_stat_activity WHERE application_name ^@ 'meshpoll'"
         execute(url, f"SELECT pg_terminate_backend(pid, 10000) FROM {others}")
         execute(url, "DROP SCHEMA IF EXISTS meshpoll CASCADE")
         return url

@@ -14,7 +14,7 @@ from meshpoll_engine.spec import Spec
 from meshpoll_proto.plain import Value, write_value
 from meshpoll_proto.v1 import optimizer_pb2 as pb
 from meshpoll_proto.v1 import spec_pb2, study_pb2
-from meshpoll_server.store.records import LedgerRow, PointRow
+from meshpoll_server.store.records import SEED_STRIDE, LedgerRow, PointRow
 from meshpoll_server.studies.board import Task
 from meshpoll_server.studies.status import Status
 from meshpoll_server.studies.work import Work
@@ -96,7 +96,7 @@ def point_summary(work: Work, row: PointRow) -> pb.PointSummary:
 
 def ledger_entry(work: Work, row: LedgerRow) -> pb.LedgerEntry:
     message = pb.LedgerEntry(
-        seed=row.seed if row.seed >= 0 else None,
+        seed=row.seed % SEED_STRIDE if row.seed >= 0 else None,
         responses=work.format.named(row.responses) if row.failure is None else None,
         failure=row.failure,
         stage=row.stage,

@@ -47,6 +47,8 @@ UNTIDY = {
     "blank rows": CLEAN.replace("\n", "\n,,,,,\n\n"),
     "a title": f'sep=;\n"Runs, of May";;\ncost;in euros\n\n{GERMAN}',
     "extra columns": "".join(f'{n},{line},"a, b",\n' for n, line in enumerate(CLEAN.splitlines())),
+    "remarks": GERMAN.replace("\n30;t", "\n# of May; node 3;;;;\n30;t"),
+    "a flag for failures": re.sub(r"(1[12])\n", r"\1,0.0\n", CLEAN.replace("seed", "seed,failure")),
     "padding": CLEAN.replace(",", " , "),
     "whole numbers as floats": re.sub(r"(1[123])\n", r"\1.0\n", CLEAN).replace("30", "3.00E+01"),
     "an inactive value": CLEAN.replace("que,", "que,1"),
@@ -177,6 +179,7 @@ def test_import_run_retract_and_export_from_the_command_line(tmp_path):
     assert json.loads(cli("run", path, "--json", cwd=tmp_path).stdout)["imported"] == 3
     retracted = cli("retract", "bowl", "--worker", "import:old.csv", cwd=tmp_path)
     assert retracted.stdout == "3 results set aside.\n"
+    assert "is a store" in cli("export", "bowl", "--output", "meshpoll.db", cwd=tmp_path).stderr
     exported = cli("export", "bowl", "--retracted", cwd=tmp_path).stdout
     rows = list(csv.DictReader(io.StringIO(exported)))
     assert [row["retracted"] for row in rows] == ["true"] * 3 + ["false"] * 20

@@ -89,7 +89,9 @@ def test_max_time_begins_no_replication_that_others_found_too_long(grpc_server, 
     path = write_spec(tmp_path, model)
     study = grpc_server.client.create_study(path)
     told = pb.TellRequest(study="bowl", slowest_seconds=3600)
-    grpc_server.client.transport.call("Tell", told)
+    for known in (0, 3600):  # one alone may be a stall
+        grpc_server.client.transport.call("Tell", told)
+        assert study.status()[1].replication_seconds == known
     done = cli("work", path, "--server", grpc_server.address, "--max-time", "1h", cwd=tmp_path)
     assert (done.returncode, "takes up to 1 h 0 min" in done.stderr) == (0, True)
     assert started(tmp_path) == []

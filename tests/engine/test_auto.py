@@ -16,6 +16,7 @@ from benchmarks.problems.published import TABLE_5_8
 from meshpoll_engine.auto.fit import Curvature, fit_curvature, fit_slope
 from meshpoll_engine.auto.pairs import INNER, Pairs
 from meshpoll_engine.auto.region import nearest_within
+from meshpoll_engine.optimizer import Optimizer
 from meshpoll_engine.spec import read_spec
 from tests.engine.test_search import failing, noisy, solve
 from tests.support import spec
@@ -206,3 +207,29 @@ def test_an_optimum_just_off_the_only_bound_is_not_lost_in_a_long_first_step():
 def test_an_optimum_on_a_bound_is_hit_exactly(budget):
     report, _ = run_engine(spec(budget), lambda point, seeds: point[0] + 0.0 * seeds)
     assert report.answer.point == (-5,)
+
+
+def test_the_point_shown_is_never_far_worse_than_the_start():
+    """The optimum is next to a bound of a wide range, from which the model's center keeps away."""
+
+    def cost(point):
+        return (point[0] - 2) ** 2 + (point[1] - 3) ** 2 / 10
+
+    variables = [
+        {"name": "x", "low": -10, "high": 10},
+        {"name": "n", "type": "integer", "low": 0, "high": 2000, "start": 5},
+    ]
+    optimizer, asked, samples, shown = (
+        Optimizer(read_spec(spec(900, variables=variables))),
+        [],
+        {},
+        [],
+    )
+    while (update := optimizer.advance(samples)).waiting:
+        asked += update.requests
+        shown += [cost(update.report.answer.point)] if update.report.answer else []
+        waited = (asked[number] for number in update.waiting)
+        samples = {
+            r.number: cost(r.point) + normal_noise(r.point, r.seeds)[:, None] for r in waited
+        }
+    assert max(shown) < cost((0, 5)) + 5

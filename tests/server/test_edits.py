@@ -194,3 +194,15 @@ def test_retracting_an_import_drops_a_deterministic_answer_that_came_from_it(ser
     assert study.result().best.point == {"x": -4}
     study.retract(worker="import:runs.csv")
     assert (study.result().state, study.result().best) == ("finished", own)
+
+
+def test_a_retracted_import_can_be_corrected_and_stays_retracted_if_repeated(server, tmp_path):
+    study, wrong = server.client.create_study(spec()), "x,cost,seed\n2,1000,7\n"
+    imported(study, tmp_path, wrong)
+    with pytest.raises(meshpoll.InputError, match=r"Did you mean 'import:runs\.csv'"):
+        study.retract(worker="import:rune*")
+    study.retract(worker="import:*")
+    assert "stays retracted" in imported(study, tmp_path, wrong).notes[0].reason
+    assert [imported(study, tmp_path, "x,cost,seed\n2,1,7\n").accepted for _ in "12"] == [1, 0]
+    entries = [(e.seed, e.responses["cost"], e.retracted) for e in study.ledger()]
+    assert entries == [(7, 1000, True), (7, 1, False)]

@@ -12,6 +12,7 @@ from grpc_health.v1 import health_pb2, health_pb2_grpc
 
 import meshpoll
 from meshpoll_proto.methods import SERVICE_NAME
+from meshpoll_server.store.opening import locate
 from tests.postgres import execute
 from tests.support import answer, bowl, cli, eventually, spec, work_by_hand
 
@@ -42,6 +43,9 @@ def test_nothing_acknowledged_is_lost_when_the_primary_or_the_database_dies(
     refused = pytest.raises(meshpoll.UnavailableError, match="is a standby")
     with meshpoll.connect(second, patience=0) as client, refused:
         client.studies()
+    assert eventually(locate(database).running_server) == f"http://{first}"
+    with meshpoll.open_store(database) as client:
+        assert client.studies() == []  # through the primary
     study_spec, acknowledged = spec(900, parallelism=4, lease_seconds=3), set()
     hurry = threading.Event()
 

@@ -617,7 +617,7 @@ type Progress struct {
 	FirstFailure string `protobuf:"bytes,5,opt,name=first_failure,json=firstFailure,proto3" json:"first_failure,omitempty"`
 	// Names a worker that fails while others succeed, and so gets hardly any tasks.
 	Warning string `protobuf:"bytes,6,opt,name=warning,proto3" json:"warning,omitempty"`
-	// About how long the slowest of the latest replications ran. 0 until a worker has reported one.
+	// The second largest slowest_seconds of the latest 12 tells that had one; 0 until there are two.
 	ReplicationSeconds float64 `protobuf:"fixed64,7,opt,name=replication_seconds,json=replicationSeconds,proto3" json:"replication_seconds,omitempty"`
 	unknownFields      protoimpl.UnknownFields
 	sizeCache          protoimpl.SizeCache

@@ -14,6 +14,8 @@ def write_whole(target: str | os.PathLike[str], parts: Iterable[str]) -> None:
     is_device = path.exists() and not path.is_file()
     partial = path if is_device else path.with_name(f"{path.name}.partial")
     try:
+        if path.is_file() and _is_database(path):
+            raise InputError(f"{target} is a store, or another database. Name another file.")
         with partial.open("w", encoding="utf-8", newline="") as file:
             file.writelines(parts)
         if not is_device:
@@ -24,3 +26,11 @@ def write_whole(target: str | os.PathLike[str], parts: Iterable[str]) -> None:
         with suppress(OSError):
             if not is_device:
                 partial.unlink()
+
+
+def _is_database(path: Path) -> bool:
+    """By its companions first: to open and close a store would drop this process's locks on it."""
+    if any(Path(f"{path}{ending}").exists() for ending in ("-wal", "-journal", ".lock")):
+        return True
+    with path.open("rb") as file:
+        return path.name.endswith("-wal") or file.read(15) == b"SQLite format 3"

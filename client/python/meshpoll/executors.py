@@ -5,9 +5,18 @@ from collections.abc import Callable
 from concurrent.futures import BrokenExecutor, Executor
 from typing import Any
 
-from meshpoll.outcomes import Failure, Outcome, Simulate, UnusableSimulatorError, attempt
+from meshpoll.outcomes import (
+    ExecutorGoneError,
+    Failure,
+    Outcome,
+    Simulate,
+    UnusableSimulatorError,
+    attempt,
+)
 from meshpoll.records import Point
 from meshpoll_proto.errors import InputError
+
+_DASK_IS_GONE = ("ClosedClientError", "CommClosedError")
 
 
 def worker_count(executor: Executor) -> int:
@@ -39,6 +48,11 @@ def failure_or_raise(error: Exception) -> Failure:
         return Failure("several Dask workers died while running it")
     if isinstance(error, UnusableSimulatorError):
         raise error
+    if "Cancelled" in type(error).__name__ or type(error).__name__ in _DASK_IS_GONE:
+        raise ExecutorGoneError(
+            f"the executor has dropped its work, as when Dask's scheduler dies: {error!r:.200}. "
+            "The store has every result. Once the cluster is back, the same run again resumes."
+        ) from error
     advice = "A process pool needs a function that is defined at the top level of a module."
     if isinstance(error, BrokenExecutor):
         advice += " If the simulator can crash, name it in the spec's [simulator] instead."

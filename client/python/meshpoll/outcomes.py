@@ -10,7 +10,7 @@ from pathlib import Path
 from typing import Any, SupportsFloat
 
 from meshpoll.records import Point
-from meshpoll_proto.errors import InputError
+from meshpoll_proto.errors import InputError, UnavailableError
 from meshpoll_proto.methods import LONGEST_FAILURE
 from meshpoll_proto.v1.spec_pb2 import StudySpec
 
@@ -24,6 +24,10 @@ class Failure:
 
 class UnusableSimulatorError(InputError):
     """Not a failed replication, but a fault that makes every result doubtful. Work stops."""
+
+
+class ExecutorGoneError(UnavailableError):
+    """Not a failed replication either: nothing is left to run it on. Work stops."""
 
 
 # One number, responses by name, responses in the spec's order, or a failure.
@@ -96,7 +100,7 @@ def attempt(
     """Run one replication. An exception, or a result that cannot be used, is a failure."""
     try:
         outcome = simulate(dict(point), seed)
-    except UnusableSimulatorError:
+    except (UnusableSimulatorError, ExecutorGoneError):
         raise
     except Exception as error:
         outcome = error

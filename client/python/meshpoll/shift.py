@@ -25,6 +25,8 @@ class Shift:
         self._busy = 0
         self._durations = deque([0.0], _REMEMBERED)
         self._lock = threading.Lock()
+        self.longest_wait = min(longest, longest_idle)
+        self.has_worked = False
         self.slowest = 0.0
         self.out_of_time = False  # some worker has left for that reason
 
@@ -47,6 +49,7 @@ class Shift:
     def working(self) -> Iterator[None]:
         with self._lock:
             self._busy += 1
+            self.has_worked = True
         try:
             yield
         finally:

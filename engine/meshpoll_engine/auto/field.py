@@ -1,5 +1,6 @@
 """The models in contention, one for each combination of choices, and the budget's division."""
 
+import math
 from dataclasses import dataclass, replace
 
 from meshpoll_engine.auto.model import Model, first_model
@@ -18,6 +19,7 @@ _CLOSING = 0.04  # for the last comparison, and as much again for each coarse gr
 _CHECKING = 0.4  # for the poll, which alone can show that constraints on responses hold
 
 _FEWEST_TO_CLOSE = 4  # replications
+_CLEARLY = 3  # standard errors
 _MOST_MODELS = 8  # kept for other choices
 _TIMED_ROUNDS = 14  # before the poll checks constraints on responses, if the budget is in seconds
 
@@ -81,8 +83,20 @@ class Field:
             if self._sampler.history[models[0].point].successes
             else models[0].sampled
         )
+        if not self.checked and self._is_clearly_worse(shown, state.direct.incumbent):
+            shown = state.direct.incumbent
         direct = replace(state.direct, incumbent=shown, iterations=state.direct.iterations + 1)
         return replace(state, direct=direct, models=tuple(models[:_MOST_MODELS]))
+
+    def _is_clearly_worse(self, point: Point, other: Point) -> bool:
+        """As a center is that a wide ellipsoid has pushed far from an iterate near a bound."""
+        score, history = self._sampler.score, self._sampler.history
+        one, two = history[point], history[other]
+        if not (one.successes and two.successes):
+            return False
+        noise = max(map(score.noise, (one, two, history[self.state.anchor])))
+        error = noise * math.sqrt(1 / one.successes + 1 / two.successes)
+        return score.of(one) - score.of(two) > _CLEARLY * error
 
     def grid_poll(self, center: Point, modelled: tuple[int, ...]) -> list[Point]:
         """One unit each way, in the grids not modelled; with none modelled, in the coarse ones."""

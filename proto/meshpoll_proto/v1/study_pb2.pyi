@@ -448,7 +448,7 @@ class Progress(google.protobuf.message.Message):
     warning: builtins.str
     """Names a worker that fails while others succeed, and so gets hardly any tasks."""
     replication_seconds: builtins.float
-    """About how long the slowest of the latest replications ran. 0 until a worker has reported one."""
+    """The second largest slowest_seconds of the latest 12 tells that had one; 0 until there are two."""
     def __init__(
         self,
         *,

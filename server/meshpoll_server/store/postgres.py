@@ -5,8 +5,10 @@ session, and a server that has lost its lock can write nothing.
 """
 
 import re
-from collections.abc import Sequence
-from contextlib import AbstractContextManager, ExitStack, closing, nullcontext
+import socket
+import zlib
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import AbstractContextManager, ExitStack, closing, contextmanager
 from functools import cache
 from typing import Any
 
@@ -45,6 +47,7 @@ class Postgres:
     durable = True
 
     def __init__(self, conninfo: str, read_only: bool) -> None:
+        self.label: Callable[[], str] = lambda: "meshpoll"  # what others see of the session
         self._conninfo, self._read_only = conninfo, read_only
         self.connection = self._connected()
 
@@ -69,9 +72,9 @@ class Postgres:
         )
 
     def is_lost(self) -> bool:
-        """Asking also keeps the session from timing out."""
+        """Asking also keeps the session from timing out, and its label current."""
         try:
-            self.connection.execute("")
+            self.execute("SELECT set_config('application_name', ?, false)", [self.label()])
         except psycopg.Error:
             return self.connection.closed
         return False
@@ -139,6 +142,7 @@ class PostgresUrl:
             raise InputError(
                 "the store's URL has a stray @. In a password, write %40 and %2F for @ and /."
             )
+        self._label = "meshpoll"
         user = f"{given['user']}@" if "user" in given else ""
         self._name = f"postgresql://{user}{host}{port}/{database}"
 
@@ -161,6 +165,7 @@ class PostgresUrl:
                 if not schema.is_current(version, self) and read_only:
                     return self.open()  # only a writer can bring it up to date
                 database.migrate(version)
+                database.label = lambda: self._label
                 on_error.pop_all()
                 return database
         except psycopg.Error as error:
@@ -170,18 +175,31 @@ class PostgresUrl:
             ) from None
 
     def has_writer(self) -> bool:
+        return self._writer() is not None
+
+    @contextmanager
+    def announced(self, address: str) -> Iterator[None]:
+        self._label = f"{_this_machine()} {address}"
+        yield
+
+    def running_server(self) -> str | None:
+        """Another machine's address may be its loopback, and no use here."""
+        machine, _, address = (self._writer() or "").rpartition(" ")
+        return address if machine == _this_machine() else None
+
+    def _writer(self) -> str | None:
+        """The label of the session that holds the lock."""
         query = f"""
-            SELECT 1 FROM pg_locks JOIN pg_database d ON d.oid = database
+            SELECT application_name FROM pg_locks JOIN pg_stat_activity USING (pid)
             WHERE locktype = 'advisory' AND objid = {_LOCK} AND datname = current_database()
         """
         with closing(self.open(create=False, read_only=True)) as database:
-            return bool(database.execute(query))
+            return next((str(label) for (label,) in database.execute(query)), None)
 
-    def announced(self, address: str) -> AbstractContextManager[object]:
-        return nullcontext()
 
-    def running_server(self) -> None:
-        return None
+def _this_machine() -> str:
+    """Short, since a label has 63 bytes at most."""
+    return f"meshpoll {zlib.crc32(socket.gethostname().encode()):08x}"
 
 
 @cache

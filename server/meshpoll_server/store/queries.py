@@ -1,11 +1,12 @@
 """The SQL of a study, the same for every database. One thread at a time may use a store."""
 
 import json
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Sequence
 
 from meshpoll_server.store.database import Database
 from meshpoll_server.store.records import (
     IMPORT_REQUEST,
+    Entered,
     LedgerRow,
     PointRow,
     ResultRecord,
@@ -125,9 +126,18 @@ class Store:
         """
         return dict(self._execute(query, (study, point, json.dumps(seeds))))
 
-    def known(self, study: int, seeds: Mapping[int, Sequence[int]]) -> dict[int, dict[int, bytes]]:
-        """The same for several points."""
-        return {point: self.responses(study, point, own) for point, own in seeds.items()}
+    def entered(self, study: int, points: Iterable[int]) -> dict[tuple[int, int], Entered]:
+        """All that the ledger has of these points, by point and seed."""
+        query = """
+            SELECT r.seed, r.responses, r.retracted, t.worker FROM results r INDEXED BY results_once
+            CROSS JOIN tasks t ON t.study = r.study AND t.number = r.task
+            WHERE r.study = ? AND r.point = ?
+        """
+        return {
+            (point, seed): Entered(*rest)
+            for point in points
+            for seed, *rest in self._execute(query, (study, point))
+        }
 
     def ledger(self, study: int, after: int, limit: int) -> list[LedgerRow]:
         query = f"""

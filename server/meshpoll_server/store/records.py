@@ -3,6 +3,8 @@
 from typing import NamedTuple
 
 IMPORT_REQUEST = -1  # the request of a task that stands for imported results
+# A result that takes a retracted one's place has its seed, moved this much further from 0.
+SEED_STRIDE = 2**31
 
 
 class StudyRecord(NamedTuple):
@@ -52,6 +54,12 @@ class PointRow(NamedTuple):
     point: str  # JSON
     successes: bytes  # the responses of the successful replications, end to end
     failures: int
+
+
+class Entered(NamedTuple):
+    responses: bytes
+    retracted: int = 0
+    worker: str = ""
 
 
 class Selection(NamedTuple):

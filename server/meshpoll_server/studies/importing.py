@@ -15,10 +15,19 @@ from meshpoll_proto.methods import LONGEST_LABEL
 from meshpoll_proto.plain import read_value
 from meshpoll_proto.v1 import optimizer_pb2 as pb
 from meshpoll_server.store.queries import Store
-from meshpoll_server.store.records import IMPORT_REQUEST, ResultRecord, TaskRecord
+from meshpoll_server.store.records import (
+    IMPORT_REQUEST,
+    SEED_STRIDE,
+    Entered,
+    ResultRecord,
+    TaskRecord,
+)
 from meshpoll_server.studies.work import Work, point_text
 
 _MOST_NOTES = 1000  # of each fate
+_STAYS_RETRACTED = (
+    "it stays retracted. Restore it, or import it under another file's or worker's name"
+)
 _LATEST = 253e9  # seconds; a later year has five digits
 
 
@@ -60,27 +69,27 @@ def checked(work: Work, results: Sequence[pb.EarlierResult]) -> list[Row]:
 
 async def sifted(work: Work, rows: Sequence[Row]) -> tuple[list[Row], pb.ImportResultsResponse]:
     """The new rows, and the fate of all. The caller holds `work.adding`, and the solver still."""
-    ids, seeds = work.point_ids, defaultdict(list)
-    for row in rows:
-        if row.point in ids:
-            seeds[ids[row.point]].append(row.seed)
-    known = await work.journal.read(Store.known, work.id, seeds)
+    ids = work.point_ids
+    points = {ids[row.point]: row.point for row in rows if row.point in ids}
+    stored = await work.journal.read(Store.entered, work.id, points)
+    known = {(points[id], seed): entered for (id, seed), entered in stored.items()}
     for source in work.board.requests.values():  # workers may have told more meanwhile
-        known.get(source.point_id, {}).update(source.told)
+        if point := points.get(source.point_id):
+            known |= {(point, seed): Entered(told) for seed, told in source.told.items()}
 
     new, notes = [], []
-    seen: dict[tuple[str, int], bytes] = {}
     counts: Counter[str] = Counter()
     for index, row in enumerate(rows):
-        told = known.get(ids.get(row.point, 0), {}).get(row.seed) or seen.get((row.point, row.seed))
-        if told:
-            fates = {"duplicate" if told == row.responses else "conflict": ""}
+        while (old := known.get((row.point, row.seed))) and _gives_way(old, row):
+            row = row._replace(seed=row.seed + (SEED_STRIDE if row.seed >= 0 else -SEED_STRIDE))
+        if old:
+            fate = "duplicate" if old.responses == row.responses else "conflict"
+            fates = {fate: _STAYS_RETRACTED if old.retracted else ""}
         else:
             new.append(row)
-            seen[row.point, row.seed] = row.responses
-            fates = {
-                f: why for f, why in (("failure", row.failure), ("outside", row.outside)) if why
-            }
+            known[row.point, row.seed] = Entered(row.responses)
+            reasons = {"failure": row.failure, "outside": row.outside}
+            fates = {fate: reason for fate, reason in reasons.items() if reason}
         for fate, reason in fates.items():
             counts[fate] += 1
             if counts[fate] <= _MOST_NOTES:
@@ -100,7 +109,7 @@ def enter(work: Work, rows: Sequence[Row]) -> None:
     status, store = work.status, work.journal.store
     seeds: dict[tuple[str, str], set[int]] = defaultdict(set)
     for row in rows:
-        seeds[row.origin].add(max(row.seed, 0))
+        seeds[row.origin].add(max(row.seed, 0) % SEED_STRIDE)
     numbers = {origin: status.tasks + count for count, origin in enumerate(seeds, start=1)}
     tasks = [
         TaskRecord(
@@ -126,10 +135,15 @@ def enter(work: Work, rows: Sequence[Row]) -> None:
     work.note("results imported", str(len(results)))
 
 
+def _gives_way(old: Entered, row: Row) -> bool:
+    """A retracted result yields to a correction, but not to the very same row again."""
+    return bool(old.retracted) and (old.responses, old.worker) != (row.responses, row.origin[1])
+
+
 def _stand_in(responses: bytes, occurrence: int) -> int:
     """A seed below 0, which the same row gets again if the same file comes again."""
     digest = hashlib.blake2b(b"%b %d" % (responses, occurrence), digest_size=8).digest()
-    return -1 - int.from_bytes(digest) // 2
+    return -1 - int.from_bytes(digest) // 4
 
 
 def _check_labels(result: pb.EarlierResult, index: int) -> None:

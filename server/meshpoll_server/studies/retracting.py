@@ -16,8 +16,8 @@ async def retract(work: Work, request: pb.RetractResultsRequest) -> tuple[Tally,
     selection, aside, status = _selection(work, request), not request.restore, work.status
     changed = await work.journal.read(Store.tally, work.id, selection, not aside)
     unchanged = await work.journal.read(Store.tally, work.id, selection, aside)
-    if not changed.results and not unchanged.results and not selection.is_prefix:
-        await _check_worker(work, request.worker)
+    if not changed.results and not unchanged.results and selection.worker:
+        await _check_worker(work, selection.worker, selection.is_prefix)
     if changed.results:
         sign = 1 if aside else -1
         status.retracted += sign * changed.results
@@ -42,9 +42,10 @@ def _selection(work: Work, request: pb.RetractResultsRequest) -> Selection:
     return Selection(last, since, until, worker.removesuffix("*"), worker.endswith("*"))
 
 
-async def _check_worker(work: Work, name: str) -> None:
-    if name not in (workers := await work.journal.read(Store.workers, work.id, 10_000)):
+async def _check_worker(work: Work, name: str, is_prefix: bool) -> None:
+    workers = await work.journal.read(Store.workers, work.id, 10_000)
+    begins = any(worker.startswith(name) for worker in workers)
+    if name not in workers and not (is_prefix and begins):
         hint = suggestion(name[:200], workers) if workers else "It has had none."
-        if any(worker.startswith(name) for worker in workers):
-            hint = f"For all whose names begin so, give {f'{name}*'!r}."
+        hint = f"For all whose names begin so, give {f'{name}*'!r}." if begins else hint
         raise InputError(f"study {work.spec.name!r} has no worker {name!r:.80}. {hint}")

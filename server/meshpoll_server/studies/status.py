@@ -28,7 +28,7 @@ class Status:
     first_failure: str = ""
     streak_failure: str = ""  # the first failure since the last success
     seconds: float = 0.0
-    replication_seconds: float = 0.0  # the slowest, fading as quicker ones come
+    durations: tuple[float, ...] = ()  # of the slowest replication in each of the latest tells
     stage: str = ""
     trace: Trace = field(default_factory=Trace)
     report: Report = field(default_factory=Report)
@@ -54,6 +54,11 @@ class Status:
     @property
     def ledger_size(self) -> int:
         return self.told + self.imported
+
+    @property
+    def replication_seconds(self) -> float:
+        """The second slowest, so that one stall does not send every worker with a limit away."""
+        return sorted([0.0, 0.0, *self.durations])[-2]
 
     def task_id(self, number: int) -> str:
         return f"{self.token}-{number}"

@@ -21,7 +21,7 @@ from meshpoll_server.studies.work import Clock, Work
 
 _SETTLE_SECONDS = 2.0  # how long a call that will not wait for work still waits for the solver
 _IDLE_SECONDS = 1.0  # of a silence with no task out, this much counts as running
-_FADING = 0.99  # of the slowest replication's time, at each tell
+_DURATIONS = 12  # that a study remembers
 _FEWEST_AT_TIME_UP = 6  # confirming replications
 
 
@@ -80,8 +80,8 @@ class Study:
         await self.load()
         counts = await self.work.tell(request.results)
         if 0 < request.slowest_seconds < math.inf:
-            faded = _FADING * self.status.replication_seconds
-            self.status.replication_seconds = max(request.slowest_seconds, faded)
+            seconds = float(f"{request.slowest_seconds:.3g}")
+            self.status.durations = (*self.status.durations, seconds)[-_DURATIONS:]
         await self._contact(worked=counts["accepted"] > 0)
         self.release([self.status.task_number(id) or 0 for id in request.release])
         self._kick()

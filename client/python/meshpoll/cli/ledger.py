@@ -118,8 +118,10 @@ def retract(
         result = study.result()
     already = f" {done.unchanged:,} more were so already." * bool(done.unchanged)
     print(f"{counted(done.changed, 'result')} {'restored' if restore else 'set aside'}.{already}")
-    if done.changed:
-        say(result.message or "A new search begins from the results that count.")
+    if done.changed and result.state == "finished":
+        say(result.message or "No budget is left to search or confirm. Raise it, and run again.")
+    elif done.changed:
+        say("A new search begins from the results that count.")
 
 
 def backup(

@@ -128,6 +128,7 @@ def work(
     It creates the study if the server lacks it, and raises its budget if the spec's is larger.
     """
     shift = Shift(read_seconds("--max-time", max_time), read_seconds("--max-idle", max_idle))
+    patience = min(patience, shift.longest_wait)
     file, workers = _loaded(spec, workers)
     with (
         open_simulators(file, workers or 1) as simulators,
@@ -150,6 +151,7 @@ def work(
         if shift.out_of_time or shift.is_idle():
             slowest = f"A replication takes up to {duration(shift.slowest)}. " * bool(shift.slowest)
             reason = f"{slowest}--max-time leaves room for no other."
+            reason += " To run any, give it more." * (not shift.has_worked)
             say(f"Leaving. {reason if shift.out_of_time else f'No task came for {max_idle}.'}")
             return
         result = print_result(study, as_json)

@@ -14,6 +14,7 @@ from meshpoll_proto.errors import InputError
 
 _NOTHING = re.compile(r"|-+|[–—]|#?n/?a|#n[vd]|null|none|\\n|<na>", re.IGNORECASE)
 _FAILED = re.compile(r"[+-]?(nan|inf|infinity)|fail(ed|ure)?|error|#\S+[!?]|\*+", re.IGNORECASE)
+_NOT_FAILED = re.compile(r"0+([.,]0*)?|n|f|ok|nein|non|nee|success(ful)?|pass(ed)?")
 _TRUTH = {
     **dict.fromkeys(("true", "yes", "1", "wahr", "vrai", "verdadero", "vero", "waar"), True),
     **dict.fromkeys(("false", "no", "0", "falsch", "faux", "falso", "onwaar"), False),
@@ -85,16 +86,16 @@ class _Reader:
 
     def _outcome(self, cells: dict[str, str], failure: str) -> dict[str, Any]:
         """A response that is missing is a failure, and is never read as 0."""
-        responses, lacking = {}, ""
+        lacking = ""
         for name in self._columns.responses:
             cell = cells[name].strip()
             if _NOTHING.fullmatch(cell) or _FAILED.fullmatch(cell):
                 lacking = lacking or f"{name} is {cell or 'empty'}"
-            elif not _says_failed(failure):
-                responses[name] = self._number(name, cell)
         if lacking or _says_failed(failure):
             return {"failure": unguarded(failure) if failure.strip() else lacking}
-        return {"responses": responses}
+        return {
+            "responses": {name: self._number(name, cells[name]) for name in self._columns.responses}
+        }
 
     def _seed(self, cell: str) -> int | None:
         if _NOTHING.fullmatch(cell.strip()):
@@ -115,8 +116,13 @@ class _Reader:
 
 
 def _says_failed(cell: str) -> bool:
+    """For a row that has all its responses, where the column may be a flag, or the user's own."""
     word = cell.strip().lower()
-    return not _NOTHING.fullmatch(word) and _TRUTH.get(word, True) and word != "ok"
+    if _NOTHING.fullmatch(word) or _NOT_FAILED.fullmatch(word):
+        return False
+    if re.fullmatch(r"-?\d*[.,]\d*[1-9]\d*(e.*)?", word):
+        raise InputError(f"the failure is {cell!r:.80}. If that column is a response, rename it.")
+    return _TRUTH.get(word, True)
 
 
 def _time(cell: str) -> float | None:

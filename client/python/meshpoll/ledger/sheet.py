@@ -2,6 +2,7 @@
 
 import csv
 import io
+import re
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
@@ -38,8 +39,7 @@ def read_sheet(text: str, columns: Columns) -> Sheet:
     rows, least = [], max(places[name] for name in needed) + 1
     for line, cells in _rows(text, delimiter, after=first):
         filled = [cell for cell in cells if cell.strip()]
-        is_remark = len(filled) == 1 and len(cells) < least and cells[0].startswith("#")
-        if not filled or is_remark or cells == header:
+        if not filled or cells == header or _is_remark(cells, columns):
             continue
         if any(cell.strip() for cell in cells[len(header) :]) or len(cells) < least:
             cause = "Quote any cell that holds the separator, such as a decimal comma."
@@ -49,6 +49,15 @@ def read_sheet(text: str, columns: Columns) -> Sheet:
             )
         rows.append((line, cells + [""] * (len(header) - len(cells))))
     return Sheet(delimiter, places, [heading for heading in ignored if heading], rows)
+
+
+def _is_remark(cells: Sequence[str], columns: Columns) -> bool:
+    """A run's number or a choice may begin with # too, but then a number follows or it is known."""
+    return (
+        cells[0].startswith("#")
+        and not any(re.match(r"\s*[-+.,]?\d", cell) for cell in cells[1:])
+        and not any(cells[0] in labels for labels in columns.choices.values())
+    )
 
 
 def _header(text: str, needed: Sequence[str]) -> tuple[str, Row]:
