@@ -2,13 +2,16 @@ PYTHON ?= python3
 BIN := .venv/bin
 PROTO_BIN := .venv-proto/bin
 
-.PHONY: demo test lint lint-clients breaking proto release-proto benchmarks clean
+.PHONY: demo test test-slow lint lint-clients breaking proto release-proto benchmarks clean
 
 demo: .venv/examples.installed
 	$(BIN)/meshpoll run examples/warehouse/warehouse.toml --workers 2 --store :memory:
 
 test: .venv/test.installed
-	$(BIN)/pytest -n 3
+	$(BIN)/pytest -n 3 -m 'not slow'
+
+test-slow: .venv/test.installed
+	$(BIN)/pytest -n 3 -m slow
 
 lint: .venv/test.installed .venv/lint.installed .venv-proto/installed
 	$(BIN)/ruff check

@@ -2,6 +2,7 @@
 
 import json
 import numbers
+import re
 from collections.abc import Iterable, Mapping
 from difflib import get_close_matches
 from typing import Any, TypeVar
@@ -16,6 +17,7 @@ M = TypeVar("M", bound=Message)
 Value = float | int | str | bool
 
 _EXACT_INTEGERS = 2**53
+_SURROGATE = re.compile(r"[\ud800-\udfff]")
 _SYNONYMS = {"min": "low", "max": "high", "upper": "high", "choices": "values", "direction": "goal"}
 
 
@@ -165,7 +167,7 @@ def _builtin(value: object, path: str) -> object:
     """NumPy's scalars and other numbers, as Python's own."""
     if getattr(value, "ndim", None) == 0 and hasattr(value, "item"):
         value = value.item()
-    if isinstance(value, str) and any("\ud800" <= letter <= "\udfff" for letter in value):
+    if isinstance(value, str) and not value.isascii() and _SURROGATE.search(value):
         raise _wrong(path, value, "valid Unicode")
     return float(value) if isinstance(value, numbers.Real) and not isinstance(value, int) else value
 

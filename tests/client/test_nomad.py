@@ -167,6 +167,7 @@ def test_a_blackbox_may_take_a_seed_and_write_its_own_output_file(tmp_path, monk
         assert simulate({"x0": 1, "x1": 2, "x2": 3}, 1) == {"f": 123}
 
 
+@pytest.mark.slow
 def test_a_parameter_file_runs_resumes_and_converts(tmp_path):
     (folder := tmp_path / "my model (v2)").mkdir()
     (folder / "disc.sh").write_text(DISC)

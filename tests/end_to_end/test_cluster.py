@@ -36,6 +36,7 @@ def model(tmp_path):
     return {"python": "model.py:simulate"}
 
 
+@pytest.mark.slow
 def test_a_dask_worker_that_is_killed_midway_changes_no_answer(tmp_path, launch, model):
     marker = str(tmp_path / "killed")
 

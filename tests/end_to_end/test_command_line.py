@@ -37,6 +37,7 @@ def under_way(folder):
     eventually(lambda: (result := status(folder)) and result.replications > 30)
 
 
+@pytest.mark.slow
 def test_run_resumes_raises_the_budget_and_needs_update_for_the_rest(tmp_path):
     first = cli("run", python_spec(tmp_path), "--json", cwd=tmp_path)
     assert (first.returncode, json.loads(first.stdout)["replications"]) == (0, 60)
@@ -121,6 +122,7 @@ def test_simulators_do_not_outlive_a_killed_run(tmp_path, launch):
     eventually(lambda: gone(pid))
 
 
+@pytest.mark.slow
 def test_every_view_says_when_the_best_point_is_infeasible(tmp_path):
     path = python_spec(tmp_path, 200, constraints=["cost <= -50"])
     printed = cli("run", path, cwd=tmp_path).stdout
@@ -142,6 +144,7 @@ def test_select_prints_its_guarantee_and_switches(tmp_path):
     assert "switches back to a point" in cli("status", "bowl", cwd=tmp_path).stdout
 
 
+@pytest.mark.slow
 def test_pause_resume_and_finish_reach_a_running_run(tmp_path, launch):
     run = launch("run", python_spec(tmp_path, 10**6, pause=0.01), "--json")
     under_way(tmp_path)
@@ -172,6 +175,7 @@ def test_a_terminal_gets_a_bar_with_the_stage_the_best_and_the_time_left(tmp_pat
     assert run.communicate()[0].startswith("Study 'bowl' is finished")
 
 
+@pytest.mark.slow
 def test_sigterm_stops_the_server_cleanly_and_workers_wait_for_the_next(tmp_path, serve, launch):
     server, address = serve()
     port = address.rpartition(":")[2]

@@ -7,6 +7,8 @@ import subprocess
 import sys
 import time
 
+import pytest
+
 import meshpoll
 from tests.end_to_end.crash_model import simulate
 from tests.support import ROOT, eventually, spec
@@ -46,6 +48,7 @@ def key(point, seed):
     return json.dumps(point), seed
 
 
+@pytest.mark.slow
 def test_kills_lose_nothing_count_nothing_twice_and_leave_the_answer_as_it_was(tmp_path, launch):
     with socket.socket() as probe:
         probe.bind(("127.0.0.1", 0))

@@ -10,6 +10,7 @@ from examples.warehouse.warehouse import simulate
 from tests.support import ROOT, cli
 
 
+@pytest.mark.slow
 def test_the_warehouse_answer_holds_up_on_fresh_replications(tmp_path):
     spec = ROOT / "examples/warehouse/warehouse.toml"
     best = json.loads(cli("run", spec, "--workers", 2, "--json", cwd=tmp_path).stdout)["best"]
@@ -39,6 +40,7 @@ def test_the_compiled_queue_reaches_the_optimum_of_queueing_theory(tmp_path):
     assert best["estimates"]["cost"]["value"] == pytest.approx(exact, abs=0.1)
 
 
+@pytest.mark.slow
 def test_the_staffing_answer_meets_its_service_level_on_fresh_days(tmp_path):
     shutil.copytree(ROOT / "examples/staffing", tmp_path, dirs_exist_ok=True)
     spec = tmp_path / "staffing.toml"

@@ -25,6 +25,7 @@ def simulate(point, seed):
         ("auto", {"design", "model", "closing", "confirm"}),
     ],
 )
+@pytest.mark.slow
 def test_a_kill_in_each_stage_leaves_the_front_as_it_was(serve, solver, stages):
     data = spec(300, objectives=OBJECTIVES, solver={"name": solver}, parallelism=3)
     (process, address), told = serve(), []
@@ -93,6 +94,7 @@ def test_run_prints_the_front_as_a_table(tmp_path):
     assert "a front of 3" in cli("status", cwd=tmp_path).stdout
 
 
+@pytest.mark.slow
 def test_the_airfoils_on_the_front_meet_the_limits_over_the_range_of_angles(tmp_path):
     if not find_spec("neuralfoil"):
         pytest.skip("needs the extra: pip install -e '.[airfoil]'")

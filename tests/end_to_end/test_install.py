@@ -17,6 +17,7 @@ OFFLINE = ["--no-deps", "--no-build-isolation", "--no-index"]
 
 
 @pytest.mark.parametrize("route", ["wheel", "git"])
+@pytest.mark.slow
 def test_an_installed_copy_runs_a_study(tmp_path, route):
     source, target = tmp_path / "source", tmp_path / "installed"
     for part in PARTS:

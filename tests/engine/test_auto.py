@@ -176,6 +176,7 @@ LIMITS = ["x + y <= 6", "x - y == 0.5", "x*x + y*y <= 30", "x*y >= 1", "cost >= 
         [sum, lambda v: 0, lambda v: max(v) // 2, lambda v: sum(x * x for x in v)]
     ),
 )
+@pytest.mark.slow
 def test_any_study_spends_its_budget_on_feasible_points(
     kinds, constraints, budget, deviation, failures, shape
 ):

@@ -10,6 +10,7 @@ def square(point, seeds):
     return point[0] ** 2 + normal_noise(point, seeds)
 
 
+@pytest.mark.slow
 def test_the_intervals_cover_the_true_mean_and_gain_in_95_percent_of_runs():
     means = gains = 0
     for seed in range(300):

@@ -97,6 +97,7 @@ def test_every_kind_of_variable_is_optimized(solver):
 
 
 @pytest.mark.parametrize("solver", MAIN)
+@pytest.mark.slow
 def test_an_optimum_on_a_curved_limit_and_an_equality_is_found_from_inside(solver):
     variables = [{"name": name, "low": -2, "high": 2} for name in "xyz"]
     constraints = ["x*x + y*y + z*z <= 1", "x + y + z == 0"]
@@ -240,6 +241,7 @@ def test_auto_solves_what_the_paper_leaves_open_after_500_evaluations(name, form
     assert problem.gap(np.nanmin(evaluated(problem, "auto", budget, seed=1))) < gap
 
 
+@pytest.mark.slow
 def test_auto_starts_afresh_and_so_leaves_a_wide_basin_for_a_narrow_one():
     def function(x, y):
         return min((x + 1) ** 2 + (y + 1) ** 2, 8 * ((x - 1.4) ** 2 + (y - 1.2) ** 2) - 0.3)

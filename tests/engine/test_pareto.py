@@ -86,6 +86,7 @@ def test_the_intervals_of_a_front_cover_the_true_means():
 @pytest.mark.parametrize(
     "changes", [{}, {"parallelism": 5}, {"parallelism": 3, "deterministic": True}]
 )
+@pytest.mark.slow
 def test_a_restart_at_every_step_gives_the_same_front(solver, changes):
     data, problem = pair(solver=solver, **changes), wells(0.05 * ("deterministic" not in changes))
     (report, asked), (again, asked_again, _) = (
@@ -126,6 +127,7 @@ def test_gains_past_an_aspiration_level_get_few_points():
 
 
 @BOTH
+@pytest.mark.slow
 def test_every_kind_of_variable_and_constraint_is_respected(solver):
     variables = [
         {"name": "x", "low": -5, "high": 5},

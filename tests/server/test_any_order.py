@@ -90,7 +90,8 @@ class Calls(RuleBasedStateMachine):
 
     @rule()
     def retract(self):
-        self.study.retract(worker="a*")
+        with suppress(meshpoll.InputError):  # it has had no task yet
+            self.study.retract(worker="a")
 
     @invariant()
     def the_ledger_has_each_acknowledged_result_once(self):

@@ -114,6 +114,7 @@ def test_100_000_replications_of_one_point_have_distinct_seeds_across_a_restart(
     assert 1 <= min(seeds) <= max(seeds) < 2**31
 
 
+@pytest.mark.slow
 def test_32_clients_work_while_the_ledger_is_read(grpc_server):
     study = grpc_server.client.create_study(spec(1500, parallelism=32))
 

@@ -35,6 +35,7 @@ def start(launch):
     return start
 
 
+@pytest.mark.slow
 def test_nothing_acknowledged_is_lost_when_the_primary_or_the_database_dies(
     start, cluster, database
 ):
@@ -74,6 +75,7 @@ def test_nothing_acknowledged_is_lost_when_the_primary_or_the_database_dies(
         assert study.result() == meshpoll.optimize(study_spec, bowl)
 
 
+@pytest.mark.slow
 def test_a_frozen_server_loses_its_lock_and_then_writes_nothing(start, database):
     impatient = f"{database}?options=-c%20idle_session_timeout%3D3s"
     (frozen, first), (_, second) = start(impatient), start(database)

@@ -97,6 +97,7 @@ def test_a_study_too_small_for_a_model_gets_one_when_its_budget_is_raised(server
     assert [entry.stage for entry in study.ledger()].index("model/pairs") > 20
 
 
+@pytest.mark.slow
 def test_a_worker_that_only_fails_is_held_back_and_named(server):
     study = server.client.create_study(spec(600))
     while study.result().state == "running":
@@ -224,6 +225,7 @@ def test_a_checkpoint_that_does_not_replay_starts_warm_and_says_so(grpc_server, 
 
 @settings(max_examples=8)
 @given(st.integers(), st.sampled_from([None, "rinott", "sas", "ssm"]))
+@pytest.mark.slow
 def test_order_expiry_and_restarts_never_change_the_answer(tmp_path_factory, seed, selection):
     def flaky(point, seed):
         return bowl(point, seed) if seed % 6 else meshpoll.Failure("one in six")
