@@ -8,12 +8,12 @@ from collections.abc import AsyncIterator, Iterator, Sequence
 
 from meshpoll_engine.optimizer import Report
 from meshpoll_engine.spec import Spec
-from meshpoll_proto.errors import NotFoundError, RefusedError, UnavailableError
+from meshpoll_proto.errors import NotFoundError, UnavailableError
 from meshpoll_proto.v1 import optimizer_pb2 as pb
 from meshpoll_server.log import log
 from meshpoll_server.store.journal import Journal
 from meshpoll_server.store.records import StudyRecord
-from meshpoll_server.studies import importing, retracting, specs
+from meshpoll_server.studies import importing, retracting, room, specs
 from meshpoll_server.studies.board import Task
 from meshpoll_server.studies.solver import Solver
 from meshpoll_server.studies.status import Status
@@ -119,7 +119,7 @@ class Study:
             specs.check_update(old, spec)
             amended = self.status.start_warm and self.status.state == "finished"
             if new_search := specs.changes_the_search(old, spec) or amended:
-                self._require_room_to_search(spec)
+                room.require_room_to_search(spec, self.status)
             self.work.spec, self.spec_message = spec, specs.spec_message(spec)
             self._journal.write(
                 self._journal.store.set_spec, self.work.id, specs.spec_to_json(spec)
@@ -147,7 +147,8 @@ class Study:
                 new, reply = await importing.sifted(work, rows)
                 if new:
                     if self.status.state != "finished" and self.status.report.ending:
-                        self._require_room_to_search(self.spec, ", or wait until it has finished")
+                        wait = ", or wait until it has finished"
+                        room.require_room_to_search(self.spec, self.status, wait)
                     importing.enter(work, new)
                     self._ledger_amended(confirmation_stands=True)
         await self.load()
@@ -255,25 +256,14 @@ class Study:
             advice = "No result is lost: resuming begins a new search from them."
             self._set_state("paused", "error", f"The solver failed with {error!r}. {advice}")
 
-    def _has_room_to_search(self, spec: Spec) -> bool:
-        """A new search drops the old answer, so it must have the means to find another."""
-        budget, spent = spec.budget, self.status.issued - self.status.report.refunded
-        share = 1 - budget.confirm
-        in_time = self.status.seconds < share * (budget.seconds or math.inf)
-        return spent < share * budget.limit and in_time
-
-    def _require_room_to_search(self, spec: Spec, or_else: str = "") -> None:
-        if not self._has_room_to_search(spec):
-            raise RefusedError(
-                f"study {spec.name!r} has used {self.status.charged} replications and "
-                f"{self.status.seconds:.0f} s, which leaves too little for the new search that "
-                f"this change needs. Raise the budget along with it{or_else}."
-            )
-
     def _ledger_amended(self, confirmation_stands: bool) -> None:
         """A confirmed answer is kept where it still holds and there is no budget for another."""
         confirmed = self.status.state == "finished" and not self.spec.deterministic
-        if confirmed and confirmation_stands and not self._has_room_to_search(self.spec):
+        if (
+            confirmed
+            and confirmation_stands
+            and not room.has_room_to_search(self.spec, self.status)
+        ):
             self.status.start_warm = True
             self.status.message = (
                 "The ledger has changed since this answer. To search with it, raise the budget."

@@ -1,0 +1,63 @@
+"""What `run` and `work` share: their spec, and their workers' time from start to stop."""
+
+from collections.abc import Sequence
+from concurrent.futures import ThreadPoolExecutor
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from meshpoll.cli.shared import (
+    say,
+)
+from meshpoll.cli.signals import StopSignals
+from meshpoll.progress import showing_progress
+from meshpoll.shift import Shift
+from meshpoll.simulators.guard import Simulator
+from meshpoll.spec_file import SpecFile, load_spec
+from meshpoll.study import MOST_WORKERS, Study
+
+SpecPath = Annotated[
+    Path, typer.Argument(metavar="SPEC", help="A TOML or JSON spec, or a NOMAD parameter file.")
+]
+Workers = Annotated[
+    int | None,
+    typer.Option(
+        min=1, max=MOST_WORKERS, metavar="N", help="How many replications to run at once; 1."
+    ),
+]
+Update = Annotated[
+    bool, typer.Option("--update", help="Apply changes to the spec besides a larger budget.")
+]
+
+
+def loaded(spec: Path, workers: int | None) -> tuple[SpecFile, int | None]:
+    """The spec, and how many workers to run, if that is given."""
+    file = load_spec(spec)
+    if file.translation is None:
+        return file, workers
+    for warning in file.translation.warnings:
+        say(f"Warning: {spec}: {warning}")
+    return file, workers or file.spec.parallelism or None
+
+
+def run_crew(
+    study: Study, simulators: Sequence[Simulator], signals: StopSignals, shift: Shift
+) -> None:
+    """Until the study is over for these workers, their shift ends, or a signal comes."""
+    parallelism = study.spec["parallelism"]
+    if parallelism < len(simulators) and study.result().state != "finished":
+        say(
+            f"The study's parallelism is {parallelism}, so some of the {len(simulators)} workers "
+            f"will often be idle. To change it, set parallelism = {len(simulators)} in the spec "
+            "and add --update."
+        )
+    crew = study.crew(shift)
+    with showing_progress(study), ThreadPoolExecutor(1) as pool:
+        working = pool.submit(crew.run, simulators)
+        signals.wait(lambda: working.done() or shift.is_over())
+        crew.stop()
+        if not working.done():
+            for simulator in simulators:
+                simulator.close()
+        working.result()
