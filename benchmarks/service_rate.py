@@ -229,7 +229,11 @@ def main() -> None:
         [name, f"{own:,.0f}", *(f"{own / peer:.3g}" for peer in peers)]
         for name, own in middle.items()
     )
-    print(table(["", "a second", "over the journal", "over each proxy", ""], rows))
+    print(
+        table(
+            ["", "a second", "over the journal", "over the proxy on SQLite", "on a journal"], rows
+        )
+    )
 
 
 if __name__ == "__main__":
