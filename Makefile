@@ -11,7 +11,7 @@ test: .venv/test.installed
 	$(BIN)/pytest -n 3 -m 'not slow'
 
 test-slow: .venv/test.installed
-	$(BIN)/pytest -n 3 -m slow
+	$(BIN)/pytest -n 4 -m slow
 
 lint: .venv/test.installed .venv/lint.installed .venv-proto/installed
 	$(BIN)/ruff check
