@@ -100,7 +100,15 @@ class Disguise:
         return self._factor * (responses + self._offset)
 
 
-def auto_run(name: str, budget: int, disguised: bool, noise_case: int, seed: int) -> float:
+def auto_run(
+    name: str,
+    budget: int,
+    disguised: bool,
+    noise_case: int,
+    seed: int,
+    solver: str = "auto",
+    parallelism: int = 1,
+) -> float:
     problem = PROBLEMS[name]
 
     def noisy(point: Point, seeds: Seeds) -> Array:
@@ -109,12 +117,19 @@ def auto_run(name: str, budget: int, disguised: bool, noise_case: int, seed: int
 
     def spec(seen: Problem | Disguise) -> dict[str, Any]:
         space = {"variables": seen.variables, "constraints": list(seen.constraints)}
-        return {"name": "dissertation", "objectives": [{"name": "f"}], **space}
+        return {
+            "name": "dissertation",
+            "objectives": [{"name": "f"}],
+            "parallelism": parallelism,
+            **space,
+        }
 
     if not disguised:
-        return capped_gap(problem, answer(spec(problem), noisy, budget, seed))
+        return capped_gap(problem, answer(spec(problem), noisy, budget, seed, solver))
     mask = Disguise(problem, seed)
-    point = answer(spec(mask), lambda p, s: mask.shown(noisy(mask.original(p), s)), budget, seed)
+    point = answer(
+        spec(mask), lambda p, s: mask.shown(noisy(mask.original(p), s)), budget, seed, solver
+    )
     return capped_gap(problem, mask.original(point))
 
 

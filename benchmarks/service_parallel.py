@@ -18,15 +18,11 @@ import grpc
 
 import meshpoll
 from benchmarks import direct
-from benchmarks.auto_dissertation import FIRST_SEED, answer, ratio
+from benchmarks.auto_dissertation import FIRST_SEED, auto_run, ratio
 from benchmarks.miso_runs import miso_run
-from benchmarks.peers import capped_gap
 from benchmarks.problems import dissertation, miso, pareto
 from benchmarks.runs import run_all, table
 from benchmarks.serving import bowl_spec, noisy_bowl, server, told, true_bowl
-from meshpoll_engine.sampling.samples import Array
-from meshpoll_engine.sampling.seeds import Seeds
-from meshpoll_engine.space.variables import Point
 from meshpoll_proto.methods import METHODS
 
 WORKERS, BUDGET = 32, 4000
@@ -78,16 +74,7 @@ def busy_share(case: str, seed: int, store: Path) -> tuple[float, bool]:
 
 def noisy_gap(solver: str, name: str, parallelism: int, seed: int) -> float:
     """Q, on one of the dissertation's problems. The seeds take its two noise cases in turn."""
-    problem = dissertation.PROBLEMS[name]
-
-    def noisy(point: Point, seeds: Seeds) -> Array:
-        mean = problem.mean(point)
-        deviation = dissertation.deviation(problem, 1 + seed % 2, mean)
-        return mean + deviation * direct.normal_noise(point, seeds)
-
-    spec = {"name": name, "objectives": [{"name": "f"}], "parallelism": parallelism}
-    spec |= {"variables": problem.variables, "constraints": list(problem.constraints)}
-    return capped_gap(problem, answer(spec, noisy, BUDGET, seed, solver))
+    return auto_run(name, BUDGET, False, 1 + seed % 2, seed, solver, parallelism)
 
 
 def front_gap(solver: str, name: str, parallelism: int, seed: int) -> float:

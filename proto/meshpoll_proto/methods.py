@@ -6,6 +6,7 @@ from dataclasses import dataclass
 from google.protobuf.message import Message
 from google.protobuf.message_factory import GetMessageClass
 
+from meshpoll_proto.errors import InputError
 from meshpoll_proto.v1 import optimizer_pb2
 
 _SERVICE = optimizer_pb2.DESCRIPTOR.services_by_name["OptimizerService"]
@@ -16,6 +17,11 @@ OWN_ERROR = "meshpoll-error"  # a trailer that tells the server's errors from gR
 LONGEST_FAILURE = 2000  # characters
 LONGEST_LABEL = 200  # characters of a worker's name, a stage or a request's id
 LARGEST_RESPONSE = 1e150  # past which a replication has failed
+
+
+def check_label(field: str, text: str) -> None:
+    if len(text) > LONGEST_LABEL:
+        raise InputError(f"{field} has {len(text)} characters. Use {LONGEST_LABEL} or fewer.")
 
 
 @dataclass(frozen=True)

@@ -14,7 +14,7 @@ from meshpoll_proto.errors import (
     RefusedError,
     UnavailableError,
 )
-from meshpoll_proto.methods import LONGEST_LABEL
+from meshpoll_proto.methods import LONGEST_LABEL, check_label
 from meshpoll_proto.v1 import optimizer_pb2 as pb
 from meshpoll_proto.v1 import spec_pb2, study_pb2
 from meshpoll_server import views
@@ -278,10 +278,8 @@ def _check_ask(request: pb.AskRequest) -> None:
     for field, value in request.ListFields():
         if field.name.startswith("max_") and value < 1:
             raise InputError(f"{field.name} is {value}, but it must be at least 1.")
-        if field.name in ("worker", "request_id") and len(value) > LONGEST_LABEL:
-            raise InputError(
-                f"{field.name} has {len(value)} characters. Use {LONGEST_LABEL} or fewer."
-            )
+        if field.name in ("worker", "request_id"):
+            check_label(field.name, value)
     if not request.wait_seconds >= 0:
         raise InputError(f"wait_seconds is {request.wait_seconds}, but it must be 0 or more.")
     if request.wait_seconds > _LONGEST_WAIT:

@@ -1,6 +1,7 @@
 """Turns a study's messages into records. The spec says which of their doubles are integers."""
 
 from collections.abc import Mapping
+from typing import Any
 
 from google.protobuf import struct_pb2
 
@@ -8,6 +9,12 @@ from meshpoll import records
 from meshpoll_proto.plain import read_value
 from meshpoll_proto.v1 import optimizer_pb2 as pb
 from meshpoll_proto.v1 import spec_pb2, study_pb2
+
+
+def int_if_whole(value: Any) -> Any:
+    """The protocol carries every number as a double."""
+    exact = isinstance(value, float) and value.is_integer() and abs(value) <= 2**53
+    return int(value) if exact else value
 
 
 class Decoder:
@@ -20,8 +27,7 @@ class Decoder:
         for name, whole in self._whole.items():
             if name in values:
                 value = read_value(values[name])
-                exact = isinstance(value, float) and value.is_integer() and abs(value) <= 2**53
-                point[name] = int(value) if whole and exact else value
+                point[name] = int_if_whole(value) if whole else value
         return point
 
     def task(self, task: pb.Task) -> records.Task:

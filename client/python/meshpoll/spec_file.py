@@ -10,7 +10,7 @@ from typing import Any
 
 from meshpoll import nomad
 from meshpoll.syntax_errors import explained
-from meshpoll.text import decoded
+from meshpoll.text import decoded, read_file
 from meshpoll_proto.errors import InputError
 from meshpoll_proto.plain import check_keys, from_dict, once_each
 from meshpoll_proto.v1.spec_pb2 import StudySpec
@@ -76,13 +76,7 @@ def _check_places(data: Mapping[str, Any]) -> None:
 
 
 def _text(path: Path) -> str:
-    try:
-        with path.open("rb") as file:
-            content = file.read(_LARGEST_FILE + 1)
-    except OSError as error:
-        raise InputError(f"{error.strerror}. Give the path of a TOML or JSON spec.") from None
-    if len(content) > _LARGEST_FILE:
-        raise InputError("it is larger than 16 MiB. Give the path of a TOML or JSON spec.")
+    content = read_file(path, _LARGEST_FILE, "a TOML or JSON spec")
     text = decoded(content).removesuffix("\x1a")
     if not text.strip():
         raise InputError("it is empty. A spec needs variables, objectives and a budget.")

@@ -1,6 +1,9 @@
-"""Bytes as text, however an editor or a program saved them."""
+"""Files and bytes as text, however an editor or a program saved them."""
 
 import codecs
+from pathlib import Path
+
+from meshpoll_proto.errors import InputError
 
 _MARKS = (
     (codecs.BOM_UTF8, "utf-8-sig"),
@@ -8,6 +11,19 @@ _MARKS = (
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
+
+
+def read_file(path: Path, most: int, kind: str, if_larger: str = "") -> bytes:
+    """Refuses one of over `most` bytes. `kind` is what should be there, like "a CSV file"."""
+    advice = f"Give the path of {kind}."
+    try:
+        with path.open("rb") as file:
+            content = file.read(most + 1)
+    except OSError as error:
+        raise InputError(f"{error.strerror}. {advice}") from None
+    if len(content) > most:
+        raise InputError(f"it is larger than {most >> 20} MiB. {if_larger or advice}")
+    return content
 
 
 def decoded(content: bytes) -> str:

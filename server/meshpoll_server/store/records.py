@@ -1,6 +1,11 @@
 """The rows of a store."""
 
+from collections.abc import Sequence
 from typing import NamedTuple
+
+import numpy as np
+
+from meshpoll_engine.sampling.seeds import Seeds
 
 IMPORT_REQUEST = -1  # the request of a task that stands for imported results
 # A result that takes a retracted one's place has its seed, moved this much further from 0.
@@ -19,11 +24,19 @@ class TaskRecord(NamedTuple):
     number: int
     request: int
     point: int
-    seeds: bytes  # little-endian int32
+    seeds: bytes  # see packed_seeds
     stage: str
     worker: str
     request_id: str
     state: str  # "leased", "expired" or "released"; whether it is told shows in the ledger
+
+
+def packed_seeds(seeds: Sequence[int]) -> bytes:
+    return np.array(seeds, "<i4").tobytes()
+
+
+def unpacked_seeds(packed: bytes) -> Seeds:
+    return np.frombuffer(packed, "<i4")
 
 
 class ResultRecord(NamedTuple):

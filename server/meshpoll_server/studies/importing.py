@@ -6,12 +6,10 @@ from collections import Counter, defaultdict
 from collections.abc import Sequence
 from typing import NamedTuple
 
-import numpy as np
-
 from meshpoll_engine.errors import SpecError
 from meshpoll_engine.space.earlier import earlier_point
 from meshpoll_proto.errors import InputError
-from meshpoll_proto.methods import LONGEST_LABEL
+from meshpoll_proto.methods import check_label
 from meshpoll_proto.plain import read_value
 from meshpoll_proto.v1 import optimizer_pb2 as pb
 from meshpoll_server.store.queries import Store
@@ -21,6 +19,7 @@ from meshpoll_server.store.records import (
     Entered,
     ResultRecord,
     TaskRecord,
+    packed_seeds,
 )
 from meshpoll_server.studies.work import Work, point_text
 
@@ -112,15 +111,7 @@ def enter(work: Work, rows: Sequence[Row]) -> None:
         seeds[row.origin].add(max(row.seed, 0) % SEED_STRIDE)
     numbers = {origin: status.tasks + count for count, origin in enumerate(seeds, start=1)}
     tasks = [
-        TaskRecord(
-            numbers[origin],
-            IMPORT_REQUEST,
-            0,
-            np.array([*own], "<i4").tobytes(),
-            *origin,
-            "",
-            "leased",
-        )
+        TaskRecord(numbers[origin], IMPORT_REQUEST, 0, packed_seeds([*own]), *origin, "", "leased")
         for origin, own in seeds.items()
     ]
     ids = work.number_points([row.point for row in rows])
@@ -152,8 +143,5 @@ def _check_labels(result: pb.EarlierResult, index: int) -> None:
         raise InputError(f"{where}.seed is {result.seed}. Give one from 0 up, or leave it out.")
     if not 0 <= result.time < _LATEST:
         raise InputError(f"{where}.time is {result.time}. Give seconds since 1970, or none.")
-    for field, text in (("stage", result.stage), ("worker", result.worker)):
-        if len(text) > LONGEST_LABEL:
-            raise InputError(
-                f"{where}.{field} has {len(text)} characters. Use {LONGEST_LABEL} or fewer."
-            )
+    check_label(f"{where}.stage", result.stage)
+    check_label(f"{where}.worker", result.worker)

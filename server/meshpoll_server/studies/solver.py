@@ -15,7 +15,7 @@ from meshpoll_engine.space.variables import Point
 from meshpoll_proto.errors import UnavailableError
 from meshpoll_server.log import log
 from meshpoll_server.store.queries import Store
-from meshpoll_server.store.records import IMPORT_REQUEST, PointRow
+from meshpoll_server.store.records import IMPORT_REQUEST, PointRow, unpacked_seeds
 from meshpoll_server.studies.work import Work
 
 _PAGE = 1000  # points
@@ -158,4 +158,4 @@ class Solver:
 
 async def _imported_seeds(work: Work) -> Seeds:
     tasks = await work.journal.call(work.journal.store.tasks_of_request, work.id, IMPORT_REQUEST)
-    return np.unique(np.frombuffer(b"".join(task.seeds for task in tasks), "<i4"))
+    return np.unique(unpacked_seeds(b"".join(task.seeds for task in tasks)))

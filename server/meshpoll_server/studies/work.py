@@ -8,8 +8,6 @@ from collections import Counter
 from collections.abc import Callable, Collection, Sequence
 from dataclasses import dataclass
 
-import numpy as np
-
 from meshpoll_engine.plain import to_plain
 from meshpoll_engine.sampling.samples import Request
 from meshpoll_engine.space.variables import Point
@@ -18,7 +16,13 @@ from meshpoll_proto.errors import InputError
 from meshpoll_proto.v1 import optimizer_pb2 as pb
 from meshpoll_server.log import log
 from meshpoll_server.store.journal import Journal
-from meshpoll_server.store.records import IMPORT_REQUEST, ResultRecord, TaskRecord
+from meshpoll_server.store.records import (
+    IMPORT_REQUEST,
+    ResultRecord,
+    TaskRecord,
+    packed_seeds,
+    unpacked_seeds,
+)
 from meshpoll_server.studies.board import DEATHS_TO_FAIL, Board, OpenRequest, Task
 from meshpoll_server.studies.responses import ResponseFormat
 from meshpoll_server.studies.roster import Roster
@@ -145,7 +149,7 @@ class Work:
                 Task(number, source, dict.fromkeys(seeds), worker, request_id, self._expiry())
             )
             self.board.lease(tasks[-1])
-            packed = np.array(seeds, "<i4").tobytes()
+            packed = packed_seeds(seeds)
             place = (number, source.request.number, source.point_id)
             records.append(TaskRecord(*place, packed, stage, worker, request_id, "leased"))
             total -= len(seeds)
@@ -194,7 +198,7 @@ class Work:
         numbers = {id: self._number(id) for id in dict.fromkeys(result.task for result in results)}
         if all(number in self.board.tasks for number in numbers.values()):
             return self._enter(results, {id: self._target(n) for id, n in numbers.items()})
-        # Only a late tell can add to a closed request, so under this lock what it reads stays true.
+        # Whatever adds to a closed request holds this lock, so what is read under it stays true.
         async with self.adding:
             late: dict[int, _Target] = {}
             by_request: dict[int, dict[int, bytes]] = {}
@@ -305,4 +309,4 @@ def point_text(spec: Spec, point: Point) -> str:
 
 
 def _unpacked(seeds: bytes) -> dict[int, None]:
-    return dict.fromkeys(np.frombuffer(seeds, "<i4").tolist())
+    return dict.fromkeys(unpacked_seeds(seeds).tolist())

@@ -4,6 +4,7 @@ import re
 from collections.abc import Iterable
 from typing import Any
 
+from meshpoll.decoding import int_if_whole
 from meshpoll.figures import value_text
 from meshpoll.outcomes import response_names
 from meshpoll_proto.plain import read_value
@@ -62,9 +63,7 @@ class Columns:
 
 def _labelled(values: Iterable[Any]) -> dict[str, Any]:
     """Choices by their cells. A string gets an apostrophe where it would look like another."""
-    whole = [
-        int(v) if isinstance(v, float) and v.is_integer() and abs(v) <= 2**53 else v for v in values
-    ]
+    whole = [*map(int_if_whole, values)]
     labels = {value_text(value): value for value in whole if not isinstance(value, str)}
     for text in (value for value in whole if isinstance(value, str)):
         label = guarded(text)

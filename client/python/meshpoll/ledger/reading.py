@@ -11,7 +11,7 @@ from meshpoll.ledger.cells import results_of
 from meshpoll.ledger.columns import Columns
 from meshpoll.ledger.sheet import read_sheet
 from meshpoll.records import Imported, ImportNote
-from meshpoll.text import as_text
+from meshpoll.text import as_text, read_file
 from meshpoll_proto.errors import InputError
 from meshpoll_proto.methods import LONGEST_LABEL
 from meshpoll_proto.plain import from_dict, once_each
@@ -52,14 +52,7 @@ class Runs:
 
 
 def file_content(path: Path) -> bytes:
-    try:
-        with path.open("rb") as file:
-            content = file.read(_LARGEST_FILE + 1)
-    except OSError as error:
-        raise InputError(f"{error.strerror}. Give the path of a CSV or JSON Lines file.") from None
-    if len(content) > _LARGEST_FILE:
-        raise InputError(f"it is larger than {_LARGEST_FILE >> 20} MiB. Split it.")
-    return content
+    return read_file(path, _LARGEST_FILE, "a CSV or JSON Lines file", "Split it.")
 
 
 def read_runs(

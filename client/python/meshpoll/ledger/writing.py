@@ -28,7 +28,7 @@ def lines(
     columns: Columns, entries: Iterable[LedgerEntry], format: str, retracted: bool
 ) -> Iterator[str]:
     """With `retracted`, those results are there too, and marked."""
-    wanted = (entry for entry in entries if retracted or not entry.retracted)
+    wanted = _wanted(entries, retracted)
     if format == "jsonl":
         return (_json_line(entry, retracted) for entry in wanted)
     return _csv_lines(columns, wanted, retracted)
@@ -45,14 +45,17 @@ def data_frame(
     rows = (
         [*map(entry.point.get, columns.variables), *map(entry.responses.get, columns.responses)]
         + [getattr(entry, detail) for detail in details]
-        for entry in entries
-        if retracted or not entry.retracted
+        for entry in _wanted(entries, retracted)
     )
     frame = pandas.DataFrame(
         rows, columns=[*columns.variables, *columns.responses, *details.values()]
     )
     frame[details["time"]] = pandas.to_datetime(frame[details["time"]], unit="s", utc=True)
     return frame.astype({details["seed"]: "Int64", **dict.fromkeys(columns.responses, float)})
+
+
+def _wanted(entries: Iterable[LedgerEntry], retracted: bool) -> Iterator[LedgerEntry]:
+    return (entry for entry in entries if retracted or not entry.retracted)
 
 
 class _Line:
