@@ -38,11 +38,7 @@ release-proto: .venv/lint.installed
 	$(BIN)/buf build proto --exclude-source-info --output proto/released.binpb
 
 benchmarks: .venv/benchmarks.installed
-	for name in overhead wsc_tables dissertation_tables staffing_check \
-		auto_dissertation auto_simopt auto_awkward auto_parts auto_speed \
-		miso_table miso_profiles miso_speed pareto_fronts pareto_parts nomad_files \
-		service_rate service_scale service_parallel report_scale report_truth; \
-	do OMP_NUM_THREADS=1 $(BIN)/python -m benchmarks.$$name || exit 1; done
+	$(BIN)/python -m benchmarks
 
 clean:
 	rm -rf .venv .venv-proto dist

@@ -2,7 +2,7 @@
 
 import pytest
 
-from benchmarks.miso_profiles import Score, beside_peers, print_gaps, solved
+from benchmarks.noiseless.profiles import Score, beside_peers, print_gaps, solved
 
 CONVEX = "p02-convex"  # its optimum is 0, so a value is its own gap
 

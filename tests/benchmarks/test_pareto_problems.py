@@ -4,7 +4,7 @@ import moocore
 import numpy as np
 import pytest
 
-from benchmarks.pareto_fronts import true_front
+from benchmarks.fronts.hypervolume import true_front
 from benchmarks.problems.pareto import PROBLEMS
 from meshpoll_engine.spec import read_spec
 

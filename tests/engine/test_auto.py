@@ -9,10 +9,10 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from scipy.optimize import minimize
 
-from benchmarks.auto_awkward import awkward_run
-from benchmarks.auto_dissertation import auto_run
 from benchmarks.direct import normal_noise, run_engine
 from benchmarks.problems.published import TABLE_5_8
+from benchmarks.solver.awkward import awkward_run
+from benchmarks.solver.dissertation import auto_run
 from meshpoll_engine.auto.fit import Curvature, fit_curvature, fit_slope
 from meshpoll_engine.auto.pairs import INNER, Pairs
 from meshpoll_engine.auto.region import nearest_within

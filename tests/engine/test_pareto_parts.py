@@ -11,7 +11,7 @@ from hypothesis import strategies as st
 from scipy.optimize import approx_fprime
 from scipy.stats import norm
 
-from benchmarks.pareto_parts import misclassified
+from benchmarks.fronts.parts import misclassified
 from meshpoll_engine.pareto.beliefs import Beliefs
 from meshpoll_engine.pareto.filter import efficient
 from meshpoll_engine.pareto.measures import hypervolume, measures

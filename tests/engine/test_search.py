@@ -6,8 +6,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 from scipy.special import ndtri
 
-from benchmarks import wsc_tables
 from benchmarks.direct import normal_noise, run_engine
+from benchmarks.papers import wsc
 from tests.support import run_with_restarts, spec, trail
 
 SELECTIONS = ["rinott", "sas", "ssm"]
@@ -225,9 +225,9 @@ def test_a_larger_budget_gives_a_better_answer_with_no_settings_given():
 
 @pytest.mark.parametrize("procedure", SELECTIONS)
 def test_rosenbrock_in_twenty_variables_ends_where_the_wsc_paper_says(procedure):
-    case = wsc_tables.Case("rosenbrock", 20, 2)
-    gap = fmean(wsc_tables.wsc_run(*case, procedure, 10_000, seed) for seed in range(3))
-    assert gap == pytest.approx(wsc_tables.published(case, procedure, 10_000), rel=0.15)
+    case = wsc.Case("rosenbrock", 20, 2)
+    gap = fmean(wsc.wsc_run(*case, procedure, 10_000, seed) for seed in range(3))
+    assert gap == pytest.approx(wsc.published(case, procedure, 10_000), rel=0.15)
 
 
 def failing(share, problem):

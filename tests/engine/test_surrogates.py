@@ -8,7 +8,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from benchmarks.direct import run_engine
-from benchmarks.dissertation_tables import variant_run
+from benchmarks.papers.dissertation import variant_run
 from meshpoll_engine.surrogates.design import latin_hypercube
 from meshpoll_engine.surrogates.kernel import (
     cross_validated_bandwidth,

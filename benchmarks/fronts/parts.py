@@ -1,6 +1,6 @@
 """What stage 2 and the noise-aware filter add, and MOCBA beside equal allocation.
 
-python -m benchmarks.pareto_parts [--runs N] [--processes N] [--cache FILE]
+python -m benchmarks fronts parts [--runs N] [--processes N] [--cache FILE]
 """
 
 from statistics import fmean
@@ -11,7 +11,7 @@ import moocore
 import numpy as np
 
 from benchmarks.direct import front_of, normal_noise, run_engine
-from benchmarks.pareto_fronts import BUDGETS
+from benchmarks.fronts.hypervolume import BUDGETS
 from benchmarks.problems.pareto import PROBLEMS
 from benchmarks.runs import FIRST_SEED, option_parser, run_all, seeds_of, table
 from meshpoll_engine.pareto.filter import CAUTION

@@ -1,8 +1,8 @@
 """The default solver's own CPU time for a replication, beside pycma's, and early against late.
 
-python -m benchmarks.auto_speed [--runs N] [--budget N] [--processes N] [--cache FILE]
+python -m benchmarks solver speed [--runs N] [--budget N] [--processes N] [--cache FILE]
 
-Set OMP_NUM_THREADS=1, or the idle threads of the linear algebra count as time.
+With OMP_NUM_THREADS above 1, the idle threads of the linear algebra count as time.
 """
 
 import time

@@ -1,10 +1,10 @@
 """The own CPU time of MISO's cs and cstv-local over that of pySOT's DYCORS, in 500 evaluations.
 
-python -m benchmarks.miso_speed [--runs N] [--problems NAME ...] [--processes N] [--cache FILE]
+python -m benchmarks noiseless speed [--runs N] [--problems NAME ...] [--processes N] [--cache FILE]
 
 The problems are Ackley's function, shifted, in 10 and in 60 variables, half of them integers. It
 has enough local optima to keep every solver at work for the whole budget. Our time includes the
-engine's bookkeeping. Set OMP_NUM_THREADS=1, or the idle threads of the linear algebra count too.
+engine's bookkeeping. With OMP_NUM_THREADS above 1, the linear algebra's idle threads count too.
 """
 
 import math
@@ -15,8 +15,8 @@ from dataclasses import replace
 from functools import partial
 from statistics import median
 
-from benchmarks.miso_peers import Run, dycors
 from benchmarks.miso_runs import BUDGETS, RUNS, evaluated
+from benchmarks.noiseless.peers import Run, dycors
 from benchmarks.problems.miso import PROBLEMS, BoxProblem, Vector, shifted
 from benchmarks.runs import option_parser, run_all, seeds_of, table
 

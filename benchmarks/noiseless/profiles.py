@@ -1,6 +1,7 @@
 """The default solver on the 14 MISO problems, beside pySOT's DYCORS, NOMAD and Optuna's TPE.
 
-python -m benchmarks.miso_profiles [--runs N] [--parts NAME ...] [--peers [NAME ...]] [--plot FILE]
+python -m benchmarks noiseless profiles [--runs N] [--parts NAME ...] [--peers [NAME ...]]
+    [--plot FILE]
 
 A run's gap is its lowest value less the best known. In a data profile, a run has solved its problem
 to the tolerance τ if its gap is at most τ times that of a typical point, the median of 1,000 random
@@ -18,8 +19,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from benchmarks.miso_peers import PEERS, Outcome, peer_job, peer_outcomes
 from benchmarks.miso_runs import BUDGETS, RUNS, miso_run
+from benchmarks.noiseless.peers import PEERS, Outcome, peer_job, peer_outcomes
 from benchmarks.problems.miso import FORMS, PROBLEMS
 from benchmarks.runs import Job, option_parser, run_all, seeds_of, table
 

@@ -1,6 +1,6 @@
 """The eleven problems with several objectives: SMOMADS with each design, auto, and NSGA-II.
 
-python -m benchmarks.pareto_fronts [--runs N] [--processes N] [--cache FILE] [--plot FILE]
+python -m benchmarks fronts hypervolume [--runs N] [--processes N] [--cache FILE] [--plot FILE]
 """
 
 from collections.abc import Mapping

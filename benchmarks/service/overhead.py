@@ -1,6 +1,6 @@
 """What `optimize` costs beyond the simulator, in memory, and how that grows with the budget.
 
-python -m benchmarks.overhead [--selection rinott]
+python -m benchmarks service overhead [--selection rinott]
 """
 
 import argparse

@@ -1,6 +1,6 @@
 """The default solver beside SimOpt's own on five of its models, scored on fresh replications.
 
-python -m benchmarks.auto_simopt [--runs N] [--peer-runs N] [--processes N] [--cache FILE]
+python -m benchmarks solver simopt [--runs N] [--peer-runs N] [--processes N] [--cache FILE]
 """
 
 import math

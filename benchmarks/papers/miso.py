@@ -1,6 +1,6 @@
 """Table 2 of Müller's MISO paper: our eight strategies beside the published means.
 
-python -m benchmarks.miso_table [--runs N] [--strategies NAME ...] [--problems NAME ...]
+python -m benchmarks papers miso [--runs N] [--strategies NAME ...] [--problems NAME ...]
 """
 
 from collections.abc import Mapping

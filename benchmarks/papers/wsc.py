@@ -1,6 +1,6 @@
 """Reproduces Tables 1 and 2 of Sriver and Chrissis (WSC 2004), beside the published figures.
 
-python -m benchmarks.wsc_tables [--runs 30] [--processes N] [--cache FILE]
+python -m benchmarks papers wsc [--runs 30] [--processes N] [--cache FILE]
 """
 
 import math

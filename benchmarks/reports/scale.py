@@ -1,6 +1,6 @@
 """A report on a million results beside one on ten thousand, and what it does to Tell.
 
-python -m benchmarks.report_scale [--solvers NAME ...] [--results N] [--folder PATH]
+python -m benchmarks reports scale [--solvers NAME ...] [--results N] [--folder PATH]
 """
 
 import subprocess
@@ -12,7 +12,7 @@ from typing import Any
 
 import meshpoll
 from benchmarks.runs import table
-from benchmarks.service_scale import Worker, measured_rows
+from benchmarks.service.scale import Worker, measured_rows
 from benchmarks.serving import bowl_spec, server
 
 FEW = 10_000

@@ -1,6 +1,6 @@
 """Many workers: how busy each solver keeps them, what that costs, and whether any result is lost.
 
-python -m benchmarks.service_parallel [--parts busy quality crowd] [--solvers NAME ...] [--runs N]
+python -m benchmarks service parallel [--parts busy quality crowd] [--solvers NAME ...] [--runs N]
 """
 
 import argparse
@@ -17,12 +17,12 @@ from typing import Any
 import grpc
 
 import meshpoll
-from benchmarks.auto_dissertation import auto_run
 from benchmarks.direct import front_of
 from benchmarks.miso_runs import miso_run
 from benchmarks.problems import dissertation, miso, pareto
 from benchmarks.runs import FIRST_SEED, ratio, run_all, table
 from benchmarks.serving import bowl_spec, noisy_bowl, server, told, true_bowl
+from benchmarks.solver.dissertation import auto_run
 from meshpoll_proto.methods import METHODS
 
 WORKERS, BUDGET = 32, 4000

@@ -1,6 +1,6 @@
 """The default solver beside mgps and mads, on the second suite and on two example models.
 
-python -m benchmarks.auto_awkward [--runs N] [--budget N] [--processes N] [--cache FILE]
+python -m benchmarks solver awkward [--runs N] [--budget N] [--processes N] [--cache FILE]
 """
 
 import tomllib
@@ -22,7 +22,7 @@ from meshpoll_engine.space.variables import Point
 
 RIVALS = ("mgps", "mads")
 
-_EXAMPLES = Path(__file__).parent.parent / "examples"
+_EXAMPLES = Path(__file__).parents[2] / "examples"
 _SCORING_SEEDS = range(-400, 0)  # a study's seeds are positive
 
 

@@ -1,6 +1,6 @@
 """What each part of the default solver adds: Q with it switched off, over Q with it on.
 
-python -m benchmarks.auto_parts [--runs N] [--processes N] [--cache FILE]
+python -m benchmarks solver parts [--runs N] [--processes N] [--cache FILE]
 """
 
 import math
@@ -10,10 +10,10 @@ from statistics import fmean, geometric_mean
 from typing import Any
 from unittest.mock import patch
 
-from benchmarks.auto_awkward import awkward_run
-from benchmarks.auto_dissertation import auto_run
 from benchmarks.problems.awkward import AWKWARD
 from benchmarks.runs import option_parser, ratio, run_all, seeds_of, table
+from benchmarks.solver.awkward import awkward_run
+from benchmarks.solver.dissertation import auto_run
 from meshpoll_engine.sampling.samples import Step
 
 SMOOTH = ("3", "5", "25", "110", "118", "244", "275", "288", "314", "MVP1")

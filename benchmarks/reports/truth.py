@@ -1,6 +1,6 @@
 """How often a report's statements are right, on the awkward problems, whose means are known.
 
-python -m benchmarks.report_truth [--runs N] [--problems NAME ...] [--processes N] [--cache FILE]
+python -m benchmarks reports truth [--runs N] [--problems NAME ...] [--processes N] [--cache FILE]
 """
 
 from collections import defaultdict

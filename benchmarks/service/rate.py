@@ -1,6 +1,6 @@
 """How many results a second four worker processes get through, with every one of them durable.
 
-python -m benchmarks.service_rate [--seconds S] [--rounds N] [--folder PATH] [--postgresql URL]
+python -m benchmarks service rate [--seconds S] [--rounds N] [--folder PATH] [--postgresql URL]
 
 Optuna uses its random sampler, its cheapest, and a trial stands for a replication. The contenders
 take turns, and each figure is the median of the rounds.

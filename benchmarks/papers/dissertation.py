@@ -1,6 +1,6 @@
 """Reproduces Tables 3.1, 3.2 and 5.8 of Sriver's dissertation, beside the published figures.
 
-python -m benchmarks.dissertation_tables [--quick] [--runs N] [--processes N] [--cache FILE]
+python -m benchmarks papers dissertation [--quick] [--runs N] [--processes N] [--cache FILE]
 """
 
 import argparse

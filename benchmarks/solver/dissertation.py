@@ -1,6 +1,6 @@
 """The default solver on the dissertation's problems, beside its published figures and the peers.
 
-python -m benchmarks.auto_dissertation [--runs N] [--peers NAME ...] [--peer-runs N] [--plot FILE]
+python -m benchmarks solver dissertation [--runs N] [--peers NAME ...] [--peer-runs N] [--plot FILE]
 """
 
 import argparse

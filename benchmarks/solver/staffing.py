@@ -1,8 +1,9 @@
 """Optimizes the staffing example, and checks its answer on 10,000 fresh replications.
 
-python -m benchmarks.staffing_check
+python -m benchmarks solver staffing
 """
 
+import argparse
 from pathlib import Path
 from statistics import fmean, stdev
 
@@ -13,6 +14,7 @@ DAYS = 10_000
 
 
 def main() -> None:
+    argparse.ArgumentParser(description=__doc__).parse_args()
     best = meshpoll.optimize(Path(staffing.__file__).with_suffix(".toml"), workers=2).best
     assert best is not None
     print(f"{best.point}: wages {best.estimates['wages'].value:g}, feasible: {best.feasible}")

@@ -1,6 +1,6 @@
 """A study of a million results beside one of a thousand: calls, a restart, and memory.
 
-python -m benchmarks.service_scale [--solvers NAME ...] [--results N] [--folder PATH]
+python -m benchmarks service scale [--solvers NAME ...] [--results N] [--folder PATH]
 """
 
 import argparse

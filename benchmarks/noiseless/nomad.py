@@ -1,6 +1,6 @@
 """NOMAD's parameter files run by meshpoll, beside NOMAD itself, at 100 (n + 1) evaluations.
 
-python -m benchmarks.nomad_files [--runs N] [--processes N] [--cache FILE]
+python -m benchmarks noiseless nomad [--runs N] [--processes N] [--cache FILE]
 
 Both get the same parameters and start, and keep their defaults otherwise.
 """

@@ -1,6 +1,6 @@
 """Runs other optimizers on the MISO problems, and keeps their results for the other benchmarks.
 
-python -m benchmarks.miso_peers [--runs N] [--forms NAME ...] [--peers NAME ...] [--processes N]
+python -m benchmarks noiseless peers [--runs N] [--forms NAME ...] [--peers NAME ...]
 
 Each peer has its default settings, is told which variables are integers, and is given no start.
 Its package is imported on first use. Only NOMAD runs on the crashing forms.

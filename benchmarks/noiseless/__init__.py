@@ -1,0 +1,1 @@
+"""Problems without noise, beside other optimizers."""

@@ -1,0 +1,1 @@
+"""What a report costs, and how often it is right."""

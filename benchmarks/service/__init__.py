@@ -1,0 +1,1 @@
+"""What the server and `optimize` cost, and how they scale."""
