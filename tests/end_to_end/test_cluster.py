@@ -10,7 +10,7 @@ import pytest
 from distributed import Client, LocalCluster
 
 import meshpoll
-from meshpoll.workers import crew, shift
+from meshpoll.workers import crew, time_limits
 from meshpoll_proto.v1 import optimizer_pb2 as pb
 from tests.support import cli, eventually, spec, write_spec
 
@@ -102,7 +102,7 @@ def test_max_time_begins_no_replication_that_others_found_too_long(grpc_server, 
 
 def test_a_crew_leaves_before_its_deadline_with_all_told(grpc_server, monkeypatch):
     now = [0.0]
-    monkeypatch.setattr(shift, "time", clock := SimpleNamespace(monotonic=lambda: now[0]))
+    monkeypatch.setattr(time_limits, "time", clock := SimpleNamespace(monotonic=lambda: now[0]))
     monkeypatch.setattr(crew, "time", clock)
 
     def simulate(point, seed):
@@ -110,7 +110,7 @@ def test_a_crew_leaves_before_its_deadline_with_all_told(grpc_server, monkeypatc
         return 1.0
 
     study = grpc_server.client.create_study(spec())
-    study.crew(shift.Shift(95)).run([simulate])
+    study.crew(shift=time_limits.TimeLimits(95)).run([simulate])
     result, progress = study.status()
     assert (now[0], result.replications, progress.replication_seconds) == (90, 9, 10)
 
@@ -124,7 +124,7 @@ def test_max_idle_frees_the_node(grpc_server, tmp_path, model):
 
 def test_times_are_read_with_units_or_as_slurm_writes_them():
     times = ["90", "90s", "1.5m", "8h", "7:50:00", "2-00:00:01"]
-    assert [shift.read_seconds("--max-time", t) for t in times] == [
+    assert [time_limits.read_seconds("--max-time", t) for t in times] == [
         90,
         90,
         90,
@@ -134,4 +134,4 @@ def test_times_are_read_with_units_or_as_slurm_writes_them():
     ]
     for doubtful in ("7:50", "0", "soon"):
         with pytest.raises(meshpoll.InputError, match="like 90s"):
-            shift.read_seconds("--max-time", doubtful)
+            time_limits.read_seconds("--max-time", doubtful)

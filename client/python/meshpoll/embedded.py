@@ -82,7 +82,7 @@ def checked_access(**options: Any) -> "Access":
 
 
 def store_client(
-    store: str, reach: Callable[[str], Client], *, read_only: bool, create: bool = False
+    store: str, connect: Callable[[str], Client], *, read_only: bool, create: bool = False
 ) -> Client:
     """A client of a store. Edits go through the store's server, if it has one."""
     from meshpoll_server.store.database import StoreInUseError
@@ -91,7 +91,7 @@ def store_client(
         return Client(Embedded(store, create=create, read_only=read_only))
     except StoreInUseError:
         if address := running_server(store):
-            return reach(address)
+            return connect(address)
         raise
 
 

@@ -6,9 +6,9 @@ from concurrent.futures import Executor
 from contextlib import ExitStack, closing
 
 from meshpoll.client import Client, connect
+from meshpoll.create_or_resume import create_or_resume
 from meshpoll.embedded import MEMORY, Embedded, store_client
 from meshpoll.files.spec_file import SpecSource, load_spec
-from meshpoll.joining import join
 from meshpoll.outcomes import Simulate, check_simulate, response_names
 from meshpoll.records import Result
 from meshpoll.study import MOST_WORKERS, checked_workers
@@ -58,7 +58,7 @@ def optimize(
 
             simulators: list[Simulate] = [*stack.enter_context(open_simulators(file, workers))]
         service = stack.enter_context(closing(Embedded(MEMORY if store is None else store)))
-        study = join(
+        study = create_or_resume(
             service, file.spec, workers=workers, update=update, how_to_update="pass update=True"
         )
         service.reclaim(study.name)

@@ -24,7 +24,7 @@ from meshpoll.records import (
     Told,
 )
 from meshpoll.workers.crew import Crew, add_result, worker_name
-from meshpoll.workers.shift import Shift
+from meshpoll.workers.time_limits import TimeLimits
 from meshpoll_proto.errors import InputError, UnavailableError
 from meshpoll_proto.plain import from_dict, to_dict
 from meshpoll_proto.v1 import optimizer_pb2 as pb
@@ -112,9 +112,9 @@ class Study:
         self.crew().run([simulate] * checked_workers(workers))
         return self.result()
 
-    def crew(self, shift: Shift | None = None) -> Crew:
+    def crew(self, shift: TimeLimits | None = None) -> Crew:
         """The workers behind `work`, for a caller that wants to stop them itself."""
-        return Crew(self._transport, self._spec, shift or Shift())
+        return Crew(self._transport, self._spec, shift or TimeLimits())
 
     def result(self) -> Result:
         """The answer so far."""

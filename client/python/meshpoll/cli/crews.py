@@ -13,7 +13,7 @@ from meshpoll.display.progress import showing_progress
 from meshpoll.files.spec_file import SpecFile, load_spec
 from meshpoll.simulators.guard import Simulator
 from meshpoll.study import MOST_WORKERS, Study
-from meshpoll.workers.shift import Shift
+from meshpoll.workers.time_limits import TimeLimits
 
 SpecPath = Annotated[
     Path, typer.Argument(metavar="SPEC", help="A TOML or JSON spec, or a NOMAD parameter file.")
@@ -40,9 +40,9 @@ def loaded(spec: Path, workers: int | None) -> tuple[SpecFile, int | None]:
 
 
 def run_crew(
-    study: Study, simulators: Sequence[Simulator], signals: StopSignals, shift: Shift
+    study: Study, simulators: Sequence[Simulator], signals: StopSignals, limits: TimeLimits
 ) -> None:
-    """Until the study is over for these workers, their shift ends, or a signal comes."""
+    """Until the study is over for these workers, their time is up, or a signal comes."""
     parallelism = study.spec["parallelism"]
     if parallelism < len(simulators) and study.result().state != "finished":
         say(
@@ -50,10 +50,10 @@ def run_crew(
             f"will often be idle. To change it, set parallelism = {len(simulators)} in the spec "
             "and add --update."
         )
-    crew = study.crew(shift)
+    crew = study.crew(limits)
     with showing_progress(study), ThreadPoolExecutor(1) as pool:
         working = pool.submit(crew.run, simulators)
-        signals.wait(lambda: working.done() or shift.is_over())
+        signals.wait(lambda: working.done() or limits.is_over())
         crew.stop()
         if not working.done():
             for simulator in simulators:

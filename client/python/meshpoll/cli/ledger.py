@@ -10,8 +10,8 @@ from typing import Annotated
 
 import typer
 
-from meshpoll.cli.reaching import Name, Server, Store, find_study, names_a_spec, reach
 from meshpoll.cli.shared import DEFAULT_STORE, AsJson, CaFile, TokenFile, say
+from meshpoll.cli.study_lookup import Name, Server, Store, find_study, names_a_spec, open_client
 from meshpoll.display.digits import counted
 from meshpoll.embedded import back_up
 from meshpoll.ledger.wording import describe_import
@@ -39,7 +39,7 @@ def export(
     ca_file: CaFile = None,
 ) -> None:
     """Write a study's results: a row for each replication, in the order that they came."""
-    with reach(store, server, token_file, ca_file, read_only=True) as client:
+    with open_client(store, server, token_file, ca_file, read_only=True) as client:
         study = find_study(client, name)
         if not retracted and (count := study.result().retracted):
             say(f"Leaving out {counted(count, 'retracted result')}. --retracted includes them.")
@@ -74,7 +74,7 @@ def import_(
 ) -> None:
     """Add earlier runs to a study, all or none. Given a spec, it creates the study if need be."""
     is_spec = names_a_spec(name) and Path(name).exists()
-    with reach(store, server, token_file, ca_file, create=is_spec) as client:
+    with open_client(store, server, token_file, ca_file, create=is_spec) as client:
         try:
             study, created = find_study(client, name), False
         except NotFoundError:
@@ -112,7 +112,7 @@ def retract(
     span = _moment("--since", since), _moment("--until", until)
     if span[0] is not None and span[1] is not None and span[0] >= span[1]:
         raise InputError(f"--since is {since} and --until is {until}. Make --since the earlier.")
-    with reach(store, server, token_file, ca_file) as client:
+    with open_client(store, server, token_file, ca_file) as client:
         study = find_study(client, name)
         done = study.retract(worker=worker, since=span[0], until=span[1], restore=restore)
         result = study.result()

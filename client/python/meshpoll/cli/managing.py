@@ -6,8 +6,8 @@ from typing import Annotated
 
 import typer
 
-from meshpoll.cli.reaching import Name, Server, Store, find_study, reach
 from meshpoll.cli.shared import DEFAULT_STORE, AsJson, CaFile, TokenFile, print_result, say
+from meshpoll.cli.study_lookup import Name, Server, Store, find_study, open_client
 from meshpoll.display.digits import counted
 from meshpoll.display.wording import best_so_far
 from meshpoll.embedded import is_idle
@@ -25,7 +25,7 @@ def status(
     ca_file: CaFile = None,
 ) -> None:
     """Show a study's answer so far, or list the studies."""
-    with reach(store, server, token_file, ca_file, read_only=True) as client:
+    with open_client(store, server, token_file, ca_file, read_only=True) as client:
         idle = server is None and is_idle(store or DEFAULT_STORE)
         if name is not None:
             print_result(find_study(client, name), as_json, stopped=idle)
@@ -51,7 +51,7 @@ def pause(
     ca_file: CaFile = None,
 ) -> None:
     """Stop handing out tasks. Workers wait."""
-    with reach(store, server, token_file, ca_file) as client:
+    with open_client(store, server, token_file, ca_file) as client:
         study = find_study(client, name)
         print(f"Study {study.name!r} is {study.pause().state}.")
 
@@ -64,7 +64,7 @@ def resume(
     ca_file: CaFile = None,
 ) -> None:
     """Let a paused study run again."""
-    with reach(store, server, token_file, ca_file) as client:
+    with open_client(store, server, token_file, ca_file) as client:
         study = find_study(client, name)
         state = study.resume().state
     advice = " To search on, raise its budget." if state == "finished" else ""
@@ -81,7 +81,7 @@ def finish(
     ca_file: CaFile = None,
 ) -> None:
     """End the search now, and confirm the answer so far."""
-    with reach(store, server, token_file, ca_file) as client:
+    with open_client(store, server, token_file, ca_file) as client:
         study = find_study(client, name)
         state = study.finish().state
     if state == "finished":
@@ -102,7 +102,7 @@ def delete(
     ca_file: CaFile = None,
 ) -> None:
     """Remove a study and all its results, to start afresh."""
-    with reach(store, server, token_file, ca_file) as client:
+    with open_client(store, server, token_file, ca_file) as client:
         study = find_study(client, name)
         result = study.result()
         results = counted(result.replications + result.refunded + result.imported, "result")

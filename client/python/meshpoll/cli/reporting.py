@@ -6,8 +6,8 @@ from typing import Annotated
 
 import typer
 
-from meshpoll.cli.reaching import Name, Server, Store, find_study, reach
 from meshpoll.cli.shared import DEFAULT_STORE, CaFile, TokenFile, say
+from meshpoll.cli.study_lookup import Name, Server, Store, find_study, open_client
 from meshpoll.embedded import is_idle, running_server
 from meshpoll_proto.errors import MeshpollError
 
@@ -24,10 +24,13 @@ def report(
     ca_file: CaFile = None,
 ) -> None:
     """Write a study as one HTML file that works offline: the answer, plots and tables."""
-    with reach(store, server, token_file, ca_file, read_only=True) as client:
+    with open_client(store, server, token_file, ca_file, read_only=True) as client:
         study, location = find_study(client, name), store or DEFAULT_STORE
         if server is None and not is_idle(location) and (address := running_server(location)):
             # Only the running server knows the leases, but the store will do if that says no.
-            with suppress(MeshpollError), reach(None, address, token_file, ca_file) as running:
+            with (
+                suppress(MeshpollError),
+                open_client(None, address, token_file, ca_file) as running,
+            ):
                 return say(f"Wrote {running.study(study.name).report(output)}.")
         return say(f"Wrote {study.report(output)}.")

@@ -15,17 +15,17 @@ from meshpoll.cli.signals import StopSignals
 from meshpoll.client import connect
 from meshpoll.connection.credentials import find_token
 from meshpoll.connection.transport import Transport
+from meshpoll.create_or_resume import create_or_resume
 from meshpoll.display.digits import counted
 from meshpoll.embedded import MEMORY, Embedded, checked_access, shown_store
 from meshpoll.files.spec_file import SpecFile
-from meshpoll.joining import join
 from meshpoll.nomad.recording import recorded
 from meshpoll.simulators.guard import Simulator
 from meshpoll.simulators.on_dask import dask_client, dask_simulators
 from meshpoll.simulators.table import open_simulators
 from meshpoll.study import MOST_WORKERS, Study
 from meshpoll.workers.executors import worker_count
-from meshpoll.workers.shift import Shift
+from meshpoll.workers.time_limits import TimeLimits
 from meshpoll_proto.errors import AlreadyExistsError, InputError
 
 
@@ -58,14 +58,14 @@ def run(
         http_port = 0 if dashboard and http_port is None else http_port
         address, url = service.listen(0, http_port, checked_access(token=find_token()))
         transport = stack.enter_context(connect(f"http://{address}")).transport
-        study = _joined(transport, file, len(simulators), update)
+        study = _created_or_resumed(transport, file, len(simulators), update)
         service.reclaim(study.name)
         study.resume()
         if url:
             say(f"Dashboard: {url}/study?{urlencode({'name': study.name})}")
         if file.translation:
             simulators = recorded(simulators, file.translation, study)
-        run_crew(study, simulators, signals, Shift())
+        run_crew(study, simulators, signals, TimeLimits())
         result = print_result(study, as_json, stopped=True)
         if url and result.state == "finished" and store != MEMORY:
             command = ["meshpoll", "report", study.name, *_store_flag(store)]
@@ -111,10 +111,10 @@ def _opened(
     return stack.enter_context(dask_simulators(client, file, workers or threads))
 
 
-def _joined(transport: Transport, file: SpecFile, workers: int, update: bool) -> Study:
+def _created_or_resumed(transport: Transport, file: SpecFile, workers: int, update: bool) -> Study:
     afresh = "To start afresh, name another --store, or use `meshpoll delete`."
     try:
-        study = join(
+        study = create_or_resume(
             transport, file.spec, workers=workers, update=update, how_to_update="add --update"
         )
     except (AlreadyExistsError, InputError) as error:

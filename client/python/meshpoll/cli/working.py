@@ -9,10 +9,10 @@ from meshpoll.cli.crews import SpecPath, Update, Workers, loaded, run_crew
 from meshpoll.cli.shared import AsJson, CaFile, TokenFile, print_result, say
 from meshpoll.cli.signals import StopSignals
 from meshpoll.client import connect
+from meshpoll.create_or_resume import create_or_resume
 from meshpoll.display.wording import duration
-from meshpoll.joining import join
 from meshpoll.simulators.table import open_simulators
-from meshpoll.workers.shift import Shift, read_seconds
+from meshpoll.workers.time_limits import TimeLimits, read_seconds
 
 
 def work(
@@ -43,15 +43,15 @@ def work(
 
     It creates the study if the server lacks it, and raises its budget if the spec's is larger.
     """
-    shift = Shift(read_seconds("--max-time", max_time), read_seconds("--max-idle", max_idle))
-    patience = min(patience, shift.longest_wait)
+    limits = TimeLimits(read_seconds("--max-time", max_time), read_seconds("--max-idle", max_idle))
+    patience = min(patience, limits.longest_wait)
     file, workers = loaded(spec, workers)
     with (
         open_simulators(file, workers or 1) as simulators,
         connect(server, patience=patience, token_file=token_file, ca_file=ca_file) as client,
     ):
         say(f"Connecting to {server}.")
-        study = join(
+        study = create_or_resume(
             client.transport,
             file.spec,
             update=update,
@@ -59,16 +59,18 @@ def work(
             keep_larger_budget=True,
         )
         signals = StopSignals()
-        shift.begin(study.status()[1].replication_seconds)
-        run_crew(study, simulators, signals, shift)
+        limits.begin(study.status()[1].replication_seconds)
+        run_crew(study, simulators, signals, limits)
         if signals.received:
             say("Stopped. The server has every result. The same command again goes on.")
             raise typer.Exit(1)
-        if shift.out_of_time or shift.is_idle():
-            slowest = f"A replication takes up to {duration(shift.slowest)}. " * bool(shift.slowest)
+        if limits.out_of_time or limits.is_idle():
+            slowest = f"A replication takes up to {duration(limits.slowest)}. " * bool(
+                limits.slowest
+            )
             reason = f"{slowest}--max-time leaves room for no other."
-            reason += " To run any, give it more." * (not shift.has_worked)
-            say(f"Leaving. {reason if shift.out_of_time else f'No task came for {max_idle}.'}")
+            reason += " To run any, give it more." * (not limits.has_worked)
+            say(f"Leaving. {reason if limits.out_of_time else f'No task came for {max_idle}.'}")
             return
         result = print_result(study, as_json)
     if result.state != "finished":

@@ -15,7 +15,7 @@ from google.protobuf.message import Message
 from meshpoll.connection.decoding import Decoder
 from meshpoll.connection.transport import Transport
 from meshpoll.outcomes import Failure, Simulate, attempt, response_names
-from meshpoll.workers.shift import Shift
+from meshpoll.workers.time_limits import TimeLimits
 from meshpoll_proto.errors import MeshpollError, UnavailableError
 from meshpoll_proto.v1 import optimizer_pb2 as pb
 from meshpoll_proto.v1.spec_pb2 import StudySpec
@@ -46,8 +46,8 @@ def add_result(
 class Crew:
     """Workers on one study that stop together."""
 
-    def __init__(self, transport: Transport, spec: StudySpec, shift: Shift) -> None:
-        self._shift = shift
+    def __init__(self, transport: Transport, spec: StudySpec, limits: TimeLimits) -> None:
+        self._limits = limits
         self._transport = transport
         self._study = spec.name
         self._decoder = Decoder(spec)
@@ -99,14 +99,14 @@ class Crew:
                 ask.worker, ask.request_id = name, uuid.uuid4().hex
                 ask.max_tasks = ask.max_total_replications = batch
                 ask.wait_seconds = 0 if request.results else _POLL_SECONDS
-                if leaving := not self._shift.fits_another():
+                if leaving := not self._limits.fits_another():
                     request.ClearField("ask")
                 if (reply := self._call("Tell", request)) is None:
                     break
                 self._held -= {result.task for result in request.results}.union(request.release)
                 request = pb.TellRequest(study=self._study)
                 if reply.tasks:
-                    with self._shift.working():
+                    with self._limits.working():
                         batch = self._simulate(simulate, reply.tasks, request, batch)
                 elif (
                     leaving
@@ -133,7 +133,7 @@ class Crew:
                     start = time.monotonic()
                     overdue = request.results and start - began > 4 * _BATCH_SECONDS
                     unwanted = self._stopping.is_set() or task.id not in self._held
-                    if overdue or unwanted or not self._shift.fits_another():
+                    if overdue or unwanted or not self._limits.fits_another():
                         break
                     outcome = attempt(simulate, task.point, seed, self._responses)
                     if not isinstance(outcome, Failure):
@@ -146,7 +146,7 @@ class Crew:
         finally:
             request.release.extend(unfinished)
             request.slowest_seconds = slowest
-            self._shift.saw(slowest)
+            self._limits.saw(slowest)
         if all(result.HasField("failure") for result in request.results):
             return batch  # failing fast earns no larger batches
         rate = len(request.results) / max(time.monotonic() - began, 1e-9)

@@ -9,7 +9,7 @@ from meshpoll_proto.v1 import optimizer_pb2 as pb
 from meshpoll_proto.v1.spec_pb2 import Budget, StudySpec
 
 
-def join(
+def create_or_resume(
     transport: Transport,
     spec: StudySpec,
     *,

@@ -15,8 +15,8 @@ _MARGIN = 1.25  # over the slowest replication seen
 _REMEMBERED = 100  # batches
 
 
-class Shift:
-    """It begins when it is made. Any number of workers may share it."""
+class TimeLimits:
+    """They count from when they are made. Any number of workers may share them."""
 
     def __init__(self, longest: float = math.inf, longest_idle: float = math.inf) -> None:
         self._deadline = time.monotonic() + longest

@@ -23,7 +23,7 @@ Store = Annotated[
 Server = Annotated[str | None, typer.Option(metavar="HOST:PORT", help="A server, not a store.")]
 
 
-def reach(
+def open_client(
     store: str | None,
     server: str | None,
     token_file: Path | None,
