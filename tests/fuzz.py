@@ -19,11 +19,11 @@ else:
     instrumented = nullcontext()
 
 with instrumented:
-    from meshpoll.files.spec_file import load_spec
     from meshpoll.files.text import decoded
     from meshpoll.ledger.columns import Columns
     from meshpoll.ledger.reading import read_runs
     from meshpoll.simulators.output import read_result
+    from meshpoll.spec_file import load_spec
     from meshpoll_engine.errors import SpecError
     from meshpoll_engine.space.earlier import earlier_point
     from meshpoll_engine.space.expression import excess

@@ -14,8 +14,8 @@ from meshpoll.checking.inspection import check_spec
 from meshpoll.checking.scratch import Scratch
 from meshpoll.checking.text import report_text
 from meshpoll.cli import checking
-from meshpoll.files.spec_file import load_spec
-from meshpoll.simulators.placeholders import Template
+from meshpoll.placeholders import Template
+from meshpoll.spec_file import load_spec
 from tests.support import bowl, eventually, gone, spec, write_spec
 
 pytestmark = pytest.mark.skipif(sys.platform == "win32", reason="the simulators are shell scripts")

@@ -8,9 +8,9 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import meshpoll
-from meshpoll.files.spec_file import load_spec
-from meshpoll.simulators.placeholders import Template, literal
+from meshpoll.placeholders import Template, literal
 from meshpoll.simulators.table import open_simulators
+from meshpoll.spec_file import load_spec
 from tests.support import write_spec
 
 KNOWN = {"mach": [1.5], "n": [1], "wing": ["delta", True]}

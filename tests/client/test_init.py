@@ -9,7 +9,7 @@ import pytest
 import meshpoll
 from meshpoll.checking.inspection import check_spec
 from meshpoll.cli.starting import init
-from meshpoll.files.spec_file import load_spec
+from meshpoll.spec_file import load_spec
 from meshpoll.starter.writing import write_starter
 
 OPTION = re.compile(r'^( *)# ((?:\w+ = |[{"]).*)$', re.MULTILINE)

@@ -10,8 +10,8 @@ from hypothesis import strategies as st
 
 import meshpoll
 from meshpoll import nomad
-from meshpoll.files.spec_file import load_spec
 from meshpoll.simulators.table import open_simulators
+from meshpoll.spec_file import load_spec
 from tests.support import ROOT, cli
 
 BASE = "DIMENSION 3\nBB_EXE bb.exe\nMAX_BB_EVAL 50\n"

@@ -4,10 +4,10 @@ from pathlib import Path
 import pytest
 
 from meshpoll import InputError
-from meshpoll.files.spec_file import load_spec
 from meshpoll.simulators import persistent
 from meshpoll.simulators.arguments import Arguments
 from meshpoll.simulators.table import open_simulators
+from meshpoll.spec_file import load_spec
 from tests.support import eventually, gone, write_spec
 
 LOOP = "import json, sys\nfor line in sys.stdin:\n  ask = json.loads(line); seed = ask['seed']\n"

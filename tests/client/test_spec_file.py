@@ -4,7 +4,7 @@ import tomllib
 import pytest
 
 import meshpoll
-from meshpoll.files.spec_file import load_spec
+from meshpoll.spec_file import load_spec
 from tests.support import ROOT, spec
 
 TEXT = (ROOT / "examples/warehouse/warehouse.toml").read_text().replace('"air"', '"aérien"')

@@ -18,7 +18,7 @@ import pytest
 import tomli_w
 
 import meshpoll
-from meshpoll.files.spec_file import SIMULATOR_KEYS
+from meshpoll.spec_file import SIMULATOR_KEYS
 from meshpoll_proto.plain import check_keys
 from tests.docs.pages import blocks
 from tests.support import MESHPOLL, ROOT

@@ -12,8 +12,8 @@ from grpc_health.v1 import health_pb2, health_pb2_grpc
 import meshpoll
 from meshpoll.connection.credentials import find_authorities, find_token
 from meshpoll.embedded import checked_access
-from meshpoll.files.spec_file import load_spec
 from meshpoll.simulators.table import open_simulators
+from meshpoll.spec_file import load_spec
 from meshpoll_proto.methods import METHODS
 from tests.http_client import post
 from tests.support import TOKEN, cli, write_spec

@@ -6,7 +6,7 @@ from typing import Self
 
 from meshpoll.connection.credentials import find_token
 from meshpoll.connection.transport import Transport, paged
-from meshpoll.files.spec_file import SpecSource, load_spec
+from meshpoll.spec_file import SpecSource, load_spec
 from meshpoll.study import Study
 from meshpoll_proto.v1 import optimizer_pb2 as pb
 

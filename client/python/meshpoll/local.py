@@ -8,9 +8,9 @@ from contextlib import ExitStack, closing
 from meshpoll.client import Client, connect
 from meshpoll.create_or_resume import create_or_resume
 from meshpoll.embedded import MEMORY, Embedded, store_client
-from meshpoll.files.spec_file import SpecSource, load_spec
 from meshpoll.outcomes import Simulate, check_simulate, response_names
 from meshpoll.records import Result
+from meshpoll.spec_file import SpecSource, load_spec
 from meshpoll.study import MOST_WORKERS, checked_workers
 from meshpoll.workers import executors
 from meshpoll_proto.errors import InputError
@@ -64,7 +64,7 @@ def optimize(
         service.reclaim(study.name)
         study.resume()
         if progress:
-            from meshpoll.display.progress import showing_progress
+            from meshpoll.progress_bar import showing_progress
 
             stack.enter_context(showing_progress(study))
         if simulate is not None:

@@ -1,18 +1,14 @@
 """What the server sends, as Python values. The .proto files describe each field."""
 
 import os
-from dataclasses import asdict, dataclass
+from dataclasses import KW_ONLY, InitVar, asdict, dataclass
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, NamedTuple, Self
+from typing import TYPE_CHECKING, Any, Protocol
 
 from meshpoll_proto.errors import RefusedError
-from meshpoll_proto.plain import to_dict
-from meshpoll_proto.v1.spec_pb2 import StudySpec
 
 if TYPE_CHECKING:
     from plotly.graph_objects import Figure
-
-    from meshpoll.study import Study
 
 # Integer variables are `int`, real ones `float`, and choices are as the spec has them.
 # Inactive variables are left out.
@@ -84,11 +80,25 @@ class Measures:
     cluster: float
 
 
+class Views(Protocol):
+    """What draws a result. Whoever makes the result supplies it."""
+
+    def figures(self) -> dict[str, "Figure"]: ...
+
+    def report(self, path: str | os.PathLike[str] | None) -> Path: ...
+
+    def table(self, result: "Result") -> str | None:
+        """As HTML, for a notebook's cell."""
+
+
 @dataclass(frozen=True)
 class Result:
     """A study's answer. `gain` is how much better `best` is than `start`, for either goal.
 
     With several objectives there is neither: `front` and `measures` take their place.
+
+    `views` serves `figures` and `report`. It is no field, so equality, `to_dict` and copies
+    leave it out.
     """
 
     state: str
@@ -106,6 +116,12 @@ class Result:
     measures: Measures | None
     imported: int
     retracted: int
+    _: KW_ONLY
+    views: InitVar[Views | None] = None
+
+    def __post_init__(self, views: Views | None) -> None:
+        if views is not None:
+            vars(self)["_views"] = views
 
     def to_dict(self) -> dict[str, Any]:
         """The result as JSON data. What is not known yet, such as an interval, is left out."""
@@ -113,44 +129,26 @@ class Result:
 
     def figures(self) -> dict[str, "Figure"]:
         """The report's plots as plotly figures, by name. They show the study as it is now."""
-        return self._study().figures()
+        return self._required_views().figures()
 
     def report(self, path: str | os.PathLike[str] | None = None) -> Path:
         """Write the study, as it is now, as one HTML file that works offline."""
-        return self._study().report(path)
-
-    def _tied(self, origin: "Origin") -> Self:
-        """The origin is no field, so it bears on neither equality nor `to_dict`."""
-        vars(self)["_origin"] = origin
-        return self
+        return self._required_views().report(path)
 
     def __getstate__(self) -> dict[str, Any]:
-        return {name: value for name, value in vars(self).items() if name != "_origin"}
+        return {name: value for name, value in vars(self).items() if name != "_views"}
 
     def _repr_html_(self) -> str | None:
-        from meshpoll.report.pages import fragment
+        return self._required_views().table(self) if "_views" in vars(self) else None
 
-        origin: Origin | None = vars(self).get("_origin")
-        if origin is None or origin.spec is None:
-            return None
-        return fragment(to_dict(origin.spec), self, origin.progress)
-
-    def _study(self) -> "Study":
-        origin: Origin | None = vars(self).get("_origin")
-        if origin is None:
+    def _required_views(self) -> Views:
+        views: Views | None = vars(self).get("_views")
+        if views is None:
             raise RefusedError(
                 "this result is a copy, which has no way back to its study. Use the original, or "
                 "meshpoll.open_store(path).study(name)."
             )
-        return origin.study
-
-
-class Origin(NamedTuple):
-    """Where a result came from, and what came with it."""
-
-    study: "Study"
-    spec: StudySpec | None  # a watch has none
-    progress: "Progress"
+        return views
 
 
 @dataclass(frozen=True)

@@ -15,7 +15,6 @@ from meshpoll.outcomes import Outcome, Simulate, check_simulate, response_names,
 from meshpoll.records import (
     Imported,
     LedgerEntry,
-    Origin,
     PointSummary,
     Progress,
     Result,
@@ -23,6 +22,7 @@ from meshpoll.records import (
     Task,
     Told,
 )
+from meshpoll.views import StudyViews
 from meshpoll.workers.crew import Crew, add_result, worker_name
 from meshpoll.workers.time_limits import TimeLimits
 from meshpoll_proto.errors import InputError, UnavailableError
@@ -33,8 +33,6 @@ from meshpoll_proto.v1.spec_pb2 import StudySpec
 if TYPE_CHECKING:
     import pandas
     from plotly.graph_objects import Figure
-
-    from meshpoll.report.overview import Overview
 
 MOST_WORKERS = 4096
 _LONG_EDIT = 600  # seconds that the server may take over a million results
@@ -222,29 +220,20 @@ class Study:
 
     def figures(self) -> dict[str, "Figure"]:
         """The report's plots as plotly figures, by name."""
-        from meshpoll.report import notebook
-
-        return notebook.figures(self._overview())
+        return StudyViews(self._transport, self.name).figures()
 
     def report(self, path: str | os.PathLike[str] | None = None) -> Path:
         """Write the study as one HTML file that works offline, by default NAME-report.html."""
-        from meshpoll.report import pages
-
-        return pages.write_report(path, self._overview())
-
-    def _overview(self) -> "Overview":
-        from meshpoll.report.overview import Overview
-
-        with self._transport.opened() as transport:
-            return Overview(transport, self.name)
+        return StudyViews(self._transport, self.name).report(path)
 
     def _edit(self, method: str, request: Any) -> Result:
         return self._decoded(self._transport.call(method, request))[0]
 
     def _decoded(self, reply: Any) -> tuple[Result, Progress]:
-        result, progress = self._decoder.status(reply)
-        spec = getattr(reply, "spec", None)  # the handle's own may be from before an update
-        return result._tied(Origin(self, spec, progress)), progress
+        progress = self._decoder.progress(reply.progress)
+        # The handle's own spec may be from before an update. A watch sends none.
+        views = StudyViews(self._transport, self.name, getattr(reply, "spec", None), progress)
+        return self._decoder.result(reply.result, views), progress
 
 
 def checked_workers(workers: int) -> int:

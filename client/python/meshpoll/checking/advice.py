@@ -5,8 +5,8 @@ from collections.abc import Iterator
 from meshpoll.checking.report import Finding, Report
 from meshpoll.display.digits import counted
 from meshpoll.display.wording import duration
-from meshpoll.files.spec_file import SpecFile
 from meshpoll.simulators.table import Plan
+from meshpoll.spec_file import SpecFile
 
 _NOISY_NEED, _EXACT_NEED = 50, 10  # replications for each variable
 

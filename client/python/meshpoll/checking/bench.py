@@ -6,11 +6,11 @@ from contextlib import contextmanager
 from pathlib import Path
 
 from meshpoll.checking.report import Run
-from meshpoll.files.spec_file import SpecFile
 from meshpoll.outcomes import Failure, Simulate, response_names, responses_of
 from meshpoll.records import Point
 from meshpoll.simulators.command import finite
 from meshpoll.simulators.table import Plan, open_planned
+from meshpoll.spec_file import SpecFile
 
 
 class Bench:

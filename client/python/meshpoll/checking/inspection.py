@@ -13,9 +13,9 @@ from meshpoll.checking.scratch import Scratch
 from meshpoll.checking.trial import Trial, run_trial
 from meshpoll.client import Client
 from meshpoll.embedded import MEMORY, Embedded
-from meshpoll.files.spec_file import SpecFile
 from meshpoll.outcomes import response_names
 from meshpoll.simulators.table import read_plan
+from meshpoll.spec_file import SpecFile
 from meshpoll_proto.errors import InputError
 
 

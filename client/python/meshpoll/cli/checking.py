@@ -8,7 +8,7 @@ import typer
 from meshpoll.checking import FEWEST_RUNS, MOST_RUNS
 from meshpoll.cli.crews import SpecPath
 from meshpoll.cli.shared import AsJson, say
-from meshpoll.files.spec_file import load_spec
+from meshpoll.spec_file import load_spec
 from meshpoll.study import MOST_WORKERS
 
 

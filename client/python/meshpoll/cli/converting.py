@@ -8,7 +8,7 @@ import tomli_w
 import typer
 
 from meshpoll.cli.shared import say
-from meshpoll.files.spec_file import load_spec
+from meshpoll.spec_file import load_spec
 from meshpoll_proto.errors import InputError
 
 

@@ -9,9 +9,9 @@ import typer
 
 from meshpoll.cli.shared import say
 from meshpoll.cli.signals import StopSignals
-from meshpoll.display.progress import showing_progress
-from meshpoll.files.spec_file import SpecFile, load_spec
+from meshpoll.progress_bar import showing_progress
 from meshpoll.simulators.guard import Simulator
+from meshpoll.spec_file import SpecFile, load_spec
 from meshpoll.study import MOST_WORKERS, Study
 from meshpoll.workers.time_limits import TimeLimits
 

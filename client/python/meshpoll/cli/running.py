@@ -10,6 +10,7 @@ from urllib.parse import urlencode
 import typer
 
 from meshpoll.cli.crews import SpecPath, Update, Workers, loaded, run_crew
+from meshpoll.cli.nomad_files import recorded
 from meshpoll.cli.shared import DEFAULT_STORE, AsJson, OwnStore, print_result, say
 from meshpoll.cli.signals import StopSignals
 from meshpoll.client import connect
@@ -18,11 +19,10 @@ from meshpoll.connection.transport import Transport
 from meshpoll.create_or_resume import create_or_resume
 from meshpoll.display.digits import counted
 from meshpoll.embedded import MEMORY, Embedded, checked_access, shown_store
-from meshpoll.files.spec_file import SpecFile
-from meshpoll.nomad.recording import recorded
 from meshpoll.simulators.guard import Simulator
 from meshpoll.simulators.on_dask import dask_client, dask_simulators
 from meshpoll.simulators.table import open_simulators
+from meshpoll.spec_file import SpecFile
 from meshpoll.study import MOST_WORKERS, Study
 from meshpoll.workers.executors import worker_count
 from meshpoll.workers.time_limits import TimeLimits

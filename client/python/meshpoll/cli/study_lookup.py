@@ -9,7 +9,7 @@ import typer
 from meshpoll.cli.shared import DEFAULT_STORE
 from meshpoll.client import Client, connect
 from meshpoll.embedded import store_client
-from meshpoll.files.spec_file import load_spec
+from meshpoll.spec_file import load_spec
 from meshpoll.study import Study
 from meshpoll_proto.errors import InputError, NotFoundError
 

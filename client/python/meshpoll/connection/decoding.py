@@ -38,11 +38,12 @@ class Decoder:
         point, seeds = self.point(task.point), list(task.seeds)
         return records.Task(task.id, point, len(seeds), seeds, task.stage, task.lease_seconds)
 
-    def status(self, reply: Any) -> tuple[records.Result, records.Progress]:
-        """Of a Study or a WatchResponse."""
-        return self.result(reply.result), self.progress(reply.progress)
+    def status(self, study: study_pb2.Study) -> tuple[records.Result, records.Progress]:
+        return self.result(study.result), self.progress(study.progress)
 
-    def result(self, result: study_pb2.Result) -> records.Result:
+    def result(
+        self, result: study_pb2.Result, views: records.Views | None = None
+    ) -> records.Result:
         return records.Result(
             state=result.state,
             stop_reason=result.stop_reason,
@@ -59,6 +60,7 @@ class Decoder:
             measures=self._measures(result.measures) if result.HasField("measures") else None,
             imported=result.imported,
             retracted=result.retracted,
+            views=views,
         )
 
     def progress(self, progress: study_pb2.Progress) -> records.Progress:

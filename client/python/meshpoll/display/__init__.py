@@ -1,1 +1,1 @@
-"""Numbers, results and progress as text, for a person to read."""
+"""Numbers and results as text, for a person to read."""

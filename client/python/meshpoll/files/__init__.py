@@ -1,1 +1,1 @@
-"""The user's files: reading them as text or as a spec, and writing them whole."""
+"""The user's files: reading them as text, explaining bad syntax, and writing them whole."""

@@ -10,7 +10,7 @@ from pathlib import Path
 from typing import Any
 
 from meshpoll.nomad.grammar import Entries, Entry, portable
-from meshpoll.simulators.placeholders import literal
+from meshpoll.placeholders import literal
 
 # Each kind of output, by the first letters of its name in the spec.
 _KINDS = {"OBJ": "f"} | dict.fromkeys(("PB", "CSTR", "EB", "F", "PEB"), "c")

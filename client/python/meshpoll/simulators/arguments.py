@@ -10,7 +10,7 @@ from collections.abc import Mapping
 from pathlib import Path, PurePath
 
 from meshpoll.display.digits import value_text
-from meshpoll.simulators.placeholders import Field, Known, Template
+from meshpoll.placeholders import Known, Placeholder, Template
 from meshpoll_proto.errors import InputError
 
 _KEY = re.compile(r"[\w.-]+=")
@@ -46,9 +46,9 @@ class Arguments:
         words = list[str]()
         for word in self._words:
             match word.parts:
-                case [str(key), Field(name)] if name not in values and _KEY.fullmatch(key):
+                case [str(key), Placeholder(name)] if name not in values and _KEY.fullmatch(key):
                     pass
-                case [Field(name)] if (
+                case [Placeholder(name)] if (
                     name not in values and words[1:] and _FLAG.fullmatch(words[-1])
                 ):
                     words.pop()

@@ -11,10 +11,10 @@ from pathlib import Path
 from typing import IO
 
 from meshpoll.outcomes import Failure, Outcome
+from meshpoll.placeholders import Template
 from meshpoll.records import Point
 from meshpoll.simulators.arguments import Arguments
 from meshpoll.simulators.folders import Folders
-from meshpoll.simulators.placeholders import Template
 from meshpoll.simulators.processes import Processes, tail
 from meshpoll.simulators.reading import Reading
 from meshpoll.simulators.watchdog import kill_tree

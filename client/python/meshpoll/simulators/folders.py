@@ -11,7 +11,7 @@ import tempfile
 from collections.abc import Callable, Iterator, Mapping
 from pathlib import Path, PurePath
 
-from meshpoll.simulators.placeholders import Known, Template
+from meshpoll.placeholders import Known, Template
 from meshpoll_proto.errors import InputError
 
 KEEP = ("all", "failed", "none")

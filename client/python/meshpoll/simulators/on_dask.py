@@ -7,11 +7,11 @@ from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from meshpoll.files.spec_file import SpecFile
 from meshpoll.outcomes import Failure, Outcome, UnusableSimulatorError, attempt, response_names
 from meshpoll.records import Point
 from meshpoll.simulators.guard import Simulator
 from meshpoll.simulators.table import open_simulators
+from meshpoll.spec_file import SpecFile
 from meshpoll.workers.executors import failure_or_raise
 from meshpoll_proto.errors import InputError, UnavailableError
 from meshpoll_proto.v1.spec_pb2 import StudySpec

@@ -4,13 +4,13 @@ import re
 from collections.abc import Mapping
 from pathlib import Path, PurePath
 
-from meshpoll.files.spec_file import SpecFile
 from meshpoll.outcomes import response_names
+from meshpoll.placeholders import PATHS, Template, known_placeholders
 from meshpoll.simulators.arguments import Arguments
 from meshpoll.simulators.command import Recipe
 from meshpoll.simulators.folders import KEEP, Deck, Folders, placed
-from meshpoll.simulators.placeholders import PATHS, Template, known_placeholders
 from meshpoll.simulators.reading import Reading
+from meshpoll.spec_file import SpecFile
 from meshpoll_proto.errors import InputError
 
 _RETRIES = 8

@@ -10,15 +10,15 @@ from dataclasses import dataclass
 from functools import partial
 from typing import Literal
 
-from meshpoll.files.spec_file import COMMAND_KEYS, SIMULATOR_KEYS, SPEC_KEYS, SpecFile
 from meshpoll.outcomes import response_names
+from meshpoll.placeholders import known_placeholders
 from meshpoll.simulators.arguments import Arguments
 from meshpoll.simulators.command import Command
 from meshpoll.simulators.guard import Guarded, Simulator
 from meshpoll.simulators.persistent import Persistent
-from meshpoll.simulators.placeholders import known_placeholders
 from meshpoll.simulators.processes import OnStart, Processes, watched
 from meshpoll.simulators.recipe import read_recipe
+from meshpoll.spec_file import COMMAND_KEYS, SIMULATOR_KEYS, SPEC_KEYS, SpecFile
 from meshpoll_proto.errors import InputError
 from meshpoll_proto.plain import check_keys
 

@@ -24,7 +24,7 @@ _PROSE = re.compile(r"\w +\w")
 _NAME = re.compile(r"(?<![\w.])[^\W\d]\w*")
 
 
-class Field(NamedTuple):
+class Placeholder(NamedTuple):
     name: str
     format: str = ""
 
@@ -43,7 +43,7 @@ class Template:
     """Braces around anything but a name are the text's own, as in JSON, and so is ${NAME}."""
 
     def __init__(self, text: str, known: Known, where: str) -> None:
-        self.parts: list[str | Field] = []
+        self.parts: list[str | Placeholder] = []
         self.doubt = ""  # about the first braces that stay, but look as if meant to be filled in
         end = 0
         for match in _BRACES.finditer(text):
@@ -59,7 +59,7 @@ class Template:
             self.parts += [text[end : match.start()], part]
             end = match.end()
         self.parts = [part for part in [*self.parts, text[end:]] if part]
-        self.names = {part.name for part in self.parts if isinstance(part, Field)}
+        self.names = {part.name for part in self.parts if isinstance(part, Placeholder)}
 
     def filled(self, values: Mapping[str, object]) -> str:
         return "".join(part if isinstance(part, str) else part.text(values) for part in self.parts)
@@ -79,28 +79,28 @@ def literal(text: str) -> str:
     return _BRACES.sub(lambda m: f"{{{m[0]}}}" if _looks_meant(m[2] or "", {}) else m[0], text)
 
 
-def _part(match: re.Match[str], known: Known) -> str | Field:
+def _part(match: re.Match[str], known: Known) -> str | Placeholder:
     doubled, inside = match[1], match[2]
     if doubled is not None and _looks_meant(doubled, known):
         return f"{{{doubled}}}"
     if inside is None or not _looks_meant(inside, known):
         return match[0]
-    field = Field(inside) if inside in known else Field(*inside.split(":", 1))
-    if field.name not in known:
-        close = get_close_matches(field.name.strip().lower(), known, n=1, cutoff=0.6)
+    placeholder = Placeholder(inside) if inside in known else Placeholder(*inside.split(":", 1))
+    if placeholder.name not in known:
+        close = get_close_matches(placeholder.name.strip().lower(), known, n=1, cutoff=0.6)
         names = ", ".join(f"{{{other}}}" for other in sorted(known)[:20])
         hint = f"Did you mean {{{close[0]}}}?" if close else f"It may have {names}."
         raise InputError(
             f"has the unknown placeholder {{{inside}}}. {hint} Double the braces to keep them."
         )
-    for value in known[field.name]:
-        if not _suits(field.format, value):
+    for value in known[placeholder.name]:
+        if not _suits(placeholder.format, value):
             example = {float: "10.4f", int: "5d"}.get(type(value), "<8")
             raise InputError(
                 f"has {{{inside}}}, but that format does not suit a value like {value_text(value)}."
-                f" Write it like {{{field.name}:{example}}}."
+                f" Write it like {{{placeholder.name}:{example}}}."
             )
-    return field
+    return placeholder
 
 
 def _line(match: re.Match[str]) -> str:
@@ -141,9 +141,9 @@ def _formatted(value: object, form: str) -> str:
 
 
 @cache
-def _warn_of_overflow(field: Field) -> None:
+def _warn_of_overflow(placeholder: Placeholder) -> None:
     logging.getLogger("meshpoll.worker").warning(
         "A value does not fit the width of {%s:%s}, and pushes the rest of its line to the right. "
         "If the simulator reads fixed columns, use fewer decimals.",
-        *field,
+        *placeholder,
     )

@@ -1,0 +1,52 @@
+"""Draws a study by its name, also after the client that found it has closed.
+
+Each method imports the reports itself, since a worker has no use for them.
+"""
+
+import os
+from dataclasses import dataclass
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from meshpoll.connection.transport import Transport
+from meshpoll.records import Progress, Result
+from meshpoll_proto.plain import to_dict
+from meshpoll_proto.v1.spec_pb2 import StudySpec
+
+if TYPE_CHECKING:
+    from plotly.graph_objects import Figure
+
+    from meshpoll.report.overview import Overview
+
+
+@dataclass(frozen=True)
+class StudyViews:
+    """It only reads. `spec` and `progress` are those that came with a result, for its table."""
+
+    transport: Transport
+    name: str
+    spec: StudySpec | None = None
+    progress: Progress | None = None
+
+    def figures(self) -> dict[str, "Figure"]:
+        from meshpoll.report import notebook
+
+        return notebook.figures(self._overview())
+
+    def report(self, path: str | os.PathLike[str] | None) -> Path:
+        from meshpoll.report import pages
+
+        return pages.write_report(path, self._overview())
+
+    def table(self, result: Result) -> str | None:
+        from meshpoll.report import pages
+
+        if self.spec is None or self.progress is None:
+            return None
+        return pages.fragment(to_dict(self.spec), result, self.progress)
+
+    def _overview(self) -> "Overview":
+        from meshpoll.report.overview import Overview
+
+        with self.transport.opened() as transport:
+            return Overview(transport, self.name)
