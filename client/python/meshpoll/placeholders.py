@@ -7,7 +7,7 @@ from difflib import get_close_matches
 from functools import cache
 from typing import NamedTuple
 
-from meshpoll.display.digits import value_text
+from meshpoll.display.digits import exact_text
 from meshpoll_proto.errors import InputError
 from meshpoll_proto.plain import read_value
 from meshpoll_proto.v1.spec_pb2 import Variable
@@ -97,7 +97,7 @@ def _part(match: re.Match[str], known: Known) -> str | Placeholder:
         if not _suits(placeholder.format, value):
             example = {float: "10.4f", int: "5d"}.get(type(value), "<8")
             raise InputError(
-                f"has {{{inside}}}, but that format does not suit a value like {value_text(value)}."
+                f"has {{{inside}}}, but that format does not suit a value like {exact_text(value)}."
                 f" Write it like {{{placeholder.name}:{example}}}."
             )
     return placeholder
@@ -136,8 +136,8 @@ def _suits(form: str, value: object) -> bool:
 
 def _formatted(value: object, form: str) -> str:
     if not form:
-        return value_text(value)
-    return format(value_text(value) if isinstance(value, bool) and form[-1] != "d" else value, form)
+        return exact_text(value)
+    return format(exact_text(value) if isinstance(value, bool) and form[-1] != "d" else value, form)
 
 
 @cache

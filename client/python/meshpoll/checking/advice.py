@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 
 from meshpoll.checking.report import Finding, Report
-from meshpoll.display.digits import counted
+from meshpoll.display.digits import counted, number_text
 from meshpoll.display.wording import duration
 from meshpoll.simulators.table import Plan
 from meshpoll.spec_file import SpecFile
@@ -85,8 +85,8 @@ def _pace(report: Report, plan: Plan) -> Iterator[Finding]:
     if plan.timeout and slowest > plan.timeout / 2:
         yield Finding(
             "tight-timeout",
-            f"simulator.timeout is {plan.timeout:g}, and a run took {duration(slowest)}. "
-            "Slower points would fail. Raise it.",
+            f"simulator.timeout is {number_text(plan.timeout)}, and a run took "
+            f"{duration(slowest)}. Slower points would fail. Raise it.",
         )
 
 

@@ -6,7 +6,7 @@ from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
 
 from meshpoll.checking.report import Forecast, Report, Response
-from meshpoll.display.digits import counted, value_text
+from meshpoll.display.digits import FINE, USUAL, counted, number_text, value_text
 from meshpoll.display.layout import aligned
 from meshpoll.display.wording import duration
 
@@ -59,8 +59,9 @@ def _domain(variable: Mapping[str, Any]) -> str:
     if values := variable.get("values"):
         return textwrap.shorten(", ".join(map(value_text, values)), 40, placeholder=" ...")
     low, high = (variable.get(key, sign * float("inf")) for key, sign in (("low", -1), ("high", 1)))
-    step = f" by {variable['step']:.12g}" if "step" in variable else ""
-    return f"{variable['type']}, {low:.12g} to {high:.12g}{step}{', log' * variable['log']}"
+    step = f" by {value_text(variable['step'])}" if "step" in variable else ""
+    bounds = f"{value_text(low)} to {value_text(high)}"
+    return f"{variable['type']}, {bounds}{step}{', log' * variable['log']}"
 
 
 def _simulator(report: Report) -> Iterator[str]:
@@ -69,7 +70,7 @@ def _simulator(report: Report) -> Iterator[str]:
     if first and first.command:
         rows += [[report.simulator, shlex.join(first.command)], ["in", str(first.directory)]]
     if first and first.responses:
-        read = " ".join(f"{name}={value:.8g}" for name, value in first.responses.items())
+        read = " ".join(f"{name}={number_text(v, FINE)}" for name, v in first.responses.items())
         times = [run.seconds for run in report.runs if run.responses]
         spread = " to ".join(dict.fromkeys([_seconds(min(times)), _seconds(max(times))]))
         rows += [["read", read], ["time", f"{spread}, over {counted(len(times), 'run')}"]]
@@ -82,10 +83,10 @@ def _responses(report: Report) -> Iterator[str]:
     noisy = next((response for response in responses.values() if response.deviation), None)
     columns = {
         "Responses": [*responses],
-        "mean at start" if noisy else "start": [_number(r.mean) for r in responses.values()],
-        "second point": [_number(r.elsewhere) for r in responses.values()],
+        "mean at start" if noisy else "start": [_cell(r.mean) for r in responses.values()],
+        "second point": [_cell(r.elsewhere) for r in responses.values()],
         "standard deviation": [_noise(r) for r in responses.values()] * bool(noisy),
-        "final interval": [_number(r.confirm_half_width, 2, "+/- ") for r in responses.values()],
+        "final interval": [_cell(r.confirm_half_width, 2, "+/- ") for r in responses.values()],
     }
     shown = [[heading, *cells] for heading, cells in columns.items() if any(cells)]
     yield from _table([*zip(*shown, strict=True)])
@@ -106,8 +107,8 @@ def _responses(report: Report) -> Iterator[str]:
 def _noise(response: Response) -> str:
     if not response.deviation:
         return "none seen"
-    low, high = _number(response.deviation_low, 2), _number(response.deviation_high, 2)
-    return f"{_number(response.deviation, 2)} ({low} to {high})"
+    low, high = _cell(response.deviation_low, 2), _cell(response.deviation_high, 2)
+    return f"{_cell(response.deviation, 2)} ({low} to {high})"
 
 
 def _behavior(report: Report) -> Iterator[str]:
@@ -153,13 +154,12 @@ def _budget(report: Report, forecast: Forecast) -> Iterator[str]:
 
 def _seconds(seconds: float) -> str:
     if seconds < 0.995:
-        return f"{_number(seconds * 1000, 2)} ms"
-    return duration(seconds) if seconds < 3 * 86400 else f"{seconds / 86400:,.0f} days"
+        return f"{number_text(seconds * 1000, 2)} ms"
+    return duration(seconds) if seconds < 3 * 86400 else f"{round(seconds / 86400):,} days"
 
 
-def _number(value: float | None, digits: int = 6, sign: str = "") -> str:
-    """Rounded to so many digits, with an exponent only where it is very large or small."""
-    return "" if value is None else f"{sign}{float(f'{value:.{digits}g}'):g}"
+def _cell(value: float | None, digits: int = USUAL, sign: str = "") -> str:
+    return "" if value is None else sign + number_text(value, digits)
 
 
 def _table(rows: Sequence[Sequence[str]]) -> Iterator[str]:

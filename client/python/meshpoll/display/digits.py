@@ -1,58 +1,85 @@
-"""Numbers as text."""
+"""Numbers as text. `number_text` writes every real that a person reads."""
 
 import json
 import math
+import re
 from collections.abc import Sequence
 
 from meshpoll.records import Estimate
 
-_USUAL_DIGITS, _MOST_DIGITS = 6, 8
+# Significant digits.
+ROUGH = 4  # of an estimate that is not confirmed
+USUAL = 6
+FINE = 8  # of a response without noise
+WHOLE = 12  # of a number that the user wrote or may copy: all but a double's rounding errors
+
+_PLAIN_POWERS = range(-4, 12)  # of ten, that are written without an exponent
 
 
-def value_text(value: object) -> str:
-    """A variable's value with all its digits, as a simulator's command gets it."""
+def number_text(value: float, digits: int = USUAL, *, scale: float | None = None) -> str:
+    """Rounded to `digits`, like 982700, 0.25 or 1.5e-07. Zero has no sign. An int stays whole.
+
+    Numbers with one `scale` line up: they take its notation, count their digits from its first,
+    and keep their trailing zeros.
+    """
+    if isinstance(value, int) or not math.isfinite(value):
+        return str(value)
+    rounded = f"{value:z.{digits - 1}e}"
+    power = int(rounded.partition("e")[2]) if scale is None else _power(scale)
+    decimals = max(digits - 1 - power, 0)
+    if scale is not None:
+        return f"{value:z.{decimals}f}" if power in _PLAIN_POWERS else rounded
+    text = f"{float(rounded):.{decimals}f}" if power in _PLAIN_POWERS else rounded
+    return re.sub(r"\.0*(?=e|$)|(\.\d*[1-9])0+(?=e|$)", r"\1", text)
+
+
+def exact_text(value: object) -> str:
+    """A variable's value with all its digits, for a program: a simulator, or a file's reader."""
     return value if isinstance(value, str) else json.dumps(value)
+
+
+def value_text(value: object, digits: int = WHOLE) -> str:
+    """A variable's value of any type."""
+    return number_text(value, digits) if isinstance(value, float) else exact_text(value)
 
 
 def counted(count: int, noun: str) -> str:
     return f"{count:,} {noun}{'s' * (count != 1)}"
 
 
-def rough_text(value: float, digits: int = 4) -> str:
-    """With an exponent only where it would else be very long."""
-    return f"{float(f'{value:.{digits}g}'):.12g}"
-
-
 def estimate_text(estimate: Estimate) -> str:
-    """With as many digits as the interval makes meaningful."""
+    """With as many digits as the interval makes meaningful: down to the second of its width."""
     if estimate.low is None or estimate.high is None:
-        return f"{estimate.value:.{_MOST_DIGITS}g}"
+        return number_text(estimate.value, FINE)
     numbers = (estimate.value, estimate.low, estimate.high)
     width, size = estimate.high - estimate.low, max(map(abs, numbers))
-    if width <= size * 1e-12:  # that much is rounding
-        return f"{estimate.value:.{_MOST_DIGITS}g} (no noise seen)"
-    last = math.floor(math.log10(width)) - 1  # the last digit's power of ten
-    if 1e-4 <= size < 1e12:
-        value, low, high = (f"{number:.{max(-last, 0)}f}" for number in numbers)
-    else:
-        value, low, high = (f"{n:.{max(math.floor(math.log10(size)) - last, 1)}e}" for n in numbers)
+    if width <= size * 10**-WHOLE:
+        return f"{number_text(estimate.value, FINE)} (no noise seen)"
+    digits = max(_power(size) - _power(width), 0) + 2
+    value, low, high = (number_text(float(n), digits, scale=size) for n in numbers)
     return f"{value} ({low} to {high})"
 
 
-def value_column(column: Sequence[object], digits: int = _USUAL_DIGITS) -> list[str]:
+def value_column(column: Sequence[object], digits: int = USUAL) -> list[str]:
     """Rounded, with more digits where the leading ones are the same throughout."""
     reals = [value for value in column if isinstance(value, float)]
     if reals and (width := max(reals) - min(reals)):
         digits = min(max(digits, 4 + int(math.log10(max(map(abs, reals)) / width))), 15)
-    return [f"{v:.{digits}g}" if isinstance(v, float) else value_text(v) for v in column]
+    return [value_text(value, digits) for value in column]
 
 
-def estimate_column(column: Sequence[Estimate], digits: int = _USUAL_DIGITS) -> list[str]:
+def estimate_column(column: Sequence[Estimate], digits: int = USUAL) -> list[str]:
     pairs = zip(column, value_column([estimate.value for estimate in column], digits), strict=True)
     return [text if estimate.low is None else estimate_text(estimate) for estimate, text in pairs]
 
 
 def told_apart(marks: Sequence[float]) -> list[str]:
-    """With the fewest digits that show them to differ."""
-    tries = ([rough_text(mark, digits) for mark in marks] for digits in range(3, 13))
-    return next((texts for texts in tries if len({*texts}) == len(marks)), [*map(repr, marks)])
+    """With the fewest digits that show them to differ, which 17 always do."""
+    for digits in range(3, 18):
+        if len({*(texts := [number_text(mark, digits) for mark in marks])}) == len(marks):
+            break
+    return texts
+
+
+def _power(size: float) -> int:
+    return math.floor(math.log10(size))

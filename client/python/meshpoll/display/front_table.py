@@ -3,7 +3,7 @@
 from collections.abc import Mapping, Sequence
 from typing import Any
 
-from meshpoll.display.digits import counted, estimate_column, value_column
+from meshpoll.display.digits import WHOLE, counted, estimate_column, number_text, value_column
 from meshpoll.display.layout import aligned
 from meshpoll.records import Measures, Recommendation, Result
 
@@ -52,13 +52,16 @@ def missed_reservations(spec: Mapping[str, Any], front: Sequence[Recommendation]
         sign, level = -1 if goal["goal"] == "maximize" else 1, goal.get("reservation")
         values = (sign * entry.estimates[goal["name"]].value for entry in front)
         if level is not None and min(values) > sign * level:
-            lines.append(f"No point meets the reservation level of {goal['name']}, {level:g}.")
+            shown = number_text(level, WHOLE)
+            lines.append(f"No point meets the reservation level of {goal['name']}, {shown}.")
     return lines
 
 
 def measures_text(measures: Measures) -> str:
     return (
-        f"Hypervolume {measures.hypervolume:.3f}, hyperarea difference "
-        f"{measures.hyperarea_difference:.3f}, spread {measures.spread:.2f}, "
-        f"{counted(measures.distinct_choices, 'distinct choice')}, cluster {measures.cluster:.1f}."
+        f"Hypervolume {number_text(measures.hypervolume, 4, scale=1)}, "
+        f"hyperarea difference {number_text(measures.hyperarea_difference, 4, scale=1)}, "
+        f"spread {number_text(measures.spread, 3, scale=1)}, "
+        f"{counted(measures.distinct_choices, 'distinct choice')}, "
+        f"cluster {number_text(measures.cluster, 2, scale=1)}."
     )

@@ -4,7 +4,7 @@ import math
 from collections.abc import Mapping
 from typing import Any
 
-from meshpoll.display.digits import counted, estimate_text, value_text
+from meshpoll.display.digits import counted, estimate_text, number_text, value_text
 from meshpoll.display.front_table import front_lines, none_is_feasible
 from meshpoll.display.layout import aligned
 from meshpoll.records import Estimate, Guarantee, Progress, Recommendation, Result
@@ -140,12 +140,12 @@ def best_so_far(result: Result) -> str:
     name, estimate = next(iter(result.best.estimates.items()))
     doubt = {"yes": "", "no": " (infeasible)", "undecided": " (may be infeasible)"}
     rough = "" if result.state == "finished" else "about "
-    return f"best {name} {rough}{estimate.value:.5g}{doubt[result.best.feasible]}"
+    return f"best {name} {rough}{number_text(estimate.value)}{doubt[result.best.feasible]}"
 
 
 def duration(seconds: float) -> str:
     if seconds < 59.5:
-        return f"{seconds:.1f} s" if seconds < 9.95 else f"{seconds:.0f} s"
+        return f"{number_text(float(seconds), 2 if seconds < 9.95 else 1, scale=1)} s"
     minutes, rest = divmod(round(seconds), 60)
     hours, minutes = divmod(minutes, 60)
     if hours >= 48:
@@ -154,10 +154,9 @@ def duration(seconds: float) -> str:
 
 
 def _guarantee(guarantee: Guarantee) -> str:
-    lead = f", if that leads all others by {guarantee.indifference:.3g}" * bool(
-        guarantee.indifference
-    )
-    promise = f"selects the best candidate with probability {guarantee.probability:.6g}{lead}"
+    lead = f", if that leads all others by {number_text(guarantee.indifference, 3)}"
+    promise = f"selects the best candidate with probability {number_text(guarantee.probability)}"
+    promise += lead * bool(guarantee.indifference)
     if guarantee.met:
         return f"Guarantee met: {guarantee.procedure} {promise}."
     return f"Guarantee NOT met. Run to its end, {guarantee.procedure} {promise}."

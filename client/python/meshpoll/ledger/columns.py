@@ -5,7 +5,7 @@ from collections.abc import Iterable
 from typing import Any
 
 from meshpoll.connection.decoding import int_if_whole
-from meshpoll.display.digits import value_text
+from meshpoll.display.digits import exact_text
 from meshpoll.outcomes import response_names
 from meshpoll_proto.plain import read_value
 from meshpoll_proto.v1.spec_pb2 import StudySpec
@@ -57,14 +57,14 @@ class Columns:
     def label(self, variable: str, value: Any) -> str:
         """A value's cell. It is empty for an inactive variable."""
         if not isinstance(value, str):
-            return "" if value is None else value_text(value)
+            return "" if value is None else exact_text(value)
         return self._labels[variable].get(value) or guarded(value) or "'"
 
 
 def _labelled(values: Iterable[Any]) -> dict[str, Any]:
     """Choices by their cells. A string gets an apostrophe where it would look like another."""
     whole = [*map(int_if_whole, values)]
-    labels = {value_text(value): value for value in whole if not isinstance(value, str)}
+    labels = {exact_text(value): value for value in whole if not isinstance(value, str)}
     for text in (value for value in whole if isinstance(value, str)):
         label = guarded(text)
         while not label or label in labels:

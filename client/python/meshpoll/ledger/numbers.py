@@ -3,6 +3,7 @@
 import re
 from collections.abc import Iterable
 
+from meshpoll.display.digits import value_text
 from meshpoll_proto.errors import InputError
 
 _SPACES = " '’\u00a0\u202f\u2009"  # that group thousands
@@ -41,8 +42,9 @@ class Numbers:
             return next(iter(values), None)
         if mark := self._mark or ("." if self._commas_separate and "," not in cell else None):
             return readings[mark]
+        smaller, larger = map(value_text, sorted(values, key=abs))
         raise InputError(
-            f"{cell.strip()!r} may be {min(values, key=abs):g} or {max(values, key=abs):g}. Say "
+            f"{cell.strip()!r} may be {smaller} or {larger}. Say "
             "which mark is the decimal one, with --decimal '.' or --decimal ','."
         )
 

@@ -3,7 +3,7 @@
 from typing import NamedTuple
 
 from meshpoll.connection.decoding import read_estimate
-from meshpoll.display.digits import counted, estimate_text, rough_text
+from meshpoll.display.digits import ROUGH, counted, estimate_text, number_text
 from meshpoll.display.front_table import none_is_feasible
 from meshpoll.display.wording import duration
 from meshpoll.report.overview import Overview
@@ -56,7 +56,7 @@ def on_budget(overview: Overview) -> Advice:
     span = "the search that the last edit began" if prospect.since else "the replications"
     lately = f"Since halfway through {span},"
     has_interval = gain.low is not None and not overview.has_front  # a front's is too rough
-    amount = estimate_text(gain) if has_interval else rough_text(gain.value, 3)
+    amount = estimate_text(gain) if has_interval else number_text(gain.value, 3)
     if prospect.verdict in ("improving", "slowing"):
         of = "its size" if overview.has_front else "the whole gain"
         share = f", which is {_percent(gain.value / whole)} of {of}" if gain.value < whole else ""
@@ -67,7 +67,7 @@ def on_budget(overview: Overview) -> Advice:
         reason = f"{lately} {name} has not improved."
     else:
         most = gain.high
-        room = f" Noise could hide a gain of up to {rough_text(most, 2)}." if most > 0 else ""
+        room = f" Noise could hide a gain of up to {number_text(most, 2)}." if most > 0 else ""
         reason = f"{lately} {name} has not clearly improved.{room}"
     if result.best and result.best.confirmed and result.best.feasible == "undecided":
         reason += " More would also help to decide the constraints."
@@ -130,11 +130,12 @@ def on_start(overview: Overview) -> str:
     if goal["name"] not in start.estimates:
         return "The start failed, so there is no gain to give." if start.failures else ""
     before = start.estimates[goal["name"]].value
+    gave = number_text(before, ROUGH)
     if start.feasible == "no":
-        return f"At the start it was about {rough_text(before)}, but that broke a constraint."
+        return f"At the start it was about {gave}, but that broke a constraint."
     gain = (best.estimates[goal["name"]].value - before) * (-1 if goal["goal"] == "minimize" else 1)
-    change = f"{rough_text(abs(gain), 3)} {'better' if gain >= 0 else 'worse'}"
-    return f"That is about {change} than at the start, which gave {rough_text(before)}."
+    change = f"{number_text(abs(gain), 3)} {'better' if gain >= 0 else 'worse'}"
+    return f"That is about {change} than at the start, which gave {gave}."
 
 
 def on_workers(overview: Overview) -> str:
@@ -155,8 +156,9 @@ def on_workers(overview: Overview) -> str:
 
 def rate_text(rate: float) -> str:
     seconds, unit = next(((s, u) for s, u in _UNITS if rate * s >= 1), _UNITS[-1])
-    return f"{rate * seconds:,.{int(rate * seconds < 9.95)}f} {unit}"
+    count = rate * seconds
+    return f"{number_text(count, 2, scale=1) if count < 9.95 else f'{round(count):,}'} {unit}"
 
 
 def _percent(share: float) -> str:
-    return "under 0.01%" if share < 1e-4 else f"{rough_text(100 * share, 2)}%"
+    return "under 0.01%" if share < 1e-4 else f"{number_text(100 * share, 2)}%"

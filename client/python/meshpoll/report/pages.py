@@ -16,7 +16,7 @@ import jinja2
 import tomli_w
 
 from meshpoll.display import wording
-from meshpoll.display.digits import counted, value_column
+from meshpoll.display.digits import USUAL, counted, value_text
 from meshpoll.display.front_table import measures_text
 from meshpoll.files.atomic import write_whole
 from meshpoll.records import Point, Progress, Result
@@ -168,5 +168,5 @@ def _templates() -> jinja2.Environment:
 
 
 def _settings(point: Point, most: int = 12) -> str:
-    texts = [f"{name} = {value_column([value])[0]}" for name, value in point.items()]
+    texts = [f"{name} = {value_text(value, USUAL)}" for name, value in point.items()]
     return ", ".join(texts[:most] + ["…"] * (len(texts) > most))

@@ -5,7 +5,7 @@ from collections.abc import Mapping, Sequence
 from typing import Any, NamedTuple
 
 from meshpoll.display import front_table, wording
-from meshpoll.display.digits import estimate_column, estimate_text, rough_text, value_column
+from meshpoll.display.digits import ROUGH, estimate_column, estimate_text, number_text, value_column
 from meshpoll.records import Progress, Recommendation, Result
 
 
@@ -55,7 +55,9 @@ class Summary:
         self.estimates_heading = wording.estimates_heading(spec, best)
         exact = best.confirmed or spec["deterministic"]
         self.estimates = {
-            name: estimate_text(estimate) if exact else f"about {rough_text(estimate.value)}"
+            name: estimate_text(estimate)
+            if exact
+            else f"about {number_text(estimate.value, ROUGH)}"
             for name, estimate in best.estimates.items()
         }
 
@@ -83,9 +85,8 @@ def _lead(spec: Mapping[str, Any], best: Recommendation) -> str:
     if not spec["deterministic"] and goal["statistic"] == "mean":
         subject = f"the mean of {subject}"
     if estimate.low is None and not spec["deterministic"]:
-        return (
-            f"With these settings, {subject} is about {rough_text(estimate.value)}, not confirmed."
-        )
+        about = number_text(estimate.value, ROUGH)
+        return f"With these settings, {subject} is about {about}, not confirmed."
     sure = f", with a 95% interval from {interval[1:-1]}" * (" to " in interval)
     return f"With these settings, {subject} is {value}{sure}."
 

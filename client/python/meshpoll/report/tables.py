@@ -3,7 +3,7 @@
 from collections.abc import Mapping, Sequence
 from typing import Any, NamedTuple
 
-from meshpoll.display.digits import estimate_column, value_column, value_text
+from meshpoll.display.digits import ROUGH, USUAL, estimate_column, exact_text, value_column
 from meshpoll.records import Estimate
 from meshpoll.report.overview import Entry, key_of
 
@@ -33,7 +33,7 @@ def points_table(spec: Mapping[str, Any], entries: Sequence[Entry], counts: bool
     """The objectives come first, where a narrow screen shows them."""
     goals = len(spec["objectives"])
     names = [*dict.fromkeys(name for entry in entries for name in entry.estimates)]
-    digits = 6 if spec["deterministic"] else 4
+    digits = USUAL if spec["deterministic"] else ROUGH
     responses = [
         _estimates(name, [entry.estimates.get(name) for entry in entries], digits)
         for name in names[: goals + _MOST_OUTPUTS]
@@ -55,7 +55,7 @@ def points_table(spec: Mapping[str, Any], entries: Sequence[Entry], counts: bool
 def _settings(variable: Mapping[str, Any], entries: Sequence[Entry]) -> Column:
     values = [entry.point.get(variable["name"]) for entry in entries]
     cells = [
-        Cell(_ABSENT) if value is None else Cell(text, value_text(value))
+        Cell(_ABSENT) if value is None else Cell(text, exact_text(value))
         for value, text in zip(values, value_column(values), strict=True)
     ]
     numeric = not any(isinstance(value, str | bool) for value in values)
@@ -66,7 +66,7 @@ def _estimates(name: str, estimates: Sequence[Estimate | None], digits: int) -> 
     texts, cells = iter(estimate_column([*filter(None, estimates)], digits)), []
     for estimate in estimates:
         value, _, interval = next(texts).partition(" ") if estimate else (_ABSENT, "", "")
-        cells.append(Cell(value, repr(estimate.value) if estimate else "", interval))
+        cells.append(Cell(value, exact_text(estimate.value) if estimate else "", interval))
     return Column(name, "response", True, cells)
 
 

@@ -9,7 +9,7 @@ import sys
 from collections.abc import Mapping
 from pathlib import Path, PurePath
 
-from meshpoll.display.digits import value_text
+from meshpoll.display.digits import exact_text
 from meshpoll.placeholders import Known, Placeholder, Template
 from meshpoll_proto.errors import InputError
 
@@ -119,7 +119,7 @@ def _split(command: object) -> list[str]:
                 "script, or write the command as a list to pass that word on as it is."
             )
     elif isinstance(command, list) and all(isinstance(word, str | int | float) for word in command):
-        words = [value_text(word) for word in command]
+        words = [exact_text(word) for word in command]
     else:
         raise InputError(f"simulator.command is {command!r:.80}. Give a string or a list of them.")
     if not words or not words[0]:

@@ -10,6 +10,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import IO
 
+from meshpoll.display.digits import number_text
 from meshpoll.outcomes import Failure, Outcome
 from meshpoll.placeholders import Template
 from meshpoll.records import Point
@@ -64,7 +65,7 @@ class Command:
                 self._waited_in_vain = False
                 return outcome
             if wait > _NOTICEABLE and tried < retries:
-                _log.warning("Trying again in %.0f s, since %s", wait, outcome.reason)
+                _log.warning("Trying again in %d s, since %s", round(wait), outcome.reason)
             if tried == retries or self._processes.closed.wait(wait):
                 break
             wait = min(2 * wait, _LONGEST_WAIT)
@@ -152,7 +153,7 @@ class Command:
             self._processes.ended()
         if late.is_set():
             timer.join()
-            return f"was stopped at its timeout of {self._recipe.timeout:g} s"
+            return f"was stopped at its timeout of {number_text(self._recipe.timeout or 0)} s"
         return self._processes.ending(status) if status else ""
 
 

@@ -12,6 +12,7 @@ from collections.abc import Sequence
 from functools import cache
 from typing import IO
 
+from meshpoll.display.digits import number_text
 from meshpoll.files.text import decoded
 from meshpoll.outcomes import Failure, Outcome, UnusableSimulatorError
 from meshpoll.records import Point
@@ -117,7 +118,7 @@ class _Process:
     def line(self, timeout: float | None) -> str:
         began = time.monotonic()
         deadline = began + (timeout or float("inf"))
-        problem = f"gave no answer within its timeout of {timeout or 0:g} s"
+        problem = f"gave no answer within its timeout of {number_text(timeout or 0)} s"
         unproven = self._unheard and not self._ours
         advice = _FLUSH * unproven
         while (left := deadline - time.monotonic()) > 0:
@@ -165,7 +166,7 @@ class _Process:
 @cache
 def _warn_once() -> None:
     logging.getLogger("meshpoll.worker").warning(
-        "The simulator has not answered in %g s. If it is only slow, all is well. %s",
-        _DOUBT_SECONDS,
+        "The simulator has not answered in %s s. If it is only slow, all is well. %s",
+        number_text(_DOUBT_SECONDS),
         _FLUSH,
     )

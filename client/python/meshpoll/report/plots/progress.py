@@ -5,6 +5,7 @@ from collections.abc import Iterator, Sequence
 from typing import Any
 
 from meshpoll.connection.decoding import read_estimate
+from meshpoll.display.digits import number_text
 from meshpoll.records import Estimate
 from meshpoll.report.overview import Overview
 from meshpoll.report.plots.style import (
@@ -146,7 +147,7 @@ def _stages(overview: Overview) -> Plot:
         "orientation": "h",
         "x": counts,
         "y": [*range(len(names))],
-        "text": [f"{share:.0%}" if share > 0.005 else "&lt;1%" for share in shares],
+        "text": [f"{round(100 * share)}%" if share > 0.005 else "&lt;1%" for share in shares],
         "textposition": "auto",
         "textangle": 0,
         "hovertext": [*map(label, parts)],
@@ -182,7 +183,9 @@ def _stairs(x: Sequence[int], values: Sequence[float], labels: Sequence[str]) ->
 
 def _labels(x: Sequence[int], name: str, values: Sequence[float]) -> list[str]:
     pairs = zip(x, values, strict=False)
-    return [label({"after": f"{at:,} replications", name: f"{value:.3g}"}) for at, value in pairs]
+    return [
+        label({"after": f"{at:,} replications", name: number_text(value, 3)}) for at, value in pairs
+    ]
 
 
 def _until_now(overview: Overview, milestones: Sequence[Milestone]) -> list[int]:
