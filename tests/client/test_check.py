@@ -8,7 +8,6 @@ import typer
 from scipy import stats
 
 import meshpoll
-from meshpoll.checking.distributions import deviation_factors, student_975
 from meshpoll.checking.forecast import forecast
 from meshpoll.checking.inspection import check_spec
 from meshpoll.checking.scratch import Scratch
@@ -48,19 +47,15 @@ def client():
         yield client
 
 
-@pytest.mark.parametrize("degrees", [1, 2, 3, 4, 17, 998])
-def test_quantiles_agree_with_scipy(degrees):
-    assert student_975(degrees) == pytest.approx(stats.t.ppf(0.975, degrees))
-    expected = (degrees / stats.chi2.ppf([0.975, 0.025], degrees)) ** 0.5
-    assert deviation_factors(degrees) == pytest.approx(expected)
-
-
 def test_noise_is_measured_over_distinct_seeds_at_the_start(tmp_path):
     report = check(tmp_path, SEEDED, runs=8, replications=1000)
     values = [400 + seed % 97 for seed in {run.seed for run in report.runs}]
     cost, deviation = report.responses["cost"], stats.tstd(values)
     assert (len(report.runs), len(values)) == (8, 6)
     assert (cost.mean, cost.deviation) == pytest.approx((stats.tmean(values), deviation))
+    # From a table of χ² with 5 degrees of freedom, and of t with 74.
+    bounds = [deviation * math.sqrt(5 / quantile) for quantile in (12.833, 0.8312)]
+    assert [cost.deviation_low, cost.deviation_high] == pytest.approx(bounds, rel=1e-4)
     assert cost.confirm_half_width == pytest.approx(1.9925 * deviation / math.sqrt(75), rel=1e-4)
     assert report.runs[0].command[-1] == f"echo $((4 * 100 + {report.runs[0].seed} % 97))"
     assert [path.name for path in tmp_path.iterdir()] == ["spec.json"]

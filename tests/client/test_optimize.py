@@ -169,6 +169,16 @@ def test_a_worker_loads_neither_the_engine_nor_numpy():
     assert not {"meshpoll.ledger.columns", "meshpoll.report"} & set(loaded)
 
 
+def test_a_worker_that_has_run_a_study_has_loaded_no_scipy(grpc_server, tmp_path):
+    (tmp_path / "model.py").write_text("def simulate(p, seed): return p['x'] ** 2")
+    path = write_spec(tmp_path, {"python": "model.py:simulate"})
+    script = "import atexit, sys, meshpoll.cli; atexit.register(lambda: print(*sys.modules)); "
+    command = [sys.executable, "-c", f"{script}meshpoll.cli.main()", "work", path]
+    words = subprocess.check_output([*command, "--server", grpc_server.address], text=True).split()
+    assert {"finished,", "meshpoll.workers.crew"} <= set(words)
+    assert not {"numpy", "scipy"} & set(words)
+
+
 def test_inactive_variables_are_left_out_everywhere(tmp_path):
     variables = [
         {"name": "kind", "type": "choice", "values": ["plain", "tuned"]},

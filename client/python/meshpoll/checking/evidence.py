@@ -4,7 +4,8 @@ import math
 from collections.abc import Collection
 from statistics import fmean, stdev
 
-from meshpoll.checking.distributions import deviation_factors, student_975
+from scipy.special import chdtri, stdtrit
+
 from meshpoll.checking.report import Reaction, Response, Run, Seeding
 from meshpoll.checking.trial import Trial, same
 
@@ -22,15 +23,16 @@ def summarized(trial: Trial, name: str, confirming: int) -> Response:
     deviation = stdev(values) if varied else 0.0 if count > 1 else None
     low = high = half_width = None
     if deviation:
-        low, high = (deviation * factor for factor in deviation_factors(count - 1))
+        chi_squared = (chdtri(count - 1, tail) for tail in (0.025, 0.975))
+        low, high = (deviation * math.sqrt((count - 1) / quantile) for quantile in chi_squared)
         if confirming > 1:
-            half_width = student_975(confirming - 1) * deviation / math.sqrt(confirming)
+            half_width = _student_975(confirming - 1) * deviation / math.sqrt(confirming)
 
     reacts: Reaction | None = None
     if elsewhere is not None and same(values[0], elsewhere):
         reacts = "no"
     elif elsewhere is not None and deviation and not repeats:
-        chance = student_975(count - 1) * deviation * math.sqrt(1 + 1 / count)
+        chance = _student_975(count - 1) * deviation * math.sqrt(1 + 1 / count)
         reacts = "yes" if abs(elsewhere - mean) > chance else "unclear"
     elif elsewhere is not None:
         reacts = "yes"
@@ -50,6 +52,11 @@ def reaction(responses: Collection[Response]) -> Reaction | None:
     seen = {response.reacts for response in responses}
     strongest_first: tuple[Reaction, ...] = ("yes", "unclear", "no")
     return next((verdict for verdict in strongest_first if verdict in seen), None)
+
+
+def _student_975(degrees: int) -> float:
+    """The multiple of a standard error that gives a 95% interval."""
+    return float(stdtrit(degrees, 0.975))
 
 
 def _value(run: Run | None, name: str) -> float | None:

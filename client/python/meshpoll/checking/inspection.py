@@ -3,7 +3,6 @@
 from collections.abc import Callable, Mapping
 from dataclasses import replace
 
-from meshpoll.checking import evidence
 from meshpoll.checking.advice import findings
 from meshpoll.checking.bench import Bench
 from meshpoll.checking.faults import fault_at_start
@@ -49,6 +48,8 @@ def check_spec(
 
 
 def _with_evidence(report: Report, trial: Trial, scratch: Scratch, names: list[str]) -> Report:
+    from meshpoll.checking import evidence  # after the service has set up BLAS for scipy
+
     confirming = report.forecast.confirming if report.forecast else 0
     responses = {name: evidence.summarized(trial, name, confirming) for name in names}
     seeding = evidence.seeding(responses.values())
