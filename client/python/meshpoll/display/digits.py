@@ -55,7 +55,7 @@ def estimate_text(estimate: Estimate) -> str:
     width, size = estimate.high - estimate.low, max(map(abs, numbers))
     if width <= size * 10**-WHOLE:
         return f"{number_text(estimate.value, FINE)} (no noise seen)"
-    digits = max(_power(size) - _power(width), 0) + 2
+    digits = _power(size) - _power(width) + 2
     value, low, high = (number_text(float(n), digits, scale=size) for n in numbers)
     return f"{value} ({low} to {high})"
 
