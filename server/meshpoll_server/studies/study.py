@@ -13,7 +13,7 @@ from meshpoll_proto.v1 import optimizer_pb2 as pb
 from meshpoll_server.log import log
 from meshpoll_server.store.journal import Journal
 from meshpoll_server.store.records import StudyRecord
-from meshpoll_server.studies import importing, retracting, room, specs, telling
+from meshpoll_server.studies import importing, retracting, search_budget, specs, telling
 from meshpoll_server.studies.board import Task
 from meshpoll_server.studies.solver import Solver
 from meshpoll_server.studies.status import Status
@@ -120,7 +120,7 @@ class Study:
             specs.check_update(old, spec)
             amended = self.status.start_warm and self.status.state == "finished"
             if new_search := specs.changes_the_search(old, spec) or amended:
-                room.require_room_to_search(spec, self.status)
+                search_budget.require_budget_to_search(spec, self.status)
             self.work.spec, self.spec_message = spec, specs.spec_message(spec)
             self._journal.write(
                 self._journal.store.set_spec, self.work.id, specs.spec_to_json(spec)
@@ -149,7 +149,7 @@ class Study:
                 if new:
                     if self.status.state != "finished" and self.status.report.ending:
                         wait = ", or wait until it has finished"
-                        room.require_room_to_search(self.spec, self.status, wait)
+                        search_budget.require_budget_to_search(self.spec, self.status, wait)
                     importing.enter(work, new)
                     self._ledger_amended(confirmation_stands=True)
         await self.load()
@@ -263,7 +263,7 @@ class Study:
         if (
             confirmed
             and confirmation_stands
-            and not room.has_room_to_search(self.spec, self.status)
+            and not search_budget.has_budget_to_search(self.spec, self.status)
         ):
             self.status.start_warm = True
             self.status.message = (

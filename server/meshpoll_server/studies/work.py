@@ -113,9 +113,11 @@ class Work:
         if (delay := self.held_back(ask.worker)) is not None:
             total = 0 if delay else 1
         tasks: list[Task] = []
-        records, room = [], _REPLY_BYTES
-        while len(tasks) < (ask.max_tasks or 1) and total > 0 and room >= 5:
-            if not (taken := self.board.take(min(ask.max_replications or share, total, room // 5))):
+        records, bytes_left = [], _REPLY_BYTES
+        while len(tasks) < (ask.max_tasks or 1) and total > 0 and bytes_left >= 5:
+            if not (
+                taken := self.board.take(min(ask.max_replications or share, total, bytes_left // 5))
+            ):
                 break
             source, seeds = taken
             if not source.issued:
@@ -132,7 +134,7 @@ class Work:
             place = (number, source.request.number, source.point_id)
             records.append(TaskRecord(*place, packed, stage, worker, request_id, "leased"))
             total -= len(seeds)
-            room -= 5 * len(seeds) + 100 + self._point_bytes(source)
+            bytes_left -= 5 * len(seeds) + 100 + self._point_bytes(source)
         if tasks:
             self.journal.append(self._store.add_tasks, self.id, records)
             self.save()
