@@ -103,13 +103,13 @@ class Postgres:
         return int(self.execute("SELECT max(version) FROM meshpoll_format")[0][0])
 
     def migrate(self, version: int) -> None:
-        for reached, script in schema.missing_scripts(version, **_WORDS):
+        for reached in schema.later_formats(version):
             with self.transaction():
                 # Even IF NOT EXISTS wants the right to create schemas.
                 if not self.execute("SELECT 1 FROM pg_namespace WHERE nspname = 'meshpoll'"):
                     self.execute("CREATE SCHEMA meshpoll")
                 self.execute("CREATE TABLE IF NOT EXISTS meshpoll_format (version INTEGER)")
-                self.connection.execute(script)
+                schema.migrate(self, reached, _WORDS)
                 self.execute("INSERT INTO meshpoll_format VALUES (?)", [reached])
 
     def _connected(self) -> psycopg.Connection[Any]:

@@ -1,12 +1,14 @@
 """The store's format, and the migrations that bring an older one up to it."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Mapping, Sequence
 
 from meshpoll_proto.errors import RefusedError
+from meshpoll_server.store import format_3
+from meshpoll_server.store.database import Database
 
-# Script n takes a store from format n to n + 1. Add scripts; never edit a released one.
-# Each database has its own words for those in braces.
-MIGRATIONS: Sequence[str] = (
+# Migration n takes a store from format n to n + 1. Add migrations; never edit a released one.
+# One is a function, or a script in which each database has its own words for those in braces.
+MIGRATIONS: Sequence[str | Callable[[Database], None]] = (
     """
     CREATE TABLE studies (
         id {new_id},
@@ -77,6 +79,7 @@ MIGRATIONS: Sequence[str] = (
     );
     CREATE INDEX events_by_study ON events (study, position);
     """,
+    format_3.mend_guarantees,
 )
 
 
@@ -90,7 +93,14 @@ def is_current(version: int, store: object) -> bool:
     return version == len(MIGRATIONS)
 
 
-def missing_scripts(version: int, **words: str) -> Iterator[tuple[int, str]]:
-    """Each with the format that it reaches. Commit the two together, so a crash leaves a whole."""
-    for reached, script in enumerate(MIGRATIONS[version:], start=version + 1):
-        yield reached, script.format(**words)
+def later_formats(version: int) -> range:
+    return range(version + 1, len(MIGRATIONS) + 1)
+
+
+def migrate(database: Database, reached: int, words: Mapping[str, str]) -> None:
+    """From the format before. Commit it with the new format's number, so a crash leaves a whole."""
+    if isinstance(migration := MIGRATIONS[reached - 1], str):
+        for statement in filter(str.strip, migration.format(**words).split(";")):
+            database.execute(statement)
+    else:
+        migration(database)

@@ -73,9 +73,11 @@ class Sqlite:
         return int(version)
 
     def migrate(self, version: int) -> None:
-        for reached, script in schema.missing_scripts(version, **_WORDS):
-            stamp = f"PRAGMA application_id = {APPLICATION_ID}; PRAGMA user_version = {reached};"
-            self.connection.executescript(f"BEGIN IMMEDIATE; {script}; {stamp} COMMIT;")
+        for reached in schema.later_formats(version):
+            with self.transaction():
+                schema.migrate(self, reached, _WORDS)
+                self.execute(f"PRAGMA application_id = {APPLICATION_ID}")
+                self.execute(f"PRAGMA user_version = {reached}")
 
 
 class _Lasting(Sqlite):
