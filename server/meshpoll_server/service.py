@@ -18,6 +18,7 @@ from meshpoll_proto.methods import LONGEST_LABEL, check_label
 from meshpoll_proto.v1 import optimizer_pb2 as pb
 from meshpoll_proto.v1 import overview_pb2, spec_pb2, study_pb2
 from meshpoll_server import views
+from meshpoll_server.loading import load_study
 from meshpoll_server.overview.overviews import Overviews
 from meshpoll_server.paging import Page
 from meshpoll_server.store.database import Database, Location
@@ -27,7 +28,7 @@ from meshpoll_server.store.records import StudyRecord
 from meshpoll_server.studies import specs
 from meshpoll_server.studies.status import Status
 from meshpoll_server.studies.study import Study
-from meshpoll_server.studies.work import Clock
+from meshpoll_server.studies.work import Clock, Work
 
 _LONGEST_WAIT = 300.0
 MOST_WAITING = 10_000  # long polls and watches
@@ -61,8 +62,9 @@ class Service:
         async with self._naming:
             if (study := await self._find(spec.name)) is None:
                 row = (spec.name, specs.spec_to_json(spec), Status().to_json())
-                study = self._admit(await self._journal.call(self._store.add_study, *row))
+                study = await self._admit(await self._journal.call(self._store.add_study, *row))
                 study.work.note("study created")
+        study.check_undamaged()
         if difference := specs.difference(
             study.spec, specs.inherit(spec, request.spec, study.spec)
         ):
@@ -78,7 +80,7 @@ class Service:
         return await self._shown(study)
 
     async def get_study(self, request: pb.GetStudyRequest) -> study_pb2.Study:
-        return await self._shown(await self._study(request.study))
+        return await self._shown(await self._any_study(request.study))
 
     async def get_overview(self, request: pb.GetOverviewRequest) -> overview_pb2.Overview:
         study = await self._study(request.study)
@@ -91,9 +93,7 @@ class Service:
 
     async def list_studies(self, request: pb.ListStudiesRequest) -> pb.ListStudiesResponse:
         page = Page(request.page_size, request.page_token)
-        records = await self._journal.read(Store.studies, page.after, page.rows)
-        shown = ((record.id, _listed(record)) for record in records)
-        studies, token = await asyncio.to_thread(page.cut, shown)
+        studies, token = await self._journal.read(_listed, page)
         return pb.ListStudiesResponse(studies=studies, next_page_token=token)
 
     async def update_study(self, request: pb.UpdateStudyRequest) -> study_pb2.Study:
@@ -118,7 +118,7 @@ class Service:
         return await self._shown(study)
 
     async def delete_study(self, request: pb.DeleteStudyRequest) -> pb.DeleteStudyResponse:
-        study = await self._study(request.study)
+        study = await self._any_study(request.study)
         async with self._naming:
             await study.delete()
             self._overviews.forget(study)
@@ -175,7 +175,7 @@ class Service:
 
     async def list_points(self, request: pb.ListPointsRequest) -> pb.ListPointsResponse:
         page = Page(request.page_size, request.page_token)
-        work = (await self._study(request.study)).work
+        work = (await self._any_study(request.study)).work
         rows = await self._journal.read(Store.points, work.id, page.after, page.rows)
         shown = ((row.id, views.point_summary(work, row)) for row in rows)
         points, token = await asyncio.to_thread(page.cut, shown)
@@ -183,7 +183,7 @@ class Service:
 
     async def list_results(self, request: pb.ListResultsRequest) -> pb.ListResultsResponse:
         page = Page(request.page_size, request.page_token)
-        work = (await self._study(request.study)).work
+        work = (await self._any_study(request.study)).work
         rows = await self._journal.read(Store.ledger, work.id, page.after, page.rows)
         shown = ((row.position, views.ledger_entry(work, row)) for row in rows)
         results, token = await asyncio.to_thread(page.cut, shown)
@@ -210,7 +210,7 @@ class Service:
         return await self._journal.is_lost()
 
     async def spec(self, name: str) -> spec_pb2.StudySpec:
-        return (await self._study(name)).spec_message
+        return (await self._any_study(name)).spec_message
 
     async def reclaim(self, name: str) -> None:
         """End a study's leases, for a host that knows that their workers are gone."""
@@ -261,6 +261,11 @@ class Service:
         return message
 
     async def _study(self, name: str) -> Study:
+        study = await self._any_study(name)
+        study.check_undamaged()
+        return study
+
+    async def _any_study(self, name: str) -> Study:
         if study := self._studies.get(name):
             return study
         if not name:
@@ -276,17 +281,22 @@ class Service:
 
     async def _find(self, name: str) -> Study | None:
         if name not in self._studies and (row := await self._journal.call(self._store.study, name)):
-            self._admit(row)
+            await self._admit(row)
         return self._studies.get(name)
 
-    def _admit(self, record: StudyRecord) -> Study:
-        self._studies[record.name] = Study(record, self._journal, self._clock, self._started)
+    async def _admit(self, record: StudyRecord) -> Study:
+        spec, message, status, damaged = await self._journal.read(load_study, record)
+        work = Work(record.id, spec, status, self._journal, self._clock, self._started)
+        self._studies[record.name] = Study(work, message, damaged)
         return self._studies[record.name]
 
 
-def _listed(record: StudyRecord) -> study_pb2.Study:
-    spec = specs.spec_from_json(record.spec)
-    return views.study(spec, Status.from_record(record), specs.spec_message(spec))
+def _listed(store: Store, page: Page) -> tuple[list[study_pb2.Study], str]:
+    def shown(record: StudyRecord) -> study_pb2.Study:
+        loaded = load_study(store, record)
+        return views.study(loaded.spec, loaded.status, loaded.spec_message)
+
+    return page.cut((record.id, shown(record)) for record in store.studies(page.after, page.rows))
 
 
 def _check_ask(request: pb.AskRequest) -> None:

@@ -3,6 +3,7 @@
 import asyncio
 import json
 from collections.abc import Iterator, Mapping
+from contextlib import suppress
 
 from prometheus_client import CollectorRegistry, Counter, Histogram, ProcessCollector
 from prometheus_client.core import CounterMetricFamily, GaugeMetricFamily, Metric
@@ -65,13 +66,17 @@ class _Moment(Collector):
             return
         yield CounterMetricFamily("meshpoll_commits", "Commits to the store.", readings.commits)
         yield GaugeMetricFamily("meshpoll_waiting_calls", "Long polls, watches.", readings.waiting)
-        statuses = {n: from_plain(Status, json.loads(s)) for n, s in readings.statuses.items()}
+        statuses = {}
+        for name, text in readings.statuses.items():
+            with suppress(Exception):  # its counts are unknown, and the others' are still wanted
+                statuses[name] = from_plain(Status, json.loads(text))
         states = GaugeMetricFamily(
             "meshpoll_study_state", "1 for the study's state.", labels=["study", "state"]
         )
-        for name, status in statuses.items():
+        for name in readings.statuses:
+            own = statuses[name].state if name in statuses else "paused"
             for state in _STATES:
-                states.add_metric([name, state], status.state == state)
+                states.add_metric([name, state], own == state)
         yield states
         for name, (field, meaning) in _COUNTERS.items():
             values = {study: getattr(status, field) for study, status in statuses.items()}

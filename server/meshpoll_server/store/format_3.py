@@ -9,13 +9,13 @@ import json
 import statistics
 import struct
 from contextlib import suppress
-from itertools import groupby
+from itertools import accumulate, groupby, pairwise
 from typing import Any
 
 from meshpoll_server.store.database import Database
 
 _LOST = '"met": {}'
-_EARLY_PASSES = (1, 5)  # the successes of each candidate, on the way to its first stage
+_SECOND_PASS = 5  # successes of each candidate
 
 
 def mend_guarantees(database: Database) -> None:
@@ -42,11 +42,7 @@ def _was_met(spec: dict[str, Any], indifference: float, responses: list[float]) 
 
 
 def _first_stage(database: Database, study: int) -> list[float]:
-    """One candidate's successful responses for the objective, in the latest selection.
-
-    An edit may have begun the selection again. Each begins by asking for a single replication.
-    Later it does so only to replace a failure, or to go from an early pass to a first stage.
-    """
+    """One candidate's successful responses for the objective, in the latest selection."""
     query = """
         SELECT t.request, r.point, r.failure, r.responses FROM results r
         CROSS JOIN tasks t ON t.study = r.study AND t.number = r.task
@@ -54,12 +50,22 @@ def _first_stage(database: Database, study: int) -> list[float]:
     """
     rows = database.execute(query, [study])
     candidate = [point for _, point, failure, _ in rows if failure is None][-1]
-    responses: list[float] = []
+    passes: list[list[float]] = []
     failures = 0
     for _, group in groupby((row for row in rows if row[1] == candidate), lambda row: row[0]):
         told = [packed if failure is None else None for _, _, failure, packed in group]
-        if len(told) == 1 and failures != 1 and len(responses) not in _EARLY_PASSES:
-            responses = []
-        responses += [struct.unpack_from("<d", packed)[0] for packed in told if packed]
+        if len(told) != failures:  # or else this request replaces them
+            passes.append([])
+        passes[-1] += [struct.unpack_from("<d", packed)[0] for packed in told if packed]
         failures = told.count(None)
-    return responses
+    # An edit may have begun the selection again. Where that is in doubt, less is claimed.
+    while len(passes) > 1 and not _is_one_selection(passes):
+        del passes[0]
+    return [response for one in passes for response in one]
+
+
+def _is_one_selection(passes: list[list[float]]) -> bool:
+    """A candidate gets one success, perhaps five, then a first stage that may double and double."""
+    first, *later = accumulate(map(len, passes))
+    stages = later[1:] if later[0] == _SECOND_PASS else later
+    return first == 1 and all(after == 2 * before for before, after in pairwise(stages))

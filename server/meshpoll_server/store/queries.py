@@ -7,6 +7,7 @@ from meshpoll_server.store.database import Database
 from meshpoll_server.store.records import (
     IMPORT_REQUEST,
     Entered,
+    LedgerCounts,
     LedgerRow,
     PointRow,
     ResultRecord,
@@ -80,11 +81,14 @@ class Store:
         self._insert("checkpoints", study, [(checkpoint,)], _replacing("study", "checkpoint"))
         self._insert("summaries", study, summaries, _replacing("study, place", "summary"))
 
-    def checkpoint(self, study: int) -> tuple[str | None, list[str]]:
-        """The checkpoint, if there is one, and its summaries by their places."""
+    def checkpoint(self, study: int) -> str | None:
         rows = self._execute("SELECT checkpoint FROM checkpoints WHERE study = ?", (study,))
+        return rows[0][0] if rows else None
+
+    def summaries(self, study: int) -> list[str]:
+        """The checkpoint's, by their places."""
         query = "SELECT summary FROM summaries WHERE study = ? ORDER BY place"
-        return rows[0][0] if rows else None, [text for (text,) in self._execute(query, (study,))]
+        return [text for (text,) in self._execute(query, (study,))]
 
     def clear_checkpoint(self, study: int) -> None:
         self._execute("DELETE FROM checkpoints WHERE study = ?", (study,))
@@ -168,6 +172,21 @@ class Store:
             successes = [responses for responses, failure in told if failure is None]
             rows.append(PointRow(id, point, b"".join(successes), len(told) - len(successes)))
         return rows
+
+    def ledger_counts(self, study: int) -> LedgerCounts:
+        query = f"""
+            SELECT count(t.number), count(CASE WHEN failure IS NOT NULL THEN t.number END),
+                count(*) - count(t.number), count(nullif(retracted, 0))
+            FROM results r LEFT JOIN tasks t
+                ON t.study = r.study AND t.number = r.task AND t.request <> {IMPORT_REQUEST}
+            WHERE r.study = ?
+        """
+        return LedgerCounts(*self._execute(query, (study,))[0])
+
+    def response_count(self, study: int) -> int:
+        """In each result, or 0 if there is none."""
+        query = "SELECT length(responses) / 8 FROM results WHERE study = ? LIMIT 1"
+        return next((int(count) for (count,) in self._execute(query, (study,))), 0)
 
     def tally(self, study: int, selection: Selection, retracted: bool) -> Tally:
         """Of the selected results that are retracted, or of those that are not."""

@@ -62,6 +62,13 @@ class LedgerRow(NamedTuple):
     retracted: int
 
 
+class LedgerCounts(NamedTuple):
+    told: int
+    failures: int  # among those told
+    imported: int
+    retracted: int
+
+
 class PointRow(NamedTuple):
     id: int
     point: str  # JSON

@@ -32,6 +32,8 @@ class Sqlite:
         self.cleanup = ExitStack()  # for what must outlive the connection
         self.connection = sqlite3.connect(target, 30, isolation_level=None, check_same_thread=False)
         self.connection.execute("PRAGMA foreign_keys = ON")
+        # By default, one row that is not UTF-8 would fail every query that meets it.
+        self.connection.text_factory = lambda text: text.decode(errors="replace")
         self._target = target
 
     def execute(self, query: str, values: Sequence[object] = ()) -> list[Any]:

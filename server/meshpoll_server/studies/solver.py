@@ -20,6 +20,7 @@ from meshpoll_proto.errors import UnavailableError
 from meshpoll_server.log import log
 from meshpoll_server.store.queries import Store
 from meshpoll_server.store.records import IMPORT_REQUEST, PointRow, unpacked_seeds
+from meshpoll_server.studies.checkpoints import read_checkpoint
 from meshpoll_server.studies.work import Work, point_text, text_point
 
 _PAGE = 1000  # points
@@ -119,22 +120,33 @@ class Solver:
 
     def _advanced(self, samples: dict[int, Samples]) -> tuple[Update, _Saved]:
         update, places = self.optimizer.advance(samples), self._places
+        self._check_savable(update)
         summaries = [
             (places.setdefault(summary.point, len(places)), json.dumps(summary.to_row()))
             for summary in update.summaries
         ]
         return update, (json.dumps(update.checkpoint), summaries)
 
+    def _check_savable(self, update: Update) -> None:
+        """The status is saved in a commit that all studies share, where a refusal is too late."""
+        known = update.report.front is self._work.status.report.front  # and large
+        try:
+            to_plain(update.trace)
+            to_plain(replace(update.report, front=None) if known else update.report)
+        except ValueError as error:
+            raise ValueError(f"its report cannot be saved: {error}") from error
+
     @classmethod
     async def _replayed(cls, work: Work) -> "Solver | None":
         """Run the checkpoint's step again on the ledger, up to the last request that it made."""
-        checkpoint, summaries = await work.journal.read(Store.checkpoint, work.id)
+        checkpoint = await work.journal.read(Store.checkpoint, work.id)
+        summaries = await work.journal.read(Store.summaries, work.id)
         taken = await _imported_seeds(work)
 
         def restored() -> Solver:
             history = [*map(Summary.from_row, json.loads(f"[{','.join(summaries)}]"))]
-            optimizer = Optimizer(work.spec, json.loads(checkpoint or "null"), history, taken)
-            return cls(work, optimizer, history)
+            saved = None if checkpoint is None else read_checkpoint(checkpoint)
+            return cls(work, Optimizer(work.spec, saved, history, taken), history)
 
         solver = await asyncio.to_thread(restored)
         if checkpoint is None or work.status.report.finished:

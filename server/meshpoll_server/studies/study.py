@@ -8,16 +8,14 @@ from collections.abc import AsyncIterator, Iterator, Sequence
 
 from meshpoll_engine.optimizer import Report
 from meshpoll_engine.spec import Spec
-from meshpoll_proto.errors import NotFoundError, UnavailableError
+from meshpoll_proto.errors import NotFoundError, RefusedError, UnavailableError
 from meshpoll_proto.v1 import optimizer_pb2 as pb
+from meshpoll_proto.v1.spec_pb2 import StudySpec
 from meshpoll_server.log import log
-from meshpoll_server.store.journal import Journal
-from meshpoll_server.store.records import StudyRecord
 from meshpoll_server.studies import importing, retracting, search_budget, specs, telling
 from meshpoll_server.studies.board import Task
 from meshpoll_server.studies.solver import Solver
-from meshpoll_server.studies.status import Status
-from meshpoll_server.studies.work import Clock, Work
+from meshpoll_server.studies.work import Work
 
 _SETTLE_SECONDS = 2.0  # how long a call that will not wait for work still waits for the solver
 _IDLE_SECONDS = 1.0  # of a silence with no task out, this much counts as running
@@ -26,14 +24,13 @@ _FEWEST_AT_TIME_UP = 6  # confirming replications
 
 
 class Study:
-    def __init__(self, record: StudyRecord, journal: Journal, clock: Clock, started: float) -> None:
-        self.status = Status.from_record(record)
-        spec = specs.spec_from_json(record.spec)
-        self.work = Work(record.id, spec, self.status, journal, clock, started)
-        self.spec_message = specs.spec_message(spec)  # kept, as thousands of candidates are slow
-        self._journal = journal
-        self._clock = clock
-        self._last_contact = clock()
+    def __init__(self, work: Work, spec_message: StudySpec, damaged: bool) -> None:
+        """A damaged study can only be shown and deleted. Its status says why."""
+        self.work, self.status, self.damaged = work, work.status, damaged
+        self.spec_message = spec_message  # kept, as thousands of candidates are slow
+        self._journal = work.journal
+        self._clock = work.clock
+        self._last_contact = work.clock()
         self._solver: Solver | None = None
         self._solving = asyncio.Lock()
         self._driver: asyncio.Task[None] | None = None
@@ -322,6 +319,10 @@ class Study:
     def _notify(self) -> None:
         self._change.set()
         self._change = asyncio.Event()
+
+    def check_undamaged(self) -> None:
+        if self.damaged:
+            raise RefusedError(f"study {self.spec.name!r} is damaged. {self.status.message}")
 
     def check_exists(self) -> None:
         if self._deleted:

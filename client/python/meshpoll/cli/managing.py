@@ -41,6 +41,8 @@ def status(
             spent = f"{result.replications:>9,} replications"
             state = "stopped" if idle and result.state == "running" else result.state
             print(f"{study:<{width}}  {state:<8} {spent}  {best_so_far(result)}")
+            if result.message:
+                print(f"{'':<{width}}  {result.message.splitlines()[0]}")
 
 
 def pause(

@@ -98,6 +98,8 @@ def notices(result: Result, progress: Progress) -> list[str]:
 
 
 def no_answer(spec: Mapping[str, Any], result: Result) -> str:
+    if result.stop_reason == "error":
+        return "There is no answer to show."
     if len(spec["objectives"]) > 1:
         return "No front yet: the first points are not all in."
     but = ", except retracted ones" * bool(result.retracted)
