@@ -93,7 +93,7 @@ def test_an_unreadable_checkpoint_is_named_and_the_study_goes_on(server, begun, 
     assert "saved checkpoint cannot be read" in study.result().message
     assert (study.result().best, list(study.ledger())) == (before.best, ledger)
     result = study.work(simulate)
-    assert (result.state, "cannot be read" in result.message) == ("finished", False)
+    assert (result.state, "could not be replayed" in result.message) == ("finished", True)
     assert list(study.ledger())[: len(ledger)] == ledger
 
 

@@ -202,8 +202,7 @@ def test_a_solvers_exception_pauses_only_its_study(server, monkeypatch):
     assert unlucky.work(bowl).replications == 200
 
 
-@pytest.mark.parametrize("damage", ["other decisions", "unreadable"])
-def test_a_checkpoint_that_does_not_replay_starts_warm_and_says_so(grpc_server, damage):
+def test_a_checkpoint_that_does_not_replay_starts_warm_and_says_so(grpc_server):
     server = grpc_server
     work_by_hand(server.client.create_study(spec(600, solver={"name": "mgps"})), until=200)
     server.stop()
@@ -211,9 +210,7 @@ def test_a_checkpoint_that_does_not_replay_starts_warm_and_says_so(grpc_server, 
         checkpoint = json.loads(
             database.execute("SELECT checkpoint FROM checkpoints").fetchone()[0]
         )
-        checkpoint["search"]["direct"] |= (
-            {"first_steps": [0.7]} if damage == "other decisions" else {"?": 1}
-        )
+        checkpoint["sampler"]["trace"]["seeds"] += 1  # so it asks for other replications
         database.execute("UPDATE checkpoints SET checkpoint = ?", [json.dumps(checkpoint)])
     server.start()
     study = server.client.study("bowl")

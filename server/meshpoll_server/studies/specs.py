@@ -80,7 +80,11 @@ def _differences(stored: Any, given: Any, path: str) -> Iterator[str]:
     if isinstance(stored, dict) and isinstance(given, dict):
         for key in {**stored, **given}:
             yield from _differences(stored.get(key), given.get(key), f"{path}.{key}".lstrip("."))
-    elif isinstance(stored, list) and isinstance(given, list) and len(stored) == len(given):
+    elif (
+        isinstance(stored, list | tuple)
+        and isinstance(given, list | tuple)
+        and len(stored) == len(given)
+    ):
         for position, pair in enumerate(zip(stored, given, strict=True)):
             yield from _differences(*pair, f"{path}[{position}]")
     elif stored != given or isinstance(stored, bool) != isinstance(given, bool):
@@ -88,7 +92,7 @@ def _differences(stored: Any, given: Any, path: str) -> Iterator[str]:
 
 
 def _described(value: Any) -> str:
-    if isinstance(value, list):
+    if isinstance(value, list | tuple):
         items = [
             _described(item.get("name", "{...}") if isinstance(item, dict) else item)
             for item in value
