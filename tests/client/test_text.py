@@ -6,7 +6,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from meshpoll.files.text import FILE_MESS, as_text
+from meshpoll.files.text import as_text
 from meshpoll.simulators.processes import tail
 
 WESTERN = ["cost", "Maß", "Åtgärd på ö", "œuvre « élevée »", "¿cuánto?", "µm²", "€", "½×¾"]
@@ -44,10 +44,10 @@ def test_a_remark_in_another_encoding_spoils_only_itself(word, encoding):
 @given(st.lists(st.floats() | st.integers(), min_size=1), st.sampled_from(MARKED + UNMARKED))
 def test_a_result_file_of_bare_numbers_reads_as_it_was_written(numbers, form):
     text, (mark, encoding) = " ".join(map(str, numbers)), form
-    assert tail(io.BytesIO(f"{mark}{text}\n".encode(encoding)), 10**6, FILE_MESS) == text
+    assert tail(io.BytesIO(f"{mark}{text}\n".encode(encoding)), 10**6) == text
 
 
-@pytest.mark.parametrize(("mark", "encoding"), [*MARKED, ("", "utf-8"), ("", "cp1252")])
+@pytest.mark.parametrize(("mark", "encoding"), [*MARKED, *UNMARKED, ("", "cp1252")])
 def test_a_simulator_s_output_may_be_short_colored_or_mostly_backspaces(mark, encoding):
     bar = "".join(f"\b\b\b\b{share:3}%" for share in range(100))
     for text in each_length(["1.5", "1e+02", "Maß=1.5", "\x1b[32m€\x1b[0m\n7", f"{bar}\n1.5"]):

@@ -19,11 +19,6 @@ _ENCODINGS = {
     "utf_16_be": (3, "utf_16_be"),
 }
 
-# The library's score at which an encoding no longer fits. It is about 8 times the share of control
-# characters, so UTF-16 read byte by byte scores 4. Of real files, 2 to 3 tell the two apart.
-FILE_MESS = 2.5
-STREAM_MESS = math.inf  # half of a progress bar's bytes may be backspaces
-
 
 def read_file(path: Path, most: int, kind: str, if_larger: str = "") -> bytes:
     """Refuses one of over `most` bytes. `kind` is what should be there, like "a CSV file"."""
@@ -38,20 +33,26 @@ def read_file(path: Path, most: int, kind: str, if_larger: str = "") -> bytes:
     return content
 
 
-def decoded(content: bytes, most_mess: float = FILE_MESS) -> str:
+def decoded(content: bytes) -> str:
     """With every line ending in a line feed."""
-    return as_text(content, most_mess).replace("\r\n", "\n").replace("\r", "\n")
+    return as_text(content).replace("\r\n", "\n").replace("\r", "\n")
 
 
-def as_text(content: bytes, most_mess: float = FILE_MESS) -> str:
+def as_text(content: bytes) -> str:
     """Text in UTF-8, in UTF-16, or else in Windows' Western encoding."""
     matches = charset_normalizer.from_bytes(
         content,
-        threshold=most_mess,
         cp_isolation=[*_ENCODINGS],
+        threshold=math.inf,  # half of a progress bar's characters may be backspaces
         preemptive_behaviour=False,  # a remark that names an encoding proves nothing
         language_threshold=math.inf,  # nor does a likeness to some language
     )
     fitting = (_ENCODINGS[name] for match in matches for name in match.could_be_from_charset)
-    _, codec = min(fitting, key=lambda entry: entry[0], default=_ENCODINGS["cp1252"])
+    _, codec = min(fitting, key=lambda entry: _preference(content, *entry))
     return content.decode(codec, errors="replace")
+
+
+def _preference(content: bytes, rank: int, codec: str) -> tuple[bool, int, int]:
+    """UTF-16 is full of NULs if read byte by byte, and has no ASCII in the wrong byte order."""
+    start = content[:200].decode(codec, errors="replace")
+    return 3 * start.count("\0") > len(start), rank, -sum(map(str.isascii, start))

@@ -13,7 +13,7 @@ from functools import cache
 from typing import IO
 
 from meshpoll.display.digits import number_text
-from meshpoll.files.text import STREAM_MESS, decoded
+from meshpoll.files.text import decoded
 from meshpoll.outcomes import Failure, Outcome, UnusableSimulatorError
 from meshpoll.records import Point
 from meshpoll.simulators.output import read_result
@@ -158,7 +158,7 @@ class _Process:
         assert self._process.stdout is not None
         with self._process.stdout as pipe:
             while line := pipe.readline(_LONGEST_LINE):
-                if text := decoded(line, STREAM_MESS).strip():
+                if text := decoded(line).strip():
                     self._lines.put(text)
         self._lines.put(None)
 

@@ -11,7 +11,7 @@ from pathlib import Path
 from typing import IO, Any
 
 from meshpoll.connection.credentials import TOKEN_VARIABLE
-from meshpoll.files.text import STREAM_MESS, decoded
+from meshpoll.files.text import decoded
 from meshpoll.simulators import watchdog
 
 Stream = int | IO[bytes]
@@ -110,7 +110,7 @@ def _environment(directory: Path) -> dict[str, str]:
     return kept | {"PWD": str(directory)}
 
 
-def tail(file: IO[bytes], most: int, most_mess: float = STREAM_MESS) -> str:
+def tail(file: IO[bytes], most: int) -> str:
     """The last bytes of a process's output, as text."""
     file.seek(0)
     mark = file.read(2)
@@ -118,6 +118,5 @@ def tail(file: IO[bytes], most: int, most_mess: float = STREAM_MESS) -> str:
     file.seek(start)
     content = file.read(most + 1)
     if start and mark in (b"\xff\xfe", b"\xfe\xff"):
-        return decoded(mark + content, most_mess).strip()
-    whole = content.lstrip(bytes(range(0x80, 0xC0))) if start else content
-    return decoded(whole, most_mess).strip()
+        return decoded(mark + content).strip()
+    return decoded(content.lstrip(bytes(range(0x80, 0xC0))) if start else content).strip()

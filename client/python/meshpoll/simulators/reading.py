@@ -8,7 +8,6 @@ from collections.abc import Mapping, Sequence
 from pathlib import Path, PurePath
 from typing import IO
 
-from meshpoll.files.text import FILE_MESS
 from meshpoll.outcomes import Failure
 from meshpoll.simulators.folders import is_inside
 from meshpoll.simulators.output import read_number, read_result
@@ -55,7 +54,7 @@ class Reading:
             raise InputError(f"the command did not write {self.file}.")
         newest = max(found)[1]
         with newest.open("rb") as file:
-            text = tail(file, most, FILE_MESS)
+            text = tail(file, most)
         try:
             if not text:
                 raise InputError("it is empty.")
