@@ -8,10 +8,12 @@ import numpy as np
 from scipy.special import ndtri
 
 from meshpoll_engine.optimizer import Optimizer, Report
-from meshpoll_engine.sampling.samples import Array, Request, Samples
+from meshpoll_engine.sampling import Request
 from meshpoll_engine.sampling.seeds import Seeds
+from meshpoll_engine.solvers.registry import check_solver
 from meshpoll_engine.space.variables import Point
 from meshpoll_engine.spec import read_spec
+from meshpoll_engine.statistics.samples import Array, Samples
 
 Problem = Callable[[Point, Seeds], Array]  # a response for each seed, NaN for a failure
 
@@ -27,7 +29,8 @@ def normal_noise(point: Point, seeds: Seeds) -> Array:
 
 def run_engine(spec: Mapping[str, Any], problem: Problem) -> tuple[Report, list[Request]]:
     """The report once the study has finished or paused, and all that it asked for."""
-    optimizer = Optimizer(read_spec(spec))
+    check_solver(study := read_spec(spec))
+    optimizer = Optimizer(study)
     asked: list[Request] = []
     samples: dict[int, Samples] = {}
     while True:

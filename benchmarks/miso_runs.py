@@ -6,9 +6,9 @@ import numpy as np
 
 from benchmarks.direct import run_engine
 from benchmarks.problems.miso import FORMS, PROBLEMS, BoxProblem
-from meshpoll_engine.sampling.samples import Array
 from meshpoll_engine.sampling.seeds import Seeds
 from meshpoll_engine.space.variables import Point
+from meshpoll_engine.statistics.samples import Array
 
 BUDGETS = (100, 300, 500)
 RUNS = 10  # on each problem, unless more or fewer are asked for

@@ -14,8 +14,8 @@ import numpy as np
 from benchmarks.direct import front_of
 from benchmarks.problems.pareto import NOISE, PROBLEMS, Problem
 from benchmarks.runs import FIRST_SEED, Job, option_parser, run_all, seeds_of, table
-from meshpoll_engine.sampling.samples import Array
-from meshpoll_engine.settings import DESIGNS
+from meshpoll_engine.spec.settings import DESIGNS
+from meshpoll_engine.statistics.samples import Array
 
 BUDGETS = (5000, 20_000)
 PEERS = {"NSGA-II, 1": 1, "NSGA-II, 5": 5}  # the replications of each point

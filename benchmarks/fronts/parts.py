@@ -1,4 +1,4 @@
-"""What stage 2 and the noise-aware filter add, and MOCBA beside equal allocation.
+"""What stage 2 and the noise-aware filter add, and its allocation beside an equal one.
 
 python -m benchmarks fronts parts [--runs N] [--processes N] [--cache FILE]
 """
@@ -14,10 +14,10 @@ from benchmarks.direct import front_of, normal_noise, run_engine
 from benchmarks.fronts.hypervolume import BUDGETS
 from benchmarks.problems.pareto import PROBLEMS
 from benchmarks.runs import FIRST_SEED, option_parser, run_all, seeds_of, table
-from meshpoll_engine.pareto.filter import CAUTION
-from meshpoll_engine.sampling.samples import Array
+from meshpoll_engine.inference.fronts.filter import CAUTION
 from meshpoll_engine.sampling.seeds import Seeds, replication_seeds
 from meshpoll_engine.space.variables import Point
+from meshpoll_engine.statistics.samples import Array
 
 # Each is a solver, and how many standard errors its filter allows for.
 VARIANTS: dict[str, tuple[dict[str, Any], float]] = {
@@ -33,7 +33,7 @@ _DEVIATION, _BUDGET, _TRIALS = 1.0, 800, 200
 
 def part_run(variant: str, name: str, seed: int) -> float:
     problem, (solver, caution) = PROBLEMS[name], VARIANTS[variant]
-    with patch("meshpoll_engine.pareto.filter.CAUTION", caution):
+    with patch("meshpoll_engine.inference.fronts.filter.CAUTION", caution):
         return problem.ratio(front_of(problem.spec, problem.sample, BUDGETS[0], seed, solver))
 
 
@@ -46,7 +46,7 @@ def _sample(point: Point, seeds: Seeds) -> Array:
 def misclassified(allocation: str, seed: int) -> int:
     """The designs that their sample means put on the wrong side of the Pareto set."""
     seeds = {n: [replication_seeds(seed, 0, _BUDGET // len(DESIGNS))] for n in range(len(DESIGNS))}
-    if allocation == "mocba":
+    if allocation == "by doubt":
         spec = {
             "name": "fixed",
             "seed": seed,
@@ -75,7 +75,7 @@ def main() -> None:
     )
 
     print(f"\nMisclassified of {len(DESIGNS)} designs, after {_BUDGET}; means of {_TRIALS} runs:\n")
-    for allocation in ("mocba", "equal"):
+    for allocation in ("by doubt", "equal"):
         trials = range(FIRST_SEED, FIRST_SEED + _TRIALS)
         print(f"{allocation}: {fmean(misclassified(allocation, seed) for seed in trials):.2f}")
 

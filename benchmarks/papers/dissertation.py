@@ -15,9 +15,9 @@ from benchmarks.direct import normal_noise, run_engine
 from benchmarks.problems import dissertation
 from benchmarks.problems.published import TABLE_5_8, Variants
 from benchmarks.runs import option_parser, run_all, table
-from meshpoll_engine.sampling.samples import Array
 from meshpoll_engine.sampling.seeds import Seeds
 from meshpoll_engine.space.variables import Point
+from meshpoll_engine.statistics.samples import Array
 
 QUICK_PROBLEMS = ("3", "4", "5", "224", "MVP1")
 

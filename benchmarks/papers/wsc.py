@@ -11,9 +11,9 @@ from typing import Any, NamedTuple
 
 from benchmarks.direct import normal_noise, run_engine
 from benchmarks.runs import option_parser, run_all, table
-from meshpoll_engine.sampling.samples import Array
 from meshpoll_engine.sampling.seeds import Seeds
 from meshpoll_engine.space.variables import Point
+from meshpoll_engine.statistics.samples import Array
 
 PROCEDURES = ("rinott", "sas", "ssm")
 BUDGETS = (1000, 10_000, 100_000)

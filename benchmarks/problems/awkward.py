@@ -14,9 +14,9 @@ from scipy.special import bdtr, ndtr, ndtri
 
 from benchmarks.direct import normal_noise
 from benchmarks.problems.problem import reals
-from meshpoll_engine.sampling.samples import Array
 from meshpoll_engine.sampling.seeds import Seeds
 from meshpoll_engine.space.variables import Point
+from meshpoll_engine.statistics.samples import Array
 
 Noise = Callable[[float, Point, Seeds], Array]  # the replications at a point that has this mean
 

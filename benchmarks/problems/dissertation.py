@@ -11,9 +11,9 @@ from benchmarks.direct import normal_noise
 from benchmarks.problems.continuous import CONTINUOUS
 from benchmarks.problems.mixed import MIXED
 from benchmarks.problems.problem import Problem
-from meshpoll_engine.sampling.samples import Array
 from meshpoll_engine.sampling.seeds import Seeds
 from meshpoll_engine.space.variables import Point
+from meshpoll_engine.statistics.samples import Array
 
 PROBLEMS: dict[str, Problem] = {problem.name: problem for problem in (*CONTINUOUS, *MIXED)}
 

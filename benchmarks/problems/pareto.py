@@ -15,9 +15,9 @@ import numpy as np
 from numpy import cos, exp, pi, sin
 
 from benchmarks.direct import normal_noise
-from meshpoll_engine.sampling.samples import Array
 from meshpoll_engine.sampling.seeds import Seeds
 from meshpoll_engine.space.variables import Point
+from meshpoll_engine.statistics.samples import Array
 
 NOISE = 0.05
 _REFERENCE = 1.1

@@ -12,9 +12,9 @@ from typing import Any
 import numpy as np
 
 from benchmarks.problems.problem import reals
-from meshpoll_engine.sampling.samples import Array
 from meshpoll_engine.sampling.seeds import Seeds
 from meshpoll_engine.space.variables import Point
+from meshpoll_engine.statistics.samples import Array
 
 BUDGET = 1000
 SOLVERS = {"ASTRO-DF": "ASTRODF", "Nelder-Mead": "NELDMD", "random search": "RNDSRCH"}

@@ -16,9 +16,9 @@ import numpy as np
 from benchmarks.direct import answer
 from benchmarks.problems.awkward import AWKWARD, Awkward
 from benchmarks.runs import option_parser, ratio, run_all, seeds_of, table
-from meshpoll_engine.sampling.samples import Array
 from meshpoll_engine.sampling.seeds import Seeds
 from meshpoll_engine.space.variables import Point
+from meshpoll_engine.statistics.samples import Array
 
 RIVALS = ("mgps", "mads")
 

@@ -20,8 +20,8 @@ from benchmarks.problems.dissertation import BUDGETS, PROBLEMS, sample
 from benchmarks.problems.problem import Problem
 from benchmarks.problems.published import TABLE_5_11
 from benchmarks.runs import FIRST_SEED, option_parser, ratio, run_all, table
-from meshpoll_engine.sampling.samples import Array
 from meshpoll_engine.space.variables import Point
+from meshpoll_engine.statistics.samples import Array
 
 COMPARED = (1000, 10_000)
 

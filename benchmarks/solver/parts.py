@@ -14,7 +14,7 @@ from benchmarks.problems.awkward import AWKWARD
 from benchmarks.runs import option_parser, ratio, run_all, seeds_of, table
 from benchmarks.solver.awkward import awkward_run
 from benchmarks.solver.dissertation import auto_run
-from meshpoll_engine.sampling.samples import Step
+from meshpoll_engine.sampling import Step
 
 SMOOTH = ("3", "5", "25", "110", "118", "244", "275", "288", "314", "MVP1")
 BUDGET = 2000
@@ -28,7 +28,7 @@ def _without_sampling(result: object) -> Callable[..., Step[Any]]:
     return step
 
 
-# Each part, as a name in meshpoll_engine.auto and what takes its place.
+# Each part, as a name in meshpoll_engine.solvers.auto and what takes its place.
 PARTS: dict[str, tuple[str, object]] = {
     "growing the ellipsoid": ("resizing.MOST_GROWTH", 1),
     "evening out the curvature": ("resizing._EVENING", 0),
@@ -43,7 +43,7 @@ PARTS: dict[str, tuple[str, object]] = {
     "reluctance to leave a limit": ("newton._RELUCTANCE", 0),
     "averaging the last iterates": ("solver.settled_point", lambda region, model: model.point),
     "narrowing under shared seeds": ("resizing.widest_that_helps", lambda found: math.inf),
-    "the edge of a failing region": ("round.walls", lambda *_: []),
+    "the edge of a failing region": ("round.failure_boundaries", lambda *_: []),
     "the first survey": ("solver._SURVEY", 0),
     "other basins, and retreating": ("solver._SCOUTING", -1),
 }
@@ -52,7 +52,7 @@ PARTS: dict[str, tuple[str, object]] = {
 def part_run(part: str, name: str, seed: int) -> float:
     switch: Any = nullcontext()
     if part:
-        switch = patch(f"meshpoll_engine.auto.{PARTS[part][0]}", PARTS[part][1])
+        switch = patch(f"meshpoll_engine.solvers.auto.{PARTS[part][0]}", PARTS[part][1])
     with switch:
         if name in AWKWARD:
             return awkward_run(name, "auto", BUDGET, seed)

@@ -14,9 +14,9 @@ from numpy.typing import ArrayLike
 from benchmarks.direct import answer, normal_noise
 from benchmarks.problems.problem import reals
 from benchmarks.runs import option_parser, run_all, seeds_of, table
-from meshpoll_engine.sampling.samples import Array
 from meshpoll_engine.sampling.seeds import Seeds
 from meshpoll_engine.space.variables import Point
+from meshpoll_engine.statistics.samples import Array
 
 SIZES = (2, 20, 100)
 

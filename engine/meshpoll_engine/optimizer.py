@@ -5,11 +5,11 @@ with its summaries; an optimizer built from those asks for the same replications
 """
 
 import math
-from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, field, replace
 from typing import Any
 
-from meshpoll_engine.answer import (
+from meshpoll_engine.answers.answer import (
     Answer,
     from_confirmation,
     from_history,
@@ -17,22 +17,45 @@ from meshpoll_engine.answer import (
     recommended,
     unless_beaten,
 )
-from meshpoll_engine.confirm import Confirmation, confirm, confirm_all
-from meshpoll_engine.direct_search.mesh import mesh_base
-from meshpoll_engine.pareto import search as pareto
-from meshpoll_engine.pareto.front import Front, choose_from_history, most_confirmable, reported
+from meshpoll_engine.answers.confirm import Confirmation, confirm
+from meshpoll_engine.answers.front import Front, reported
+from meshpoll_engine.inference.fronts.filter import (
+    EfficientSet,
+    efficient_in_history,
+    most_confirmable,
+)
+from meshpoll_engine.inference.selection.precision import Guarantee
 from meshpoll_engine.plain import Plain, from_plain, to_plain
-from meshpoll_engine.sampling.history import History, Summary
-from meshpoll_engine.sampling.sampler import OutageError, Sampler, SamplerState, Trace
-from meshpoll_engine.sampling.samples import Request, Samples, Step
+from meshpoll_engine.sampling import Request, Sampler, Step, Summary
+from meshpoll_engine.sampling.history import History
+from meshpoll_engine.sampling.requests import SamplerState, Trace
+from meshpoll_engine.sampling.sampler import OutageError
 from meshpoll_engine.sampling.seeds import NO_SEEDS, Seeds
-from meshpoll_engine.select import Guarantee, unmet_guarantee
-from meshpoll_engine.solvers import Checkpoint, Solvers
+from meshpoll_engine.solvers.protocol import Standing
+from meshpoll_engine.solvers.registry import solver_for
 from meshpoll_engine.space.variables import Point
-from meshpoll_engine.spec import Spec
+from meshpoll_engine.spec import Budget, Spec
+from meshpoll_engine.statistics.samples import Samples
 
 _MOST_IDLE_STEPS = 10_000  # more than a pass through the finest mesh_base takes
 _FEWEST_AFTER_FINISH = 20  # confirming replications, where the budget had kept as many
+
+
+@dataclass(frozen=True)
+class Checkpoint:
+    """Its fields' names, and those of all that it holds, are the stored format."""
+
+    budget: Budget  # the one that the next step runs under
+    parallelism: int  # likewise
+    confirming: int  # the replications kept for the confirm stage
+    incumbent: Point | None  # before the search, its start; after it, the point to confirm
+    sampler: SamplerState = field(default_factory=SamplerState)
+    search: Plain | None = None  # the solver's state
+    ending: str = ""  # why the search has stopped, once it has
+    settled_front: EfficientSet | None = None  # the one to confirm
+    confirmations: tuple[Confirmation, ...] = ()  # of the incumbent, or of a front
+    confirmed_front: EfficientSet | None = None  # that front
+    finished: bool = False
 
 
 @dataclass(frozen=True)
@@ -69,20 +92,21 @@ class Optimizer:
         taken: Seeds = NO_SEEDS,
     ) -> None:
         """`taken` are the sorted seeds of imported results."""
-        self._spec = spec
+        self._spec, self._solver = spec, solver_for(spec)
+        self._start = next(iter(self._solver.candidates), spec.start)
         self._history = History(summaries)
-        self._state = Checkpoint(spec.budget, spec.parallelism, _reserve(spec, 0), spec.start)
+        self._state = Checkpoint(spec.budget, spec.parallelism, _reserve(spec, 0), self._start)
         self._unsaved = checkpoint is None
         if checkpoint is not None:
             self._state = from_plain(Checkpoint, checkpoint)
-        self._sampler = Sampler(spec, self._history, self._state.sampler, taken)
+        self._search, self._standing = self._restored(self._state.search)
+        self._sampler = Sampler.resumed(spec, self._history, self._state.sampler, taken)
         budget, parallelism = self._state.budget, self._state.parallelism
         if (budget, parallelism) != (spec.budget, spec.parallelism):  # changed in mid-step
             self._sampler.spec = replace(spec, budget=budget, parallelism=parallelism)
         self._summaries: dict[Point, Summary] = {}
         self._outage = False
         self._steps: Step[None] | None = None
-        self._solvers = Solvers()
         self._front: Front | None = None
 
     @classmethod
@@ -95,12 +119,12 @@ class Optimizer:
     ) -> "Optimizer":
         """Begin a new search from what the replications so far have shown."""
         optimizer = cls(spec)
-        history, candidates = optimizer._history, set(spec.candidate_points)
+        history, candidates = optimizer._history, set(optimizer._solver.candidates)
         for point, samples in ledger:
-            if spec.space.contains(point) and (spec.solver.name != "select" or point in candidates):
+            if spec.space.contains(point) and (not candidates or point in candidates):
                 history.add(point, samples)
-        optimizer._sampler = Sampler(spec, history, sampler, taken)
-        start = recommended(optimizer._sampler, None) or spec.start
+        optimizer._sampler = Sampler.resumed(spec, history, sampler, taken)
+        start = recommended(optimizer._sampler, None) or optimizer._start
         optimizer._save(incumbent=start, confirming=_reserve(spec, sampler.spent))
         return optimizer
 
@@ -115,9 +139,9 @@ class Optimizer:
         except StopIteration:
             self._steps, waiting = None, ()
         update = Update(
-            requests=self._sampler.take_unsent(),
+            requests=self._sampler.requests.take_unsent(),
             waiting=waiting,
-            trace=self._sampler.trace,
+            trace=self._sampler.requests.trace,
             report=self._report(),
             checkpoint=to_plain(self._state) if self._unsaved else None,
             summaries=list(self._summaries.values()),
@@ -128,19 +152,13 @@ class Optimizer:
 
     def step_size(self) -> float | None:
         """How far the search now looks, in first steps. None for one that takes no steps."""
-        search, surrogate = self._state.search, self._state.surrogate_search
-        if not any(variable.width for variable in self._spec.space.numeric.values()):
-            return None
-        if search and search.models:
-            return search.models[0].radius
-        if search:
-            return float(mesh_base(self._spec)) ** search.direct.exponent
-        return 4 * float(surrogate.strategy["radius"]) if surrogate else None
+        moves = any(variable.width for variable in self._spec.space.numeric.values())
+        return self._standing.step_size if moves else None
 
     def believed_front(self) -> dict[str, tuple[float, ...]]:
         """Each objective at the front's points, as the search believes it."""
-        search = self._state.front_search
-        columns = zip(*search.choice.values, strict=True) if search and search.choice else ()
+        front = self._present_front()
+        columns = zip(*front.values, strict=True) if front else ()
         return {
             goal.name: tuple(goal.sign * value for value in column)
             for goal, column in zip(self._spec.objectives, columns, strict=False)
@@ -164,8 +182,7 @@ class Optimizer:
 
     def end_search(self, ending: str, most_confirming: float = math.inf) -> None:
         """Make the confirm stage the next step. A running step must be interrupted first."""
-        budget, guarantee = self._state.budget, self._state.guarantee
-        confirming = self._state.confirming
+        budget, confirming = self._state.budget, self._state.confirming
         if ending != "budget":  # keep the share, of what was in fact spent
             in_proportion = budget.confirming(self._sampler.spent / (1 - budget.confirm))
             if self._spec.has_front:  # whose size must not hang on how long the last fit took
@@ -173,72 +190,84 @@ class Optimizer:
             confirming = min(confirming, max(in_proportion, _FEWEST_AFTER_FINISH))
         self._save(ending=ending, confirming=int(min(confirming, most_confirming)))
         if self._spec.has_front:
-            return self._settle_front()
-        best = self._state.incumbent if guarantee and guarantee.met else None
-        searched = self._state.search or self._state.surrogate_search
-        if not best and not searched and self._spec.solver.name != "select":
-            self._save(incumbent=unless_beaten(self._sampler, self._state.incumbent))
-        return self._save(incumbent=best or recommended(self._sampler, self._selected()))
+            self._save(settled_front=self._settled_front())
+        else:
+            self._save(incumbent=self._settled_incumbent())
 
-    def _settle_front(self) -> None:
-        search = self._state.front_search or pareto.State()
-        choice = search.choice
-        if not choice or not search.pooled or self._spec.deterministic:  # no model knows better
-            choice = choose_from_history(self._sampler)
-        size, earlier = most_confirmable(self._spec, self._state.confirming), self._state.front
-        if earlier and size < len(earlier.points):  # a small raise cannot confirm another as large
-            choice = earlier
-        elif choice:
-            choice = choice.first(size)
-        self._save(front_search=replace(search, choice=choice))
+    def _settled_incumbent(self) -> Point | None:
+        incumbent, guarantee = self._selected(), self._standing.guarantee
+        if incumbent and guarantee and guarantee.met:
+            return incumbent
+        if incumbent and self._search is None:
+            incumbent = unless_beaten(self._sampler, incumbent)
+        return recommended(self._sampler, incumbent)
+
+    def _settled_front(self) -> EfficientSet | None:
+        size = most_confirmable(self._spec, self._state.confirming)
+        if (earlier := self._state.confirmed_front) and size < len(earlier.points):
+            return earlier  # a small raise cannot confirm another as large
+        modelled = self._standing.front if self._standing.front_is_modelled else None
+        front = modelled or efficient_in_history(self._sampler)
+        return front and front.first(size)
 
     def _run(self) -> Step[None]:
         if self._state.finished:
             self._adopt_budget()
         idle = 0
         while not self._state.finished:
-            asked = self._sampler.trace.requests
+            asked = self._sampler.requests.trace.requests
             try:
-                yield from (self._confirm() if self._state.ending else self._search())
+                yield from (self._confirm() if self._state.ending else self._step())
             except OutageError:
                 self._sampler.refund_streak()
                 self._outage = True
                 self._save()
             self._adopt_budget()
-            idle = idle + 1 if self._sampler.trace.requests == asked else 0
+            idle = idle + 1 if self._sampler.requests.trace.requests == asked else 0
             if idle > _MOST_IDLE_STEPS:
                 raise RuntimeError("the search goes on without asking for anything")
 
-    def _search(self) -> Step[None]:
+    def _step(self) -> Step[None]:
         sampler, state = self._sampler, self._state
         sampler.limit = state.budget.limit - state.confirming
         if not sampler.left:
             if not self._history.worked() and sampler.state().streak:
                 raise OutageError
             return self.end_search("budget")
-        changes, ending = yield from self._solvers.step(sampler, state)
-        self._save(**changes)
-        if ending:
-            self.end_search(ending)
+        solver, earlier = self._solver, sampler.requests.trace.requests
+        if self._search is None:
+            search = yield from solver.begin(sampler, state.incumbent or self._start)
+        else:
+            search = yield from solver.step(sampler, self._search)
+        if not solver.keeps_running:
+            yield from sampler.collect(before=earlier)
+        # The next step gets what a restart would give it.
+        plain = to_plain(search, solver.state_type)
+        self._search, self._standing = self._restored(plain)
+        self._save(search=plain, incumbent=self._standing.incumbent, settled_front=None)
+        if self._standing.ending:
+            self.end_search(self._standing.ending)
 
     def _confirm(self) -> Step[None]:
-        sampler, state, start = self._sampler, self._state, self._spec.start
+        sampler, state, front = self._sampler, self._state, self._state.settled_front
         yield from sampler.collect()
         sampler.limit = min(sampler.spent + state.confirming, state.budget.limit)
-        points: Sequence[Point] = ()
-        found: list[Confirmation] = []
-        choice = state.front_search.choice if state.front_search else None
         if self._spec.has_front:
-            found = yield from confirm_all(sampler, points := choice.points if choice else ())
-        elif state.incumbent is not None:
-            points, baseline = [state.incumbent], start if is_baseline(sampler, start) else None
-            one = yield from confirm(sampler, state.incumbent, baseline)
-            found = [one] if one else []
+            points, baseline = front.points if front else (), None
+        else:
+            points = (state.incumbent,) if state.incumbent else ()
+            baseline = self._start if is_baseline(sampler, self._start) else None
+        found = yield from confirm(sampler, points, baseline)
         # A small raise of the budget must not trade a good interval for a poor one.
         known = sorted([*state.confirmations, *found], key=lambda c: c.replications)
-        fullest = {c.point: c for c in known if c.point in points}
-        front = choice if fullest else None
-        self._save(confirmations=tuple(fullest.values()), front=front, finished=True)
+        fullest = tuple({c.point: c for c in known if c.point in points}.values())
+        self._save(confirmations=fullest, confirmed_front=front if fullest else None, finished=True)
+
+    def _restored(self, plain: Plain | None) -> tuple[Any, Standing]:
+        if plain is None:
+            return None, Standing()
+        search = from_plain(self._solver.state_type, plain)
+        return search, self._solver.standing(search)
 
     def _adopt_budget(self) -> None:
         spec, old = self._spec, self._state.budget
@@ -249,39 +278,37 @@ class Optimizer:
             self._save(budget=spec.budget)
         elif old != spec.budget:
             confirming = _reserve(spec, self._sampler.spent)
-            self._save(
-                budget=spec.budget, confirming=confirming, guarantee=None, ending="", finished=False
-            )
+            self._save(budget=spec.budget, confirming=confirming, ending="", finished=False)
+            if self._standing.guarantee:  # it is of one run, and the next may not get to its end
+                self._search, self._standing = self._restored(None)
+                self._save(search=None)
 
     def _save(self, **changes: Any) -> None:
         old = self._state
         self._state = replace(old, sampler=self._sampler.state(), **changes)
-        if "front_search" in changes or self._state.finished != old.finished:
+        if "settled_front" in changes or self._state.finished != old.finished:
             self._front = None
         self._summaries |= {summary.point: summary for summary in self._history.take_changes()}
         self._unsaved = True
 
     def _selected(self) -> Point | None:
-        """The solver's own choice. `select` has none until its procedure has run."""
-        undecided = self._spec.solver.name == "select" and not self._state.guarantee
-        return None if undecided else self._state.incumbent
+        """The solver's own choice. One with a list of candidates has none before its first step."""
+        return None if self._solver.candidates and self._search is None else self._state.incumbent
+
+    def _present_front(self) -> EfficientSet | None:
+        return self._state.settled_front or self._standing.front
 
     def _report(self) -> Report:
         state, sampler = self._state, self._sampler
         planned = min(state.sampler.spent + state.confirming, state.budget.limit)
-        guarantee = state.guarantee
-        if state.ending and not guarantee:
-            guarantee = unmet_guarantee(self._spec)
-        direct = state.search.direct if state.search else None
-        search = direct or state.surrogate_search or state.front_search
         return Report(
-            start=self._spec.start,
+            start=self._start,
             answer=None if self._spec.has_front else self._answer(),
             front=self._reported_front(),
-            guarantee=guarantee,
+            guarantee=(self._standing.guarantee or self._solver.promise) if state.ending else None,
             ending=state.ending,
             finished=state.finished,
-            iterations=search.iterations if search else 0,
+            iterations=self._standing.iterations,
             refunded=sampler.refunded,
             switches=sampler.switches,
             planned=planned if state.ending else self._spec.budget.limit,
@@ -290,19 +317,20 @@ class Optimizer:
     def _reported_front(self) -> Front | None:
         """It is worked out once for each step."""
         state = self._state
-        if not self._front and state.front_search and state.front_search.choice:
+        if not self._front and (front := self._present_front()):
             confirmations = state.confirmations if state.finished else ()
-            self._front = reported(self._sampler, state.front_search.choice, confirmations)
+            self._front = reported(self._sampler, front, confirmations)
         return self._front
 
     def _answer(self) -> Answer | None:
         state = self._state
         if state.finished and state.confirmations:
-            return from_confirmation(self._sampler, state.confirmations[0])
+            return from_confirmation(self._spec, state.confirmations[0])
         point = state.incumbent if state.ending else self._selected()
         if point is None or not self._history[point].successes:
             point = recommended(self._sampler, None)
-        return from_history(self._sampler, point, state.finished) if point else None
+        start = self._start if state.finished else None
+        return from_history(self._sampler, point, start) if point else None
 
 
 def _reserve(spec: Spec, spent: int) -> int:

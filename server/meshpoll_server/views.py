@@ -5,12 +5,12 @@ from collections.abc import Mapping, MutableMapping
 
 from google.protobuf import struct_pb2
 
-from meshpoll_engine.answer import Answer
-from meshpoll_engine.intervals import Estimate
-from meshpoll_engine.pareto.front import Front
+from meshpoll_engine.answers.answer import Answer
+from meshpoll_engine.answers.front import Front
 from meshpoll_engine.plain import to_plain
-from meshpoll_engine.sampling.samples import mean
 from meshpoll_engine.spec import Spec
+from meshpoll_engine.statistics.intervals import Estimate
+from meshpoll_engine.statistics.samples import mean
 from meshpoll_proto.plain import Value, write_value
 from meshpoll_proto.v1 import optimizer_pb2 as pb
 from meshpoll_proto.v1 import spec_pb2, study_pb2

@@ -13,10 +13,13 @@ from benchmarks.direct import normal_noise, run_engine
 from benchmarks.problems.published import TABLE_5_8
 from benchmarks.solver.awkward import awkward_run
 from benchmarks.solver.dissertation import auto_run
-from meshpoll_engine.auto.fit import Curvature, fit_curvature, fit_slope
-from meshpoll_engine.auto.pairs import INNER, Pairs
-from meshpoll_engine.auto.region import nearest_within
 from meshpoll_engine.optimizer import Optimizer
+from meshpoll_engine.sampling import Summary
+from meshpoll_engine.sampling.history import History
+from meshpoll_engine.solvers.auto.failure_boundary import failure_boundaries
+from meshpoll_engine.solvers.auto.fit import Curvature, fit_curvature, fit_slope
+from meshpoll_engine.solvers.auto.pairs import INNER, Pairs
+from meshpoll_engine.solvers.auto.region import Region, nearest_within
 from meshpoll_engine.spec import read_spec
 from tests.engine.test_search import failing, noisy, solve
 from tests.support import spec
@@ -97,9 +100,9 @@ def test_a_well_in_an_unbounded_plain_is_not_lost():
     assert max(map(well, answers)) < -0.9
 
 
-def test_pure_noise_seldom_moves_the_answer_from_the_start():
-    answers = [solve(lambda point: 0, 1, 300, seed=seed)[0] for seed in range(40)]
-    assert answers.count((4,)) >= 20
+def test_pure_noise_leaves_the_answer_at_the_start_in_two_studies_of_three():
+    answers = [solve(lambda point: 0, 1, 300, seed=seed)[0] for seed in range(100)]
+    assert answers.count((4,)) >= 67
 
 
 PLANE = [{"name": name, "low": -5, "high": 5, "start": 0} for name in "xy"]
@@ -234,3 +237,11 @@ def test_the_point_shown_is_never_far_worse_than_the_start():
             r.number: cost(r.point) + normal_noise(r.point, r.seeds)[:, None] for r in waited
         }
     assert max(shown) < cost((0, 5)) + 5
+
+
+def test_failures_under_other_choices_alone_give_no_boundary():
+    kind = {"name": "kind", "type": "choice", "values": ["a", "b"]}
+    space = read_spec(spec(variables=[PLANE[0], kind])).space
+    history = History(Summary((x, "b"), failures=1) for x in range(5))
+    region = Region(space, (0.0, "a"), {0: 1.0})
+    assert failure_boundaries(history, region, np.zeros(1), np.eye(1)) == []

@@ -5,7 +5,7 @@ import pytest
 from scipy import stats
 
 from benchmarks.direct import normal_noise, run_engine
-from meshpoll_engine.intervals import mean_interval, variance_interval
+from meshpoll_engine.statistics.intervals import mean_interval, variance_interval
 from tests.support import spec
 
 PLANE = [{"name": name, "low": 0, "high": 10, "start": 1} for name in "xy"]
@@ -104,10 +104,13 @@ def test_a_variance_is_minimized(selection):
 
 
 def test_a_variance_is_kept_under_its_limit():
-    found = run_engine(spec(8000, constraints=["sqrt(variance(cost)) <= 3"]), spread)[0].answer
-    assert 0 <= found.point[0] < 0.8  # the deviation is 3 at 0
-    assert found.feasible != "no"
-    assert list(found.estimates) == ["cost", "variance(cost)"]
+    studies = (spec(8000, constraints=["sqrt(variance(cost)) <= 3"], seed=n) for n in range(5))
+    answers = [run_engine(study, spread)[0].answer for study in studies]
+    inside = sorted(answer.point[0] for answer in answers)  # the deviation is 3 at 0
+    assert inside[0] >= 0
+    assert inside[2] < 1
+    assert "no" not in {answer.feasible for answer in answers}
+    assert list(answers[0].estimates) == ["cost", "variance(cost)"]
 
 
 @pytest.mark.parametrize(

@@ -3,11 +3,11 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from meshpoll_engine.insight import prospect, rivals
-from meshpoll_engine.insight.evidence import Evidence, Known
-from meshpoll_engine.insight.milestones import Milestone
-from meshpoll_engine.insight.moments import Moments
-from meshpoll_engine.insight.slices import slices
+from meshpoll_engine.answers.insight import prospect, rivals
+from meshpoll_engine.answers.insight.evidence import Evidence, Known
+from meshpoll_engine.answers.insight.milestones import Milestone
+from meshpoll_engine.answers.insight.moments import Moments
+from meshpoll_engine.answers.insight.slices import slices
 from meshpoll_engine.spec import read_spec
 from tests.support import spec
 

@@ -7,12 +7,13 @@ from scipy.interpolate import RBFInterpolator
 from scipy.spatial.distance import cdist
 from scipy.stats import norm
 
-from meshpoll_engine.surrogates.additive import drawn_curves
-from meshpoll_engine.surrogates.cubic import Cubic, squared_distances
-from meshpoll_engine.surrogates.design import symmetric_latin_hypercube
-from meshpoll_engine.surrogates.kriging import Kriging, likeliest_rates, log_expected_improvement
-from meshpoll_engine.surrogates.taylor import taylor_fit
-from meshpoll_engine.surrogates.warping import warped
+from meshpoll_engine.models.additive import drawn_curves
+from meshpoll_engine.models.cubic import Cubic
+from meshpoll_engine.models.gaussian_process import Data, Process, fitted_parameters
+from meshpoll_engine.models.quadratic import taylor_fit
+from meshpoll_engine.models.warping import warped
+from meshpoll_engine.solvers.papers.miso.targets import log_expected_improvement
+from meshpoll_engine.space.hypercubes import symmetric_latin_hypercube
 
 SEEDS = st.integers(0, 1000)
 
@@ -25,7 +26,7 @@ def grown(sites):
 
 
 def interpolated(cubic, values, positions):
-    squares = squared_distances(positions, cubic.sites)
+    squares = cdist(positions, cubic.sites, "sqeuclidean")
     return cubic.fit(values[:, None]).at(positions, squares)[:, 0]
 
 
@@ -70,9 +71,10 @@ def test_expected_improvement_is_its_integral(gain, error):
 
 def test_kriging_learns_which_variable_matters_and_knows_its_errors():
     sites, positions = np.random.default_rng(3).random((2, 30, 3))
-    rates = likeliest_rates(sites, np.sin(6 * sites[:, 1]))
-    assert rates[1] > 20 * max(rates[0], rates[2])
-    values, errors = Kriging(sites, np.sin(6 * sites[:, 1]), rates).at(positions)
+    data = Data.exact(sites, np.sin(6 * sites[:, 1]))
+    parameters = fitted_parameters(data, fitted_parameters(data))
+    assert np.exp(parameters[1] - max(parameters[0], parameters[2])) > 20
+    values, errors = Process(data, parameters).at(positions)
     assert (np.abs(values - np.sin(6 * positions[:, 1])) < 4 * errors).all()
     assert errors.max() < 0.05
 

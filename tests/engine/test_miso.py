@@ -12,10 +12,11 @@ from benchmarks.direct import run_engine
 from benchmarks.miso_runs import evaluated
 from benchmarks.problems.miso import PROBLEMS, TABLE_2, crashing, shifted
 from meshpoll_engine.errors import SpecError
-from meshpoll_engine.miso import sites
-from meshpoll_engine.miso.perturbing import chance_to_perturb
-from meshpoll_engine.settings import STRATEGIES
+from meshpoll_engine.solvers.registry import check_solver
+from meshpoll_engine.solvers.shared import sites
+from meshpoll_engine.solvers.shared.perturbing import chance_to_perturb
 from meshpoll_engine.spec import read_spec
+from meshpoll_engine.spec.settings import STRATEGIES
 from tests.support import run_with_restarts, spec, trail
 
 MAIN = ["auto", "cstv-local"]
@@ -219,7 +220,7 @@ def test_no_point_is_run_twice_and_the_answer_is_the_best_of_them(
 )
 def test_miso_says_what_it_needs(changes, words):
     with pytest.raises(SpecError, match=words):
-        read_spec(study("cs", 50) | changes)
+        check_solver(read_spec(study("cs", 50) | changes))
 
 
 @pytest.mark.parametrize("scales", [(1, 1), (1e6, 1e6), (1e4, 1e-4)], ids=str)

@@ -7,6 +7,7 @@ from scipy.special import ndtr
 from benchmarks.direct import normal_noise, run_engine
 from benchmarks.problems.pareto import PROBLEMS
 from meshpoll_engine.errors import SpecError
+from meshpoll_engine.solvers.registry import check_solver
 from meshpoll_engine.spec import read_spec
 from tests.support import run_with_restarts, spec, trail
 
@@ -233,7 +234,7 @@ def test_select_finds_the_efficient_candidates():
 )
 def test_a_spec_that_cannot_give_a_front_says_why(changes, message):
     with pytest.raises(SpecError, match=message):
-        read_spec(pair(**changes))
+        check_solver(read_spec(pair(**changes)))
 
 
 def test_smomads_does_not_collapse_on_an_objective_that_is_0_or_1():

@@ -1,6 +1,7 @@
 """The parts of the search for a front, against closed forms and other implementations."""
 
 import math
+from dataclasses import replace
 from itertools import combinations, product
 
 import moocore
@@ -12,18 +13,18 @@ from scipy.optimize import approx_fprime
 from scipy.stats import norm
 
 from benchmarks.fronts.parts import misclassified
-from meshpoll_engine.pareto.beliefs import Beliefs
-from meshpoll_engine.pareto.filter import efficient
-from meshpoll_engine.pareto.measures import hypervolume, measures
-from meshpoll_engine.pareto.mocba import approximate_errors, pareto_chances
-from meshpoll_engine.pareto.scale import Scale
-from meshpoll_engine.pareto.smomads import designs
-from meshpoll_engine.pareto.smomads.achievement import Achievement, Levels
-from meshpoll_engine.pareto.smomads.gaps import widest_gap
-from meshpoll_engine.pareto.volume import most_volume
+from meshpoll_engine.inference.beliefs import Beliefs
+from meshpoll_engine.inference.fronts.allocation import approximate_errors, pareto_chances
+from meshpoll_engine.inference.fronts.filter import efficient
+from meshpoll_engine.inference.fronts.measures import hypervolume, measures
+from meshpoll_engine.inference.fronts.scale import Scale
+from meshpoll_engine.inference.fronts.volume import most_volume
+from meshpoll_engine.models.gaussian_process import Data, Process, fitted_parameters
 from meshpoll_engine.sampling.score import objective_scores
+from meshpoll_engine.solvers.papers.smomads import designs
+from meshpoll_engine.solvers.papers.smomads.achievement import Achievement, Levels
+from meshpoll_engine.solvers.papers.smomads.gaps import widest_gap
 from meshpoll_engine.spec import read_spec
-from meshpoll_engine.surrogates.noisy_process import Data, Process, first_parameters, likelier
 from tests.support import spec
 
 TWO = read_spec(spec(objectives=[{"name": "a"}, {"name": "b"}]))
@@ -31,7 +32,13 @@ TWO = read_spec(spec(objectives=[{"name": "a"}, {"name": "b"}]))
 
 def beliefs(means, errors):
     means = np.array(means, float)
-    return Beliefs([(n,) for n in range(len(means))], means, errors + 0 * means, 2)
+    return Beliefs(
+        [(n,) for n in range(len(means))],
+        np.ones(len(means)),
+        means,
+        errors + 0 * means,
+        np.zeros(0),
+    )
 
 
 def achievement(epsilon):
@@ -80,34 +87,36 @@ def test_the_chance_of_being_efficient_follows_the_normal_distribution():
     assert approximate_errors(pair) == pytest.approx((1 - first_wins, second_wins))
 
 
-def test_mocba_misclassifies_fewer_designs_than_equal_allocation():
-    mocba, equal = (sum(misclassified(a, seed) for seed in range(120)) for a in ("mocba", "equal"))
-    assert mocba < 0.9 * equal
+def test_sampling_the_doubtful_misclassifies_fewer_designs_than_equal_allocation():
+    ours, equal = (
+        sum(misclassified(a, seed) for seed in range(120)) for a in ("by doubt", "equal")
+    )
+    assert ours < 0.9 * equal
 
 
 def test_a_lucky_point_cannot_evict_a_well_known_one_but_a_better_one_does():
     means = [[0, 1], [0.5, 0.5], [1, 0], [0.4, 0.4]]
     lucky = beliefs(means, np.array([[0.01], [0.01], [0.01], [0.2]]))
-    assert sorted(efficient(TWO, lucky, 9).points) == [(0,), (1,), (2,)]
-    assert sorted(efficient(TWO, beliefs(means, 0.01), 9).points) == [(0,), (2,), (3,)]
+    assert sorted(efficient(TWO, lucky).points) == [(0,), (1,), (2,)]
+    assert sorted(efficient(TWO, beliefs(means, 0.01)).points) == [(0,), (2,), (3,)]
 
 
 @pytest.mark.parametrize(("error", "kept"), [(1e-6, 4), (0.4, 2)])
 def test_a_tail_is_kept_unless_noise_explains_its_gain(error, kept):
     knee = beliefs([[0, 100], [1, 1], [2, 0.5], [3, 0]], error)
-    assert sorted(efficient(TWO, knee, 9).points) == [(n,) for n in range(kept)]
+    assert sorted(efficient(TWO, knee).points) == [(n,) for n in range(kept)]
 
 
 def test_a_short_front_has_both_ends_and_a_full_one_its_tail():
     line = [[n, 100 - n] for n in range(101)]
-    assert sorted(efficient(TWO, beliefs(line, 0), 2).points) == [(0,), (100,)]
+    assert sorted(efficient(replace(TWO, front_size=2), beliefs(line, 0)).points) == [(0,), (100,)]
     waits = [[x, 1 / (x - 1)] for x in 1 + np.geomspace(0.001, 4, 500)]
-    assert (499,) in efficient(TWO, beliefs(waits, 0), 20).points
+    assert (499,) in efficient(replace(TWO, front_size=20), beliefs(waits, 0)).points
 
 
 @given(st.lists(st.tuples(st.integers(0, 6), st.integers(0, 6)), min_size=1, max_size=25))
 def test_without_noise_the_filter_keeps_exactly_the_undominated(rows):
-    kept = [rows[n] for (n,) in efficient(TWO, beliefs(rows, 0), 99).points]
+    kept = [rows[n] for (n,) in efficient(TWO, beliefs(rows, 0)).points]
     beaten = {p for p, q in product(rows, rows) if q != p and q[0] <= p[0] and q[1] <= p[1]}
     assert sorted(kept) == sorted(set(rows) - beaten)
 
@@ -143,7 +152,11 @@ def noisy_data(count=120):
 
 
 def test_the_process_has_the_slopes_that_finite_differences_give():
-    data, parameters, at = noisy_data(30)[0], first_parameters(2) + 0.3, np.array([0.2, -0.4])
+    data, parameters, at = (
+        noisy_data(30)[0],
+        np.array([-0.4, -0.4, -0.7, -0.4, -1.4, -8.7, -0.7]),
+        np.array([0.2, -0.4]),
+    )
     process = Process(data, parameters)
     by_parameter = approx_fprime(parameters, lambda p: Process(data, p).deviance()[0], 1e-6)
     assert process.deviance()[1] == pytest.approx(by_parameter, abs=1e-3)
@@ -153,5 +166,5 @@ def test_the_process_has_the_slopes_that_finite_differences_give():
 
 def test_the_process_takes_off_the_noise_that_sites_on_one_seed_share():
     data, truth = noisy_data()
-    means, _ = Process(data, likelier(data, likelier(data, first_parameters(2)))).at_sites()
+    means, _ = Process(data, fitted_parameters(data, fitted_parameters(data))).at_sites()
     assert np.std(means - truth) < 0.04  # each value alone is off by 0.5

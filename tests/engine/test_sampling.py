@@ -3,7 +3,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from meshpoll_engine.sampling.history import Summary
+from meshpoll_engine.sampling import Summary
 from meshpoll_engine.sampling.seeds import replication_seeds
 
 
@@ -30,4 +30,4 @@ def test_a_summary_pools_batches_as_numpy_would_and_leaves_failures_out(batches)
     values = np.concatenate([[1.0, 2.0], *batches])
     assert summary.failures == np.isnan(values).sum()
     assert summary.means[0] == pytest.approx(np.nanmean(values), abs=1e-6)
-    assert summary.deviation(0) == pytest.approx(np.nanstd(values, ddof=1))
+    assert summary.variance(0) == pytest.approx(np.nanvar(values, ddof=1))

@@ -5,6 +5,7 @@ from scipy.special import ndtr
 
 from benchmarks.direct import normal_noise, run_engine
 from meshpoll_engine.errors import SpecError
+from meshpoll_engine.solvers.registry import check_solver
 from meshpoll_engine.spec import read_spec
 from tests.engine.test_search import SELECTIONS, noisy, solve
 from tests.support import spec
@@ -106,7 +107,7 @@ def test_candidates_are_tried_first_and_the_search_goes_on_from_the_best():
 )
 def test_bad_candidates_and_settings_are_refused(changes, message):
     with pytest.raises(SpecError, match=message):
-        read_spec(spec(**changes))
+        check_solver(read_spec(spec(**changes)))
 
 
 @pytest.mark.parametrize(

@@ -3,12 +3,12 @@ import math
 import numpy as np
 import pytest
 
-from meshpoll_engine.sampling.comparison import Comparison
+from meshpoll_engine.inference.selection.precision import Precision
+from meshpoll_engine.inference.selection.procedures import PROCEDURES
+from meshpoll_engine.inference.selection.rinott import rinott_constant
+from meshpoll_engine.sampling import Comparison, Sampler
 from meshpoll_engine.sampling.history import History
-from meshpoll_engine.sampling.sampler import Sampler, SamplerState
-from meshpoll_engine.selection.precision import Precision
-from meshpoll_engine.selection.procedures import PROCEDURES
-from meshpoll_engine.selection.rinott import rinott_constant
+from meshpoll_engine.sampling.requests import Requests, SamplerState
 from meshpoll_engine.spec import read_spec
 from tests.support import spec
 
@@ -16,14 +16,14 @@ from tests.support import spec
 def select(procedure, sample, points, precision, history=None, **changes):
     """The selected point's number, and the replications spent. sample(number, seeds) simulates."""
     study = read_spec(spec(10**9, **{"common_random_numbers": False, **changes}))
-    sampler = Sampler(study, history or History(), SamplerState())
+    sampler = Sampler(study, Requests(study.seed, history or History(), SamplerState()))
     sampler.limit = 10**9
     steps = PROCEDURES[procedure](Comparison(sampler, [(n,) for n in range(points)], ""), precision)
     asked, samples = [], None
     try:
         while True:
             waiting = steps.send(samples)
-            asked += sampler.take_unsent()
+            asked += sampler.requests.take_unsent()
             samples = {n: sample(asked[n].point[0], asked[n].seeds)[:, None] for n in waiting}
     except StopIteration as stop:
         return stop.value[0], sampler.spent

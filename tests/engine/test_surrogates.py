@@ -6,15 +6,12 @@ import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
+from scipy.spatial.distance import cdist
 
 from benchmarks.direct import run_engine
 from benchmarks.papers.dissertation import variant_run
-from meshpoll_engine.surrogates.design import latin_hypercube
-from meshpoll_engine.surrogates.kernel import (
-    cross_validated_bandwidth,
-    squared_distances,
-    weighted_means,
-)
+from meshpoll_engine.models.kernel import cross_validated_bandwidth, weighted_means
+from meshpoll_engine.space.hypercubes import latin_hypercube
 from tests.engine.test_search import noisy
 from tests.support import spec
 
@@ -24,7 +21,7 @@ VALUES = np.array([180.0, 189, 170, 188, 207, 212, 196, 257])
 
 
 def fit(x, bandwidth):
-    return weighted_means(squared_distances(np.array([[x]]), SITES), VALUES, bandwidth)[0]
+    return weighted_means(cdist([[x]], SITES, "sqeuclidean"), VALUES, bandwidth)[0]
 
 
 def test_the_fit_runs_from_the_nearest_site_to_the_overall_mean():

@@ -10,7 +10,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import meshpoll
-from meshpoll_engine.direct_search import loop
+from meshpoll_engine.solvers.papers.direct_search import loop
 from tests.conftest import Server
 from tests.support import answer, bowl, spec, work_by_hand
 

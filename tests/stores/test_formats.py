@@ -24,6 +24,8 @@ def test_a_stored_study_of_every_solver_keeps_its_ledger_and_finishes(tmp_path, 
             result = study.work(simulator(study.name))
             assert ledger(study)[: len(ledgers[study.name])] == ledgers[study.name]
             assert (result.state, result.imported, result.retracted) == ("finished", 2, 2)
+            if study.name in ("mads", "select"):  # their paths owe nothing to the BLAS
+                assert not result.message  # so they went on from their checkpoints
             assert BUDGET // 2 < result.replications <= BUDGET
             assert result.front or abs(result.best.point["x"] - 1) < 2
     finally:

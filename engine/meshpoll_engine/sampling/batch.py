@@ -2,9 +2,10 @@
 
 from collections.abc import Mapping
 
+from meshpoll_engine.sampling.requests import Step
 from meshpoll_engine.sampling.sampler import Sampler
-from meshpoll_engine.sampling.samples import Samples, Step
 from meshpoll_engine.space.variables import Point
+from meshpoll_engine.statistics.samples import Samples
 
 
 def sample_all(

@@ -10,10 +10,11 @@ import numpy as np
 
 from meshpoll_engine.sampling.history import Summary
 from meshpoll_engine.sampling.pairing import Pairing
+from meshpoll_engine.sampling.requests import Request, Step
 from meshpoll_engine.sampling.sampler import Sampler
-from meshpoll_engine.sampling.samples import Array, Request, Samples, Step, mean, variance
 from meshpoll_engine.sampling.seeds import NO_SEEDS, Seeds
 from meshpoll_engine.space.variables import Point
+from meshpoll_engine.statistics.samples import Array, Samples, mean, variance
 
 _MOST_AT_ONCE = 100_000  # replications; bounds the memory that open requests take
 
@@ -154,11 +155,6 @@ class Comparison:
         length = min(len(self._entries[point].received) for point in points)
         scores = np.array([self._entries[point].received[:length] for point in points])
         return Pairing(scores, np.array([self.variance(point) for point in points]))
-
-    def standard_error(self, one: Point, other: Point) -> float:
-        """That of the difference between two sampled points' means."""
-        count = min(self.count(one), self.count(other))
-        return math.sqrt(self.pairing([one, other]).variances(0)[1] / count)
 
     def count_switches(self, wanted: Mapping[Point, int]) -> None:
         """Count the returns to a point that had to wait for the others' samples."""

@@ -6,8 +6,8 @@ from dataclasses import dataclass, replace
 from itertools import islice
 from typing import Any
 
-from meshpoll_engine.sampling.samples import Samples, failed, mean
 from meshpoll_engine.space.variables import Point
+from meshpoll_engine.statistics.samples import Samples, failed, mean
 
 
 @dataclass(frozen=True, slots=True)
@@ -53,11 +53,11 @@ class Summary:
             self.site,
         )
 
-    def deviation(self, response: int) -> float:
-        """A response's sample standard deviation, or 0 where there is none yet."""
+    def variance(self, response: int) -> float:
+        """A response's sample variance, or 0 where there is none yet."""
         if self.successes < 2:
             return 0.0
-        return math.sqrt(self.variances[response] * self.successes / (self.successes - 1))
+        return self.variances[response] * self.successes / (self.successes - 1)
 
 
 class History:

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from meshpoll_engine.sampling.samples import Array
+from meshpoll_engine.statistics.samples import Array
 
 
 class Pairing:

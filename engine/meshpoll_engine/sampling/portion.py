@@ -6,12 +6,13 @@ from typing import TypeVar
 
 import numpy as np
 
-from meshpoll_engine.sampling.sampler import Sampler, Trace
-from meshpoll_engine.sampling.samples import Request, Samples, Step
+from meshpoll_engine.sampling.requests import Request, Step
+from meshpoll_engine.sampling.sampler import Sampler
 from meshpoll_engine.sampling.score import Score
 from meshpoll_engine.sampling.seeds import Seeds
 from meshpoll_engine.space.variables import Point
 from meshpoll_engine.spec import Spec
+from meshpoll_engine.statistics.samples import Samples
 
 T = TypeVar("T")
 
@@ -22,24 +23,16 @@ class Portion(Sampler):
     """It has a spec, a score and a budget of its own. Seeds, history and failures are shared."""
 
     def __init__(self, whole: Sampler, spec: Spec, score: Score, spent: int) -> None:
-        self.spec, self.score = spec, score
-        self.history, self.limits = whole.history, whole.limits
-        self.limit, self.spent, self.switches = spec.budget.limit, spent, 0
+        super().__init__(spec, whole.requests, spent)
+        self.score = score
         self._whole = whole
 
     @property
     def left(self) -> int:
         return min(super().left, self._whole.left)
 
-    @property
-    def trace(self) -> Trace:
-        return self._whole.trace
-
-    def unused_seeds(self, count: int) -> Seeds:
-        return self._whole.unused_seeds(count)
-
     def ask(self, point: Point, seeds: Seeds, stage: str) -> Request:
-        if self.spec.deterministic and not self._whole.is_new(point):
+        if self.spec.deterministic and not self.is_new(point):
             return Request(_ASKED_BY_ANOTHER, point, seeds, stage)
         self.spent += len(seeds)
         return self._whole.ask(point, seeds, f"subproblem/{stage}")
@@ -53,9 +46,6 @@ class Portion(Sampler):
             unknown = (math.nan,) * len(self.spec.responses)
             samples[request] = np.array([self.history[request.point].means or unknown])
         return [samples[request] for request in requests]
-
-    def barred(self, point: Point) -> bool:
-        return self._whole.barred(point)
 
 
 def side_by_side(steps: Sequence[Step[T]]) -> Step[list[T]]:

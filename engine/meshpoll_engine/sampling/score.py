@@ -7,11 +7,11 @@ from typing import Protocol
 import numpy as np
 
 from meshpoll_engine.sampling.history import Summary
-from meshpoll_engine.sampling.samples import Array, Samples, failed, mean
-from meshpoll_engine.space.expression import Statistic
 from meshpoll_engine.spec import Spec
+from meshpoll_engine.statistics.kinds import Statistic
+from meshpoll_engine.statistics.samples import Array, Samples
 
-_LARGEST_DEVIATION = 1e75  # its fourth power is still a float
+_NEVER_BEST = 1e150  # stands in for each of too few samples
 
 
 class Score(Protocol):
@@ -30,37 +30,28 @@ class Score(Protocol):
 
 @dataclass(frozen=True)
 class StatisticScore:
-    """A response's mean or variance. The sign is −1 to maximize it."""
+    """A statistic of one response. The sign is −1 to maximize it."""
 
     statistic: Statistic
     sign: float = 1.0
 
     def values(self, samples: Samples) -> Array:
-        column = samples[:, self.statistic.response]
-        if not self.statistic.variance:
-            return self.sign * column
-        good = column[~failed(samples)]
-        if len(good) < 2:
-            return np.where(failed(samples), np.nan, _LARGEST_DEVIATION**2)  # never the best
-        deviations = np.clip(column - mean(good), -_LARGEST_DEVIATION, _LARGEST_DEVIATION)
-        squares: Array = self.sign * deviations**2 * (len(good) / (len(good) - 1))
-        return squares
+        good = ~np.isnan(values := samples[:, self.statistic.response].copy())
+        enough = np.count_nonzero(good) >= self.statistic.fewest
+        values[good] = self.sign * self.statistic.terms(values[good]) if enough else _NEVER_BEST
+        return values
 
     def of(self, summary: Summary) -> float:
-        if summary.successes < 1 + self.statistic.variance:
+        if summary.successes < self.statistic.fewest:
             return math.inf
-        if self.statistic.variance:
-            return self.sign * summary.deviation(self.statistic.response) ** 2
-        return self.sign * summary.means[self.statistic.response]
+        column = self.statistic.response
+        return self.sign * self.statistic.estimate(summary.means[column], summary.variance(column))
 
     def noise(self, summary: Summary) -> float:
-        deviation = summary.deviation(self.statistic.response)
-        if self.statistic.variance:  # a summary has no kurtosis, so this is the normal one's
-            return math.sqrt(2) * min(deviation, _LARGEST_DEVIATION) ** 2
-        return deviation
+        return float(self.statistic.noise(summary.variance(self.statistic.response)))
 
     def slopes(self, summary: Summary) -> dict[int, float]:
-        return {} if self.statistic.variance else {self.statistic.response: self.sign}
+        return {self.statistic.response: self.sign} if self.statistic.is_mean else {}
 
 
 def objective_scores(spec: Spec) -> list[StatisticScore]:

@@ -12,13 +12,14 @@ from meshpoll_engine.space.expression import (
     Junction,
     Operation,
     Setting,
-    Statistic,
     Term,
     leaves,
 )
+from meshpoll_engine.space.numeric import Numeric
 from meshpoll_engine.space.parser import parse_condition
 from meshpoll_engine.space.rows import Row, Vector, combined, scaled
-from meshpoll_engine.space.variables import Numeric, Variable, exact
+from meshpoll_engine.space.variables import Variable, exact
+from meshpoll_engine.statistics.kinds import Statistic
 
 _CONSTANT = -1  # where a linear form keeps its constant term, beside the variables' indices
 _LARGEST = Fraction(10) ** 300

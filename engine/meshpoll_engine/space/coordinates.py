@@ -6,11 +6,21 @@ from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
+from scipy.linalg import null_space
 
 from meshpoll_engine.space.space import Space
 from meshpoll_engine.space.variables import Point, exact
+from meshpoll_engine.statistics.samples import Array
 
-Vector = NDArray[np.float64]
+_SWEEPS = 25  # over the linear constraints, to bring positions onto them
+
+
+def directions_along(normals: Array, dimensions: int) -> Array:
+    """Orthonormal columns that keep to the planes with these normals, whatever their sizes."""
+    if not len(normals):
+        return np.eye(dimensions)
+    sizes = np.maximum(np.abs(normals).max(axis=1, keepdims=True), np.finfo(float).tiny)
+    return null_space(normals / sizes)
 
 
 class Coordinates:
@@ -40,27 +50,27 @@ class Coordinates:
         self._grids = np.array([float(v.grid or 0) for v in self._variables.values()])
         self.bounded = np.array([v.bounded for v in self._variables.values()], bool)
 
-    def of(self, point: Point) -> Vector:
-        position: Vector = self.of_all([point])[0]
+    def of(self, point: Point) -> Array:
+        position: Array = self.of_all([point])[0]
         return position
 
-    def of_all(self, points: Sequence[Point]) -> Vector:
+    def of_all(self, points: Sequence[Point]) -> Array:
         """An inactive variable sits at the origin."""
         indices, stand_ins = list(self._variables), self._stand_ins
         return self._located(
             [[stand_ins[i] if p[i] is None else p[i] for i in indices] for p in points]
         )
 
-    def values(self, positions: Vector) -> Vector:
+    def values(self, positions: Array) -> Array:
         """In the user's units, heeding neither bounds nor grids."""
-        values: Vector = np.clip(self._origin + positions * self._units, -1e300, 1e300)
+        values: Array = np.clip(self._origin + positions * self._units, -1e300, 1e300)
         values[..., self._logs] = 10.0 ** np.clip(values[..., self._logs], -300, 300)
         return values
 
-    def point(self, base: Point, position: Vector) -> Point:
+    def point(self, base: Point, position: Array) -> Point:
         return self.points(base, position[None])[0]
 
-    def points(self, base: Point, positions: Vector) -> list[Point]:
+    def points(self, base: Point, positions: Array) -> list[Point]:
         """`base`, moved to the allowed values nearest to each position, heeding no constraint."""
         values = np.clip(self.values(positions), self._least, self._most)
         values = np.where(
@@ -77,19 +87,19 @@ class Coordinates:
                 column[row] = variable.nearest(exact(column[row]))
         return [*map(tuple, table.tolist())]
 
-    def unrounded(self, base: Point, positions: Vector) -> list[Point]:
+    def unrounded(self, base: Point, positions: Array) -> list[Point]:
         rows = (
             dict(zip(self._variables, row, strict=True)) for row in self.values(positions).tolist()
         )
         return [tuple(row.get(i, value) for i, value in enumerate(base)) for row in rows]
 
-    def spacings(self, position: Vector) -> Vector:
+    def spacings(self, position: Array) -> Array:
         """Each variable's grid spacing near a position, 0 for none."""
         per_decade = np.where(self._logs, self.values(position) * math.log(10), 1)
-        spacings: Vector = self._grids / per_decade / self._units
+        spacings: Array = self._grids / per_decade / self._units
         return spacings
 
-    def grid_moves(self, position: Vector) -> tuple[Vector, Vector]:
+    def grid_moves(self, position: Array) -> tuple[Array, Array]:
         """The distance to each grid's next value down and up, 0 for none."""
         values = self.values(position)
         below = np.where(
@@ -98,7 +108,7 @@ class Coordinates:
         down, up = position - self._located(below), self._located(values + self._grids) - position
         return np.where(self._grids > 0, down, 0), np.where(self._grids > 0, up, 0)
 
-    def rounded(self, positions: Vector) -> Vector:
+    def rounded(self, positions: Array) -> Array:
         """To the grids, in floating point."""
         if not (gridded := self._grids > 0).any():
             return positions
@@ -108,20 +118,22 @@ class Coordinates:
         values = origin + np.round((self.values(positions) - origin) / grids) * grids
         return np.where(gridded, self._located(np.clip(values, self._least, self._most)), positions)
 
-    def projected(
-        self,
-        positions: Vector,
-        movable: NDArray[np.bool_],
-        normals: Vector,
-        bounds: Vector,
-        equal: NDArray[np.bool_],
-        sweeps: int,
-    ) -> Vector:
-        """Toward `normals · values ≤ bounds`, or `==`, by projecting on one row after another."""
+    def rows(self, base: Point) -> tuple[Array, Array, NDArray[np.bool_]]:
+        """The linear constraints at `base`: normals in the user's units, slacks, and equalities."""
+        rows = self._space.rows(base)
+        normals = np.array([[float(r.normal.get(i, 0)) for i in self._variables] for r in rows])
+        slacks = np.array([float(row.slack(base)) for row in rows])
+        equal = np.array([row.relation == "==" for row in rows], bool)
+        return normals.reshape(len(rows), len(self._variables)), slacks, equal
+
+    def projected(self, base: Point, positions: Array, movable: NDArray[np.bool_]) -> Array:
+        """Toward the linear constraints at `base`, by projecting on one after another."""
+        normals, slacks, equal = self.rows(base)
+        bounds = normals @ self.values(self.of(base)) + slacks
         values = self.values(positions)
         before = values.copy()
         freedom = movable * (self._units * np.where(self._logs, values, 1)) ** 2
-        for _ in range(sweeps):
+        for _ in range(_SWEEPS):
             settled = True
             for normal, bound, both_ways in zip(normals, bounds, equal, strict=True):
                 excess = values @ normal - bound
@@ -138,22 +150,17 @@ class Coordinates:
                 break
         return np.where(values == before, positions, self._located(values))
 
-    def lengths(self, distance: float) -> Vector:
+    def lengths(self, distance: float) -> Array:
         """A distance in the user's units, in each coordinate's."""
-        lengths: Vector = [v.as_step(distance) for v in self._variables.values()] / self._units
+        lengths: Array = [v.as_step(distance) for v in self._variables.values()] / self._units
         return lengths
 
-    def within_rows(self, base: Point) -> Callable[[Vector], NDArray[np.bool_]]:
+    def within_rows(self, base: Point) -> Callable[[Array], NDArray[np.bool_]]:
         """A test of many positions against the linear constraints, to within rounding."""
-        rows = self._space.rows(base)
-        normals = np.array([[float(r.normal.get(i, 0)) for i in self._variables] for r in rows])
-        slacks = np.array([float(row.slack(base)) for row in rows])
-        equal = np.array([row.relation == "==" for row in rows], bool)
+        normals, slacks, equal = self.rows(base)
         at_base = self.values(self.of(base))
 
-        def within(positions: Vector) -> NDArray[np.bool_]:
-            if not rows:
-                return np.ones(len(positions), bool)
+        def within(positions: Array) -> NDArray[np.bool_]:
             values = self.values(positions)[:, None, :]
             excess = ((values - at_base) * normals).sum(axis=2) - slacks
             rounding = 1e-12 * (np.abs(values * normals) + np.abs(at_base * normals)).sum(axis=2)
@@ -162,11 +169,11 @@ class Coordinates:
 
         return within
 
-    def _scaled(self, values: Sequence[Any] | Vector) -> Vector:
+    def _scaled(self, values: Sequence[Any] | Array) -> Array:
         scaled = np.array(values, float)
         scaled[..., self._logs] = np.log10(scaled[..., self._logs])
         return scaled
 
-    def _located(self, values: Sequence[Any] | Vector) -> Vector:
-        located: Vector = (self._scaled(values) - self._origin) / self._units
+    def _located(self, values: Sequence[Any] | Array) -> Array:
+        located: Array = (self._scaled(values) - self._origin) / self._units
         return located

@@ -1,12 +1,10 @@
 """Points that were run outside the study, and need not lie in its space."""
 
-import math
 from collections.abc import Mapping
 
 from meshpoll_engine.errors import SpecError, shown, suggestion
-from meshpoll_engine.space.declared import allowed_value, label
 from meshpoll_engine.space.space import Space
-from meshpoll_engine.space.variables import Choice, Point, Value, Variable
+from meshpoll_engine.space.variables import Point, Value, Variable
 
 
 def earlier_point(space: Space, values: Mapping[str, Value | None]) -> tuple[Point, str]:
@@ -35,12 +33,8 @@ def _own_value(variable: Variable, value: Value | None) -> tuple[Value | None, s
     if value is None:
         return None, ""
     try:
-        return allowed_value(variable, variable.name, value), ""
+        return variable.allowed(variable.name, value), ""
     except SpecError:
-        if isinstance(variable, Choice):
-            return label(value), f"{variable.name} is {shown(value)}, which is not among its values"
-        if isinstance(value, str | bool) or not math.isfinite(value):
+        if (foreign := variable.foreign(value)) is None:
             raise
-    where = "off its grid" if variable.low <= value <= variable.high else "outside its bounds"
-    own = label(value) if variable.integer else value + 0.0
-    return own, f"{variable.name} is {shown(own)}, {where}"
+    return foreign[0], f"{variable.name} is {shown(foreign[0])}, {foreign[1]}"

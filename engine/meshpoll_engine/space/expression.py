@@ -7,6 +7,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from meshpoll_engine.space.variables import Point, Value
+from meshpoll_engine.statistics.kinds import Statistic
 
 FUNCTIONS: dict[str, Callable[..., float]] = {
     "abs": abs,
@@ -38,14 +39,6 @@ class Setting:
     """A variable's value."""
 
     index: int
-
-
-@dataclass(frozen=True)
-class Statistic:
-    """A response's mean or variance."""
-
-    response: int
-    variance: bool = False
 
 
 @dataclass(frozen=True)

@@ -6,6 +6,7 @@ from fractions import Fraction
 import numpy as np
 
 from meshpoll_engine.space.barrier import nearest_feasible
+from meshpoll_engine.space.coordinates import directions_along
 from meshpoll_engine.space.poll import compass_points
 from meshpoll_engine.space.space import Space
 from meshpoll_engine.space.variables import Point, exact
@@ -70,7 +71,7 @@ def _turned(
         for row in space.rows(center)
         if row.relation == "==" and row.normal.keys() & steps.keys()
     ]
-    basis = null_space(np.array(equalities)) if equalities else np.eye(len(steps))
+    basis = directions_along(np.array(equalities), len(steps))
     if not (count := basis.shape[1]):
         return
     normal = random.standard_normal((count,))
@@ -87,12 +88,6 @@ def _turned(
                 move = Fraction(round(share * units), units) * (up if share > 0 else down)[index]
             values[index] = variable.nearest(exact(center[index]) + move)
         yield tuple(values)
-
-
-def null_space(matrix: np.ndarray) -> np.ndarray:
-    matrix = matrix / np.maximum(np.abs(matrix).max(axis=1, keepdims=True), np.finfo(float).tiny)
-    basis: np.ndarray = np.linalg.svd(matrix)[2][np.linalg.matrix_rank(matrix) :].T
-    return basis
 
 
 def _diagonals(

@@ -18,11 +18,11 @@ from meshpoll_engine.space.expression import (
     Junction,
     Operation,
     Setting,
-    Statistic,
     Term,
     leaves,
 )
-from meshpoll_engine.space.variables import Choice, Variable
+from meshpoll_engine.space.variables import MOST_LISTED, Discrete, Variable
+from meshpoll_engine.statistics.kinds import STATISTICS, Mean
 
 _LONGEST = 10_000  # characters
 _DEEPEST = 250  # operators inside one another; a sum of n terms is n deep
@@ -124,7 +124,7 @@ class _Parser:
                 return parts[0] if len(parts) == 1 else Junction(True, parts)
             case ast.Name():
                 term = self._term(node, depth)
-                if (choice := self._choice(term)) and set(choice.values) <= {True, False}:
+                if (choice := self._choice(term)) and set(choice.first_values(3)) <= {True, False}:
                     return Comparison(term, "==", True)
         raise SpecError("it is not a comparison. Write it like x + y <= 10, or kind == 'a'.")
 
@@ -141,8 +141,8 @@ class _Parser:
         for side, other in (sides, reversed(sides)):
             choice = self._choice(side)
             if choice and relation in ("==", "!="):
-                if isinstance(other, str | int | float) and other not in choice.values:
-                    hint = suggestion(str(other), map(str, choice.values))
+                if isinstance(other, str | int | float) and not choice.holds(other):
+                    hint = choice.suggestion(other)
                     raise SpecError(f"{choice.name} has no value {shown(other)}. {hint}")
             elif not (relation in ("==", "!=") and self._choice(other)):
                 self._require_number(side)
@@ -176,14 +176,14 @@ class _Parser:
         raise SpecError("it may hold only numbers, names, arithmetic and functions such as sqrt.")
 
     def _call(self, name: str, arguments: list[ast.expr], depth: int) -> Term:
-        if name in ("mean", "variance"):
+        if name in STATISTICS:
             match arguments:
                 case [ast.Name(id=response)] if response in self._responses:
-                    return Statistic(self._responses[response], name == "variance")
+                    return STATISTICS[name](self._responses[response])
             known = ", ".join(self._responses) or "none here"
             raise SpecError(f"{name}() takes the name of one response. There are: {known}.")
         if name not in FUNCTIONS:
-            hint = suggestion(name, [*FUNCTIONS, "mean", "variance"])
+            hint = suggestion(name, [*FUNCTIONS, *STATISTICS])
             raise SpecError(f"{name!r} is not a known function. {hint}")
         several = name in ("min", "max")
         if len(arguments) < 2 if several else len(arguments) != 1:
@@ -218,23 +218,25 @@ class _Parser:
         if name in self._settings:
             return self._settings[name]
         if name in self._responses:
-            return Statistic(self._responses[name])
+            return Mean(self._responses[name])
         if name in _CONSTANTS:
             return _CONSTANTS[name]
-        if any(isinstance(v, Choice) and name in v.values for v in self._variables):
+        if any(isinstance(v, Discrete) and v.holds(name) for v in self._variables):
             raise SpecError(f"{name} is a choice's value. Put it in quotes: {name!r}.")
         what = "a variable or a response" if self._responses else "a variable"
         more = " If the simulator returns it, add it to outputs." * bool(self._responses)
         raise SpecError(f"{name!r} is not {what}. {suggestion(name, self._names)}{more}")
 
-    def _choice(self, term: Term) -> Choice | None:
+    def _choice(self, term: Term) -> Discrete | None:
         variable = self._variables[term.index] if isinstance(term, Setting) else None
-        return variable if isinstance(variable, Choice) else None
+        return variable if isinstance(variable, Discrete) else None
 
     def _require_number(self, term: Term) -> Term:
         if isinstance(term, str):
             raise SpecError(f"{term!r} is text. Compare it with a choice, by == or !=.")
-        if (choice := self._choice(term)) and any(isinstance(v, str) for v in choice.values):
+        if (choice := self._choice(term)) and any(
+            isinstance(v, str) for v in choice.first_values(MOST_LISTED)
+        ):
             raise SpecError(f"{choice.name} has text values. Compare it by ==, != or in.")
         return term
 

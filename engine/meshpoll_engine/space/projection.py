@@ -5,8 +5,9 @@ from fractions import Fraction
 
 import numpy as np
 
+from meshpoll_engine.space.numeric import Numeric
 from meshpoll_engine.space.rows import Row
-from meshpoll_engine.space.variables import Numeric, Point, exact
+from meshpoll_engine.space.variables import Point, exact
 
 # Tried in turn: how far inside each inequality to aim, as a share of a first step. The program is
 # solved in floating point, so an answer on the boundary can be just outside it.

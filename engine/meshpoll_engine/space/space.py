@@ -10,9 +10,10 @@ import numpy as np
 from meshpoll_engine.errors import SpecError
 from meshpoll_engine.space.constraints import Constraint
 from meshpoll_engine.space.expression import Condition, Setting, excess, leaves
+from meshpoll_engine.space.numeric import Numeric
 from meshpoll_engine.space.projection import project
 from meshpoll_engine.space.rows import Row
-from meshpoll_engine.space.variables import Choice, Numeric, Point, Value, Variable, exact
+from meshpoll_engine.space.variables import Discrete, Point, Value, Variable
 
 _DRAWS = 30  # for one random point inside the barriers
 
@@ -33,7 +34,7 @@ class Space:
         self.variables = tuple(variables)
         self.barriers = tuple(barriers)
         self.numeric = {i: v for i, v in enumerate(variables) if isinstance(v, Numeric)}
-        self.choices = {i: v for i, v in enumerate(variables) if isinstance(v, Choice)}
+        self.choices = {i: v for i, v in enumerate(variables) if isinstance(v, Discrete)}
         self.conditional = bool(conditions)
         self.sometimes_inactive = {variables[index].name for index in conditions}
         self._rows = tuple(rows)
@@ -111,16 +112,7 @@ class Space:
         return tuple(point[index] for index in self.choices)
 
     def draw(self, random: np.random.Generator) -> Point:
-        """Values from anywhere within the bounds, and without them at any scale from the start."""
-        values: list[Value] = []
-        for variable in self.variables:
-            if isinstance(variable, Choice) or variable.bounded:
-                values.append(variable.at(round(random.random(), 6)))
-            else:
-                steps = round(random.normal() * 4 ** random.uniform(0, 1 if variable.log else 3), 3)
-                step = exact(variable.natural_step()) * exact(steps)
-                values.append(variable.moved(variable.start, step))
-        return tuple(values)
+        return tuple(variable.drawn(random) for variable in self.variables)
 
     def random_point(self, random: np.random.Generator) -> Point | None:
         points = (self.on_rows(self.draw(random)) for _ in range(_DRAWS if self.barriers else 1))
@@ -128,26 +120,10 @@ class Space:
 
     def size(self) -> float:
         """How many points the variables allow, at most."""
-        return math.prod(_count(variable) for variable in self.variables)
+        return math.prod(float(variable.count) for variable in self.variables)
 
     def points(self) -> Iterator[Point]:
         """Every point of a space whose size is finite."""
-        everything = dict.fromkeys(map(self.activated, product(*map(_values, self.variables))))
+        combinations = product(*(variable.first_values() for variable in self.variables))
+        everything = dict.fromkeys(map(self.activated, combinations))
         return (point for point in everything if not self.broken(point))
-
-
-def _count(variable: Variable) -> float:
-    if isinstance(variable, Choice):
-        return float(len(variable.values))
-    if variable.low == variable.high:
-        return 1.0
-    if variable.grid is None or not variable.bounded:
-        return math.inf
-    return float(min((variable.high - variable.low) // variable.grid + 1, 2**64))
-
-
-def _values(variable: Variable) -> Sequence[Value]:
-    if isinstance(variable, Choice):
-        return variable.values
-    spacing = variable.grid or 0
-    return [variable.nearest(variable.low + n * spacing) for n in range(int(_count(variable)))]

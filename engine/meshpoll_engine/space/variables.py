@@ -1,23 +1,26 @@
-"""The kinds of variable: which values each can take, and how to step between them.
+"""A variable as the user declares it, and what every kind must be able to do.
 
-Arithmetic is exact, on the decimals that the user wrote. So 0.1 + 0.2 is 0.3, and a step there and
-back returns to the same point.
+Each kind is one class, with a line in `kinds.KINDS`.
 """
 
 import math
-from collections.abc import Mapping
-from dataclasses import dataclass, field
+from abc import ABC, abstractmethod
+from dataclasses import dataclass
 from fractions import Fraction
-from functools import cached_property, lru_cache
-from typing import Any
+from functools import lru_cache
+from typing import Any, Self
+
+import numpy as np
+
+from meshpoll_engine.errors import SpecError, shown, suggestion
+from meshpoll_engine.statistics.samples import Array
 
 Value = float | int | str | bool
 # A Value for each variable, in the spec's order and the user's units; None where it is inactive.
 Point = tuple[Any, ...]
 
-# A log variable's moves land on whole multiples of this share of a decade from its start. That
-# is far finer than any useful step, yet coarse enough to absorb the rounding of exp and log.
-_LOG_RESOLUTION = 2.0**-40
+LARGEST_INTEGER = 2**53 - 1  # the protocol's doubles hold every integer up to here
+MOST_LISTED = 10_000  # values of one variable
 
 
 @lru_cache(maxsize=4096, typed=True)
@@ -26,93 +29,106 @@ def exact(value: Value) -> Fraction:
     return Fraction(repr(value))
 
 
+@dataclass(frozen=True, slots=True)
+class Neighbors:
+    value: Value | None = None
+    to: tuple[Value, ...] = ()
+
+
+@dataclass(frozen=True, slots=True)
+class VariableSpec:
+    name: str = ""
+    type: str = "real"
+    low: float | None = None
+    high: float | None = None
+    start: Value | None = None
+    step: float | None = None
+    log: bool = False
+    first_step: float | None = None
+    values: tuple[Value, ...] = ()
+    neighbors: tuple[Neighbors, ...] = ()
+    when: str | None = None
+
+
 @dataclass(frozen=True)
-class Choice:
+class Variable(ABC):
     name: str
-    values: tuple[Value, ...]
     start: Value
-    neighbors: Mapping[Value, tuple[Value, ...]] = field(default_factory=dict)
 
-    def holds(self, value: Value) -> bool:
-        return value in self.values
-
-    def neighbors_of(self, value: Value) -> list[Value]:
-        return [other for other in self.neighbors.get(value, self.values) if other != value]
-
-    def at(self, share: float) -> Value:
-        """The value that lies `share` of the way through the list."""
-        return self.values[min(int(share * len(self.values)), len(self.values) - 1)]
-
-
-@dataclass(frozen=True)
-class Numeric:
-    """A real or integer variable. An absent bound is replaced by the limit of its number type."""
-
-    name: str
-    low: Fraction
-    high: Fraction
-    has_low: bool
-    has_high: bool
-    integer: bool
-    log: bool
-    grid: Fraction | None  # low and high lie on it
-    start: float
-    first_step: float | None
+    @classmethod
+    @abstractmethod
+    def declared(cls, given: VariableSpec) -> Self:
+        """Raises SpecError, which need not name the variable."""
 
     @property
-    def bounded(self) -> bool:
-        return self.has_low and self.has_high
+    @abstractmethod
+    def count(self) -> float:
+        """Of its values. It may be infinite."""
 
-    @cached_property
-    def width(self) -> float:
-        """The range, in decades for a log variable, as every step is."""
-        if self.log:
-            return math.log10(self.high) - math.log10(self.low)
-        return float(self.high - self.low)
+    @abstractmethod
+    def value(self, place: int) -> Value:
+        """Where the count is finite, each value has a place from 0 on."""
+
+    @abstractmethod
+    def drawn(self, random: np.random.Generator) -> Value: ...
+
+    @abstractmethod
+    def holds(self, value: Value) -> bool: ...
+
+    @abstractmethod
+    def allowed(self, key: str, value: Value | None) -> Value:
+        """A value that the user wrote under `key`, as the variable writes it; or a SpecError."""
+
+    @abstractmethod
+    def foreign(self, value: Value) -> tuple[Value, str] | None:
+        """An imported value that is not allowed, and why. None if it is not of this kind at all."""
+
+    def first_values(self, most: float = math.inf) -> list[Value]:
+        return [self.value(place) for place in range(int(min(self.count, most)))]
+
+
+class Discrete(Variable):
+    """Its values have no order to step along, so a search moves from one to its neighbors."""
+
+    @abstractmethod
+    def place(self, value: Value) -> int | None:
+        """None for what is not one of its values."""
+
+    @abstractmethod
+    def neighbors_of(self, value: Value) -> list[Value]: ...
+
+    @abstractmethod
+    def coordinates(self, places: Array) -> Array:
+        """For a model: a row for each place, such that unlike values are about 1 apart."""
+
+    @property
+    def degree(self) -> int:
+        """How many neighbors a value has, for planning a poll."""
+        return len(self.neighbors_of(self.start))
+
+    def drawn(self, random: np.random.Generator) -> Value:
+        return self.value(int(min(round(random.random(), 6) * self.count, self.count - 1)))
 
     def holds(self, value: Value) -> bool:
-        return not isinstance(value, str | bool) and self.nearest(exact(value)) == value
+        return self.place(value) is not None
 
-    def nearest(self, position: Fraction) -> float:
-        """The allowed value nearest to `position`."""
-        position = min(max(position, self.low), self.high)
-        if self.grid is not None:
-            position = self.low + round((position - self.low) / self.grid) * self.grid
-        return int(position) if self.integer else float(position)
+    def allowed(self, key: str, value: Value | None) -> Value:
+        if value is None or (place := self.place(value)) is None:
+            what = "missing" if value is None else f"{shown(value)}, which is not among values"
+            raise SpecError(f"{key} is {what}. {self.suggestion(value)}")
+        return self.value(place)
 
-    def at(self, share: float) -> float:
-        """The value that lies `share` of the way through the range."""
-        if self.log:
-            return self.nearest(exact(10.0 ** (math.log10(self.low) + share * self.width)))
-        return self.nearest(self.low + exact(share) * (self.high - self.low))
+    def suggestion(self, value: Value | None) -> str:
+        return suggestion(str(value), map(str, self.first_values(MOST_LISTED)))
 
-    def reach(self, value: Value, step: Fraction) -> Fraction:
-        """How far a signed step goes from `value`, in the user's units: one grid unit at least."""
-        if self.log:
-            origin = math.log10(self.start)
-            decades = math.log10(float(value)) - origin + float(step)
-            decades = round(decades / _LOG_RESOLUTION) * _LOG_RESOLUTION
-            target = 10.0 ** min(max(origin + decades, -300), 300) if decades else self.start
-            step = exact(float(f"{target:.15g}") if decades else target) - exact(value)
-        return abs(step) if self.grid is None else max(abs(step), self.grid)
-
-    def moved(self, value: Value, step: Fraction) -> float:
-        """The value one signed step away, stopping at a bound."""
-        distance = self.reach(value, step)
-        return self.nearest(exact(value) + (distance if step > 0 else -distance))
-
-    def as_step(self, distance: float) -> float:
-        """The step that goes `distance` up from the start."""
-        return math.log1p(distance / self.start) / math.log(10) if self.log else distance
-
-    def natural_step(self) -> float:
-        """A first step from the range, or without one a guess from the start."""
-        if self.bounded:
-            return float((self.high - self.low) / 4) if not self.log else self.width / 4
-        if self.log:
-            return 0.5
-        edge = self.low if self.has_low else self.high if self.has_high else 0
-        return float(abs(exact(self.start) - edge) / 2) or abs(self.start) / 2 or 1.0
+    def foreign(self, value: Value) -> tuple[Value, str]:
+        return label(value), "which is not among its values"
 
 
-Variable = Numeric | Choice
+def label(value: object) -> Value:
+    """A choice's value, with a whole number as an int."""
+    if isinstance(value, str | bool):
+        return value
+    if not isinstance(value, int | float) or not math.isfinite(value):
+        raise SpecError(f"{shown(value)} cannot be a choice. Use a string, number or boolean.")
+    return int(value) if value == int(value) and abs(value) <= LARGEST_INTEGER else value

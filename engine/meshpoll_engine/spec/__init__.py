@@ -1,6 +1,7 @@
 """A study's spec: `study` has what it holds and implies, and `reading` checks it."""
 
 from meshpoll_engine.spec.reading import read_spec
+from meshpoll_engine.spec.settings import SolverSettings
 from meshpoll_engine.spec.study import MOST_REPLICATIONS, Budget, Objective, Spec
 
-__all__ = ["MOST_REPLICATIONS", "Budget", "Objective", "Spec", "read_spec"]
+__all__ = ["MOST_REPLICATIONS", "Budget", "Objective", "SolverSettings", "Spec", "read_spec"]

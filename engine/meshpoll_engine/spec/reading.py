@@ -7,16 +7,22 @@ from dataclasses import replace
 from typing import Any
 from unicodedata import category
 
-from meshpoll_engine.errors import SpecError, member, require, suggestion
+from meshpoll_engine.errors import SpecError, member, require, shown, suggestion
 from meshpoll_engine.plain import from_plain
-from meshpoll_engine.spec.study import FEWEST_TO_CONFIRM, Budget, Objective, Spec
+from meshpoll_engine.space.kinds import normalized
+from meshpoll_engine.space.variables import MOST_LISTED
+from meshpoll_engine.spec.study import Budget, Objective, Spec
+from meshpoll_engine.statistics.kinds import STATISTICS
 
 _LONGEST_NAME = 200
 _LARGEST_FRONT = 500  # a result with more might not fit a message
 
 
 def read_spec(data: Mapping[str, Any]) -> Spec:
-    """Check a spec whose keys and types are right, and give it its one spelling."""
+    """Check a spec whose keys and types are right, and give it its one spelling.
+
+    Whether its solver can serve it is for `check_solver` to say.
+    """
     given = from_plain(Spec, data)
     _check_names("name", [given.name])
     if not given.variables:
@@ -36,7 +42,7 @@ def read_spec(data: Mapping[str, Any]) -> Spec:
 
     spec = replace(
         given,
-        variables=tuple(variable.normalized() for variable in given.variables),
+        variables=tuple(map(normalized, given.variables)),
         objectives=tuple(map(_checked_objective, given.objectives)),
         solver=given.solver.checked(),
     )
@@ -51,13 +57,18 @@ def read_spec(data: Mapping[str, Any]) -> Spec:
             hint = suggestion(name, spec.responses)
             raise SpecError(f"tolerance names {name!r}, which is not a response. {hint}")
         require(0 < tolerance < math.inf, f"tolerance.{name}", tolerance, "above 0")
-    if spec.deterministic and spec.estimates_a_variance:
-        raise SpecError("deterministic is true, so every variance is 0. Remove one or the other.")
-    _check_objective_count(spec)
-    if spec.solver.name == "miso":
-        _check_for_miso(spec)
-    _check_candidates(spec)
-    _ = spec.start  # builds the space, and refuses constraints that no point meets
+    spreads = [statistic.name for statistic in spec.statistics.values() if statistic.is_spread]
+    if spec.deterministic and spreads:
+        raise SpecError(
+            f"deterministic is true, so every {spreads[0]} is 0. Remove one or the other."
+        )
+    first = spec.objectives[0]
+    if not spec.has_front and (first.aspiration, first.reservation) != (None, None):
+        raise SpecError(
+            f"objective {first.name!r}: aspiration and reservation have no effect with one "
+            "objective. Remove them, or add another objective."
+        )
+    _ = spec.candidate_points, spec.start  # refuses what breaks the constraints, or no point meets
     return spec
 
 
@@ -74,7 +85,7 @@ def _check_sizes(spec: Spec) -> None:
         ("outputs", spec.outputs, 1000, "Keep those that you need."),
         ("constraints", spec.constraints, 5000, "Remove those that others imply."),
         ("candidates", spec.candidates, 100_000, "Keep the most promising."),
-        *((key, values, 10_000, "Use an integer variable.") for key, values in choices),
+        *((key, values, MOST_LISTED, "Use an integer variable.") for key, values in choices),
     ):
         if len(entries) > most:
             raise SpecError(
@@ -97,75 +108,16 @@ def _checked_objective(given: Objective) -> Objective:
     # Both spellings are common, and there is no doubt what either means.
     goal = given.goal.lower().replace("mise", "mize")
     goal = member(f"{where}: goal", goal, ("minimize", "maximize"))
-    statistic = member(f"{where}: statistic", given.statistic, ("mean", "variance"))
+    statistic = member(f"{where}: statistic", given.statistic, [*STATISTICS])
     objective = replace(given, goal=goal, output=given.output or given.name, statistic=statistic)
     for key, level in (("aspiration", wish), ("reservation", worst)):
         if level is not None:
             require(abs(level) <= 1e150, f"{where}: {key}", level, "within ±1e150")
     if wish is not None and worst is not None:
         side = "below" if objective.sign > 0 else "above"
-        rule = f"{side} the reservation, {worst:g}, as the goal is to {goal}"
+        rule = f"{side} the reservation, {shown(worst)}, as the goal is to {goal}"
         require(objective.sign * wish < objective.sign * worst, f"{where}: aspiration", wish, rule)
     return objective
-
-
-def _check_objective_count(spec: Spec) -> None:
-    name = spec.solver.name
-    if not spec.has_front:
-        if name == "smomads":
-            raise SpecError(
-                "solver.name is 'smomads', which needs several objectives. Add another, or use "
-                "the solver 'auto'."
-            )
-        if (spec.objectives[0].aspiration, spec.objectives[0].reservation) != (None, None):
-            raise SpecError(
-                f"objective {spec.objectives[0].name!r}: aspiration and reservation have no "
-                "effect with one objective. Remove them, or add another objective."
-            )
-    elif name not in ("auto", "smomads", "select"):
-        within = f', or name = "smomads" with subproblem = "{name}"' * (name != "miso")
-        raise SpecError(
-            f"solver.name is {name!r}, which optimizes one objective, but there are "
-            f"{len(spec.objectives)}. Use the solver 'auto'{within}."
-        )
-    elif name != "smomads" and (keys := spec.solver.given_keys()):
-        raise SpecError(f"solver.{keys[0]} has no effect with several objectives. Remove it.")
-
-
-def _check_for_miso(spec: Spec) -> None:
-    if not spec.deterministic:
-        raise SpecError(
-            "solver.name is 'miso', which needs a simulator without noise. If yours has none, "
-            "add deterministic = true. If it has, use the solver 'auto'."
-        )
-    for variable in spec.variables:
-        sides = {"low": variable.low, "high": variable.high}
-        lacking = [side for side, bound in sides.items() if bound is None or math.isinf(bound)]
-        if lacking and variable.type != "choice":
-            raise SpecError(
-                f"solver.name is 'miso', which needs finite bounds. Give variable "
-                f"{variable.name!r} a {' and a '.join(lacking)}, or use the solver 'auto'."
-            )
-
-
-def _check_candidates(spec: Spec) -> None:
-    count = len(spec.candidate_points)
-    if spec.solver.name != "select":
-        return
-    if not count:
-        raise SpecError(
-            "solver.name is 'select', which needs candidates. Add candidates = [{ ... }]."
-        )
-    each = 1 if spec.deterministic else spec.solver.first_stage or 2
-    kept = 0 if spec.deterministic else spec.budget.confirming(spec.budget.limit)
-    if spec.budget.limit - kept < each * count:
-        least = each * count
-        if kept:
-            least = math.ceil(least / (1 - spec.budget.confirm)) + FEWEST_TO_CONFIRM
-        raise SpecError(
-            f"budget.replications is {spec.budget.limit}, too few to give each of {count} "
-            f"candidates {each}. Raise it to {least} at least."
-        )
 
 
 def _check_names(key: str, names: Iterable[str]) -> None:

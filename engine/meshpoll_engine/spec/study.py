@@ -1,25 +1,25 @@
 """A study's spec: its fields and defaults, and what follows from them."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 
 from meshpoll_engine.errors import SpecError, suggestion
-from meshpoll_engine.settings import SolverSettings
 from meshpoll_engine.space.constraints import Constraint, Constraints, read_constraints
-from meshpoll_engine.space.declared import VariableSpec, allowed_value
-from meshpoll_engine.space.expression import Statistic
+from meshpoll_engine.space.kinds import built
 from meshpoll_engine.space.parser import parse_condition
 from meshpoll_engine.space.space import Space
 from meshpoll_engine.space.start import feasible_start
-from meshpoll_engine.space.variables import Point, Value, Variable
+from meshpoll_engine.space.variables import Point, Value, Variable, VariableSpec
+from meshpoll_engine.spec.settings import SolverSettings
+from meshpoll_engine.statistics.kinds import STATISTICS, Mean, Statistic
 
 MOST_REPLICATIONS = 2**31 - 1
 FEWEST_TO_CONFIRM = 6  # four at the answer and two at the start: the least for both intervals
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, slots=True)
 class Objective:
     name: str = ""
     goal: str = "minimize"
@@ -34,7 +34,7 @@ class Objective:
         return -1.0 if self.goal == "maximize" else 1.0
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, slots=True)
 class Budget:
     replications: int | None = None
     seconds: float | None = None
@@ -84,7 +84,9 @@ class Spec:
         """The smallest difference in score that matters, or 0. Several objectives' has no units."""
         return 0.0 if self.has_front else self.tolerance.get(self.objectives[0].output, 0.0)
 
-    def subproblem(self, solver: str, replications: int, parallelism: int) -> "Spec":
+    def subproblem(
+        self, solver: str, replications: int, parallelism: int, first_steps: Sequence[float]
+    ) -> "Spec":
         """For a search that is one part of this study's."""
         part = replace(
             self,
@@ -95,7 +97,17 @@ class Spec:
         )
         # These are cached, and slow to work out again.
         vars(part).update(space=self.space, start=self.start, _constraints=self._constraints)
+        vars(part).update(given_steps=self.space.by_index(first_steps))
         return part
+
+    @cached_property
+    def given_steps(self) -> dict[int, float]:
+        """The first steps that need no pilot, in decades for a log variable."""
+        return {
+            index: variable.as_step(distance)
+            for index, variable in self.space.numeric.items()
+            if (distance := variable.first_step or self.solver.first_step)
+        }
 
     @cached_property
     def responses(self) -> tuple[str, ...]:
@@ -123,21 +135,20 @@ class Spec:
     def statistics(self) -> dict[str, Statistic]:
         """What an answer estimates, by name. The objectives come first."""
         named = {
-            goal.name: Statistic(self.responses.index(goal.output), goal.statistic == "variance")
+            goal.name: STATISTICS[goal.statistic](self.responses.index(goal.output))
             for goal in self.objectives
         }
         for name in self.outputs:
-            named.setdefault(name, Statistic(self.responses.index(name)))
+            named.setdefault(name, Mean(self.responses.index(name)))
         for constraint in self.response_constraints:
             for statistic in constraint.statistics:
-                kind = "variance" if statistic.variance else "mean"
                 if statistic not in named.values():
-                    named[f"{kind}({self.responses[statistic.response]})"] = statistic
+                    named[f"{statistic.name}({self.responses[statistic.response]})"] = statistic
         return named
 
     @property
-    def estimates_a_variance(self) -> bool:
-        return any(statistic.variance for statistic in self.statistics.values())
+    def estimates_only_means(self) -> bool:
+        return all(statistic.is_mean for statistic in self.statistics.values())
 
     @cached_property
     def candidate_points(self) -> list[Point]:
@@ -146,9 +157,7 @@ class Spec:
 
     @cached_property
     def start(self) -> Point:
-        """Where the search begins, and what its gain is measured from."""
-        if self.solver.name == "select":
-            return self.candidate_points[0]
+        """The user's start, or a point near it that meets the constraints."""
         try:
             return feasible_start(self.space)
         except SpecError:
@@ -158,14 +167,8 @@ class Spec:
 
     @cached_property
     def _variables(self) -> list[Variable]:
-        """The first candidate stands in for a start that a variable cannot do without."""
         first = self.candidates[0] if self.candidates else {}
-        return [
-            replace(v, start=first.get(v.name)).build()
-            if v.start is None and v.type != "choice" and None in (v.low, v.high)
-            else v.build()
-            for v in self.variables
-        ]
+        return [built(variable, first.get(variable.name)) for variable in self.variables]
 
     @cached_property
     def _constraints(self) -> Constraints:
@@ -180,7 +183,7 @@ def _candidate(space: Space, position: int, values: Mapping[str, Value]) -> Poin
         tuple(
             v.start
             if values.get(v.name) is None
-            else allowed_value(v, f"{where}.{v.name}", values[v.name])
+            else v.allowed(f"{where}.{v.name}", values[v.name])
             for v in space.variables
         )
     )

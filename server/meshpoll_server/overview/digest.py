@@ -7,8 +7,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from meshpoll_engine.insight.moments import Moments
-from meshpoll_engine.sampling.samples import failed
+from meshpoll_engine.answers.insight.moments import Moments
+from meshpoll_engine.statistics.samples import failed
 from meshpoll_server.store import overview_queries as queries
 from meshpoll_server.store.overview_queries import Failed, Stretch
 from meshpoll_server.studies.work import Work

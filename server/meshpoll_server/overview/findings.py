@@ -5,12 +5,12 @@ from collections.abc import Mapping, Sequence
 
 import numpy as np
 
-from meshpoll_engine.insight import rivals
-from meshpoll_engine.insight.evidence import Evidence, Known, evenly
-from meshpoll_engine.insight.fronts import middle
-from meshpoll_engine.insight.milestones import Milestone
-from meshpoll_engine.insight.moments import Moments
-from meshpoll_engine.insight.slices import slices
+from meshpoll_engine.answers.insight import rivals
+from meshpoll_engine.answers.insight.evidence import Evidence, Known, evenly
+from meshpoll_engine.answers.insight.fronts import middle
+from meshpoll_engine.answers.insight.milestones import Milestone
+from meshpoll_engine.answers.insight.moments import Moments
+from meshpoll_engine.answers.insight.slices import slices
 from meshpoll_engine.optimizer import Report
 from meshpoll_engine.plain import to_plain
 from meshpoll_engine.spec import Spec

@@ -4,7 +4,7 @@ import json
 from collections.abc import Iterable, Mapping, Sequence
 from heapq import nlargest
 
-from meshpoll_engine.insight.milestones import Milestone
+from meshpoll_engine.answers.insight.milestones import Milestone
 from meshpoll_proto.v1 import overview_pb2 as pb
 from meshpoll_server.overview.digest import Contribution, Digest
 from meshpoll_server.store import overview_queries as queries

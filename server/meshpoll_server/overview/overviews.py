@@ -7,7 +7,7 @@ import time
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 
-from meshpoll_engine.insight.milestones import Milestone
+from meshpoll_engine.answers.insight.milestones import Milestone
 from meshpoll_engine.plain import from_plain
 from meshpoll_proto.v1 import overview_pb2 as pb
 from meshpoll_server import views

@@ -5,11 +5,11 @@ from dataclasses import replace
 
 import numpy as np
 
-from meshpoll_engine.insight import prospect
-from meshpoll_engine.insight.evidence import Evidence, Known, evenly
-from meshpoll_engine.insight.fronts import hypervolumes
-from meshpoll_engine.insight.milestones import Milestone
-from meshpoll_engine.pareto.front import Front
+from meshpoll_engine.answers.front import Front
+from meshpoll_engine.answers.insight import prospect
+from meshpoll_engine.answers.insight.evidence import Evidence, Known, evenly
+from meshpoll_engine.answers.insight.fronts import hypervolumes
+from meshpoll_engine.answers.insight.milestones import Milestone
 from meshpoll_engine.plain import to_plain
 from meshpoll_engine.spec import Spec
 from meshpoll_proto.v1 import overview_pb2 as pb
@@ -22,8 +22,8 @@ def of_incumbents(
 ) -> pb.Overview:
     broken = {number for number, verdict in known.verdicts.items() if verdict == "no"}
     judged = _counted_from(since, [m for m in milestones if m.incumbent not in broken])
-    outlook = prospect.of_incumbents(evidence, judged, 0 if start in broken else start, not since)
-    found = pb.Overview(prospect=to_plain(outlook) | {"since": since})
+    forecast = prospect.of_incumbents(evidence, judged, 0 if start in broken else start, not since)
+    found = pb.Overview(prospect=to_plain(forecast) | {"since": since})
     for m in milestones:
         if estimate := to_plain(evidence.estimate(m.incumbent, evidence.goal)):
             shown = found.milestones.add(
@@ -37,8 +37,10 @@ def of_fronts(spec: Spec, front: Front, milestones: Sequence[Milestone], since: 
     milestones = [milestone for milestone in milestones if not milestone.incumbent]
     milestones = [milestones[n] for n in evenly(np.arange(len(milestones)), _MOST_FRONTS)]
     volumes, judged = hypervolumes(spec, milestones, front), _counted_from(since, milestones)
-    outlook = prospect.of_fronts(judged, volumes[len(volumes) - len(judged) :], len(spec.variables))
-    found = pb.Overview(prospect=to_plain(outlook) | {"since": since})
+    forecast = prospect.of_fronts(
+        judged, volumes[len(volumes) - len(judged) :], len(spec.variables)
+    )
+    found = pb.Overview(prospect=to_plain(forecast) | {"since": since})
     for milestone, volume in zip(milestones, volumes, strict=True):
         found.milestones.add(replications=milestone.replications, hypervolume=volume)
     return found

@@ -5,7 +5,7 @@ from collections import Counter, OrderedDict, deque
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, field
 
-from meshpoll_engine.sampling.samples import Request
+from meshpoll_engine.sampling import Request
 
 _DEATHS_TO_ISOLATE = 2  # then a seed goes out alone, so that it cannot take others down with it
 DEATHS_TO_FAIL = 5

@@ -6,7 +6,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from meshpoll_engine.sampling.samples import LARGEST_RESPONSE, Samples
+from meshpoll_engine.statistics.samples import LARGEST_RESPONSE, Samples
 from meshpoll_proto.errors import InputError
 from meshpoll_proto.methods import LONGEST_FAILURE
 from meshpoll_proto.v1.optimizer_pb2 import EarlierResult, ReplicationResult

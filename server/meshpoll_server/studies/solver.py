@@ -7,15 +7,15 @@ from dataclasses import replace
 
 import numpy as np
 
-from meshpoll_engine.insight.milestones import Milestone, is_due
+from meshpoll_engine.answers.front import Front
+from meshpoll_engine.answers.insight.milestones import Milestone, is_due
 from meshpoll_engine.optimizer import Optimizer, Report, Update
-from meshpoll_engine.pareto.front import Front
 from meshpoll_engine.plain import to_plain
-from meshpoll_engine.sampling.history import Summary
-from meshpoll_engine.sampling.sampler import SamplerState
-from meshpoll_engine.sampling.samples import Samples
+from meshpoll_engine.sampling import Summary
+from meshpoll_engine.sampling.requests import SamplerState
 from meshpoll_engine.sampling.seeds import Seeds
 from meshpoll_engine.space.variables import Point
+from meshpoll_engine.statistics.samples import Samples
 from meshpoll_proto.errors import UnavailableError
 from meshpoll_server.log import log
 from meshpoll_server.store.queries import Store

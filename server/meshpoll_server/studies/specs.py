@@ -7,6 +7,7 @@ from typing import Any
 
 from meshpoll_engine.errors import SpecError, shown
 from meshpoll_engine.plain import from_plain, to_plain
+from meshpoll_engine.solvers.registry import check_solver
 from meshpoll_engine.spec import Spec, read_spec
 from meshpoll_proto.errors import InputError, RefusedError
 from meshpoll_proto.plain import from_dict, to_dict
@@ -17,9 +18,10 @@ _MOST_DIFFERENCES = 3
 
 def checked_spec(message: StudySpec) -> Spec:
     try:
-        return read_spec(to_dict(message))
+        check_solver(spec := read_spec(to_dict(message)))
     except SpecError as error:
         raise InputError(str(error)) from None
+    return spec
 
 
 def inherit(spec: Spec, message: StudySpec, stored: Spec) -> Spec:
@@ -38,7 +40,7 @@ def spec_to_json(spec: Spec) -> str:
 
 
 def spec_from_json(text: str) -> Spec:
-    return from_plain(Spec, json.loads(text))
+    return replace(from_plain(Spec, json.loads(text)))  # a copy has its defaults written out
 
 
 def difference(stored: Spec, given: Spec) -> str:

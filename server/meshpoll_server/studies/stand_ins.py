@@ -4,8 +4,7 @@ import json
 from collections import defaultdict
 from contextlib import suppress
 
-from meshpoll_engine.space.declared import VariableSpec
-from meshpoll_engine.space.variables import Value
+from meshpoll_engine.space.variables import Value, VariableSpec
 from meshpoll_engine.spec import Objective, Spec
 from meshpoll_server.store.queries import Store
 from meshpoll_server.store.records import StudyRecord

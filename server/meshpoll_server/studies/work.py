@@ -7,7 +7,7 @@ import time
 from collections.abc import Callable, Collection, Iterator, Sequence
 
 from meshpoll_engine.plain import to_plain
-from meshpoll_engine.sampling.samples import Request
+from meshpoll_engine.sampling import Request
 from meshpoll_engine.space.variables import Point
 from meshpoll_engine.spec import Spec
 from meshpoll_proto.v1 import optimizer_pb2 as pb

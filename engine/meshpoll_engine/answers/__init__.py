@@ -1,0 +1,1 @@
+"""The recommendation and its confirmation, whichever solver searched; and `insight` for reports."""

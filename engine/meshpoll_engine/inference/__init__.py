@@ -1,0 +1,1 @@
+"""What samples show of the points that they were taken at."""

@@ -1,0 +1,43 @@
+"""What users are told of a point's constraints on responses: "yes", "no" or "undecided"."""
+
+from collections.abc import Collection, Mapping
+
+from meshpoll_engine.space.constraints import Constraint
+from meshpoll_engine.space.expression import excess
+from meshpoll_engine.space.variables import Point
+from meshpoll_engine.spec import Spec
+from meshpoll_engine.statistics.intervals import Estimate
+from meshpoll_engine.statistics.kinds import Statistic
+
+
+def verdicts(
+    spec: Spec, point: Point, estimates: Mapping[Statistic, Estimate], may_pass: bool = True
+) -> dict[str, str]:
+    """By each constraint's text. Where the intervals cannot be trusted, none `may_pass`."""
+    found: dict[str, str] = {}
+    for constraint in spec.response_constraints:
+        known = all(statistic in estimates for statistic in constraint.statistics)
+        best, worst = _excess_range(constraint, point, estimates) if known else (0, 1)
+        verdict = "no" if best > 0 else "yes" if worst <= 0 and may_pass else "undecided"
+        found[constraint.text] = weakest([verdict, found.get(constraint.text, "yes")])
+    return found
+
+
+def weakest(several: Collection[str]) -> str:
+    return next((verdict for verdict in ("no", "undecided") if verdict in several), "yes")
+
+
+def _excess_range(
+    constraint: Constraint, point: Point, estimates: Mapping[Statistic, Estimate]
+) -> tuple[float, float]:
+    """With every statistic at the better end of its interval, and with every one at the worse."""
+    middle = {statistic: estimates[statistic].value for statistic in constraint.statistics}
+    best, worst = dict(middle), dict(middle)
+    for statistic, value in middle.items():
+        ends = (
+            value if e is None else e for e in (estimates[statistic].low, estimates[statistic].high)
+        )
+        at_ends = {excess(constraint.condition, point, middle | {statistic: e}): e for e in ends}
+        best[statistic], worst[statistic] = at_ends[min(at_ends)], at_ends[max(at_ends)]
+    amounts = [excess(constraint.condition, point, values) for values in (best, middle, worst)]
+    return min(amounts), max(amounts)

@@ -1,0 +1,130 @@
+"""The requests of a whole study: their numbers and seeds, which are out, and which have failed."""
+
+import marshal
+import math
+import zlib
+from collections import Counter
+from collections.abc import Generator, Mapping, Sequence
+from dataclasses import dataclass
+from typing import TypeVar
+
+import numpy as np
+
+from meshpoll_engine.sampling.history import History
+from meshpoll_engine.sampling.seeds import NO_SEEDS, Seeds, replication_seeds
+from meshpoll_engine.space.variables import Point
+from meshpoll_engine.statistics.samples import Samples, failed
+
+T = TypeVar("T")
+
+# Yields the numbers of the requests that it waits for, until it can return a T.
+Step = Generator[tuple[int, ...], Mapping[int, Samples], T]
+
+_MARSHAL_FORMAT = 2  # equal values give equal bytes, many times sooner than by repr
+
+
+@dataclass(frozen=True, eq=False, slots=True)
+class Request:
+    number: int
+    point: Point
+    seeds: Seeds
+    stage: str
+
+
+@dataclass(frozen=True)
+class Trace:
+    """How far asking has got. A faithful replay passes through the same traces."""
+
+    requests: int = 0
+    seeds: int = 0
+    digest: int = 0
+
+
+@dataclass(frozen=True)
+class Failures:
+    point: Point
+    count: int
+
+
+@dataclass(frozen=True)
+class Outstanding:
+    number: int
+    point: Point
+    seeds: tuple[int, ...]
+    stage: str
+
+
+@dataclass(frozen=True)
+class SamplerState:
+    trace: Trace = Trace()
+    spent: int = 0
+    refunded: int = 0
+    switches: int = 0
+    streak: tuple[Failures, ...] = ()
+    outstanding: tuple[Outstanding, ...] = ()
+
+
+class Requests:
+    def __init__(
+        self, study_seed: int, history: History, state: SamplerState, taken: Seeds = NO_SEEDS
+    ) -> None:
+        """`taken` are seeds that were used outside the study, sorted. None is used again."""
+        self.history, self.trace = history, state.trace
+        self.streak = Counter({failures.point: failures.count for failures in state.streak})
+        self.outstanding = {  # asked for and not yet taken in, the oldest first
+            s.number: Request(s.number, s.point, np.array(s.seeds, "i4"), s.stage)
+            for s in state.outstanding
+        }
+        self.unsent = list(self.outstanding.values())
+        self._study_seed, self._taken = study_seed, taken
+
+    def state(self, spent: int, refunded: int, switches: int) -> SamplerState:
+        streak = tuple(Failures(point, count) for point, count in self.streak.items())
+        outstanding = tuple(
+            Outstanding(request.number, request.point, tuple(request.seeds.tolist()), request.stage)
+            for request in self.outstanding.values()
+        )
+        return SamplerState(self.trace, spent, refunded, switches, streak, outstanding)
+
+    def unused_seeds(self, count: int) -> Seeds:
+        seeds = NO_SEEDS
+        while missing := count - len(seeds):
+            drawn = replication_seeds(self._study_seed, self.trace.seeds, missing)
+            self.trace = Trace(self.trace.requests, self.trace.seeds + missing, self.trace.digest)
+            if not len(self._taken):
+                return drawn
+            nearest = self._taken.take(np.searchsorted(self._taken, drawn), mode="clip")
+            seeds = np.concatenate([seeds, drawn[nearest != drawn]])
+        return seeds
+
+    def add(self, point: Point, seeds: Seeds, stage: str) -> Request:
+        request = Request(self.trace.requests, point, seeds, stage)
+        digest = zlib.crc32(
+            marshal.dumps((point, seeds.tolist()), _MARSHAL_FORMAT), self.trace.digest
+        )
+        self.trace = Trace(request.number + 1, self.trace.seeds, digest)
+        self.outstanding[request.number] = request
+        self.unsent.append(request)
+        return request
+
+    def take_unsent(self) -> list[Request]:
+        unsent, self.unsent = self.unsent, []
+        return unsent
+
+    def receive(self, requests: Sequence[Request]) -> Step[list[Samples]]:
+        if not requests:
+            return []
+        received = yield tuple(request.number for request in requests)
+        for request in requests:
+            samples = received[request.number]
+            del self.outstanding[request.number]
+            self.history.add(request.point, samples)
+            if not math.isnan(samples[-1, 0]):
+                self.streak.clear()
+                continue
+            trailing = len(samples)
+            if len(successes := np.flatnonzero(~failed(samples))):
+                self.streak.clear()
+                trailing -= int(successes[-1]) + 1
+            self.streak[request.point] += trailing
+        return [received[request.number] for request in requests]

@@ -1,0 +1,120 @@
+"""How the ellipsoid and the batch follow what a round has shown."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from meshpoll_engine.solvers.auto.ellipsoid import margin, stretched
+from meshpoll_engine.solvers.auto.fit import Curvature, Slope
+from meshpoll_engine.solvers.auto.newton import Quadratic
+from meshpoll_engine.solvers.auto.pairs import INNER, Pairs
+from meshpoll_engine.statistics.samples import Array
+
+MOST_GROWTH, MOST_SHRINKING = 1.6, 0.6  # of the radius, in one round
+_SCATTER = 2.5  # times the noise: about what a perfect fit shows by chance in a small round
+_SLOPE_SHARE = 0.03  # of the squared slope: an error this small does not spoil the step
+_BIAS = 2  # standard deviations of the rings' disagreement, beyond what noise gives
+_BEND = 0.12  # under shared seeds, the curvature that suffices, as a share of the slope's noise
+_EVENING = 0.4  # a power of 1/2 would even out the curvatures at once, and follow their noise
+_THINNEST = 0.4  # of the spread toward a limit, in one round
+_BATCH_GROWTH = 1.5
+_LOST_IN_NOISE, _CLEAR = 2.5, 10  # the squared slope over its error
+
+
+@dataclass(frozen=True)
+class Findings:
+    pairs: Pairs
+    noise: float  # of a pair's half-difference
+    slope: Slope
+    curvature: Curvature  # the objective's, with that of binding constraints
+    quadratic: Quadratic
+    multipliers: Array
+    signal: float  # the squared slope, along the limits that bind
+
+    @property
+    def dimensions(self) -> int:
+        return len(self.slope.gradient)
+
+
+def widest_that_fits(found: Findings, earlier_bias: float) -> tuple[float, float]:
+    """The factor on the radius that the model's error allows, and the running measure of bias."""
+    slope = found.slope
+    harmless = _SLOPE_SHARE * found.signal / max(1, math.sqrt(found.dimensions) / 2)
+    tolerable = _SCATTER * found.noise + harmless
+    growth = min(math.sqrt(tolerable / slope.scatter), MOST_GROWTH)
+    if slope.bias is None:
+        return max(growth, MOST_SHRINKING), earlier_bias
+    matters = slope.bias * slope.error > _SLOPE_SHARE * found.signal
+    bias = (earlier_bias + (min(slope.bias, 30) if matters else 1)) / 2
+    # The bias grows as the cube of the radius, and this measure as its square.
+    allowed = _BIAS * math.sqrt(2 / found.dimensions)
+    growth = max(min(growth, (allowed / max(bias - 1, 1e-9)) ** (1 / 6)), MOST_SHRINKING)
+    if _levels_off(found):
+        growth = min(growth, 0.7)
+    return growth, 1 + (bias - 1) * min(growth, 1) ** 6
+
+
+def widest_that_helps(found: Findings) -> float:
+    """Under shared seeds the noise shrinks with the radius, which need only show the curvature."""
+    values = np.abs(np.linalg.eigvalsh(found.curvature.hessian))
+    bend = float(np.maximum(values - found.curvature.error, 0).mean())
+    scale = found.slope.scatter * found.pairs.replications + _SLOPE_SHARE * found.signal
+    needed = _BEND * math.sqrt(scale / found.dimensions)
+    return max(math.sqrt(needed / max(bend, 1e-300)), MOST_SHRINKING)
+
+
+def evened(found: Findings, growth: float) -> Array:
+    """The change of shape toward equal curvature in every direction, as far as that is known."""
+    values, error = np.abs(np.linalg.eigvalsh(found.curvature.hessian)), found.curvature.error
+    typical = float(np.exp(np.log(found.quadratic.curvatures).mean()))
+    ratios = np.maximum(np.clip(typical, values - error, values + error) / typical, 1e-9)
+    least = min(max(growth**3, 1) / 4, 1)  # where the model fits well, no direction has to give way
+    factors = np.clip(growth * ratios**-_EVENING, least, 2 if growth >= 1 else 1.25)
+    change: Array = (found.quadratic.axes * factors) @ found.quadratic.axes.T
+    return change
+
+
+def thinned(found: Findings, change: Array, limits: int) -> Array:
+    """`change`, held back toward the first `limits` limits where they push the center inward.
+
+    Against one that clearly binds, or along which the objective bends, the ellipsoid gets thinner,
+    so that the center comes to where the iterate is.
+    """
+    quadratic, curvature = found.quadratic, found.curvature
+    spreads = np.linalg.norm(quadratic.normals[:limits], axis=1)
+    room = quadratic.slacks[:limits] / margin(found.dimensions)
+    clear = 4 * math.sqrt(found.slope.error / found.dimensions) + 1e-300
+    for limit in np.flatnonzero(room < 2 * spreads):
+        normal, spread = quadratic.normals[limit], spreads[limit]
+        bends = normal @ curvature.hessian @ normal > 4 * curvature.error * spread**2
+        # Thin enough for the push to stay clear. Once it is lost in noise, the iterate drifts off.
+        factor = max(1.5 * clear / max(found.multipliers[limit] * spread, clear), _THINNEST)
+        most = max(room[limit], min(factor, 0.8 if bends else 1.2) * spread)
+        if (new_spread := float(np.linalg.norm(normal @ change))) > most:
+            change = stretched(change, normal, most / new_spread)
+    return change
+
+
+def next_batch(found: Findings, count: int, limit_is_blurred: bool) -> float:
+    """More pairs while a slope is lost in noise, or while too few leave the curvature open."""
+    ratio = found.signal / found.slope.error
+    unknowns = found.dimensions * (found.dimensions + 1) / 2
+    blurred = found.curvature.error > np.abs(np.linalg.eigvalsh(found.curvature.hessian)).min()
+    lost = ratio < _LOST_IN_NOISE or limit_is_blurred
+    if lost or (ratio > _CLEAR and blurred and count < 1.2 * unknowns):
+        return math.ceil(count * _BATCH_GROWTH)
+    return count / _BATCH_GROWTH if ratio > _CLEAR else count
+
+
+def _levels_off(found: Findings) -> bool:
+    """Whether the rise from the center is less than linear, as beyond the rim of a well."""
+    pairs = found.pairs
+    inner, outer = (
+        pairs.even[ring & ~np.isnan(pairs.even)] for ring in (pairs.inner, ~pairs.inner)
+    )
+    if min(len(inner), len(outer)) < 3:
+        return False
+    at_center = 2 * found.noise / len(np.unique(pairs.groups))
+    error = math.sqrt(inner.var() / len(inner) + INNER**2 * outer.var() / len(outer) + at_center)
+    return bool(outer.mean() > 2 * error and inner.mean() > INNER * outer.mean())

@@ -1,0 +1,1 @@
+"""The published solvers, each as its paper prints it."""

@@ -1,0 +1,1 @@
+"""The solvers mgps and mads: one `loop`, with its mesh, schedule, selector and search step."""

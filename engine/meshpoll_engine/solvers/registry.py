@@ -1,0 +1,70 @@
+"""The solvers, by their names in a spec."""
+
+from dataclasses import dataclass
+from pkgutil import resolve_name
+from typing import Any
+
+from meshpoll_engine.errors import SpecError, member
+from meshpoll_engine.solvers.protocol import Solver
+from meshpoll_engine.spec import Spec
+
+_SELECTION_KEYS = "selection alpha delta first_stage"
+_POLL_KEYS = f"""{_SELECTION_KEYS} alpha_decay delta_decay first_step mesh_base refine coarsen
+    trigger later_trigger search kernel stop_step stop_alpha stop_noise_ratio"""
+
+
+@dataclass(frozen=True)
+class Entry:
+    """Each `module:name` is within this package, and makes a solver from a spec."""
+
+    for_one: str = ""  # objective
+    for_several: str = ""
+    keys: str = ""  # the settings that the first of those takes
+    nests: bool = False  # it can run on a portion of another solver's budget
+
+
+SOLVERS = {
+    "auto": Entry("auto.solver:for_spec", "auto.pooled.rounds:Pooled", _POLL_KEYS, nests=True),
+    "mgps": Entry("papers.direct_search.loop:Mgps", keys=_POLL_KEYS, nests=True),
+    "mads": Entry("papers.direct_search.loop:Mads", keys=_POLL_KEYS, nests=True),
+    "miso": Entry("papers.miso.strategies:Miso", keys="strategy"),
+    "smomads": Entry("", "papers.smomads.master:Smomads", "design subproblem second_stage"),
+    "select": Entry("papers.select:Select", "papers.select_front:SelectFront", _SELECTION_KEYS),
+}
+
+
+def solver_for(spec: Spec, scalarized: bool = False) -> Solver[Any]:
+    """`scalarized` says that the sampler's score stands for all of the objectives."""
+    entry = SOLVERS[spec.solver.name]
+    target = entry.for_several if spec.has_front and not scalarized else entry.for_one
+    solver: Solver[Any] = resolve_name(f"{__package__}.{target}")(spec)
+    return solver
+
+
+def check_solver(spec: Spec) -> None:
+    """Raises SpecError unless the solver that the spec names can serve it."""
+    name = member("solver.name", spec.solver.name, [*SOLVERS])
+    entry = SOLVERS[name]
+    for key in spec.solver.given_keys():
+        owners = [other for other in SOLVERS if key in SOLVERS[other].keys.split()]
+        if name not in owners and len(owners) == 1:
+            raise SpecError(f'solver.{key} has no effect. Set name = "{owners[0]}", or remove it.')
+        if name not in owners:
+            raise SpecError(f"solver.{key} has no effect on the solver {name!r}. Remove it.")
+        if spec.has_front and entry.for_one and entry.for_several:
+            raise SpecError(f"solver.{key} has no effect with several objectives. Remove it.")
+    if spec.solver.subproblem is not None:
+        nesting = [other for other in SOLVERS if SOLVERS[other].nests]
+        member("solver.subproblem", spec.solver.subproblem, nesting)
+    if spec.has_front and not entry.for_several:
+        within = f', or name = "smomads" with subproblem = "{name}"' * entry.nests
+        raise SpecError(
+            f"solver.name is {name!r}, which optimizes one objective, but there are "
+            f"{len(spec.objectives)}. Use the solver 'auto'{within}."
+        )
+    if not spec.has_front and not entry.for_one:
+        raise SpecError(
+            f"solver.name is {name!r}, which needs several objectives. Add another, or use "
+            "the solver 'auto'."
+        )
+    solver_for(spec).check()

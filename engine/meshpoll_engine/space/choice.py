@@ -1,0 +1,73 @@
+"""A variable that takes one of a list of values."""
+
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import Self
+
+import numpy as np
+
+from meshpoll_engine.errors import SpecError, shown
+from meshpoll_engine.space.variables import Discrete, Value, VariableSpec, label
+from meshpoll_engine.statistics.samples import Array
+
+_LONGEST_CHOICE = 10_000  # characters
+
+
+@dataclass(frozen=True)
+class Choice(Discrete):
+    values: tuple[Value, ...]
+    neighbors: Mapping[Value, tuple[Value, ...]] = field(default_factory=dict)
+
+    @classmethod
+    def declared(cls, given: VariableSpec) -> Self:
+        for key in ("low", "high", "step", "first_step", "log"):
+            if getattr(given, key) is not None and getattr(given, key) is not False:
+                raise SpecError(f"a choice has no {key}. Remove it, or change the type.")
+        if not given.values:
+            raise SpecError('a choice needs values. Add values = ["a", "b"].')
+        values = tuple(label(value) for value in given.values)
+        seen: set[Value] = set()
+        for value in values:
+            if len(str(value)) > _LONGEST_CHOICE:
+                raise SpecError(
+                    f"the value {value!r:.40}... is longer than {_LONGEST_CHOICE:,} characters. "
+                    "Give a short name, and let the simulator look the rest up."
+                )
+            if value in seen:
+                raise SpecError(f"values has {shown(value)} or its equal twice. Remove one.")
+            seen.add(value)
+        choice = cls(given.name, values[0], values)
+        neighbors: dict[Value, tuple[Value, ...]] = {}
+        for position, entry in enumerate(given.neighbors):
+            value = choice.allowed(f"neighbors[{position}].value", entry.value)
+            to = (choice.allowed(f"neighbors[{position}].to", other) for other in entry.to)
+            neighbors[value] = tuple(dict.fromkeys([*neighbors.get(value, ()), *to]))
+        start = values[0] if given.start is None else choice.allowed("start", given.start)
+        return cls(given.name, start, values, neighbors)
+
+    @property
+    def count(self) -> float:
+        return len(self.values)
+
+    @property
+    def degree(self) -> int:
+        return len(self.values) - 1
+
+    def value(self, place: int) -> Value:
+        return self.values[place]
+
+    def place(self, value: Value) -> int | None:
+        return self._places.get(value)
+
+    def neighbors_of(self, value: Value) -> list[Value]:
+        return [other for other in self.neighbors.get(value, self.values) if other != value]
+
+    def coordinates(self, places: Array) -> Array:
+        flags: Array = (places[:, None] == np.arange(self.count)) / math.sqrt(2)
+        return flags
+
+    @cached_property
+    def _places(self) -> dict[Value, int]:
+        return {value: place for place, value in enumerate(self.values)}

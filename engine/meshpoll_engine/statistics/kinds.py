@@ -1,0 +1,82 @@
+"""Each statistic is one class, with a line in `STATISTICS`."""
+
+import math
+from abc import ABC, abstractmethod
+from dataclasses import dataclass
+from typing import ClassVar, TypeVar
+
+import numpy as np
+
+from meshpoll_engine.statistics.intervals import Estimate, mean_interval, variance_interval
+from meshpoll_engine.statistics.samples import Array, mean
+
+_LARGEST_DEVIATION = 1e75  # its fourth power is still a float
+
+Number = TypeVar("Number", float, Array)  # of one point, or of many
+
+
+@dataclass(frozen=True)
+class Statistic(ABC):
+    """The search knows a point by its mean and sample variance. Confirming has the samples."""
+
+    response: int
+
+    name: ClassVar[str]  # in a spec
+    fewest: ClassVar[int] = 1  # replications, for an estimate
+    is_mean: ClassVar[bool] = False  # one replication estimates it, so models and tolerances apply
+    is_spread: ClassVar[bool] = False  # it is 0 without noise, and its doubt goes by ratios
+
+    @abstractmethod
+    def estimate(self, means: Number, variances: Number) -> Number: ...
+
+    @abstractmethod
+    def noise(self, variances: Number) -> Number:
+        """The standard deviation of one of its `terms`."""
+
+    @abstractmethod
+    def terms(self, values: Array) -> Array:
+        """One for each of at least `fewest` values, such that their mean estimates it."""
+
+    @abstractmethod
+    def interval(self, values: Array) -> Estimate:
+        """From at least two values."""
+
+
+class Mean(Statistic):
+    name, is_mean = "mean", True
+
+    def estimate(self, means: Number, variances: Number) -> Number:
+        return means
+
+    def noise(self, variances: Number) -> Number:
+        noise: Number = variances**0.5
+        return noise
+
+    def terms(self, values: Array) -> Array:
+        return values
+
+    def interval(self, values: Array) -> Estimate:
+        return mean_interval(values)
+
+
+class Variance(Statistic):
+    name, fewest, is_spread = "variance", 2, True
+
+    def estimate(self, means: Number, variances: Number) -> Number:
+        return variances
+
+    def noise(self, variances: Number) -> Number:
+        """A summary has no kurtosis, so this is the normal distribution's."""
+        noise: Number = math.sqrt(2) * np.minimum(variances, _LARGEST_DEVIATION**2)
+        return noise
+
+    def terms(self, values: Array) -> Array:
+        deviations = np.clip(values - mean(values), -_LARGEST_DEVIATION, _LARGEST_DEVIATION)
+        squares: Array = deviations**2 * (len(values) / (len(values) - 1))
+        return squares
+
+    def interval(self, values: Array) -> Estimate:
+        return variance_interval(values)
+
+
+STATISTICS: dict[str, type[Statistic]] = {kind.name: kind for kind in (Mean, Variance)}
