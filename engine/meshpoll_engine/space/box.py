@@ -118,7 +118,9 @@ class Box:
         (point,) = self._coordinates.unrounded(near, position[None, : self.numbers])
         point = tuple(None if old is None else new for old, new in zip(near, point, strict=True))
         curved = [excess(barrier.condition, point) for barrier in self.space.barriers]
-        return np.clip([*self._row_excesses(near, position, False), *curved], -1e30, 1e30)
+        return np.asarray(
+            np.clip([*self._row_excesses(near, position, False), *curved], -1e30, 1e30)
+        )
 
     def residuals(self, near: Point, position: Array) -> Array:
         """Likewise for each equality, with its sign."""
