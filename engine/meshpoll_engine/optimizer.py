@@ -93,7 +93,7 @@ class Optimizer:
     ) -> None:
         """`taken` are the sorted seeds of imported results."""
         self._spec, self._solver = spec, solver_for(spec)
-        self._start = next(iter(self._solver.candidates), spec.start)
+        self._start = self._solver.candidates[0] if self._solver.candidates else spec.start
         self._history = History(summaries)
         self._state = Checkpoint(spec.budget, spec.parallelism, _reserve(spec, 0), self._start)
         self._unsaved = checkpoint is None

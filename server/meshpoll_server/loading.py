@@ -10,7 +10,7 @@ from meshpoll_server import views
 from meshpoll_server.store.queries import Store
 from meshpoll_server.store.records import StudyRecord
 from meshpoll_server.studies import specs
-from meshpoll_server.studies.checkpoints import read_checkpoint
+from meshpoll_server.studies.checkpoints import check_checkpoint
 from meshpoll_server.studies.stand_ins import stand_in_spec, stand_in_status
 from meshpoll_server.studies.status import Status
 
@@ -42,7 +42,7 @@ def load_study(store: Store, record: StudyRecord) -> LoadedStudy:
         advice = "Export its results, delete it, create it again, and import them."
         status = replace(status, state="paused", stop_reason="error", message=f"{fault} {advice}")
     elif not status.start_warm:
-        status.notice = _checkpoint_notice(store.checkpoint(record.id)) or status.notice
+        status.notice = _checkpoint_notice(spec, store.checkpoint(record.id)) or status.notice
     return LoadedStudy(spec, message, status, bool(fault))
 
 
@@ -53,10 +53,10 @@ def _checked_message(spec: Spec, name: str) -> spec_pb2.StudySpec:
     return specs.spec_message(spec)
 
 
-def _checkpoint_notice(checkpoint: str | None) -> str:
+def _checkpoint_notice(spec: Spec, checkpoint: str | None) -> str:
     try:
         if checkpoint is not None:
-            read_checkpoint(checkpoint)
+            check_checkpoint(spec, checkpoint)
     except Exception as error:
         advice = "No result is lost: if the study goes on, a new search begins from them."
         return f"{_unreadable('checkpoint', error)} {advice}"

@@ -5,7 +5,9 @@ import pytest
 from scipy import stats
 
 from benchmarks.direct import normal_noise, run_engine
-from meshpoll_engine.statistics.intervals import mean_interval, variance_interval
+from meshpoll_engine.inference.verdicts import verdicts
+from meshpoll_engine.spec import read_spec
+from meshpoll_engine.statistics.intervals import Estimate, mean_interval, variance_interval
 from tests.support import spec
 
 PLANE = [{"name": name, "low": 0, "high": 10, "start": 1} for name in "xy"]
@@ -129,3 +131,10 @@ def test_a_zero_or_one_response_gets_wilsons_interval(ones):
     estimate = mean_interval(np.array([1.0] * ones + [0.0] * (75 - ones)))
     expected = stats.binomtest(ones, 75).proportion_ci(method="wilson")
     assert (estimate.low, estimate.high) == pytest.approx(expected, abs=1e-5)
+
+
+@pytest.mark.parametrize(("level", "verdict"), [(5.2, "undecided"), (5, "undecided"), (6, "no")])
+def test_a_band_inside_the_interval_is_not_called_broken(level, verdict):
+    study = read_spec(spec(outputs=["level"], constraints=["abs(level - 5) <= 0.1"]))
+    estimates = {study.statistics["level"]: Estimate(level, 20, level - 0.5, level + 0.5)}
+    assert verdicts(study, (4.0,), estimates) == {"abs(level - 5) <= 0.1": verdict}

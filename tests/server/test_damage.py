@@ -86,10 +86,18 @@ def test_an_export_names_the_responses_if_the_spec_still_does(server, begun, sta
     assert next(damage(server, statement).export_lines()).startswith(f"kind,n,x,{responses},seed")
 
 
-@pytest.mark.parametrize("text", ['{"budget": ', "{}", "null"])
+@pytest.mark.parametrize(
+    "text",
+    [
+        """'{"budget": '""",
+        "'{}'",
+        "'null'",
+        """replace(checkpoint, '"search": {', '"search": {}, "lost": {')""",
+    ],
+)
 def test_an_unreadable_checkpoint_is_named_and_the_study_goes_on(server, begun, text):
     before, ledger = begun.result(), list(begun.ledger())
-    study = damage(server, f"UPDATE checkpoints SET checkpoint = '{text}' WHERE study = 1")
+    study = damage(server, f"UPDATE checkpoints SET checkpoint = {text} WHERE study = 1")
     assert "saved checkpoint cannot be read" in study.result().message
     assert (study.result().best, list(study.ledger())) == (before.best, ledger)
     result = study.work(simulate)

@@ -206,3 +206,15 @@ def test_a_retracted_import_can_be_corrected_and_stays_retracted_if_repeated(ser
     assert [imported(study, tmp_path, "x,cost,seed\n2,1,7\n").accepted for _ in "12"] == [1, 0]
     entries = [(e.seed, e.responses["cost"], e.retracted) for e in study.ledger()]
     assert entries == [(7, 1000, True), (7, 1, False)]
+
+
+def test_candidates_that_all_failed_are_tried_again_after_an_edit(server):
+    def listed(*values):
+        candidates = [{"x": x} for x in values]
+        return spec(deterministic=True, solver={"name": "select"}, candidates=candidates)
+
+    study = server.client.create_study(listed(1, 2, 3))
+    work_by_hand(study, simulate=lambda point, seed: meshpoll.Failure("no licence"))
+    study = server.client.update_study(listed(1, 2))
+    study.resume()
+    assert study.work(lambda point, seed: -point["x"]).best.point == {"x": 2}

@@ -80,7 +80,15 @@ def from_history(sampler: Sampler, point: Point, start: Point | None = None) -> 
         return None
     count = summary.successes
     estimates = {name: Estimate(known[s].value, count) for name, s in spec.statistics.items()}
-    ranges = {s: Estimate(k.value, count, k.bound(-SURE), k.bound(SURE)) for s, k in known.items()}
+    ranges = {
+        statistic: Estimate(
+            one.value,
+            count,
+            max(one.bound(-SURE), 0 if statistic.is_spread else -math.inf),
+            one.bound(SURE),
+        )
+        for statistic, one in known.items()
+    }
     gain = None
     if spec.deterministic and start and is_baseline(sampler, start):
         gain = Estimate(sampler.mean_score(start) - sampler.mean_score(point), 1)

@@ -2,6 +2,7 @@
 
 from collections.abc import Collection, Mapping
 
+from meshpoll_engine.inference.feasibility import leeway
 from meshpoll_engine.space.constraints import Constraint
 from meshpoll_engine.space.expression import excess
 from meshpoll_engine.space.variables import Point
@@ -30,14 +31,18 @@ def weakest(several: Collection[str]) -> str:
 def _excess_range(
     constraint: Constraint, point: Point, estimates: Mapping[Statistic, Estimate]
 ) -> tuple[float, float]:
-    """With every statistic at the better end of its interval, and with every one at the worse."""
+    """With every statistic at the better end of its interval, and with every one at the worse.
+
+    The least excess may lie between the ends, as that of `abs(g - 5) <= 0.1` does.
+    """
     middle = {statistic: estimates[statistic].value for statistic in constraint.statistics}
-    best, worst = dict(middle), dict(middle)
+    best, worst, nearer_end = dict(middle), dict(middle), {}
     for statistic, value in middle.items():
-        ends = (
+        ends = [
             value if e is None else e for e in (estimates[statistic].low, estimates[statistic].high)
-        )
+        ]
+        nearer_end[statistic] = min(abs(end - value) for end in ends)
         at_ends = {excess(constraint.condition, point, middle | {statistic: e}): e for e in ends}
         best[statistic], worst[statistic] = at_ends[min(at_ends)], at_ends[max(at_ends)]
     amounts = [excess(constraint.condition, point, values) for values in (best, middle, worst)]
-    return min(amounts), max(amounts)
+    return min(*amounts, amounts[1] - leeway(constraint, point, middle, nearer_end)), max(amounts)

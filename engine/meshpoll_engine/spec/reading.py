@@ -68,7 +68,7 @@ def read_spec(data: Mapping[str, Any]) -> Spec:
             f"objective {first.name!r}: aspiration and reservation have no effect with one "
             "objective. Remove them, or add another objective."
         )
-    _ = spec.candidate_points, spec.start  # refuses what breaks the constraints, or no point meets
+    _ = spec.candidate_points or spec.start  # refuses what breaks constraints, or no point meets
     return spec
 
 

@@ -4,15 +4,26 @@ import json
 
 from meshpoll_engine.optimizer import Checkpoint
 from meshpoll_engine.plain import Plain, from_plain
+from meshpoll_engine.solvers.registry import solver_for
+from meshpoll_engine.spec import Spec
+
+_OLDER_KEY = "front_search"  # only formats 1 and 2 have it
 
 
 def read_checkpoint(text: str) -> Plain:
     """Raises if it is not one."""
     checkpoint: Plain = json.loads(text)
-    if "front_search" in checkpoint:
+    if _OLDER_KEY in checkpoint:
         checkpoint = _from_format_2(checkpoint)
     from_plain(Checkpoint, checkpoint)
     return checkpoint
+
+
+def check_checkpoint(spec: Spec, text: str) -> None:
+    """Raises if it is damaged. An older format's search may be sound, and yet of no use now."""
+    checkpoint = read_checkpoint(text)
+    if _OLDER_KEY not in checkpoint and checkpoint["search"] is not None:
+        from_plain(solver_for(spec).state_type, checkpoint["search"])
 
 
 def _from_format_2(old: Plain) -> Plain:

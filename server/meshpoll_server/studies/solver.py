@@ -171,12 +171,12 @@ class Solver:
         while page := await work.journal.read(Store.points, work.id, len(rows), _PAGE):
             rows += page
 
+        # Failures may have been an outage's. Unless they are certain, a point is tried again.
+        certain = spec.deterministic and any(row.successes for row in rows)
+
         def ledger() -> Iterator[tuple[Point, Samples]]:
             for row in rows:
-                # A noisy point's failures may have been an outage's, so it gets another chance.
-                if packed := row.successes or work.format.failed * (
-                    row.failures * spec.deterministic
-                ):
+                if packed := row.successes or work.format.failed * (row.failures * certain):
                     yield text_point(spec, row.point), work.format.samples(packed)
 
         refunded = status.report.refunded

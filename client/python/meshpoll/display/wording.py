@@ -98,7 +98,7 @@ def notices(result: Result, progress: Progress) -> list[str]:
 
 
 def no_answer(spec: Mapping[str, Any], result: Result) -> str:
-    if result.stop_reason == "error":
+    if result.stop_reason == "error" and result.replications + result.imported > result.failures:
         return "There is no answer to show."
     if len(spec["objectives"]) > 1:
         return "No front yet: the first points are not all in."
