@@ -156,6 +156,11 @@ def test_the_second_point_moves_every_kind_of_variable_and_meets_the_constraints
     assert point["a"] + point["b"] == pytest.approx(1)
 
 
+def test_a_choice_s_order_is_shown_where_the_spec_sets_it(tmp_path):
+    sizes = [{"name": "x", "type": "choice", "values": [3, 1, 2], "ordered": False}]
+    assert "3, 1, 2 (unordered)" in report_text(check(tmp_path, SEEDED, variables=sizes))
+
+
 def test_among_candidates_the_second_point_is_one_of_them(client):
     given = spec(candidates=[{"x": 1}, {"x": 2}], solver={"name": "select"})
     scratch = Scratch(client, load_spec(given).spec)

@@ -1,6 +1,8 @@
+import numpy as np
 import pytest
 
 from meshpoll_engine.errors import SpecError
+from meshpoll_engine.space.box import Box
 from meshpoll_engine.spec import read_spec
 from tests.support import spec
 
@@ -29,6 +31,39 @@ def test_closed_sets_read_in_any_letter_case():
     assert read_spec(typed) == read_spec(variant("integer", "maximize", "mgps", "rinott"))
 
 
+@pytest.mark.parametrize(
+    ("keys", "ascending"),
+    [
+        ({"values": [10, 2.2, -4]}, [-4, 2.2, 10]),
+        ({"values": [10, 2.2, -4], "ordered": True}, [-4, 2.2, 10]),
+        ({"values": [10, 2.2, -4], "ordered": False}, None),
+        ({"values": [2, 1]}, [1, 2]),
+        ({"values": ["s", "m", "l"]}, None),
+        ({"values": ["s", "m", "l"], "ordered": True}, ["s", "m", "l"]),
+        ({"values": [True, False]}, None),
+        ({"values": [5, 2, True]}, None),
+        ({"values": [5, 2, "all"], "ordered": True}, [5, 2, "all"]),
+        ({"values": [3, 1, 2], "neighbors": [{"value": 1, "to": [3]}]}, None),
+        ({"values": [3, 1, 2], "neighbors": [{"value": 1, "to": [3]}], "ordered": True}, [1, 2, 3]),
+    ],
+)
+def test_numbers_are_ordered_by_value_and_other_values_on_request_as_listed(keys, ascending):
+    (choice,) = space({"name": "size", "type": "choice", **keys}).variables
+    assert (choice.order and [*map(choice.value, choice.order)]) == ascending
+    assert (choice.first_values(), choice.start) == (keys["values"], keys["values"][0])
+
+
+def test_a_model_sees_an_ordered_choice_as_its_rank_and_gives_it_one_slope():
+    lists = [[100, 1, 7, 2, 30], ["a", "b", "c"], [2, 1]]
+    choices = space(
+        *({"name": f"c{n}", "type": "choice", "values": v} for n, v in enumerate(lists))
+    )
+    assert choices.variables[0].coordinates(np.arange(5.0)).T.tolist() == [[1, 0, 0.5, 0.25, 0.75]]
+    box = Box(choices, [])
+    sites = box.embedded(box.positions([*choices.points()]))
+    assert box.span == np.linalg.matrix_rank(sites - sites[0]) == 1 + 2 + 1
+
+
 def test_a_start_that_breaks_a_constraint_moves_to_the_nearest_feasible_point():
     variables = [{**XY[0], "start": 9}, {**XY[1], "start": 9, "type": "integer"}]
     assert read_spec(spec(variables=variables, constraints=["2*x + y <= 13"])).start == (2, 9)
@@ -46,6 +81,8 @@ def test_a_start_that_breaks_a_constraint_moves_to_the_nearest_feasible_point():
         ({"type": "integer", "low": 0, "high": 2.0**53 + 2}, "high is 9007199254740994"),
         ({"type": "integer", "low": 0.5, "high": 3}, "low is 0.5, but it must be a whole"),
         ({"type": "integr", "low": 0, "high": 3}, "Did you mean 'integer'"),
+        ({"low": 0, "high": 3, "ordered": True}, "'real', whose values are always in order"),
+        ({"type": "integer", "low": 0, "high": 3, "ordered": False}, "Remove ordered"),
         ({"type": "choice", "values": ["a", "a"]}, "twice"),
         ({"type": "choice", "values": ["road", "rail"], "start": "rial"}, "Did you mean 'rail'"),
     ],

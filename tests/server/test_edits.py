@@ -29,6 +29,24 @@ def test_new_choices_keep_old_labels_and_the_new_one_is_tried(server):
     assert list(study.ledger())[: len(before)] == before
 
 
+def test_a_choice_s_order_is_stored_as_given_and_may_be_updated(server):
+    def sizes(**keys):
+        return spec(100, variables=[{"name": "x", "type": "choice", "values": [9, 1, 5], **keys}])
+
+    study = server.client.create_study(sizes())
+    work_by_hand(study, 20)
+    before = list(study.ledger())
+    assert "ordered" not in server.restart().spec["variables"][0]
+    with pytest.raises(meshpoll.AlreadyExistsError, match="ordered was unset and is now false"):
+        server.client.create_study(sizes(ordered=False))
+    server.client.update_study(sizes(ordered=False))
+    stored = server.restart().spec
+    study = server.client.create_study(stored)
+    assert study.spec["variables"][0]["ordered"] is False
+    assert study.work(bowl).best.point == {"x": 1}
+    assert list(study.ledger())[: len(before)] == before
+
+
 @pytest.mark.parametrize(
     "changes",
     [

@@ -7,7 +7,8 @@ import pytest
 
 from meshpoll_server.store.schema import MIGRATIONS
 from tests.conftest import Server
-from tests.stores.make import BUDGET, FOLDER, STUDIES, ledger, simulator
+from tests.stores.make import BUDGET, FOLDER, STUDIES, VARIABLES, ledger, simulator
+from tests.support import spec
 
 
 @pytest.mark.parametrize("version", range(1, len(MIGRATIONS) + 1))
@@ -20,6 +21,8 @@ def test_a_stored_study_of_every_solver_keeps_its_ledger_and_finishes(tmp_path, 
         assert [study.name for study in server.client.studies()] == list(ledgers) == list(STUDIES)
         for study in server.client.studies():
             assert (study.result().state, ledger(study)) == ("running", ledgers[study.name])
+            same = spec(BUDGET, name=study.name, variables=VARIABLES, **STUDIES[study.name])
+            assert server.client.create_study(same).spec == study.spec  # whatever keys came since
             assert "stages" in study.figures()
             result = study.work(simulator(study.name))
             assert ledger(study)[: len(ledgers[study.name])] == ledgers[study.name]

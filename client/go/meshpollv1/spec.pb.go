@@ -224,7 +224,12 @@ type Variable struct {
 	Neighbors []*Neighbors `protobuf:"bytes,10,rep,name=neighbors,proto3" json:"neighbors,omitempty"`
 	// A condition on other variables, such as "carrier == 'rail'". Where it is false, this variable
 	// is left out of the point. If unset, it is always active.
-	When          *string `protobuf:"bytes,11,opt,name=when,proto3,oneof" json:"when,omitempty"`
+	When *string `protobuf:"bytes,11,opt,name=when,proto3,oneof" json:"when,omitempty"`
+	// For a choice: true if values that are close in order give similar results, so that a model may
+	// learn of one from the next. Numbers go by value, and other values as listed. If unset, true
+	// where all values are numbers and there are no neighbors. On a real or an integer it fails with
+	// INVALID_ARGUMENT.
+	Ordered       *bool `protobuf:"varint,12,opt,name=ordered,proto3,oneof" json:"ordered,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -334,6 +339,13 @@ func (x *Variable) GetWhen() string {
 		return *x.When
 	}
 	return ""
+}
+
+func (x *Variable) GetOrdered() bool {
+	if x != nil && x.Ordered != nil {
+		return *x.Ordered
+	}
+	return false
 }
 
 // The values of a choice that are one move from another.
@@ -913,7 +925,7 @@ const file_meshpoll_v1_spec_proto_rawDesc = "" +
 	"\x16_common_random_numbersB\x0e\n" +
 	"\f_parallelismB\x10\n" +
 	"\x0e_lease_secondsB\r\n" +
-	"\v_front_size\"\xab\x03\n" +
+	"\v_front_size\"\xd6\x03\n" +
 	"\bVariable\x12\x12\n" +
 	"\x04name\x18\x01 \x01(\tR\x04name\x12\x17\n" +
 	"\x04type\x18\x02 \x01(\tH\x00R\x04type\x88\x01\x01\x12\x15\n" +
@@ -927,14 +939,17 @@ const file_meshpoll_v1_spec_proto_rawDesc = "" +
 	"\x06values\x18\t \x03(\v2\x16.google.protobuf.ValueR\x06values\x124\n" +
 	"\tneighbors\x18\n" +
 	" \x03(\v2\x16.meshpoll.v1.NeighborsR\tneighbors\x12\x17\n" +
-	"\x04when\x18\v \x01(\tH\x06R\x04when\x88\x01\x01B\a\n" +
+	"\x04when\x18\v \x01(\tH\x06R\x04when\x88\x01\x01\x12\x1d\n" +
+	"\aordered\x18\f \x01(\bH\aR\aordered\x88\x01\x01B\a\n" +
 	"\x05_typeB\x06\n" +
 	"\x04_lowB\a\n" +
 	"\x05_highB\a\n" +
 	"\x05_stepB\x06\n" +
 	"\x04_logB\r\n" +
 	"\v_first_stepB\a\n" +
-	"\x05_when\"a\n" +
+	"\x05_whenB\n" +
+	"\n" +
+	"\b_ordered\"a\n" +
 	"\tNeighbors\x12,\n" +
 	"\x05value\x18\x01 \x01(\v2\x16.google.protobuf.ValueR\x05value\x12&\n" +
 	"\x02to\x18\x02 \x03(\v2\x16.google.protobuf.ValueR\x02to\"\x85\x02\n" +

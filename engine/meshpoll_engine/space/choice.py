@@ -19,6 +19,7 @@ _LONGEST_CHOICE = 10_000  # characters
 class Choice(Discrete):
     values: tuple[Value, ...]
     neighbors: Mapping[Value, tuple[Value, ...]] = field(default_factory=dict)
+    ordered: bool = False
 
     @classmethod
     def declared(cls, given: VariableSpec) -> Self:
@@ -45,7 +46,10 @@ class Choice(Discrete):
             to = (choice.allowed(f"neighbors[{position}].to", other) for other in entry.to)
             neighbors[value] = tuple(dict.fromkeys([*neighbors.get(value, ()), *to]))
         start = values[0] if given.start is None else choice.allowed("start", given.start)
-        return cls(given.name, start, values, neighbors)
+        # Whoever lists neighbors has said which values are alike, so numbers are then only labels.
+        implied = _all_numbers(values) and not neighbors
+        ordered = implied if given.ordered is None else given.ordered
+        return cls(given.name, start, values, neighbors, ordered)
 
     @property
     def count(self) -> float:
@@ -64,10 +68,30 @@ class Choice(Discrete):
     def neighbors_of(self, value: Value) -> list[Value]:
         return [other for other in self.neighbors.get(value, self.values) if other != value]
 
+    @cached_property
+    def order(self) -> tuple[int, ...] | None:
+        """Numbers go by value, and anything else as listed."""
+        if not self.ordered:
+            return None
+        places = range(len(self.values))
+        return tuple(sorted(places, key=self.value) if _all_numbers(self.values) else places)
+
     def coordinates(self, places: Array) -> Array:
+        """The rank, from 0 to 1, where an order tells anything; otherwise a flag for each value."""
+        if self.ordered and self.count > 2:
+            return self._ranks[places.astype(int), None]
         flags: Array = (places[:, None] == np.arange(self.count)) / math.sqrt(2)
         return flags
 
     @cached_property
     def _places(self) -> dict[Value, int]:
         return {value: place for place, value in enumerate(self.values)}
+
+    @cached_property
+    def _ranks(self) -> Array:
+        ranks: Array = np.argsort(self.order or ()) / (self.count - 1)
+        return ranks
+
+
+def _all_numbers(values: tuple[Value, ...]) -> bool:
+    return not any(isinstance(value, str | bool) for value in values)

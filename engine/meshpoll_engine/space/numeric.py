@@ -26,6 +26,7 @@ LARGEST_REAL = 1e300  # leaves room to subtract one bound from the other
 # A log variable's moves land on whole multiples of this share of a decade from its start. That
 # is far finer than any useful step, yet coarse enough to absorb the rounding of exp and log.
 _LOG_RESOLUTION = 2.0**-40
+_WIDE_RATIO = 100  # between the bounds of a scale
 
 
 @dataclass(frozen=True)
@@ -95,6 +96,15 @@ class Numeric(Variable):
     @property
     def bounded(self) -> bool:
         return self.has_low and self.has_high
+
+    @property
+    def is_scale(self) -> bool:
+        """A positive quantity without a near ceiling, such as a rate, mostly acts by its ratios."""
+        return self.log or (self.low > 0 and not self.grid and self.high >= _WIDE_RATIO * self.low)
+
+    def in_decades(self, step: float) -> float:
+        """A first step, for a variable that is to be taken by its ratios."""
+        return step if self.log else min(math.log10(1 + 4 * step / self.start), 0.5)
 
     @cached_property
     def width(self) -> float:
@@ -189,6 +199,11 @@ def _check_numbers(given: VariableSpec) -> None:
     if given.values or given.neighbors:
         key = "values" if given.values else "neighbors"
         raise SpecError(f'type is {given.type!r}, which has no {key}. Set type = "choice".')
+    if given.ordered is not None:
+        raise SpecError(
+            f"type is {given.type!r}, whose values are always in order. Remove ordered, "
+            'or set type = "choice" and list the values.'
+        )
     for key in ("low", "high", "start", "step", "first_step"):
         value = getattr(given, key)
         if value is None:

@@ -48,6 +48,7 @@ class VariableSpec:
     values: tuple[Value, ...] = ()
     neighbors: tuple[Neighbors, ...] = ()
     when: str | None = None
+    ordered: bool | None = None
 
 
 @dataclass(frozen=True)
@@ -88,7 +89,7 @@ class Variable(ABC):
 
 
 class Discrete(Variable):
-    """Its values have no order to step along, so a search moves from one to its neighbors."""
+    """Its values have no distance to step by, so a search moves from one to its neighbors."""
 
     @abstractmethod
     def place(self, value: Value) -> int | None:
@@ -100,6 +101,11 @@ class Discrete(Variable):
     @abstractmethod
     def coordinates(self, places: Array) -> Array:
         """For a model: a row for each place, such that unlike values are about 1 apart."""
+
+    @property
+    def order(self) -> tuple[int, ...] | None:
+        """The places from the lowest value to the highest, or None if the values have no order."""
+        return None
 
     @property
     def degree(self) -> int:

@@ -158,6 +158,7 @@ class Variable(google.protobuf.message.Message):
     VALUES_FIELD_NUMBER: builtins.int
     NEIGHBORS_FIELD_NUMBER: builtins.int
     WHEN_FIELD_NUMBER: builtins.int
+    ORDERED_FIELD_NUMBER: builtins.int
     name: builtins.str
     """Required, and unique in the study."""
     type: builtins.str
@@ -175,6 +176,12 @@ class Variable(google.protobuf.message.Message):
     when: builtins.str
     """A condition on other variables, such as "carrier == 'rail'". Where it is false, this variable
     is left out of the point. If unset, it is always active.
+    """
+    ordered: builtins.bool
+    """For a choice: true if values that are close in order give similar results, so that a model may
+    learn of one from the next. Numbers go by value, and other values as listed. If unset, true
+    where all values are numbers and there are no neighbors. On a real or an integer it fails with
+    INVALID_ARGUMENT.
     """
     @property
     def start(self) -> google.protobuf.struct_pb2.Value:
@@ -202,9 +209,10 @@ class Variable(google.protobuf.message.Message):
         values: collections.abc.Iterable[google.protobuf.struct_pb2.Value] | None = ...,
         neighbors: collections.abc.Iterable[global___Neighbors] | None = ...,
         when: builtins.str | None = ...,
+        ordered: builtins.bool | None = ...,
     ) -> None: ...
-    def HasField(self, field_name: typing.Literal["_first_step", b"_first_step", "_high", b"_high", "_log", b"_log", "_low", b"_low", "_step", b"_step", "_type", b"_type", "_when", b"_when", "first_step", b"first_step", "high", b"high", "log", b"log", "low", b"low", "start", b"start", "step", b"step", "type", b"type", "when", b"when"]) -> builtins.bool: ...
-    def ClearField(self, field_name: typing.Literal["_first_step", b"_first_step", "_high", b"_high", "_log", b"_log", "_low", b"_low", "_step", b"_step", "_type", b"_type", "_when", b"_when", "first_step", b"first_step", "high", b"high", "log", b"log", "low", b"low", "name", b"name", "neighbors", b"neighbors", "start", b"start", "step", b"step", "type", b"type", "values", b"values", "when", b"when"]) -> None: ...
+    def HasField(self, field_name: typing.Literal["_first_step", b"_first_step", "_high", b"_high", "_log", b"_log", "_low", b"_low", "_ordered", b"_ordered", "_step", b"_step", "_type", b"_type", "_when", b"_when", "first_step", b"first_step", "high", b"high", "log", b"log", "low", b"low", "ordered", b"ordered", "start", b"start", "step", b"step", "type", b"type", "when", b"when"]) -> builtins.bool: ...
+    def ClearField(self, field_name: typing.Literal["_first_step", b"_first_step", "_high", b"_high", "_log", b"_log", "_low", b"_low", "_ordered", b"_ordered", "_step", b"_step", "_type", b"_type", "_when", b"_when", "first_step", b"first_step", "high", b"high", "log", b"log", "low", b"low", "name", b"name", "neighbors", b"neighbors", "ordered", b"ordered", "start", b"start", "step", b"step", "type", b"type", "values", b"values", "when", b"when"]) -> None: ...
     @typing.overload
     def WhichOneof(self, oneof_group: typing.Literal["_first_step", b"_first_step"]) -> typing.Literal["first_step"] | None: ...
     @typing.overload
@@ -213,6 +221,8 @@ class Variable(google.protobuf.message.Message):
     def WhichOneof(self, oneof_group: typing.Literal["_log", b"_log"]) -> typing.Literal["log"] | None: ...
     @typing.overload
     def WhichOneof(self, oneof_group: typing.Literal["_low", b"_low"]) -> typing.Literal["low"] | None: ...
+    @typing.overload
+    def WhichOneof(self, oneof_group: typing.Literal["_ordered", b"_ordered"]) -> typing.Literal["ordered"] | None: ...
     @typing.overload
     def WhichOneof(self, oneof_group: typing.Literal["_step", b"_step"]) -> typing.Literal["step"] | None: ...
     @typing.overload

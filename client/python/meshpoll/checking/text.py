@@ -57,7 +57,10 @@ def _variables(report: Report) -> Iterator[str]:
 
 def _domain(variable: Mapping[str, Any]) -> str:
     if values := variable.get("values"):
-        return textwrap.shorten(", ".join(map(value_text, values)), 40, placeholder=" ...")
+        listed = textwrap.shorten(", ".join(map(value_text, values)), 40, placeholder=" ...")
+        if "ordered" in variable:
+            return f"{listed} ({'ordered' if variable['ordered'] else 'unordered'})"
+        return listed
     low, high = (variable.get(key, sign * float("inf")) for key, sign in (("low", -1), ("high", 1)))
     step = f" by {value_text(variable['step'])}" if "step" in variable else ""
     bounds = f"{value_text(low)} to {value_text(high)}"
