@@ -169,6 +169,13 @@ def normals(seeds: Seeds, count: int, point: Point = ()) -> Array:
     return numbers
 
 
+def skewed(noise: Array, deviation: float | Array) -> Array:
+    """Lognormal factors with a mean of 1, from standard normal noise."""
+    variance = np.log1p(np.square(deviation))
+    factors: Array = np.exp(np.sqrt(variance) * noise - variance / 2)
+    return factors
+
+
 def scoring_seeds(count: int) -> Seeds:
     """They are negative, and a study's are positive."""
     return np.arange(-count, 0, dtype=np.int32)
