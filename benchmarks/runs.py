@@ -24,15 +24,17 @@ def option_parser(
 ) -> argparse.ArgumentParser:
     """With --runs for `each` of something, what `run_all` needs, and any problems to pick from."""
     parser = argparse.ArgumentParser(description=description)
-    parser.add_argument("--runs", type=_count, default=runs, help=f"for each {each}; {runs}")
-    parser.add_argument("--processes", type=_count)
+    parser.add_argument(
+        "--runs", type=positive_count, default=runs, help=f"for each {each}; {runs}"
+    )
+    parser.add_argument("--processes", type=positive_count)
     parser.add_argument("--cache", type=Path, help="keeps finished runs, so that it can resume")
     if problems:
         parser.add_argument("--problems", nargs="+", choices=problems, default=list(problems))
     return parser
 
 
-def _count(text: str) -> int:
+def positive_count(text: str) -> int:
     if not text.isdecimal() or int(text) < 1:
         raise argparse.ArgumentTypeError(f"{text} is not a whole number of 1 or more")
     return int(text)
