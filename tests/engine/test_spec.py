@@ -66,7 +66,74 @@ def test_a_model_sees_an_ordered_choice_as_its_rank_and_gives_it_one_slope():
 
 def test_a_start_that_breaks_a_constraint_moves_to_the_nearest_feasible_point():
     variables = [{**XY[0], "start": 9}, {**XY[1], "start": 9, "type": "integer"}]
-    assert read_spec(spec(variables=variables, constraints=["2*x + y <= 13"])).start == (2, 9)
+    # Off the grid it is (9, 9) − 2.8 (2, 1) = (3.4, 6.2).
+    assert read_spec(spec(variables=variables, constraints=["2*x + y <= 13"])).start == (3.5, 6)
+
+
+REAL, WHOLE = {"low": 0, "high": 10}, {"type": "integer", "low": 0, "high": 10}
+
+
+def start(variables, *constraints):
+    named = [{"name": name, **keys} for name, keys in zip("abcde", variables, strict=False)]
+    study = read_spec(spec(variables=named, constraints=list(constraints)))
+    assert study.space.contains(study.start)
+    return study.start
+
+
+@pytest.mark.parametrize(
+    ("variables", "constraint", "expected"),
+    [
+        ([WHOLE] * 5, "a + b + c + d + e == 20", [4] * 5),
+        ([WHOLE] * 5, "a + b + c + d + e <= 12", [2, 2, 2, 3, 3]),
+        ([WHOLE] * 5, "a + b + c + d + e < 21", [4] * 5),
+        ([REAL] * 3, "a + b + c >= 24", [8] * 3),
+        ([REAL] * 3, "a + b + c == 1", [1 / 3] * 3),
+        ([REAL] * 3, "a + b <= 4", [2, 2, 5]),
+        ([WHOLE, WHOLE, REAL, REAL], "a + b + c + d == 13", [3, 3, 3.5, 3.5]),
+        ([{"low": 0, "high": 1, "step": 0.1}] * 4, "a + b + c + d == 1", [0.2, 0.2, 0.3, 0.3]),
+        (
+            [REAL, {"low": 0, "high": 20}],
+            "a + b == 10",
+            [4, 6],
+        ),  # twice the range, four times the move
+        ([{**REAL, "start": 1}, REAL, REAL], "a + b + c == 2", [0, 1, 1]),
+        ([{"low": 0, "high": 1e6}] * 4, "a + b + c + d == 1", [0.25] * 4),
+        ([{"low": 0, "high": 1e-200}] * 4, "a + b + c + d == 1e-200", [2.5e-201] * 4),
+        ([{**WHOLE, "high": 10**15}] * 2, "a + b == 1000", [500, 500]),
+        (
+            [{**WHOLE, "high": 1000}] * 2 + [{**WHOLE, "high": 1}],
+            "2*a + 2*b + c == 41",
+            [1, 10, 10],
+        ),
+        ([{"low": 0.01, "high": 100, "log": True}] * 2, "a + b == 1", [0.5, 0.5]),
+        ([{"start": 0}] * 3, "a + b + c >= 9", [3] * 3),
+    ],
+)
+def test_the_move_of_a_start_is_spread_over_the_variables(variables, constraint, expected):
+    assert sorted(start(variables, constraint)) == pytest.approx(expected, rel=1e-12, abs=0)
+
+
+def test_a_start_is_spread_onto_the_constraints_that_its_move_brings_into_force():
+    woken = {**REAL, "when": "a < 4"}
+    assert start([REAL, REAL, woken, woken], "a + b == 6", "c + d == 2") == (3, 3, 1, 1)
+
+
+@pytest.mark.parametrize("seed", range(12))
+def test_no_feasible_point_of_a_grid_is_nearer_than_the_moved_start(seed):
+    random = np.random.default_rng(seed)
+    highs, (equal, under) = random.integers(2, 12, 4), random.choice([-3, -1, 1, 2, 5], (2, 4))
+    given, inside = random.integers(0, highs + 1, (2, 4))
+    points = np.indices(highs + 1).reshape(4, -1).T
+    points = points[(points @ equal == inside @ equal) & (points @ under <= inside @ under)]
+    variables = [
+        {**WHOLE, "high": int(h), "start": int(x)} for h, x in zip(highs, given, strict=True)
+    ]
+    terms = "{}*a + {}*b + {}*c + {}*d".format
+    found = start(
+        variables, f"{terms(*equal)} == {inside @ equal}", f"{terms(*under)} <= {inside @ under}"
+    )
+    least = np.linalg.norm((points - given) / highs, axis=1).min()
+    assert np.linalg.norm((found - given) / highs) == pytest.approx(least)
 
 
 @pytest.mark.parametrize(

@@ -8,6 +8,7 @@ import numpy as np
 from meshpoll_engine.errors import SpecError
 from meshpoll_engine.space.barrier import pulled_inside
 from meshpoll_engine.space.expression import excess
+from meshpoll_engine.space.least_squares import project_evenly
 from meshpoll_engine.space.poll import compass_points
 from meshpoll_engine.space.projection import project
 from meshpoll_engine.space.space import Space
@@ -19,9 +20,14 @@ _POLLS = 40
 _MOST_TO_ENUMERATE = 20_000
 
 
-def feasible_start(space: Space) -> Point:
-    """The user's start, or a point near it that meets the constraints, or else any that does."""
+def feasible_start(space: Space, evenly: bool) -> Point:
+    """The user's start, or a point near it that meets the constraints, or else any that does.
+
+    `evenly` spreads a move onto the linear constraints over the variables.
+    """
     given = space.activated(tuple(variable.start for variable in space.variables))
+    if evenly and (found := _moved_evenly(space, given)):
+        return found
     point = space.on_rows(given)
     if point is None and not space.conditional:
         raise _conflict(space, given)
@@ -39,6 +45,19 @@ def feasible_start(space: Space) -> Point:
         f"constraints: no point was found that meets {space.broken(point or given)!r} and the "
         "others. Give each variable a start that does, or loosen a constraint."
     )
+
+
+def _moved_evenly(space: Space, given: Point) -> Point | None:
+    """None if the linear constraints call for no move, or if that leads to no feasible point."""
+    point = given
+    for _ in range(len(space.sometimes_inactive) + 2):  # a move may bring more rows into force
+        rows = space.rows(point)
+        if all(row.holds(point) for row in rows):
+            return None if point == given else _descend(space, point, np.random.default_rng(0))
+        if (moved := project_evenly(point, space.numeric, rows)) is None:
+            break
+        point = space.activated(moved)
+    return None
 
 
 def _descend(space: Space, point: Point, random: np.random.Generator) -> Point | None:

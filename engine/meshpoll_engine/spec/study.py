@@ -74,6 +74,9 @@ class Spec:
     lease_seconds: float = 60.0
     solver: SolverSettings = field(default_factory=SolverSettings)
     front_size: int = 100
+    # No key of a spec. It is false in a study that was stored before starts were moved evenly,
+    # whose gain is over the start that it had.
+    even_start: bool = True
 
     @property
     def has_front(self) -> bool:
@@ -159,7 +162,7 @@ class Spec:
     def start(self) -> Point:
         """The user's start, or a point near it that meets the constraints."""
         try:
-            return feasible_start(self.space)
+            return feasible_start(self.space, self.even_start)
         except SpecError:
             if not self.candidates:
                 raise

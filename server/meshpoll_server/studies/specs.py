@@ -25,14 +25,18 @@ def checked_spec(message: StudySpec) -> Spec:
 
 
 def inherit(spec: Spec, message: StudySpec, stored: Spec) -> Spec:
-    """A spec that leaves parallelism out keeps the study's."""
+    """A study keeps its way to find a start, and its parallelism if the spec leaves that out."""
+    if spec.even_start != stored.even_start:
+        spec = replace(spec, even_start=stored.even_start)
     return (
         spec if message.HasField("parallelism") else replace(spec, parallelism=stored.parallelism)
     )
 
 
 def spec_message(spec: Spec) -> StudySpec:
-    return from_dict(StudySpec, to_plain(spec))
+    keys = to_plain(spec)
+    del keys["even_start"]
+    return from_dict(StudySpec, keys)
 
 
 def spec_to_json(spec: Spec) -> str:
@@ -40,7 +44,8 @@ def spec_to_json(spec: Spec) -> str:
 
 
 def spec_from_json(text: str) -> Spec:
-    return replace(from_plain(Spec, json.loads(text)))  # a copy has its defaults written out
+    stored = {"even_start": False, **json.loads(text)}
+    return replace(from_plain(Spec, stored))  # a copy has its defaults written out
 
 
 def difference(stored: Spec, given: Spec) -> str:
