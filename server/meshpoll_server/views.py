@@ -8,6 +8,7 @@ from google.protobuf import struct_pb2
 from meshpoll_engine.answers.answer import Answer
 from meshpoll_engine.answers.front import Front
 from meshpoll_engine.plain import to_plain
+from meshpoll_engine.solvers.registry import swap_warning
 from meshpoll_engine.spec import Spec
 from meshpoll_engine.statistics.intervals import Estimate
 from meshpoll_engine.statistics.samples import mean
@@ -76,6 +77,7 @@ def progress(spec: Spec, status: Status) -> study_pb2.Progress:
         seconds_left=max(min(estimates), 0) if estimates else None,
         first_failure=status.first_failure,
         replication_seconds=status.replication_seconds,
+        solver_warning=swap_warning(spec),
     )
 
 

@@ -156,6 +156,13 @@ def test_the_second_point_moves_every_kind_of_variable_and_meets_the_constraints
     assert point["a"] + point["b"] == pytest.approx(1)
 
 
+@pytest.mark.parametrize(
+    ("solver", "warned"), [({"alpha": 0.1}, True), ({"name": "mgps", "alpha": 0.1}, False)]
+)
+def test_a_setting_that_swaps_the_solver_is_a_finding(tmp_path, solver, warned):
+    assert codes(check(tmp_path, SEEDED, solver=solver)) == ["solver-swapped"] * warned
+
+
 def test_a_choice_s_order_is_shown_where_the_spec_sets_it(tmp_path):
     sizes = [{"name": "x", "type": "choice", "values": [3, 1, 2], "ordered": False}]
     assert "3, 1, 2 (unordered)" in report_text(check(tmp_path, SEEDED, variables=sizes))

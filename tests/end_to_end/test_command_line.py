@@ -38,6 +38,13 @@ def under_way(folder):
 
 
 @pytest.mark.slow
+def test_run_says_once_that_a_setting_has_swapped_the_solver(tmp_path):
+    done = cli("run", python_spec(tmp_path, solver={"alpha": 0.1}), "--json", cwd=tmp_path)
+    assert (done.returncode, json.loads(done.stdout)["replications"]) == (0, 60)
+    assert done.stderr.count("Warning: solver.alpha is set, so the solver 'mgps' runs") == 1
+
+
+@pytest.mark.slow
 def test_run_resumes_raises_the_budget_and_needs_update_for_the_rest(tmp_path):
     first = cli("run", python_spec(tmp_path), "--json", cwd=tmp_path)
     assert (first.returncode, json.loads(first.stdout)["replications"]) == (0, 60)

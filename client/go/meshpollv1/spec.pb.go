@@ -562,7 +562,8 @@ func (x *Budget) GetConfirm() float64 {
 // pilot sample and the budget.
 type Solver struct {
 	state protoimpl.MessageState `protogen:"open.v1"`
-	// "auto", "mgps", "mads", "miso", "smomads" or "select". If unset, "auto".
+	// "auto", "mgps", "mads", "miso", "smomads" or "select". If unset, "auto". Any setting beside
+	// "auto" runs "mgps" or "mads" in its place, as Progress.solver_warning then says.
 	Name *string `protobuf:"bytes,1,opt,name=name,proto3,oneof" json:"name,omitempty"`
 	// The selection procedure: "rinott", "sas" or "ssm". If unset, "ssm".
 	Selection *string `protobuf:"bytes,2,opt,name=selection,proto3,oneof" json:"selection,omitempty"`

@@ -619,8 +619,11 @@ type Progress struct {
 	Warning string `protobuf:"bytes,6,opt,name=warning,proto3" json:"warning,omitempty"`
 	// The second largest slowest_seconds of the latest 12 tells that had one; 0 until there are two.
 	ReplicationSeconds float64 `protobuf:"fixed64,7,opt,name=replication_seconds,json=replicationSeconds,proto3" json:"replication_seconds,omitempty"`
-	unknownFields      protoimpl.UnknownFields
-	sizeCache          protoimpl.SizeCache
+	// Where the spec's solver is "auto" and has settings: which they are, and which solver therefore
+	// runs in its place. Otherwise empty.
+	SolverWarning string `protobuf:"bytes,8,opt,name=solver_warning,json=solverWarning,proto3" json:"solver_warning,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
 }
 
 func (x *Progress) Reset() {
@@ -702,6 +705,13 @@ func (x *Progress) GetReplicationSeconds() float64 {
 	return 0
 }
 
+func (x *Progress) GetSolverWarning() string {
+	if x != nil {
+		return x.SolverWarning
+	}
+	return ""
+}
+
 var File_meshpoll_v1_study_proto protoreflect.FileDescriptor
 
 const file_meshpoll_v1_study_proto_rawDesc = "" +
@@ -779,7 +789,7 @@ const file_meshpoll_v1_study_proto_rawDesc = "" +
 	"\x04high\x18\x03 \x01(\x01H\x01R\x04high\x88\x01\x01\x12\"\n" +
 	"\freplications\x18\x04 \x01(\x05R\freplicationsB\x06\n" +
 	"\x04_lowB\a\n" +
-	"\x05_high\"\x83\x02\n" +
+	"\x05_high\"\xaa\x02\n" +
 	"\bProgress\x12\x14\n" +
 	"\x05stage\x18\x01 \x01(\tR\x05stage\x12\x1e\n" +
 	"\n" +
@@ -789,7 +799,8 @@ const file_meshpoll_v1_study_proto_rawDesc = "" +
 	"\fseconds_left\x18\x04 \x01(\x01H\x00R\vsecondsLeft\x88\x01\x01\x12#\n" +
 	"\rfirst_failure\x18\x05 \x01(\tR\ffirstFailure\x12\x18\n" +
 	"\awarning\x18\x06 \x01(\tR\awarning\x12/\n" +
-	"\x13replication_seconds\x18\a \x01(\x01R\x12replicationSecondsB\x0f\n" +
+	"\x13replication_seconds\x18\a \x01(\x01R\x12replicationSeconds\x12%\n" +
+	"\x0esolver_warning\x18\b \x01(\tR\rsolverWarningB\x0f\n" +
 	"\r_seconds_leftB\x17P\x01Z\x13meshpoll/meshpollv1b\x06proto3"
 
 var (

@@ -160,6 +160,7 @@ class Progress:
     first_failure: str
     warning: str
     replication_seconds: float
+    solver_warning: str = ""
 
 
 @dataclass(frozen=True)

@@ -41,6 +41,20 @@ def solver_for(spec: Spec, scalarized: bool = False) -> Solver[Any]:
     return solver
 
 
+def swap_warning(spec: Spec) -> str:
+    """That a setting has swapped `auto` for one of the papers' polls, or nothing."""
+    if spec.solver.name != "auto" or not (keys := spec.solver.given_keys()):
+        return ""
+    poll = "mads" if spec.space.barriers or spec.response_constraints else "mgps"
+    *others, last = (f"solver.{key}" for key in keys)
+    settings = f"{', '.join(others)} and {last} are" if others else f"{last} is"
+    return (
+        f"{settings} set, so the solver {poll!r} runs in place of the default, 'auto'. To get the "
+        f"default, remove {'them' if others else 'it'}. To keep {poll!r} without this warning, "
+        f'set solver.name = "{poll}".'
+    )
+
+
 def check_solver(spec: Spec) -> None:
     """Raises SpecError unless the solver that the spec names can serve it."""
     name = member("solver.name", spec.solver.name, [*SOLVERS])

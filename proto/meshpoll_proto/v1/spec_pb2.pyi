@@ -372,7 +372,9 @@ class Solver(google.protobuf.message.Message):
     SUBPROBLEM_FIELD_NUMBER: builtins.int
     SECOND_STAGE_FIELD_NUMBER: builtins.int
     name: builtins.str
-    """"auto", "mgps", "mads", "miso", "smomads" or "select". If unset, "auto"."""
+    """"auto", "mgps", "mads", "miso", "smomads" or "select". If unset, "auto". Any setting beside
+    "auto" runs "mgps" or "mads" in its place, as Progress.solver_warning then says.
+    """
     selection: builtins.str
     """The selection procedure: "rinott", "sas" or "ssm". If unset, "ssm"."""
     alpha: builtins.float

@@ -435,6 +435,7 @@ class Progress(google.protobuf.message.Message):
     FIRST_FAILURE_FIELD_NUMBER: builtins.int
     WARNING_FIELD_NUMBER: builtins.int
     REPLICATION_SECONDS_FIELD_NUMBER: builtins.int
+    SOLVER_WARNING_FIELD_NUMBER: builtins.int
     stage: builtins.str
     """The solver step that last asked for replications, such as "poll/first-stage"."""
     iterations: builtins.int
@@ -449,6 +450,10 @@ class Progress(google.protobuf.message.Message):
     """Names a worker that fails while others succeed, and so gets hardly any tasks."""
     replication_seconds: builtins.float
     """The second largest slowest_seconds of the latest 12 tells that had one; 0 until there are two."""
+    solver_warning: builtins.str
+    """Where the spec's solver is "auto" and has settings: which they are, and which solver therefore
+    runs in its place. Otherwise empty.
+    """
     def __init__(
         self,
         *,
@@ -459,9 +464,10 @@ class Progress(google.protobuf.message.Message):
         first_failure: builtins.str = ...,
         warning: builtins.str = ...,
         replication_seconds: builtins.float = ...,
+        solver_warning: builtins.str = ...,
     ) -> None: ...
     def HasField(self, field_name: typing.Literal["_seconds_left", b"_seconds_left", "seconds_left", b"seconds_left"]) -> builtins.bool: ...
-    def ClearField(self, field_name: typing.Literal["_seconds_left", b"_seconds_left", "first_failure", b"first_failure", "iterations", b"iterations", "replication_seconds", b"replication_seconds", "seconds", b"seconds", "seconds_left", b"seconds_left", "stage", b"stage", "warning", b"warning"]) -> None: ...
+    def ClearField(self, field_name: typing.Literal["_seconds_left", b"_seconds_left", "first_failure", b"first_failure", "iterations", b"iterations", "replication_seconds", b"replication_seconds", "seconds", b"seconds", "seconds_left", b"seconds_left", "solver_warning", b"solver_warning", "stage", b"stage", "warning", b"warning"]) -> None: ...
     def WhichOneof(self, oneof_group: typing.Literal["_seconds_left", b"_seconds_left"]) -> typing.Literal["seconds_left"] | None: ...
 
 global___Progress = Progress

@@ -29,6 +29,8 @@ def check_spec(
         warnings = [Finding("placeholder", doubt) for doubt in plan.doubts]
         if file.translation:
             warnings += [Finding("nomad", text) for text in file.translation.warnings]
+        if scratch.solver_warning:
+            warnings.append(Finding("solver-swapped", scratch.solver_warning))
         function = file.simulator.get("python")
         report = Report(
             scratch.spec, plan.kind, function, scratch.start, bench.runs, warnings=warnings

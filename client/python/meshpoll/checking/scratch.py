@@ -23,6 +23,7 @@ class Scratch:
         self._client = client
         with self._study(to_dict(spec)) as study:
             self.spec, self.start = study.spec, _start(study)
+            self.solver_warning = study.status()[1].solver_warning
 
     def other_points(self) -> Iterator[Point]:
         """Points that the study could run. As the server moves each to meet the constraints on

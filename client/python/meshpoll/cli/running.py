@@ -122,7 +122,10 @@ def _created_or_resumed(transport: Transport, file: SpecFile, workers: int, upda
             advice = re.sub(r",? (or|so) give this spec another name", "", str(error))
             raise type(error)(f"{advice} {afresh}") from None
         raise
-    if stored := study.result().replications:
+    result, progress = study.status()
+    if progress.solver_warning:
+        say(f"Warning: {progress.solver_warning}")
+    if stored := result.replications:
         results = counted(stored, "stored result")
         say(f"Going on from {results}, of the simulator as it was. {afresh}")
     return study

@@ -72,6 +72,7 @@ class Decoder:
             first_failure=progress.first_failure,
             warning=progress.warning,
             replication_seconds=progress.replication_seconds,
+            solver_warning=progress.solver_warning,
         )
 
     def point_summary(self, summary: pb.PointSummary) -> records.PointSummary:
