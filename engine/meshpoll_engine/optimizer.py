@@ -196,7 +196,7 @@ class Optimizer:
 
     def _settled_incumbent(self) -> Point | None:
         incumbent, guarantee = self._selected(), self._standing.guarantee
-        if incumbent and guarantee and guarantee.met:
+        if incumbent and (self._standing.is_modelled or (guarantee and guarantee.met)):
             return incumbent
         if incumbent and self._search is None:
             incumbent = unless_beaten(self._sampler, incumbent)
@@ -206,7 +206,7 @@ class Optimizer:
         size = most_confirmable(self._spec, self._state.confirming)
         if (earlier := self._state.confirmed_front) and size < len(earlier.points):
             return earlier  # a small raise cannot confirm another as large
-        modelled = self._standing.front if self._standing.front_is_modelled else None
+        modelled = self._standing.front if self._standing.is_modelled else None
         front = modelled or efficient_in_history(self._sampler)
         return front and front.first(size)
 

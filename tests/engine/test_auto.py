@@ -16,10 +16,10 @@ from benchmarks.solver.dissertation import auto_run
 from meshpoll_engine.optimizer import Optimizer
 from meshpoll_engine.sampling import Summary
 from meshpoll_engine.sampling.history import History
-from meshpoll_engine.solvers.auto.failure_boundary import failure_boundaries
-from meshpoll_engine.solvers.auto.fit import Curvature, fit_curvature, fit_slope
-from meshpoll_engine.solvers.auto.pairs import INNER, Pairs
-from meshpoll_engine.solvers.auto.region import Region, nearest_within
+from meshpoll_engine.solvers.auto.quadratic.failure_boundary import failure_boundaries
+from meshpoll_engine.solvers.auto.quadratic.fit import Curvature, fit_curvature, fit_slope
+from meshpoll_engine.solvers.auto.quadratic.pairs import INNER, Pairs
+from meshpoll_engine.solvers.auto.quadratic.region import Region, nearest_within
 from meshpoll_engine.spec import read_spec
 from tests.engine.test_search import failing, noisy, solve
 from tests.support import spec

@@ -24,7 +24,7 @@ class Standing:
     step_size: float | None = None  # how far it now looks, in first steps
     guarantee: Guarantee | None = None
     front: EfficientSet | None = None  # in the incumbent's place, with several objectives
-    front_is_modelled: bool = False  # a model knows its points better than their own samples do
+    is_modelled: bool = False  # a model knows those points better than their own samples do
 
 
 class Solver(Protocol[State]):

@@ -1,12 +1,14 @@
 """The space as a box with sides of length 1, in which many positions are handled at once."""
 
-from collections.abc import Sequence
+import math
+from collections.abc import Collection, Sequence
 
 import numpy as np
 
 from meshpoll_engine.space.barrier import nearest_feasible
 from meshpoll_engine.space.coordinates import Coordinates
 from meshpoll_engine.space.expression import excess
+from meshpoll_engine.space.in_bulk import Mask, Table
 from meshpoll_engine.space.space import Space, with_value
 from meshpoll_engine.space.variables import Point
 from meshpoll_engine.statistics.samples import Array
@@ -18,26 +20,32 @@ class Box:
     A side without bounds measures four first steps, and positions may lie beyond it.
     """
 
-    def __init__(self, space: Space, first_steps: Sequence[float]) -> None:
+    def __init__(self, space: Space, first_steps: Sequence[float], scales: Collection[int] = ()) -> None:
+        """The `scales` are taken by their ratios, as log variables always are."""
         self.space = space
-        self._starts = tuple(variable.start for variable in space.variables)
+        self.starts = tuple(variable.start for variable in space.variables)
         numeric = {index: v for index, v in space.numeric.items() if v.width}
         self._choices = {index: c for index, c in space.choices.items() if c.count > 1}
         steps = space.by_index(first_steps)
         units = {i: v.width if v.bounded else 4 * steps[i] for i, v in numeric.items()}
-        self._coordinates = Coordinates(space, self._starts, units)
+        for index, v in ((i, v) for i, v in numeric.items() if i in scales and not v.log):
+            decades = math.log10(v.high) - math.log10(v.low)
+            units[index] = decades if v.bounded else 4 * v.in_decades(steps[index])
+        logs = {*scales, *(index for index, v in numeric.items() if v.log)}
+        self._coordinates = Coordinates(space, self.starts, units, logs)
         self.indices = [*numeric, *self._choices]
         self.size, self.numbers = len(self.indices), len(numeric)
         counts = [choice.count for choice in self._choices.values()]
-        # The slopes that a linear tail has.
-        self.span = self.embedded(np.zeros((0, self.size))).shape[1] - len(counts)
+        # The slopes that a linear tail has. A choice's flags sum to a constant, unlike its rank.
+        columns = (c.coordinates(np.zeros(0)).shape[1] for c in self._choices.values())
+        self.span = self.numbers + sum(max(count - 1, 1) for count in columns)
         self.low = np.array([*self._coordinates.low, *[0] * len(counts)], float)
         self.high = np.array([*self._coordinates.high, *np.subtract(counts, 1)], float)
         self.bounded = np.array([*self._coordinates.bounded, *[True] * len(counts)], bool)
         self.real = np.array(
             [*(not v.grid for v in numeric.values()), *[False] * len(counts)], bool
         )
-        self.plain = not (space.conditional or space.barriers or space.rows(self._starts))
+        self.plain = not (space.conditional or space.barriers or space.rows(self.starts))
 
     def positions(self, points: Sequence[Point]) -> Array:
         """An inactive variable sits at its start."""
@@ -105,9 +113,44 @@ class Box:
             positions = self.snapped(positions)
         return positions
 
+    def table(self, positions: Array) -> Table:
+        """For formulas. Far quicker than `point`, but it heeds no constraint."""
+        count, numbers = len(positions), self._coordinates.bounded_values(positions[:, : self.numbers])
+        columns = {index: np.full(count, start, object) for index, start in enumerate(self.starts)}
+        for column, index in enumerate(self.indices[: self.numbers]):
+            on_grid = not self.real[column] and self.space.numeric[index].width < 1e12
+            columns[index] = np.round(numbers[:, column], 9) if on_grid else numbers[:, column]
+        for column, (index, choice) in enumerate(self._choices.items(), self.numbers):
+            places, rows = np.unique(positions[:, column].astype(int), return_inverse=True)
+            columns[index] = np.array([*map(choice.value, places.tolist())], object)[rows]
+        table = Table(columns, count)
+        for index, condition in self.space.conditions.items():
+            table.inactive[index] = table.excess(condition, vacuous=False) > 0
+        return table
+
+    def activated(self, positions: Array) -> Array:
+        """With each inactive variable back at its start."""
+        if not self.space.conditional:
+            return positions
+        inactive, never = self.table(positions).inactive, np.zeros(len(positions), bool)
+        mask = np.column_stack([inactive.get(index, never) for index in self.indices])
+        return np.where(mask, self.positions([self.starts]), positions)
+
+    def inside_barriers(self, positions: Array) -> Mask:
+        inside = np.ones(len(positions), bool)
+        if self.space.barriers:
+            table = self.table(positions)
+            for barrier in self.space.barriers:
+                inside &= table.excess(barrier.condition) <= 0
+        return inside
+
+    def within_rows(self, near: Point, positions: Array) -> Mask:
+        """Which meet the linear constraints that bind `near`, to within rounding."""
+        return self._coordinates.within_rows(near)(positions[:, : self.numbers])
+
     def rough_points(self, positions: Array) -> list[Point]:
         """Far quicker than `point`, but heeding no constraint, and only near their grids."""
-        points = self._coordinates.unrounded(self._starts, positions[:, : self.numbers])
+        points = self._coordinates.unrounded(self.starts, positions[:, : self.numbers])
         for column, (index, choice) in enumerate(self._choices.items(), self.numbers):
             values = (choice.value(int(place)) for place in positions[:, column].tolist())
             points = [with_value(p, index, v) for p, v in zip(points, values, strict=True)]
@@ -137,4 +180,4 @@ class Box:
     def _filled(self, point: Point) -> Point:
         if not self.space.conditional:
             return point
-        return tuple(s if v is None else v for v, s in zip(point, self._starts, strict=True))
+        return tuple(s if v is None else v for v, s in zip(point, self.starts, strict=True))

@@ -67,15 +67,19 @@ class Coordinates:
         values[..., self._logs] = 10.0 ** np.clip(values[..., self._logs], -300, 300)
         return values
 
+    def bounded_values(self, positions: Array) -> Array:
+        """Likewise within the bounds, and exactly on one where the position is."""
+        values = np.clip(self.values(positions), self._least, self._most)
+        return np.where(
+            positions <= self.low, self._least, np.where(positions >= self.high, self._most, values)
+        )
+
     def point(self, base: Point, position: Array) -> Point:
         return self.points(base, position[None])[0]
 
     def points(self, base: Point, positions: Array) -> list[Point]:
         """`base`, moved to the allowed values nearest to each position, heeding no constraint."""
-        values = np.clip(self.values(positions), self._least, self._most)
-        values = np.where(
-            positions <= self.low, self._least, np.where(positions >= self.high, self._most, values)
-        )
+        values = self.bounded_values(positions)
         unmoved = positions == self.of(base)
         table = np.tile(np.array(base, object), (len(positions), 1))
         indices = np.array(list(self._variables), int)
@@ -161,9 +165,9 @@ class Coordinates:
         at_base = self.values(self.of(base))
 
         def within(positions: Array) -> NDArray[np.bool_]:
-            values = self.values(positions)[:, None, :]
-            excess = ((values - at_base) * normals).sum(axis=2) - slacks
-            rounding = 1e-12 * (np.abs(values * normals) + np.abs(at_base * normals)).sum(axis=2)
+            values = self.values(positions)
+            excess = (values - at_base) @ normals.T - slacks
+            rounding = 1e-12 * (np.abs(values) + np.abs(at_base)) @ np.abs(normals.T)
             misses = np.where(equal, np.abs(excess), excess)
             return np.asarray((misses <= rounding).all(axis=1))
 

@@ -47,7 +47,8 @@ class Space:
         except CycleError as error:
             names = " on ".join(repr(variables[index].name) for index in reversed(error.args[1]))
             raise SpecError(f"when goes in a circle: {names}. Remove one link.") from None
-        self._conditions = {index: conditions[index] for index in order if index in conditions}
+        # Each comes after those of the variables that it names.
+        self.conditions = {index: conditions[index] for index in order if index in conditions}
 
     def named(self, point: Point) -> dict[str, Value]:
         pairs = zip(self.variables, point, strict=True)
@@ -63,9 +64,15 @@ class Space:
             return self._rows
         return [row for row in self._rows if all(point[i] is not None for i in row.normal)]
 
+    @property
+    def scales(self) -> set[int]:
+        """The variables that act by their ratios, unless a linear constraint ties them."""
+        tied = {index for row in self._rows for index in row.normal}
+        return {index for index, v in self.numeric.items() if v.is_scale and index not in tied}
+
     def activated(self, point: Point) -> Point:
         """The point without its inactive variables, and with newly active ones at their starts."""
-        for index, condition in self._conditions.items():
+        for index, condition in self.conditions.items():
             if excess(condition, point, vacuous=False) > 0:
                 point = with_value(point, index, None)
             elif point[index] is None:
@@ -75,7 +82,7 @@ class Space:
     def contains(self, point: Point) -> bool:
         pairs = zip(self.variables, point, strict=True)
         allowed = all(
-            index in self._conditions if value is None else variable.holds(value)
+            index in self.conditions if value is None else variable.holds(value)
             for index, (variable, value) in enumerate(pairs)
         )
         return allowed and self.activated(point) == point and not self.broken(point)
@@ -87,7 +94,7 @@ class Space:
 
     def on_rows(self, point: Point) -> Point | None:
         """The nearest point that meets the linear constraints. It may still break a barrier."""
-        for _ in range(len(self._conditions) + 1):  # a move may bring more rows into force
+        for _ in range(len(self.conditions) + 1):  # a move may bring more rows into force
             point = self.activated(point)
             if all(row.holds(point) for row in self.rows(point)):
                 return point

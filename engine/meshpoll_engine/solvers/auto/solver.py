@@ -1,285 +1,194 @@
-"""The default solver's loop: rounds of the model, with comparisons wherever it cannot decide."""
+"""The default solver's loop: beliefs from all results, a round of one proposer, and again."""
 
-import math
-from dataclasses import replace
+from dataclasses import dataclass, field, replace
+from itertools import islice
 from typing import Any
 
-from meshpoll_engine.inference.differences import shortfall
-from meshpoll_engine.plain import unpacked
-from meshpoll_engine.sampling import Comparison, Purpose, Sampler, Step
-from meshpoll_engine.sampling.portion import side_by_side
-from meshpoll_engine.sampling.seeds import stream
-from meshpoll_engine.solvers.auto.backing_off import back_off
-from meshpoll_engine.solvers.auto.contenders import AutoState, Contenders
-from meshpoll_engine.solvers.auto.model import Model, first_model, settled_point
+import numpy as np
+
+from meshpoll_engine.models.response import Fit
+from meshpoll_engine.sampling import Purpose, Sampler, Step
+from meshpoll_engine.solvers.auto import tuning
+from meshpoll_engine.solvers.auto.finalists import close, leader, race
+from meshpoll_engine.solvers.auto.improvement import promising
+from meshpoll_engine.solvers.auto.moves import Moves
 from meshpoll_engine.solvers.auto.noiseless.portfolio import Noiseless
-from meshpoll_engine.solvers.auto.pairs import filling_batch
-from meshpoll_engine.solvers.auto.region import is_modelled, is_scale
-from meshpoll_engine.solvers.auto.round import smallest_round
-from meshpoll_engine.solvers.auto.scouting import compare, far_start, seeds_are_shared, survey
-from meshpoll_engine.solvers.papers.direct_search.branches import Branches
+from meshpoll_engine.solvers.auto.posterior import Posterior
+from meshpoll_engine.solvers.auto.quadratic.model import Model, first_model, settled_point
+from meshpoll_engine.solvers.auto.quadratic.region import Region
+from meshpoll_engine.solvers.auto.quadratic.round import next_model, smallest_round
+from meshpoll_engine.solvers.auto.results import Result, earlier_results, recorded, thinned
 from meshpoll_engine.solvers.papers.direct_search.loop import Mads, Mgps
-from meshpoll_engine.solvers.papers.direct_search.mesh import Mesh
-from meshpoll_engine.solvers.papers.direct_search.schedule import Planner
 from meshpoll_engine.solvers.protocol import Solver, Standing
-from meshpoll_engine.space.poll import poll_points
+from meshpoll_engine.solvers.shared.design import design, is_listable
+from meshpoll_engine.solvers.shared.fronts import fewest_replications
+from meshpoll_engine.solvers.shared.pilot import first_steps, working_point, working_start
+from meshpoll_engine.space.box import Box
 from meshpoll_engine.space.variables import Point
 from meshpoll_engine.spec import SolverSettings, Spec
 
-# Shares of the replications.
-_SURVEY = 0.04  # for a first look around
-_DISCRETE = 0.3  # for the choices and coarse grids
-_SCOUTING = 0.15  # for other basins, and for checking that the model is not lost
-
-_CONVERGED = 2e-3  # of what the model has gained, where it expects no more than that
-_BETWEEN_CHECKS = 1.5  # times what has been spent, since a center off a limit always looks lost
-_MOST_SETBACKS = 6
-_RIVAL_ROUNDS = 4
-_WALKING = 6  # replications for each point of a poll
-
 
 def for_spec(spec: Spec) -> Solver[Any]:
-    """A subproblem of a front shares its requests with others, which a pipeline cannot do."""
-    is_plain = spec.solver == SolverSettings() and not spec.has_front
-    return Noiseless(spec) if spec.deterministic and is_plain else Auto(spec)
+    """Any of the papers' settings asks for their loop.
+
+    So does a front's subproblem without noise: it shares its requests, which a pipeline cannot.
+    """
+    if spec.solver != SolverSettings() or (spec.deterministic and spec.has_front):
+        # Axes alone would stall on a curved boundary.
+        return Mads(spec) if spec.space.barriers or spec.response_constraints else Mgps(spec)
+    return Noiseless(spec) if spec.deterministic else Auto(spec)
+
+
+@dataclass(frozen=True)
+class AutoState:
+    incumbent: Point
+    first_steps: tuple[float, ...]
+    results: tuple[Result, ...]
+    fits: dict[str, Fit] = field(default_factory=dict)
+    fitted_at: int = 0
+    seeds: tuple[int, ...] = ()  # that the next points will share
+    quadratic: Model | None = None
+    quadratic_spent: int = 0
+    iterations: int = 0
 
 
 class Auto(Solver[AutoState]):
-    """Where no model applies, the state has none, and every step is the poll's."""
-
     state_type = AutoState
 
     def __init__(self, spec: Spec) -> None:
         super().__init__(spec)
-        # Axes alone would stall on a curved boundary.
-        self._poll = Mads(spec) if spec.space.barriers or spec.response_constraints else Mgps(spec)
+        self._latest: list[Posterior] = []  # one step's last is the next one's first
 
     def begin(self, sampler: Sampler, start: Point) -> Step[AutoState]:
-        modelling, numeric = _applies(sampler.spec), sampler.spec.space.numeric
-        scales = [index for index, variable in numeric.items() if modelling and is_scale(variable)]
-        direct = yield from self._poll.begin(sampler, start, scales)
-        state = AutoState(direct, (), direct.incumbent, limit=sampler.spec.budget.limit)
-        return (yield from _Step(sampler, state).begin()) if modelling else state
+        space = sampler.spec.space
+        if not all(variable.bounded for variable in space.numeric.values()):
+            start = yield from working_start(sampler, start)
+        steps = yield from first_steps(sampler, start, space.scales)
+        state = AutoState(start, tuple(steps.values()), tuple(earlier_results(sampler)))
+        return (yield from _Round(sampler, state, self._latest).run())
 
     def step(self, sampler: Sampler, state: AutoState) -> Step[AutoState]:
-        if state.models:
-            return (yield from _Step(sampler, state).run())
-        direct, limit = replace(state.direct, ending=""), sampler.spec.budget.limit
-        if 2 * state.limit <= limit and _applies(sampler.spec):  # it was raised
-            state = replace(state, direct=direct, anchor=direct.incumbent, limit=limit)
-            return (yield from _Step(sampler, state).begin())
-        return replace(state, direct=(yield from self._poll.step(sampler, direct)))
+        return _Round(sampler, state, self._latest).run()
 
     def standing(self, state: AutoState) -> Standing:
-        standing = self._poll.standing(state.direct)
-        return replace(standing, step_size=state.models[0].radius) if state.models else standing
+        size = state.quadratic.radius if state.quadratic else None
+        return Standing(state.incumbent, state.iterations, step_size=size, is_modelled=True)
 
 
-def _applies(spec: Spec) -> bool:
-    """Whether a model has anything to work on. Any of the papers' settings asks for their loop."""
-    means = not spec.deterministic and spec.estimates_only_means
-    modelled = sum(map(is_modelled, spec.space.numeric.values()))
-    enough = spec.budget.limit >= 3 * smallest_round(modelled)
-    return spec.solver == SolverSettings() and means and modelled > 0 and enough
-
-
-class _Step:
-    def __init__(self, sampler: Sampler, state: AutoState) -> None:
-        self._sampler = sampler
-        self._contenders = Contenders(sampler, state)
-        self._space = sampler.spec.space
-
-    def begin(self) -> Step[AutoState]:
-        sampler, start = self._sampler, self._contenders.state.anchor
-        region, best = self._contenders.region(start), start
-        if region.basis.shape[1]:
-            steps: list[Step[Any]] = [
-                seeds_are_shared(sampler, region, start),
-                self._look_around(start, _SURVEY, 3),
-            ]
-            shared, best = yield from side_by_side(steps)
-            self._contenders.state = replace(self._contenders.state, seeds_work=shared)
-        return self._contenders.moved_to(best)
-
-    def _look_around(self, here: Point, share: float, errors: float) -> Step[Point]:
-        """A survey's best point, if it leads by so many standard errors."""
-        sampler, region = self._sampler, self._contenders.region(here)
-        count = min(int(share * sampler.left), 20 * len(region.indices))
-        if count < 2 * len(region.indices) + 2 or self._contenders.checked:
-            return here
-        found = yield from survey(sampler, region, here, count)
-        points = [here, *found[:3]]
-        return (yield from compare(sampler, points, max(count // 2, 16), "survey", errors))[0]
+class _Round:
+    def __init__(self, sampler: Sampler, state: AutoState, latest: list[Posterior]) -> None:
+        self._sampler, self._state, spec = sampler, state, sampler.spec
+        self._box = Box(spec.space, state.first_steps, spec.space.scales)
+        self._results = list(state.results)
+        self._horizon = sampler.limit if spec.budget.replications else 2 * sampler.spent + 100
+        self._latest = latest
 
     def run(self) -> Step[AutoState]:
-        sampler, state, model = (
-            self._sampler,
-            self._contenders.state,
-            self._contenders.state.models[0],
-        )
-        before, allowance = sampler.spent, self._contenders.allowance()
-        smallest = smallest_round(len(model.indices))
-        ending = allowance < max(smallest, model.pairs)
-        if self._contenders.checked and (ending or model.setbacks >= _MOST_SETBACKS):
-            return (yield from self._hand_over(model))
-        if model.setbacks >= _MOST_SETBACKS:  # a kink, a plateau or a cliff: the poll's business
-            return replace((yield from self._close(model, sampler.left // 10 + 1)), models=())
-        if ending:
-            return (yield from self._close(model, sampler.left))
+        incumbent = yield from recorded(self._sampler, self._spend(), self._results)
+        results, iterations = tuple(thinned(self._results)), self._state.iterations + 1
+        return replace(self._state, incumbent=incumbent, results=results, iterations=iterations)
 
-        discrete = self._space.choices or len(model.indices) < len(self._space.numeric)
-        # An iterate can lose for a slip past a limit, and must have the time to win its place back.
-        discrete = discrete and (not self._contenders.checked or allowance > before // 4)
-        if discrete and model.rounds and state.discrete_spent <= _DISCRETE * before:
-            state = yield from self._discrete_step(model)
-            return replace(
-                state, discrete_spent=state.discrete_spent + max(sampler.spent - before, 1)
-            )
-        if state.scouting_spent <= _SCOUTING * before and not self._contenders.checked:
-            room = allowance > max(before // 2, 12 * smallest, 5 * filling_batch(sampler.spec))
-            if before >= _BETWEEN_CHECKS * state.checked_at and self._seems_lost(model):
-                state = self._scouted((yield from self._retreat(model)), before, 25)
-                return replace(state, checked_at=before)
-            if room and model.fall < _CONVERGED * model.fallen:
-                return self._scouted((yield from self._try_another_basin(model)), before, 50)
-        return self._contenders.with_model(
-            (yield from self._contenders.run_round(model, allowance))
-        )
-
-    def _scouted(self, state: AutoState, before: int, share: int) -> AutoState:
-        """A look is charged one part in `share` at least, so that cheap ones are not repeated."""
-        cost = max(self._sampler.spent - before, before // share)
-        return replace(state, scouting_spent=state.scouting_spent + cost)
-
-    def _discrete_step(self, model: Model) -> Step[AutoState]:
-        """Compare the choices and coarse grids, and give the best-placed rival some rounds."""
-        sampler, direct, here = self._sampler, self._contenders.state.direct, model.point
-        branches = Branches(sampler, direct.branches)
-        neighbors = branches.neighbors(here, direct.iterations)
-        points = [here, *self._contenders.grid_poll(here, model.indices), *neighbors]
-        best, means = yield from compare(
-            sampler, points, min(self._contenders.allowance(), self._contenders.effort()), "poll"
-        )
-        excess = {p: means[p] - means[here] for p in neighbors if p in means and here in means}
-        rivals = branches.promising(excess, None, 0) if best == here else []
-        if rivals and (rival := self._contenders.model_at(rivals[0])):
-            rival, best, hopeless = yield from self._challenge(model, rival)
-            self._contenders.state = self._contenders.with_model(rival, leads=False)
-            branches.remember(rival.point, hopeless)
-        if self._space.combination(best) != self._space.combination(here):
-            branches.remember(here, settled=False)
-        self._contenders.state = self._contenders.with_direct(branches=branches.saved())
-        if best == here:
-            return self._contenders.with_model(model)
-        return replace(self._contenders.moved_to(best), anchor=best)
-
-    def _seems_lost(self, model: Model) -> bool:
-        """Whether the latest center did worse than the anchor, as after leaving a well."""
-        anchor = self._contenders.state.anchor
-        has_left = model.rounds >= 3 and model.point != anchor
-        return has_left and shortfall(self._sampler, model.sampled, anchor, [anchor]).is_clear(1)
-
-    def _retreat(self, model: Model) -> Step[AutoState]:
-        """If a comparison agrees, begin again: elsewhere, or near the anchor and more narrowly."""
-        state, anchor = self._contenders.state, self._contenders.state.anchor
-        points = [model.point, anchor, *self._fallback(model)]
-        best, _ = yield from compare(
-            self._sampler, points, self._contenders.effort(), "retreat", 2.2
-        )
-        if best != anchor:
-            return state
-        size, start = 1.0, (yield from self._look_around(anchor, 2 * _SURVEY, 1))
-        if start == anchor:
-            start = anchor = yield from self._walk(anchor)
-            size = 8.0 ** -(state.retreats + 1)
-        if not (region := self._contenders.region(start)).basis.shape[1]:
-            return state
-        again = first_model(region, start, model.seeds_work, size)
-        return replace(
-            self._contenders.with_model(again), anchor=anchor, retreats=state.retreats + 1
-        )
-
-    def _fallback(self, model: Model) -> list[Point]:
-        """Where replications fail, the iterate may be just past the edge, unlike its center."""
-        region = self._contenders.region(model.point)
-        if not self._sampler.history.failures:
-            return []
-        if not region.has(model.sampled):
-            return [model.sampled]
-        here, center = region.positions([model.point, model.sampled])
-        return [*filter(None, [region.nearest_point(here + (center - here) / 5)]), model.sampled]
-
-    def _walk(self, point: Point) -> Step[Point]:
-        """Poll with the first steps while that wins. A cliff on one axis hides no other's slope."""
-        sampler = self._sampler
-        steps = Mesh(sampler.spec, self._contenders.first_steps).steps(0)
-        random = stream(sampler.spec.seed, Purpose.POLL, self._contenders.state.direct.iterations)
-        cost = _WALKING * (2 * len(steps) + 1)
-        while cost <= _SCOUTING * self._contenders.allowance():
-            poll = poll_points(self._space, point, steps, random)
-            best, _ = yield from compare(sampler, [point, *poll], cost, "retreat")
-            if best == point:
-                break
-            point = best
-        return point
-
-    def _try_another_basin(self, model: Model) -> Step[AutoState]:
-        region = self._contenders.region(model.point)
-        count = max(self._contenders.effort() // 2, 4 * len(model.indices))
-        if not region.bounded.all():
-            return self._contenders.state
-        far = yield from far_start(self._sampler, region, model.point, count)
-        if not far or not (region := self._contenders.region(far)).basis.shape[1]:
-            return self._contenders.state
-        rival = first_model(region, far, model.seeds_work)
-        rival, best, _ = yield from self._challenge(model, rival)
-        if best == model.point:
-            return self._contenders.state
-        return replace(self._contenders.with_model(rival), anchor=best)
-
-    def _challenge(self, model: Model, rival: Model) -> Step[tuple[Model, Point, bool]]:
-        """Run a rival's model and compare the two. Also says whether the rival is past hope."""
-        smallest = smallest_round(len(rival.indices))
-        for turn in range(_RIVAL_ROUNDS):
-            allowance = min(
-                self._contenders.allowance(), 2 * max(self._contenders.effort(), smallest)
-            )
-            if allowance < smallest or (turn and rival.fall < 10 * _CONVERGED * rival.fallen):
-                break
-            rival = yield from self._contenders.run_round(rival, allowance)
-        best, means = yield from compare(
-            self._sampler, [model.point, rival.point], self._contenders.effort() // 2, "endpoint"
-        )
-        behind = means.get(rival.point, math.inf) - means.get(model.point, 0)
-        return rival, best, behind > 10 * rival.fall
-
-    def _close(self, model: Model, allowance: int) -> Step[AutoState]:
-        """The iterate has the benefit of the doubt only if the model saw a sure slope."""
-        if model.point != self._contenders.state.anchor:
-            model = replace(model, point=settled_point(self._contenders.region(model.point), model))
-        pair = [model.point, self._contenders.state.anchor][:: 1 if model.convinced else -1]
-        fallback = self._fallback(model)
-        points = list(
-            dict.fromkeys([*pair, *fallback, *self._contenders.grid_poll(model.point, ())])
-        )
-        if len(points) == 1:  # the budget is to be spent, and may as well sharpen the estimate
-            comparison = Comparison(self._sampler, points, "closing")
-            yield from comparison.fill({model.point: allowance}, "first-stage")
-            best = model.point
+    def _spend(self) -> Step[Point]:
+        sampler, state, spec = self._sampler, self._state, self._sampler.spec
+        size = spec.space.size()
+        if size <= min(tuning.FINITE_MOST, max(self._horizon / tuning.FINITE_EACH, 1)):
+            points = list(dict.fromkeys([spec.start, *spec.space.points()]))
+            cost = max(self._horizon // 12, spec.parallelism, 5 * len(points))
+            return (yield from race(sampler, points, cost)) or (yield from working_point(sampler))
+        if not state.iterations:
+            yield from self._sample(self._design(), "design")
+        elif self._knows_enough():
+            share = tuning.LIMITED_CLOSING if spec.response_constraints else tuning.CLOSING
+            allowance = sampler.left - int(share * self._horizon)
+            if allowance < self._each():
+                given = [spec.start, *spec.candidate_points]
+                favorite = [settled_point(self._region(q.point), q)] if (q := state.quadratic) else []
+                return (yield from close(sampler, self._beliefs, given, favorite))
+            if not (yield from self._quadratic(allowance)):
+                yield from self._improve(allowance)
         else:
-            in_hand = 2 if len(points) == 2 and model.convinced else 1  # standard errors
-            best, _ = yield from compare(self._sampler, points, allowance, "closing", in_hand)
-        state = self._contenders.moved_to(best)
-        return replace(state, anchor=best, direct=replace(state.direct, incumbent=best))
+            yield from self._sample(self._design(), "design")
+        if not self._knows_enough():
+            return (yield from working_point(sampler))
+        return leader(sampler, self._beliefs(), self._beliefs().points)
 
-    def _hand_over(self, model: Model) -> Step[AutoState]:
-        """Leave the rest to the poll, from the iterate, with steps well inside the ellipsoid."""
-        mesh = Mesh(self._sampler.spec, self._contenders.first_steps)
-        exponent = min(max(math.floor(math.log2(model.radius / 8)), mesh.finest), 0)
-        region = self._contenders.region(model.point)
-        point = settled_point(region, model)
-        if model.inward:
-            point = yield from back_off(self._sampler, region, point, unpacked(model.inward))
-        schedule = Planner(self._sampler.spec).late(self._sampler.left)
-        state = self._contenders.with_direct(incumbent=point, exponent=exponent, schedule=schedule)
-        return replace(state, models=())
+    def _knows_enough(self) -> bool:
+        return sum(self._sampler.score.of(r.summary) < np.inf for r in self._results) >= 3
+
+    def _beliefs(self) -> Posterior:
+        state, spent, results = self._state, self._sampler.spent, list(thinned(self._results))
+        refit = spent >= tuning.REFIT_GROWTH * state.fitted_at
+        for known in self._latest:
+            if not refit and (known.results, known.fits) == (results, state.fits):
+                return known
+        posterior = Posterior(self._sampler, self._box, results, state.fits, refit)
+        self._state = replace(state, fits=posterior.fits, fitted_at=spent if refit else state.fitted_at)
+        self._latest[:] = [posterior]
+        return posterior
+
+    def _each(self) -> int:
+        spec = self._sampler.spec
+        fewest = 1 if spec.estimates_only_means else 5
+        return max(self._sampler.spent // tuning.SINGLES, self._horizon // tuning.MOST_POINTS, fewest)
+
+    def _design(self) -> list[Point]:
+        sampler, box, start, spec = self._sampler, self._box, self._state.incumbent, self._sampler.spec
+        rows = self._horizon // self._each()
+        count = min(max(2 * box.span + 2, int(tuning.DESIGN_SHARE * rows)), tuning.MOST_DESIGN)
+        count = max(min(count, rows // 3), min(spec.parallelism // self._each(), rows // 3), 2)
+        points = list(dict.fromkeys(design(sampler, box, start, count)))
+        positions = box.positions([start, *points])
+        moves = Moves(box, start, positions, sampler.stream(Purpose.START, 2))
+        for _ in range(10):
+            if len(points) >= count:
+                break
+            found = moves.around(box.positions([start, *points]), 20 * count)
+            more = (box.point(start, row) for row in found[:: len(found) // 4 + 1])
+            points = list(dict.fromkeys([*points, *filter(None, more)]))
+        return list(dict.fromkeys([spec.start, start, *spec.candidate_points, *points]))
+
+    def _improve(self, allowance: int) -> Step[None]:
+        sampler, each = self._sampler, self._each()
+        cost = max(tuning.ROUND_GROWTH * sampler.spent, sampler.spec.parallelism)
+        count = min(max(int(cost // each), tuning.FEWEST_IN_ROUND), allowance // each)
+        points = list(islice(promising(sampler, self._beliefs(), each), count))
+        yield from self._sample(points or [self._state.incumbent], "search")
+
+    def _sample(self, points: list[Point], stage: str) -> Step[None]:
+        sampler, each, spec = self._sampler, self._each(), self._sampler.spec
+        seeds, requests = np.array(self._state.seeds, np.int32), []
+        sharing = [r.summary.point for r in self._results if len(seeds) and r.seed == seeds[0]]
+        most = tuning.LIMITED_GROUP if spec.response_constraints else tuning.GROUP
+        most = most if spec.common_random_numbers else 1
+        for point in points:
+            if not sampler.left:
+                break
+            if not 0 < len(sharing) < most or point in sharing or len(seeds) < 0.75 * each:
+                seeds, sharing = sampler.unused_seeds(each), []
+            sharing.append(point)
+            requests.append(sampler.ask(point, seeds[: sampler.left], stage))
+        self._state = replace(self._state, seeds=tuple(seeds.tolist()))
+        yield from sampler.wait(requests)
+
+    def _region(self, point: Point) -> Region:
+        space = self._sampler.spec.space
+        return Region(space, point, space.by_index(self._state.first_steps))
+
+    def _quadratic(self, allowance: int) -> Step[bool]:
+        sampler, state = self._sampler, self._state
+        if state.quadratic_spent >= tuning.QUADRATIC_SHARE * (sampler.spent - tuning.OPENING):
+            return False
+        model = state.quadratic
+        region = self._region(model.point if model else state.incumbent)
+        if not region.basis.shape[1] or allowance < smallest_round(region.basis.shape[1]):
+            return False
+        if not model or not model.fits(region):
+            shared = self._beliefs().objective.noise(0)[1] > 0.9
+            model = first_model(region, state.incumbent, shared)
+        if model.setbacks >= tuning.MOST_SETBACKS:
+            return False
+        before = sampler.spent
+        model = yield from next_model(sampler, region, model, allowance)
+        spent = state.quadratic_spent + sampler.spent - before
+        self._state = replace(self._state, quadratic=model, quadratic_spent=spent)
+        return True

@@ -62,7 +62,7 @@ class Pooled(FrontSolver[PooledState]):
         return _Round(sampler, state).run()
 
     def standing(self, state: PooledState) -> Standing:
-        return replace(super().standing(state), front_is_modelled=not self.spec.deterministic)
+        return replace(super().standing(state), is_modelled=not self.spec.deterministic)
 
 
 class _Round:

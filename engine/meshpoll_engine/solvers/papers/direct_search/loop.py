@@ -3,7 +3,7 @@
 The two differ only in their poll sets. One iteration is one step between checkpoints.
 """
 
-from collections.abc import Collection, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -47,16 +47,14 @@ class Mgps(Solver[MeshState]):
     state_type = MeshState
     turns = False  # the poll's directions, from one iteration to the next
 
-    def begin(
-        self, sampler: Sampler, start: Point, scaled: Collection[int] = ()
-    ) -> Step[MeshState]:
-        """Step 0: the first incumbent, mesh, α and δ. The `scaled` variables need no pilot."""
+    def begin(self, sampler: Sampler, start: Point) -> Step[MeshState]:
+        """Step 0: the first incumbent, mesh, α and δ."""
         planner = Planner(sampler.spec)
         if candidates := sampler.spec.candidate_points:
             selector = Selector(sampler, planner, planner.first(noise=0))
             start = (yield from selector.select([*candidates, start], "candidates")).best or start
         incumbent = yield from working_start(sampler, start)
-        steps = yield from first_steps(sampler, incumbent, scaled)
+        steps = yield from first_steps(sampler, incumbent)
         search = KernelSearch(sampler, None)
         if sampler.spec.solver.search == "kernel":
             yield from search.begin(incumbent, steps)

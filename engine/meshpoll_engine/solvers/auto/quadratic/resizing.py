@@ -5,10 +5,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from meshpoll_engine.solvers.auto.ellipsoid import margin, stretched
-from meshpoll_engine.solvers.auto.fit import Curvature, Slope
-from meshpoll_engine.solvers.auto.newton import Quadratic
-from meshpoll_engine.solvers.auto.pairs import INNER, Pairs
+from meshpoll_engine.solvers.auto.quadratic.ellipsoid import margin, stretched
+from meshpoll_engine.solvers.auto.quadratic.fit import Curvature, Slope
+from meshpoll_engine.solvers.auto.quadratic.newton import Quadratic
+from meshpoll_engine.solvers.auto.quadratic.pairs import INNER, Pairs
 from meshpoll_engine.statistics.samples import Array
 
 MOST_GROWTH, MOST_SHRINKING = 1.6, 0.6  # of the radius, in one round

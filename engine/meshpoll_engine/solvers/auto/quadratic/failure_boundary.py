@@ -4,8 +4,8 @@ import numpy as np
 from scipy.special import expit
 
 from meshpoll_engine.sampling.history import History
-from meshpoll_engine.solvers.auto.boundaries import Boundary
-from meshpoll_engine.solvers.auto.region import Region
+from meshpoll_engine.solvers.auto.quadratic.boundaries import Boundary
+from meshpoll_engine.solvers.auto.quadratic.region import Region
 from meshpoll_engine.statistics.samples import Array
 
 _REMEMBERED = 300  # points; the plane is local, and is tested again once its failures are forgotten

@@ -6,10 +6,10 @@ from dataclasses import dataclass
 import numpy as np
 
 from meshpoll_engine.inference.feasibility import leeway
-from meshpoll_engine.solvers.auto.fit import Curvature, fit_curvature, fit_slope
-from meshpoll_engine.solvers.auto.newton import Quadratic
-from meshpoll_engine.solvers.auto.pairs import Pairs, Round
-from meshpoll_engine.solvers.auto.region import Region, nearest_within
+from meshpoll_engine.solvers.auto.quadratic.fit import Curvature, fit_curvature, fit_slope
+from meshpoll_engine.solvers.auto.quadratic.newton import Quadratic
+from meshpoll_engine.solvers.auto.quadratic.pairs import Pairs, Round
+from meshpoll_engine.solvers.auto.quadratic.region import Region, nearest_within
 from meshpoll_engine.space.constraints import Constraint
 from meshpoll_engine.space.expression import excess
 from meshpoll_engine.spec import Spec

@@ -4,7 +4,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from meshpoll_engine.solvers.auto.pairs import INNER, Pairs
+from meshpoll_engine.solvers.auto.quadratic.pairs import INNER, Pairs
 from meshpoll_engine.statistics.samples import Array
 
 _PRIOR_WEIGHT = 3  # degrees of freedom that an earlier estimate of a variance counts for

@@ -5,8 +5,8 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from meshpoll_engine.plain import packed, unpacked
-from meshpoll_engine.solvers.auto.ellipsoid import in_ellipsoid
-from meshpoll_engine.solvers.auto.region import Region
+from meshpoll_engine.solvers.auto.quadratic.ellipsoid import in_ellipsoid
+from meshpoll_engine.solvers.auto.quadratic.region import Region
 from meshpoll_engine.space.variables import Point
 
 _FIRST_RADIUS = 0.6  # first steps

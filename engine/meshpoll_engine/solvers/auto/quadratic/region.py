@@ -1,6 +1,5 @@
 """The geometry of the model search: its coordinates, and the linear limits within them."""
 
-import math
 from collections.abc import Mapping
 
 import numpy as np
@@ -13,7 +12,6 @@ from meshpoll_engine.space.variables import Point
 from meshpoll_engine.statistics.samples import Array
 
 _FEWEST_VALUES = 8  # on a coarser grid a variable has no slope to speak of, and is left to the poll
-_WIDE_RATIO = 100  # between a positive variable's bounds
 
 
 def is_modelled(variable: Numeric) -> bool:
@@ -28,7 +26,6 @@ class Region:
         self._space = space
         self._base = base
         rows = space.rows(base)
-        tied = {index for row in rows for index in row.normal}
         exact = {index for row in rows if row.relation == "==" for index in row.normal}
         variables = {
             index: variable
@@ -37,8 +34,7 @@ class Region:
             if not (variable.grid and index in exact)  # rounding would break the equality
         }
         self.indices = list(variables)
-        # A positive quantity without a near ceiling, such as a rate, mostly acts by its ratios.
-        logs = {i for i, v in variables.items() if i not in tied and (v.log or is_scale(v))}
+        logs = space.scales
         units = {i: _unit(v, first_steps[i], i in logs) for i, v in variables.items()}
         origin = tuple(variable.start for variable in space.variables)
         self._coordinates = Coordinates(space, origin, units, logs)
@@ -151,14 +147,8 @@ def nearest_within(target: Array, normals: Array, slacks: Array) -> tuple[Array 
     return target - normals.T @ multipliers, multipliers
 
 
-def is_scale(variable: Numeric) -> bool:
-    return variable.low > 0 and not variable.grid and variable.high >= _WIDE_RATIO * variable.low
-
-
 def _unit(variable: Numeric, first_step: float, log: bool) -> float:
     """The first step, in the kind of coordinate that the variable gets."""
-    if log == variable.log:
-        return first_step
     if log:
-        return min(math.log10(1 + 4 * first_step / variable.start), 0.5)
-    return variable.start * (1 - 10**-first_step)
+        return variable.in_decades(first_step)
+    return variable.start * (1 - 10**-first_step) if variable.log else first_step

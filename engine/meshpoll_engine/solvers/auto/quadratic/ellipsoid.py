@@ -7,7 +7,7 @@ import math
 
 import numpy as np
 
-from meshpoll_engine.solvers.auto.region import nearest_within
+from meshpoll_engine.solvers.auto.quadratic.region import nearest_within
 from meshpoll_engine.statistics.samples import Array
 
 NARROWEST, _WIDEST = 1e-9, 1e4  # its axes, in first steps

@@ -6,9 +6,9 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from meshpoll_engine.sampling import Sampler, Step
-from meshpoll_engine.solvers.auto.fit import Curvature, Slope
-from meshpoll_engine.solvers.auto.pairs import replicate, scores
-from meshpoll_engine.solvers.auto.region import nearest_within
+from meshpoll_engine.solvers.auto.quadratic.fit import Curvature, Slope
+from meshpoll_engine.solvers.auto.quadratic.pairs import replicate, scores
+from meshpoll_engine.solvers.auto.quadratic.region import nearest_within
 from meshpoll_engine.space.variables import Point
 from meshpoll_engine.statistics.samples import Array
 

@@ -9,13 +9,13 @@ import numpy as np
 
 from meshpoll_engine.plain import packed, unpacked
 from meshpoll_engine.sampling import Purpose, Sampler, Step
-from meshpoll_engine.solvers.auto import boundaries, resizing
-from meshpoll_engine.solvers.auto.boundaries import Boundary
-from meshpoll_engine.solvers.auto.ellipsoid import NARROWEST, in_ellipsoid, kept_usable, placed
-from meshpoll_engine.solvers.auto.failure_boundary import failure_boundaries
-from meshpoll_engine.solvers.auto.fit import Curvature, fit_curvature, fit_slope
-from meshpoll_engine.solvers.auto.model import Model
-from meshpoll_engine.solvers.auto.newton import (
+from meshpoll_engine.solvers.auto.quadratic import boundaries, resizing
+from meshpoll_engine.solvers.auto.quadratic.boundaries import Boundary
+from meshpoll_engine.solvers.auto.quadratic.ellipsoid import NARROWEST, in_ellipsoid, kept_usable, placed
+from meshpoll_engine.solvers.auto.quadratic.failure_boundary import failure_boundaries
+from meshpoll_engine.solvers.auto.quadratic.fit import Curvature, fit_curvature, fit_slope
+from meshpoll_engine.solvers.auto.quadratic.model import Model
+from meshpoll_engine.solvers.auto.quadratic.newton import (
     LENGTHS,
     Quadratic,
     convex_model,
@@ -23,9 +23,9 @@ from meshpoll_engine.solvers.auto.newton import (
     step_gain,
     with_momentum,
 )
-from meshpoll_engine.solvers.auto.pairs import Pairs, Round, filling_batch, sample_round
-from meshpoll_engine.solvers.auto.region import Region
-from meshpoll_engine.solvers.auto.resizing import Findings
+from meshpoll_engine.solvers.auto.quadratic.pairs import Pairs, Round, filling_batch, sample_round
+from meshpoll_engine.solvers.auto.quadratic.region import Region
+from meshpoll_engine.solvers.auto.quadratic.resizing import Findings
 from meshpoll_engine.statistics.samples import Array
 
 _COST_OF_A_PAIR = 2.6  # replications, with its share of the center's, the repeats and the race

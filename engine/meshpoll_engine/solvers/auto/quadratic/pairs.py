@@ -13,8 +13,8 @@ from numpy.typing import NDArray
 
 from meshpoll_engine.sampling import Sampler, Step
 from meshpoll_engine.sampling.seeds import Seeds
-from meshpoll_engine.solvers.auto.ellipsoid import in_ellipsoid
-from meshpoll_engine.solvers.auto.region import Region
+from meshpoll_engine.solvers.auto.quadratic.ellipsoid import in_ellipsoid
+from meshpoll_engine.solvers.auto.quadratic.region import Region
 from meshpoll_engine.space.variables import Point
 from meshpoll_engine.spec import Spec
 from meshpoll_engine.statistics.samples import Array, Samples

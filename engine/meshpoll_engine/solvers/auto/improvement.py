@@ -1,0 +1,97 @@
+"""The global proposer, and the rule that gives replications to new points or to old ones.
+
+A position's worth is its expected improvement, times its chance of being feasible, less the part
+that noise would hide (Huang, Allen, Notz and Zeng 2006):
+
+    worth = EI(x) · P(feasible) · (1 - sqrt(noise / (variance(x) + noise)))
+"""
+
+from collections.abc import Iterator, Sequence
+
+import numpy as np
+from scipy.special import erfcx, ndtr
+
+from meshpoll_engine.sampling import Purpose, Sampler
+from meshpoll_engine.solvers.auto import tuning
+from meshpoll_engine.solvers.auto.moves import Moves
+from meshpoll_engine.solvers.auto.posterior import Forecast, Posterior
+from meshpoll_engine.space.variables import Point
+from meshpoll_engine.statistics.samples import Array
+
+
+class Pool:
+    """Positions that are worth a look. The leading sampled points come first."""
+
+    def __init__(self, sampler: Sampler, posterior: Posterior, sure: float, wide: bool) -> None:
+        self._posterior = posterior
+        order = posterior.at(posterior.positions).order(sure, tuning.CAUTION / 2)[: tuning.LEADERS]
+        self._leaders, leading = [posterior.points[n] for n in order], posterior.positions[order]
+        random = sampler.stream(Purpose.SEARCH, 2)
+        self._moves = Moves(posterior.box, self._leaders[0], posterior.sampled, random)
+        positions = [leading, self._moves.around(leading, tuning.AROUND)]
+        if wide:
+            positions.append(self._moves.anywhere(leading[0], tuning.ANYWHERE))
+        self.forecast = self._forecast(np.vstack(positions))
+
+    def refine(self, order: np.ndarray) -> None:
+        """Look again around the first few in an order, and forget the last."""
+        positions, leaders = self.forecast.positions, len(self._leaders)
+        more = self._moves.around(positions[order[: tuning.LEADERS]], tuning.AROUND // 2)
+        kept = np.vstack([positions[:leaders], positions[order[: tuning.AROUND // 7]], more])
+        self.forecast = self._forecast(kept)
+
+    def point(self, row: int) -> Point | None:
+        if row < len(self._leaders):
+            return self._leaders[row]
+        position, posterior = self.forecast.positions[row], self._posterior
+        known = np.flatnonzero((np.abs(posterior.positions - position) < 1e-12).all(axis=1))
+        if len(known):
+            return posterior.points[known[0]]
+        return posterior.box.point(self._leaders[0], position)
+
+    def _forecast(self, positions: Array) -> Forecast:
+        weights = np.sqrt(np.arange(2, positions.shape[1] + 2) + np.pi)
+        _, first = np.unique(np.round(positions @ weights, 11), return_index=True)
+        return self._posterior.at(positions[np.union1d(first, range(len(self._leaders)))])
+
+
+def promising(sampler: Sampler, posterior: Posterior, each: int) -> Iterator[Point]:
+    """Each point is chosen as if `each` replications of those before it were already in."""
+    pool = Pool(sampler, posterior, tuning.BAR_SURE, wide=True)
+    bar = float(pool.forecast.means[0])
+    noise, shared = posterior.objective.noise(bar)
+    noise *= (1 - shared) / each
+    hidden = 0 if posterior.is_limited else noise * tuning.AUGMENT
+    pool.refine(np.argsort(-_worth(pool.forecast, pool.forecast.variances, bar, hidden)))
+    forecast, pending = pool.forecast, list[Array]()
+    variances, open_rows = forecast.variances, np.ones(len(forecast.means), bool)
+    while open_rows.any():
+        row = int(np.where(open_rows, _worth(forecast, variances, bar, hidden), -np.inf).argmax())
+        open_rows[row] = False
+        if (point := pool.point(row)) and not sampler.barred(point):
+            yield point
+            pending.append(_explained(forecast, row, pending, noise))
+            variances = variances - pending[-1] ** 2
+
+
+def _explained(forecast: Forecast, row: int, earlier: Sequence[Array], noise: float) -> Array:
+    """The root of what a result at one position would take off the variance at each."""
+    column = forecast.covariances(row) - sum(part * part[row] for part in earlier)
+    explained: Array = column / np.sqrt(max(column[row], 0) + noise + 1e-12)
+    return explained
+
+
+def _worth(forecast: Forecast, variances: Array, bar: float, noise: float) -> Array:
+    """Its logarithm. Until the leader is likely feasible, only that chance counts."""
+    if forecast.doubts(0)[0]:
+        return forecast.log_chances
+    variances = np.maximum(variances, 1e-24)
+    leads = np.clip((bar - forecast.means) / np.sqrt(variances), -1e4, 1e12)
+    behind = np.maximum(-leads, 0)
+    # With Mills's ratio the improvement keeps its order far behind the bar, where it underflows.
+    tail = np.log1p(-behind * np.sqrt(np.pi / 2) * erfcx(behind / np.sqrt(2))) - behind**2 / 2
+    ahead = np.maximum(leads, 0)
+    head = np.log(ahead * ndtr(ahead) * np.sqrt(2 * np.pi) + np.exp(-(ahead**2) / 2))
+    seen = np.log(1 - np.sqrt(noise / (variances + noise)) + 1e-12)
+    worth: Array = np.log(variances) / 2 + tail + head + seen + forecast.log_chances
+    return worth

@@ -1,0 +1,102 @@
+"""Positions for a model to judge: near good ones, and anywhere. No replication is spent here."""
+
+import numpy as np
+
+from meshpoll_engine.solvers.auto import tuning
+from meshpoll_engine.space.box import Box
+from meshpoll_engine.space.variables import Point
+from meshpoll_engine.statistics.samples import Array
+
+_HALVINGS = 4  # of the way from a parent, for a child past a nonlinear constraint
+_MOST_ENTRIES = 2_000_000  # of a model's coordinates, in one call's positions
+
+
+class Moves:
+    def __init__(self, box: Box, near: Point, known: Array, random: np.random.Generator) -> None:
+        """The linear constraints are those that bind `near`. `known` has the sampled positions."""
+        self._box, self._near, self._random = box, near, random
+        # Without a bound, the search may go on by half as far as it has come.
+        low, high = known.min(axis=0), known.max(axis=0)
+        self.sides = np.where(box.bounded, 1, np.maximum(high - low, 1))
+        self._low = np.where(box.bounded, box.low, np.maximum(low - self.sides / 2, box.low))
+        self._high = np.where(box.bounded, box.high, np.minimum(high + self.sides / 2, box.high))
+        self._most = max(_MOST_ENTRIES // (box.span + 1), 50)
+
+    def around(self, positions: Array, count: int) -> Array:
+        """Allowed positions at all sorts of distances from these."""
+        parents = positions[self._random.integers(len(positions), size=min(count, self._most))]
+        children = self.mutated(parents)
+        if not self._box.plain and self._box.size > 1:
+            some = slice(int(tuning.EXCHANGES * len(parents)))
+            children[some] = self._exchanged(parents[some])
+        return self.allowed(parents, children)
+
+    def anywhere(self, near: Array, count: int) -> Array:
+        shares = self._random.random((min(count, self._most), self._box.size))
+        spread = np.where(
+            self._box.bounded,
+            self._box.spread(shares, near),
+            self._low + shares * (self._high - self._low),
+        )
+        return self.allowed(np.tile(near, (len(shares), 1)), spread)
+
+    def mutated(self, parents: Array) -> Array:
+        """From one variable to all of them move, by one size for each child."""
+        box, random, count = self._box, self._random, len(parents)
+        chances = float(box.size) ** -random.random((count, 1))
+        draws = random.random(parents.shape)
+        moving = (draws < chances) | (draws == draws.min(axis=1, keepdims=True))
+        sizes = 10 ** random.uniform(*tuning.MUTATIONS, (count, 1))
+        moves = sizes * random.normal(size=parents.shape) * self.sides
+        children = parents + np.sign(moves) * np.maximum(np.abs(moves), box.units(parents[0])[1])
+        for column in range(box.numbers, box.size):
+            children[:, column] = self._other_places(column, parents[:, column], moves[:, column])
+        moving[:, box.numbers :] &= random.random((count, 1)) < (0.5 if box.numbers else 1)
+        if box.space.conditional:  # another choice may wake variables, of which nothing is assumed
+            fresh = box.spread(random.random(parents.shape), parents[0])
+            asleep = box.activated(np.where(moving, parents, fresh)) != fresh
+            parents = np.where(asleep & (parents == box.positions([box.starts])), fresh, parents)
+        return np.where(moving, children, parents)
+
+    def allowed(self, parents: Array, children: Array) -> Array:
+        """Those that can be brought within the constraints on variables, and have then moved."""
+        box = self._box
+        children = box.on_rows(self._near, box.snapped(np.clip(children, self._low, self._high)))
+        if (outside := ~box.inside_barriers(children)).any():
+            inner, outer = parents[outside], children[outside]
+            for _ in range(_HALVINGS):
+                middle = box.snapped((inner + outer) / 2)
+                middle[:, box.numbers :] = outer[:, box.numbers :]
+                inside = box.inside_barriers(middle)[:, None]
+                inner, outer = np.where(inside, middle, inner), np.where(inside, outer, middle)
+            children[outside] = inner
+        kept = box.within_rows(self._near, children) | box.space.conditional
+        children = box.activated(children)
+        return children[kept & (np.abs(children - parents) > 1e-12).any(axis=1)]
+
+    def _other_places(self, column: int, places: Array, moves: Array) -> Array:
+        choice = self._box.space.choices[self._box.indices[column]]
+        if choice.order is None:
+            count = int(choice.count)
+            return (places + self._random.integers(1, count, len(places))) % count
+        ranks = np.argsort(choice.order)[places.astype(int)]
+        ranks = ranks + np.sign(moves) * np.ceil(np.abs(moves) * choice.count)
+        return np.take(choice.order, ranks.astype(int), mode="clip").astype(float)
+
+    def _exchanged(self, parents: Array) -> Array:
+        """Two variables swap their values, or one gives to the other, which keeps a sum or a count."""
+        box, random, rows = self._box, self._random, np.arange(len(parents))
+        one = random.integers(box.size, size=len(rows))
+        other = (one + random.integers(1, box.size, len(rows))) % box.size
+        low = np.where(box.bounded, box.low, self._low)
+        shares = (parents - low) / np.where(box.bounded, box.high - box.low, self.sides)
+        gift = np.minimum(shares[rows, one], 1 - shares[rows, other])
+        gift *= np.minimum(10 ** random.uniform(-2, 0.5, len(rows)), 1)
+        swaps = (random.random(len(rows)) < 0.4) | (np.maximum(one, other) >= box.numbers)
+        gift = np.where(swaps, shares[rows, one] - shares[rows, other], gift)
+        shares[rows, one] -= gift
+        shares[rows, other] += gift
+        children = low + shares * np.where(box.bounded, box.high - box.low, self.sides)
+        moved = np.zeros(parents.shape, bool)
+        moved[rows, one] = moved[rows, other] = True
+        return np.where(moved, children, parents)
