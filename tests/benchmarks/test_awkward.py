@@ -20,7 +20,7 @@ def rival(problem, space, random):
     """A point at a random distance from the optimum, from a thousandth of the range to all."""
     reach, values = 10 ** random.uniform(-3, 0), []
     for variable, built, best in zip(problem.variables, space.variables, problem.best, strict=True):
-        anywhere = built.at(random.random())
+        anywhere = built.drawn(random)
         if best is None or variable.get("type") == "choice":
             values.append(anywhere if best is None or random.random() < reach else best)
         else:

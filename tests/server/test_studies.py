@@ -185,14 +185,14 @@ def test_an_outage_is_refunded_and_bars_nothing(server, after):
 
 
 def test_a_solvers_exception_pauses_only_its_study(server, monkeypatch):
-    iterate = loop.iterate
+    step = loop.Mgps.step
 
-    def faulty(sampler, state):
+    def faulty(solver, sampler, state):
         if sampler.spec.name == "unlucky" and state.iterations == 3:
             raise ZeroDivisionError("on purpose")
-        return iterate(sampler, state)
+        return step(solver, sampler, state)
 
-    monkeypatch.setattr(loop, "iterate", faulty)
+    monkeypatch.setattr(loop.Mgps, "step", faulty)
     unlucky = server.client.create_study(spec(name="unlucky", solver={"name": "mgps"}))
     paused = unlucky.work(bowl)
     assert (paused.stop_reason, "on purpose" in paused.message) == ("error", True)

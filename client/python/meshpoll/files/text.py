@@ -55,4 +55,4 @@ def as_text(content: bytes) -> str:
 def _preference(content: bytes, rank: int, codec: str) -> tuple[bool, int, int]:
     """UTF-16 is full of NULs if read byte by byte, and has no ASCII in the wrong byte order."""
     start = content[:200].decode(codec, errors="replace")
-    return 3 * start.count("\0") > len(start), rank, -sum(map(str.isascii, start))
+    return 5 * start.count("\0") > len(start), rank, -sum(map(str.isascii, start))
