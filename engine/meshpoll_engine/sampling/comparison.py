@@ -65,6 +65,9 @@ class Comparison:
             self._entries[point] = _Entry(summary.successes * (stored < math.inf), stored, nothing)
         self._contenders = list(self._entries)
 
+    def __contains__(self, point: Point) -> bool:
+        return point in self._entries
+
     def narrow(self, points: Iterable[Point]) -> None:
         """Leave all other points out of the next procedure."""
         self._contenders = list(points)

@@ -1,126 +1,131 @@
-"""Ranking and selection: at the end of a search, and from the start in a small finite space."""
+"""Ranking and selection among a few points, by the models and by their own samples together."""
 
+import math
 from collections.abc import Callable, Sequence
 
 import numpy as np
+from scipy.special import log_ndtr, ndtri, stdtr
 
-from meshpoll_engine.inference.beliefs import own_beliefs
-from meshpoll_engine.inference.differences import paired_shortfall, shortfall
+from meshpoll_engine.inference.differences import paired_shortfall
 from meshpoll_engine.inference.feasibility import PLENTY, holds
-from meshpoll_engine.sampling import Comparison, Sampler, Step, sample_all
+from meshpoll_engine.sampling import Comparison, Sampler, Step
 from meshpoll_engine.solvers.auto import tuning
 from meshpoll_engine.solvers.auto.improvement import Pool
 from meshpoll_engine.solvers.auto.posterior import Posterior
 from meshpoll_engine.space.variables import Point
 
-_FEWEST_TO_JUDGE = 4  # replications of each, before their own samples overrule a model
+
+class Judge:
+    """`comparison` has the latest samples of some points, all on the same seeds."""
+
+    def __init__(
+        self, sampler: Sampler, posterior: Posterior, comparison: Comparison | None = None
+    ) -> None:
+        self._sampler, self._posterior, self._comparison = sampler, posterior, comparison
+
+    def ranked(self, points: Sequence[Point]) -> list[Point]:
+        """The surely feasible first, by their forecasts with some caution."""
+        forecast = self._posterior.at_points(points)
+        scores = forecast.means + tuning.CAUTION * forecast.errors
+        return [points[row] for row in np.lexsort((scores, self.doubts(points)))]
+
+    def leader(self) -> Point:
+        return self.ranked(self._posterior.points)[0]
+
+    def doubts(self, points: Sequence[Point], sure: float | None = None) -> np.ndarray:
+        """0 for a point that is surely feasible. Less is asked of the start, as the user gave it."""
+        sampler, spec = self._sampler, self._sampler.spec
+        usual = tuning.SURE if sure is None else sure
+        needed = np.array([tuning.START_SURE if p == spec.start else usual for p in points])
+        doubts = self._posterior.at_points(points).doubts(needed)
+        for row, point in enumerate(points):
+            if sampler.barred(point):
+                doubts[row] = np.inf
+            elif spec.response_constraints and (own := sampler.history[point]).successes >= PLENTY:
+                doubts[row] += not holds(spec, own, min(usual, -1))
+        return doubts
+
+    def shortfall(self, point: Point, other: Point) -> float:
+        """How much worse `point` is, in standard errors. The model may be wrong, so its say is capped."""
+        forecast = self._posterior.at_points([point, other])
+        by_model = (forecast.means[0] - forecast.means[1]) / (forecast.errors_from(0)[1] + 1e-12)
+        own = self._own_shortfall(point, other)
+        if own is None:
+            return float(by_model)
+        return float(np.clip(by_model, -tuning.MODELS_SAY, tuning.MODELS_SAY) + own * tuning.OWN)
+
+    def keeps_place(self, holder: Point, other: Point, errors: float) -> bool:
+        """Whether `holder` is as surely feasible, and trails by no more than so many errors."""
+        doubt, other_doubt = self.doubts([holder, other])
+        return doubt < other_doubt or doubt == other_doubt and self.shortfall(holder, other) <= errors
+
+    def rivals(self, order: Sequence[Point]) -> list[Point]:
+        """Those that may be feasible and better than the first, the likeliest first."""
+        forecast = self._posterior.at_points(order)
+        leads = (forecast.means[0] - forecast.means) / (forecast.errors_from(0) + 1e-12)
+        chances = log_ndtr(leads) + forecast.log_chances
+        likely = chances > math.log(tuning.RIVALS_CHANCE)
+        return [order[row] for row in np.argsort(-chances) if row and likely[row]][: tuning.RIVALS]
+
+    def nominees(self) -> list[Point]:
+        """The model's own optimum, which may not have been run, and the best that have been."""
+        pool = Pool(self._sampler, self._posterior, tuning.SURE, wide=False)
+        sure = tuning.SURE + 0.1  # or the first samples would tip half of them out
+        for _ in range(2):
+            pool.refine(pool.forecast.order(sure, tuning.CAUTION))
+        order = pool.forecast.order(sure, tuning.CAUTION)[: tuning.LEADERS]
+        best = next(filter(None, map(pool.point, order.tolist())), None)
+        return [*filter(None, [best]), *pool.leaders[:2]]
+
+    def _own_shortfall(self, point: Point, other: Point) -> float | None:
+        """Student's t, as the normal deviate that is as rare."""
+        comparison = self._comparison
+        if not comparison or point not in comparison or other not in comparison:
+            return None
+        if (count := min(comparison.count(point), comparison.count(other))) < 3:
+            return None
+        gap = paired_shortfall(comparison, point, other)
+        ratio = abs(gap.value) / gap.error if gap.error else math.inf if gap.value else 0.0
+        return math.copysign(ndtri(max(stdtr(count - 1, -ratio), 1e-12)), gap.value)
 
 
-def leader(sampler: Sampler, posterior: Posterior, points: Sequence[Point]) -> Point:
-    """The best that is surely feasible. The start has the benefit of the doubt."""
-    return ranked(sampler, posterior, points)[0]
-
-
-def ranked(sampler: Sampler, posterior: Posterior, points: Sequence[Point]) -> list[Point]:
-    spec, history = sampler.spec, sampler.history
-    forecast = posterior.at(posterior.box.positions(points))
-    is_start = np.array([point == spec.start for point in points])
-    doubts = np.where(is_start, forecast.doubts(tuning.START_SURE), forecast.doubts(tuning.SURE))
-    for row, point in enumerate(points):
-        if sampler.barred(point):
-            doubts[row] = np.inf
-        elif spec.response_constraints and (own := history[point]).successes >= PLENTY:
-            doubts[row] += not holds(spec, own, -1)
-    scores = forecast.means + tuning.CAUTION * forecast.errors
-    best = np.lexsort((scores, doubts))[0]
-    scores = np.where(is_start, np.minimum(scores, scores[best] + forecast.means - forecast.means[best] - forecast.errors_from(best)), scores)
-    return [points[row] for row in np.lexsort((scores, doubts))]
+def contest(
+    sampler: Sampler, beliefs: Callable[[], Posterior], points: Sequence[Point], cost: int, stage: str
+) -> Step[Judge]:
+    """Equal shares of `cost`, on the same seeds. The last points drop out if it is too little."""
+    points = list(dict.fromkeys(points))[: max(cost // 2, 1)]
+    comparison = Comparison(sampler, points, stage, allowance=cost)
+    yield from comparison.fill(dict.fromkeys(points, -(-cost // len(points))), "finalists")
+    return Judge(sampler, beliefs(), comparison)
 
 
 def close(
-    sampler: Sampler, beliefs: Callable[[], Posterior], given: Sequence[Point], favorite: Sequence[Point]
+    sampler: Sampler, beliefs: Callable[[], Posterior], local: Sequence[Point], favored: bool
 ) -> Step[Point]:
-    """Spends what is left. `given` are finalists whatever the model says."""
-    finalists = list(dict.fromkeys([*favorite, *given]))
-    out: set[Point] = set()
-    tested: list[Comparison] = []
-    for rounds in range(tuning.CLOSING_ROUNDS, 0, -1):
+    """Spends what is left, and picks the answer. `local` has the quadratic's points.
+
+    Under constraints on responses it takes several rounds. A finalist whose samples cast doubt on
+    it then falls behind, and the model nominates a safer one.
+    """
+    spec, judge = sampler.spec, Judge(sampler, beliefs())
+    finalists, raced = [*local, spec.start, *spec.candidate_points], list[Point]()
+    favorites = list(local[:favored])
+    for rounds in range(tuning.CHECKING_ROUNDS if spec.response_constraints else 1, 0, -1):
         if not sampler.left:
             break
-        posterior = beliefs()
-        finalists = list(dict.fromkeys([*finalists, *_nominees(sampler, posterior)]))
-        order = ranked(sampler, posterior, [p for p in finalists if p not in out] or finalists)
-        rivals = _rivals(sampler, posterior, order)
-        allowance = max(sampler.left // rounds, min(sampler.spec.parallelism, sampler.left), 1)
-        points = list(dict.fromkeys([order[0], *(p for p in favorite if p not in out), *rivals]))[: max(allowance // 2, 1)]
-        comparison = Comparison(sampler, points, "closing", allowance=allowance)
-        yield from comparison.fill(dict.fromkeys(points, -(-allowance // len(points))), "finalists")
-        out |= _beaten(sampler, posterior, comparison, points)
-    posterior = beliefs()
-    worked = [p for p in dict.fromkeys([*finalists, *posterior.points]) if sampler.history[p].successes]
-    return leader(sampler, posterior, [p for p in worked if p not in out] or worked)
-
-
-def _nominees(sampler: Sampler, posterior: Posterior) -> list[Point]:
-    pool = Pool(sampler, posterior, tuning.SURE, wide=False)
-    for _ in range(2):
-        pool.refine(pool.forecast.order(tuning.SURE + 0.1, tuning.CAUTION))
-    order = pool.forecast.order(tuning.SURE + 0.1, tuning.CAUTION)[: tuning.LEADERS]
-    best = next(filter(None, map(pool.point, order.tolist())), None)
-    return [*filter(None, [best, pool.point(0), pool.point(min(1, len(order) - 1))])]
-
-
-def _rivals(sampler: Sampler, posterior: Posterior, order: list[Point]) -> list[Point]:
-    """Those that may be feasible and better than the first, the likeliest first."""
-    forecast = posterior.at(posterior.box.positions(order))
-    leads = (forecast.means[0] - forecast.means) / (forecast.errors_from(0) + 1e-12)
-    from scipy.special import log_ndtr
-    chances = log_ndtr(leads) + forecast.log_chances
-    rows = [row for row in np.argsort(-chances) if row and chances[row] > np.log(0.1)]
-    return [order[row] for row in rows[:2]]
-
-
-def _beaten(
-    sampler: Sampler, posterior: Posterior, comparison: Comparison, points: list[Point]
-) -> set[Point]:
-    """By their own samples, against a point that is feasible."""
-    judged = [point for point in points if comparison.count(point) >= _FEWEST_TO_JUDGE]
-    if len(judged) < 2:
-        return set()
-    doubts = posterior.at(posterior.box.positions(judged)).doubts(tuning.SURE)
-    safe = [point for point, doubt in zip(judged, doubts, strict=True) if not doubt]
-    return {
-        point
-        for point in judged
-        for other in safe
-        if other != point and paired_shortfall(comparison, point, other).is_clear(tuning.CLEARLY)
-    }
-
-
-def race(sampler: Sampler, points: Sequence[Point], allowance: int) -> Step[Point | None]:
-    """One round among all of a space's points: equal shares for those not clearly out."""
-    usable = [point for point in points if not sampler.barred(point)] or list(points)
-    if best := _best_by_samples(sampler, usable):
-        spec, history = sampler.spec, sampler.history
-        sure = holds(spec, history[best], tuning.SURE)
-
-        def behind(point: Point) -> float:
-            if history[point].successes < _FEWEST_TO_JUDGE:
-                return 0
-            if not holds(spec, history[point], -tuning.CLEARLY) and history[point].successes >= PLENTY:
-                return np.inf
-            gap = shortfall(sampler, point, best)
-            return 0 if not sure or gap.value <= 0 else gap.value / gap.error if gap.error else 1e9
-
-        usable.sort(key=lambda point: (point != best, behind(point)))
-        usable = [p for n, p in enumerate(usable) if n < 2 or behind(p) < tuning.CLEARLY]
-    each = max(allowance // len(usable), 1)
-    yield from sample_all(sampler, dict.fromkeys(usable, each), "select")
-    return _best_by_samples(sampler, points)
-
-
-def _best_by_samples(sampler: Sampler, points: Sequence[Point]) -> Point | None:
-    if not (beliefs := own_beliefs(sampler, (sampler.history[p] for p in points))).points:
-        return None
-    feasible = beliefs.most_feasible(tuning.SURE, 0)
-    return feasible.points[int(feasible.means[:, 0].argmin())]
+        finalists = list(dict.fromkeys([*finalists, *judge.nominees()]))
+        order = judge.ranked(finalists)
+        points = [order[0], *favorites, *judge.rivals(order)]
+        if judge.shortfall(spec.start, order[0]) < tuning.HOPELESS and not spec.response_constraints:
+            points.insert(2, spec.start)
+        cost = max(sampler.left // rounds, min(spec.parallelism, sampler.left), 1)
+        judge = yield from contest(sampler, beliefs, points, cost, "closing")
+        raced = points
+    worked = [p for p in dict.fromkeys([*finalists, judge.leader()]) if sampler.history[p].successes]
+    best = judge.ranked(worked)[0]
+    holders = [(p, -tuning.OVERRULE) for p in raced]
+    holders += [*((p, tuning.FAVOR) for p in favorites), (spec.start, tuning.START_FAVOR)]
+    for holder, errors in holders:
+        if holder != best and holder in worked and judge.keeps_place(holder, best, errors):
+            best = holder
+    return best

@@ -25,9 +25,9 @@ class Pool:
     def __init__(self, sampler: Sampler, posterior: Posterior, sure: float, wide: bool) -> None:
         self._posterior = posterior
         order = posterior.at(posterior.positions).order(sure, tuning.CAUTION / 2)[: tuning.LEADERS]
-        self._leaders, leading = [posterior.points[n] for n in order], posterior.positions[order]
+        self.leaders, leading = [posterior.points[n] for n in order], posterior.positions[order]
         random = sampler.stream(Purpose.SEARCH, 2)
-        self._moves = Moves(posterior.box, self._leaders[0], posterior.sampled, random)
+        self._moves = Moves(posterior.box, self.leaders[0], posterior.sampled, random)
         positions = [leading, self._moves.around(leading, tuning.AROUND)]
         if wide:
             positions.append(self._moves.anywhere(leading[0], tuning.ANYWHERE))
@@ -35,24 +35,24 @@ class Pool:
 
     def refine(self, order: np.ndarray) -> None:
         """Look again around the first few in an order, and forget the last."""
-        positions, leaders = self.forecast.positions, len(self._leaders)
+        positions, leaders = self.forecast.positions, len(self.leaders)
         more = self._moves.around(positions[order[: tuning.LEADERS]], tuning.AROUND // 2)
         kept = np.vstack([positions[:leaders], positions[order[: tuning.AROUND // 7]], more])
         self.forecast = self._forecast(kept)
 
     def point(self, row: int) -> Point | None:
-        if row < len(self._leaders):
-            return self._leaders[row]
+        if row < len(self.leaders):
+            return self.leaders[row]
         position, posterior = self.forecast.positions[row], self._posterior
         known = np.flatnonzero((np.abs(posterior.positions - position) < 1e-12).all(axis=1))
         if len(known):
             return posterior.points[known[0]]
-        return posterior.box.point(self._leaders[0], position)
+        return posterior.box.point(self.leaders[0], position)
 
     def _forecast(self, positions: Array) -> Forecast:
         weights = np.sqrt(np.arange(2, positions.shape[1] + 2) + np.pi)
         _, first = np.unique(np.round(positions @ weights, 11), return_index=True)
-        return self._posterior.at(positions[np.union1d(first, range(len(self._leaders)))])
+        return self._posterior.at(positions[np.union1d(first, range(len(self.leaders)))])
 
 
 def promising(sampler: Sampler, posterior: Posterior, each: int) -> Iterator[Point]:

@@ -16,6 +16,7 @@ from meshpoll_engine.solvers.auto.results import Result
 from meshpoll_engine.space.box import Box
 from meshpoll_engine.space.constraints import Constraint
 from meshpoll_engine.space.in_bulk import Table
+from meshpoll_engine.space.variables import Point
 from meshpoll_engine.statistics.kinds import Statistic
 from meshpoll_engine.statistics.samples import Array
 
@@ -55,7 +56,7 @@ class Posterior:
         self.points = list(dict.fromkeys(summaries[row].point for row in self._rows))
         self.positions = self.sampled[[numbers[point] for point in self.points]]
 
-        self.objective = self._modelled("objective", sampler.score, 1, level=False)
+        self.objective = self._modelled("objective", sampler.score, 1, level=tuning.LEVEL)
         self._constraints = self._nearest_constraints(sampler)
         self._limited = {
             statistic: self._modelled(repr(statistic), StatisticScore(statistic), 0, level=True)
@@ -70,6 +71,9 @@ class Posterior:
     def sites(self, positions: Array) -> Array:
         sites: Array = (self.box.embedded(positions) - self._middle) / self._halves
         return sites
+
+    def at_points(self, points: Sequence[Point]) -> "Forecast":
+        return self.at(self.box.positions(points))
 
     def at(self, positions: Array) -> "Forecast":
         sites = self.sites(positions)
@@ -165,7 +169,7 @@ class Forecast:
         variances = self.variances + self.variances[row] - 2 * self.covariances(row)
         return np.sqrt(np.maximum(variances, 0))
 
-    def doubts(self, sure: float) -> Array:
+    def doubts(self, sure: float | Array) -> Array:
         """0 where feasibility is as likely as `sure` standard errors make it, and else above."""
         doubts: Array = np.maximum(log_ndtr(sure) - self.log_chances, 0)
         return doubts

@@ -42,7 +42,7 @@ def recorded(sampler: Sampler, step: Step[T], results: list[Result]) -> Step[T]:
             samples = yield waiting
             results += (
                 Result(Summary(r.point).pooled(samples[r.number]), int(r.seeds[0]))
-                for r in requests
+                for r in requests[-tuning.MOST_RESULTS :]
             )
             waiting = step.send(samples)
     except StopIteration as stop:

@@ -9,14 +9,13 @@ import numpy as np
 from meshpoll_engine.models.response import Fit
 from meshpoll_engine.sampling import Purpose, Sampler, Step
 from meshpoll_engine.solvers.auto import tuning
-from meshpoll_engine.solvers.auto.finalists import close, leader, race
+from meshpoll_engine.solvers.auto.finalists import Judge, close
+from meshpoll_engine.solvers.auto.few_points import race
+from meshpoll_engine.solvers.auto.local import Account, Local
 from meshpoll_engine.solvers.auto.improvement import promising
 from meshpoll_engine.solvers.auto.moves import Moves
 from meshpoll_engine.solvers.auto.noiseless.portfolio import Noiseless
 from meshpoll_engine.solvers.auto.posterior import Posterior
-from meshpoll_engine.solvers.auto.quadratic.model import Model, first_model, settled_point
-from meshpoll_engine.solvers.auto.quadratic.region import Region
-from meshpoll_engine.solvers.auto.quadratic.round import next_model, smallest_round
 from meshpoll_engine.solvers.auto.results import Result, earlier_results, recorded, thinned
 from meshpoll_engine.solvers.papers.direct_search.loop import Mads, Mgps
 from meshpoll_engine.solvers.protocol import Solver, Standing
@@ -47,8 +46,7 @@ class AutoState:
     fits: dict[str, Fit] = field(default_factory=dict)
     fitted_at: int = 0
     seeds: tuple[int, ...] = ()  # that the next points will share
-    quadratic: Model | None = None
-    quadratic_spent: int = 0
+    local: Account = Account()
     iterations: int = 0
 
 
@@ -71,7 +69,7 @@ class Auto(Solver[AutoState]):
         return _Round(sampler, state, self._latest).run()
 
     def standing(self, state: AutoState) -> Standing:
-        size = state.quadratic.radius if state.quadratic else None
+        size = state.local.model.radius if state.local.model else None
         return Standing(state.incumbent, state.iterations, step_size=size, is_modelled=True)
 
 
@@ -82,35 +80,42 @@ class _Round:
         self._results = list(state.results)
         self._horizon = sampler.limit if spec.budget.replications else 2 * sampler.spent + 100
         self._latest = latest
+        self._local = Local(sampler, state.local, state.first_steps, self._beliefs)
 
     def run(self) -> Step[AutoState]:
         incumbent = yield from recorded(self._sampler, self._spend(), self._results)
-        results, iterations = tuple(thinned(self._results)), self._state.iterations + 1
-        return replace(self._state, incumbent=incumbent, results=results, iterations=iterations)
+        return replace(
+            self._state,
+            incumbent=incumbent,
+            results=tuple(thinned(self._results)),
+            local=self._local.account,
+            iterations=self._state.iterations + 1,
+        )
 
     def _spend(self) -> Step[Point]:
-        sampler, state, spec = self._sampler, self._state, self._sampler.spec
-        size = spec.space.size()
-        if size <= min(tuning.FINITE_MOST, max(self._horizon / tuning.FINITE_EACH, 1)):
+        """Returns the point to show."""
+        sampler, spec, local = self._sampler, self._sampler.spec, self._local
+        if spec.space.size() <= min(tuning.FINITE_MOST, max(self._horizon / tuning.FINITE_EACH, 1)):
             points = list(dict.fromkeys([spec.start, *spec.space.points()]))
             cost = max(self._horizon // 12, spec.parallelism, 5 * len(points))
             return (yield from race(sampler, points, cost)) or (yield from working_point(sampler))
-        if not state.iterations:
+
+        share = tuning.LIMITED_CLOSING if spec.response_constraints else tuning.CLOSING
+        allowance, before = sampler.left - int(share * self._horizon), sampler.spent
+        if not (self._state.iterations and self._knows_enough()):
             yield from self._sample(self._design(), "design")
-        elif self._knows_enough():
-            share = tuning.LIMITED_CLOSING if spec.response_constraints else tuning.CLOSING
-            allowance = sampler.left - int(share * self._horizon)
-            if allowance < self._each():
-                given = [spec.start, *spec.candidate_points]
-                favorite = [settled_point(self._region(q.point), q)] if (q := state.quadratic) else []
-                return (yield from close(sampler, self._beliefs, given, favorite))
-            if not (yield from self._quadratic(allowance)):
-                yield from self._improve(allowance)
-        else:
-            yield from self._sample(self._design(), "design")
+        elif allowance < self._each():
+            favored = bool(local.account.champion) and not spec.response_constraints
+            return (yield from close(sampler, self._beliefs, local.finalists(), favored))
+        elif not (yield from local.take_turn(self._state.incumbent, allowance)):
+            yield from self._improve(allowance)
+            local.earn(sampler.spent - before, self._state.incumbent)
+
         if not self._knows_enough():
             return (yield from working_point(sampler))
-        return leader(sampler, self._beliefs(), self._beliefs().points)
+        if local.account.champion and not spec.response_constraints:
+            return local.account.champion
+        return Judge(sampler, self._beliefs()).leader()
 
     def _knows_enough(self) -> bool:
         return sum(self._sampler.score.of(r.summary) < np.inf for r in self._results) >= 3
@@ -169,26 +174,3 @@ class _Round:
             requests.append(sampler.ask(point, seeds[: sampler.left], stage))
         self._state = replace(self._state, seeds=tuple(seeds.tolist()))
         yield from sampler.wait(requests)
-
-    def _region(self, point: Point) -> Region:
-        space = self._sampler.spec.space
-        return Region(space, point, space.by_index(self._state.first_steps))
-
-    def _quadratic(self, allowance: int) -> Step[bool]:
-        sampler, state = self._sampler, self._state
-        if state.quadratic_spent >= tuning.QUADRATIC_SHARE * (sampler.spent - tuning.OPENING):
-            return False
-        model = state.quadratic
-        region = self._region(model.point if model else state.incumbent)
-        if not region.basis.shape[1] or allowance < smallest_round(region.basis.shape[1]):
-            return False
-        if not model or not model.fits(region):
-            shared = self._beliefs().objective.noise(0)[1] > 0.9
-            model = first_model(region, state.incumbent, shared)
-        if model.setbacks >= tuning.MOST_SETBACKS:
-            return False
-        before = sampler.spent
-        model = yield from next_model(sampler, region, model, allowance)
-        spent = state.quadratic_spent + sampler.spent - before
-        self._state = replace(self._state, quadratic=model, quadratic_spent=spent)
-        return True
