@@ -26,7 +26,7 @@ class Judge:
     def ranked(self, points: Sequence[Point]) -> list[Point]:
         """The surely feasible first, by their forecasts with some caution."""
         forecast = self._posterior.at_points(points)
-        scores = forecast.means + tuning.CAUTION * forecast.errors
+        scores = forecast.means + tuning.CAUTION * forecast.errors + self._risks(points)
         return [points[row] for row in np.lexsort((scores, self.doubts(points)))]
 
     def leader(self) -> Point:
@@ -48,9 +48,10 @@ class Judge:
     def shortfall(self, point: Point, other: Point) -> float:
         """How much worse `point` is, in standard errors. The model may be wrong, so its say is capped."""
         forecast = self._posterior.at_points([point, other])
-        by_model = (forecast.means[0] - forecast.means[1]) / (forecast.errors_from(0)[1] + 1e-12)
+        losses = forecast.means + self._risks([point, other])
+        by_model = (losses[0] - losses[1]) / (forecast.errors_from(0)[1] + 1e-12)
         own = self._own_shortfall(point, other)
-        if own is None:
+        if own is None or self._sampler.spec.response_constraints and not tuning.OWN_LIMITED:
             return float(by_model)
         return float(np.clip(by_model, -tuning.MODELS_SAY, tuning.MODELS_SAY) + own * tuning.OWN)
 
@@ -72,10 +73,15 @@ class Judge:
         pool = Pool(self._sampler, self._posterior, tuning.SURE, wide=False)
         sure = tuning.SURE + 0.1  # or the first samples would tip half of them out
         for _ in range(2):
-            pool.refine(pool.forecast.order(sure, tuning.CAUTION))
-        order = pool.forecast.order(sure, tuning.CAUTION)[: tuning.LEADERS]
+            pool.refine(pool.forecast.order(sure, tuning.CAUTION, self._posterior.stake))
+        order = pool.forecast.order(sure, tuning.CAUTION, self._posterior.stake)[: tuning.LEADERS]
         best = next(filter(None, map(pool.point, order.tolist())), None)
         return [*filter(None, [best]), *pool.leaders[:2]]
+
+    def _risks(self, points: Sequence[Point]) -> np.ndarray:
+        chances = self._posterior.at_points(points).log_chances
+        trust = [tuning.START_RISK if point == self._sampler.spec.start else 1 for point in points]
+        return -self._posterior.stake * chances * trust
 
     def _own_shortfall(self, point: Point, other: Point) -> float | None:
         """Student's t, as the normal deviate that is as rare."""

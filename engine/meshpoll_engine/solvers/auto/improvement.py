@@ -24,7 +24,7 @@ class Pool:
 
     def __init__(self, sampler: Sampler, posterior: Posterior, sure: float, wide: bool) -> None:
         self._posterior = posterior
-        order = posterior.at(posterior.positions).order(sure, tuning.CAUTION / 2)[: tuning.LEADERS]
+        order = posterior.at(posterior.positions).order(sure, tuning.CAUTION / 2, 0 if wide else posterior.stake)[: tuning.LEADERS]
         self.leaders, leading = [posterior.points[n] for n in order], posterior.positions[order]
         random = sampler.stream(Purpose.SEARCH, 2)
         self._moves = Moves(posterior.box, self.leaders[0], posterior.sampled, random)
@@ -93,5 +93,5 @@ def _worth(forecast: Forecast, variances: Array, bar: float, noise: float) -> Ar
     ahead = np.maximum(leads, 0)
     head = np.log(ahead * ndtr(ahead) * np.sqrt(2 * np.pi) + np.exp(-(ahead**2) / 2))
     seen = np.log(1 - np.sqrt(noise / (variances + noise)) + 1e-12)
-    worth: Array = np.log(variances) / 2 + tail + head + seen + forecast.log_chances
+    worth: Array = np.log(variances) / 2 + tail + head + seen + tuning.WARINESS * forecast.log_chances
     return worth

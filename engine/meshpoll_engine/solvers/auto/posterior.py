@@ -38,6 +38,7 @@ class Posterior:
         """Some result must have a score."""
         self.box, self.results, self._earlier, self._refit = box, results, earlier, refit
         self.fits: dict[str, Fit] = {}
+        self._start = sampler.spec.start
         summaries = [result.summary for result in results]
         numbers = {summary.point: row for row, summary in enumerate(summaries)}
         self._summaries, self.sampled = summaries, box.positions([s.point for s in summaries])
@@ -67,6 +68,13 @@ class Posterior:
     @property
     def is_limited(self) -> bool:
         return bool(self._constraints)
+
+    @cached_property
+    def stake(self) -> float:
+        """What an infeasible answer would lose, in heights: a multiple of the gain on the start."""
+        known = self.at(self.positions)
+        gain = abs(self.at_points([self._start]).means[0] - known.means[known.order(0, 0, 0)[0]])
+        return tuning.STAKE * float(max(gain, tuning.LEAST_STAKE * known.means.std()))
 
     def sites(self, positions: Array) -> Array:
         sites: Array = (self.box.embedded(positions) - self._middle) / self._halves
@@ -174,6 +182,6 @@ class Forecast:
         doubts: Array = np.maximum(log_ndtr(sure) - self.log_chances, 0)
         return doubts
 
-    def order(self, sure: float, caution: float) -> np.ndarray:
+    def order(self, sure: float, caution: float, stake: float) -> np.ndarray:
         """The surely feasible first, by their objectives plus so many standard errors."""
-        return np.lexsort((self.means + caution * self.errors, self.doubts(sure)))
+        return np.lexsort((self.means + caution * self.errors - stake * self.log_chances, self.doubts(sure)))

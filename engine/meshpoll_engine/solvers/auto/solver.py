@@ -105,7 +105,7 @@ class _Round:
         if not (self._state.iterations and self._knows_enough()):
             yield from self._sample(self._design(), "design")
         elif allowance < self._each():
-            favored = bool(local.account.champion) and not spec.response_constraints
+            favored = local.account.credit > 0 and not spec.response_constraints
             return (yield from close(sampler, self._beliefs, local.finalists(), favored))
         elif not (yield from local.take_turn(self._state.incumbent, allowance)):
             yield from self._improve(allowance)
