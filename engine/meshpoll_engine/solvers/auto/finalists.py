@@ -36,7 +36,7 @@ class Judge:
         """0 for a point that is surely feasible. Less is asked of the start, as the user gave it."""
         sampler, spec = self._sampler, self._sampler.spec
         usual = tuning.SURE if sure is None else sure
-        needed = np.array([tuning.START_SURE if p == spec.start else usual for p in points])
+        needed = np.array([min(tuning.START_SURE, usual) if p == spec.start else usual for p in points])
         doubts = self._posterior.at_points(points).doubts(needed)
         for row, point in enumerate(points):
             if sampler.barred(point):
@@ -122,7 +122,7 @@ def close(
         finalists = list(dict.fromkeys([*finalists, *judge.nominees()]))
         order = judge.ranked(finalists)
         points = [order[0], *favorites, *judge.rivals(order)]
-        if judge.shortfall(spec.start, order[0]) < tuning.HOPELESS and not spec.response_constraints:
+        if judge.shortfall(spec.start, order[0]) < tuning.HOPELESS and not judge.doubts([spec.start], -tuning.HOPELESS)[0]:
             points.insert(2, spec.start)
         cost = max(sampler.left // rounds, min(spec.parallelism, sampler.left), 1)
         judge = yield from contest(sampler, beliefs, points, cost, "closing")

@@ -62,11 +62,13 @@ def promising(sampler: Sampler, posterior: Posterior, each: int) -> Iterator[Poi
     noise, shared = posterior.objective.noise(bar)
     noise *= (1 - shared) / each
     hidden = 0 if posterior.is_limited else noise * tuning.AUGMENT
-    pool.refine(np.argsort(-_worth(pool.forecast, pool.forecast.variances, bar, hidden)))
+    orders = [np.argsort(-_worth(pool.forecast, pool.forecast.variances * b, bar, hidden * b)) for b in (1, tuning.BOLD)]
+    pool.refine(np.column_stack(orders).ravel() if tuning.BOLD > 1 else orders[0])
     forecast, pending = pool.forecast, list[Array]()
     variances, open_rows = forecast.variances, np.ones(len(forecast.means), bool)
     while open_rows.any():
-        row = int(np.where(open_rows, _worth(forecast, variances, bar, hidden), -np.inf).argmax())
+        bold = tuning.BOLD if len(pending) % tuning.BOLD_EVERY == 2 else 1
+        row = int(np.where(open_rows, _worth(forecast, variances * bold, bar, hidden * bold), -np.inf).argmax())
         open_rows[row] = False
         if (point := pool.point(row)) and not sampler.barred(point):
             yield point
