@@ -18,9 +18,10 @@ from meshpoll_engine.sampling import Summary
 from meshpoll_engine.sampling.history import History
 from meshpoll_engine.solvers.auto.quadratic.failure_boundary import failure_boundaries
 from meshpoll_engine.solvers.auto.quadratic.fit import Curvature, fit_curvature, fit_slope
-from meshpoll_engine.solvers.auto.quadratic.pairs import INNER, Pairs
+from meshpoll_engine.solvers.auto.quadratic.pairs import Pairs
 from meshpoll_engine.solvers.auto.quadratic.region import Region, nearest_within
 from meshpoll_engine.spec import read_spec
+from meshpoll_engine.tuning import INNER
 from tests.engine.test_search import failing, noisy, solve
 from tests.support import spec
 

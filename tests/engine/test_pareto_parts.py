@@ -19,7 +19,7 @@ from meshpoll_engine.inference.fronts.filter import efficient
 from meshpoll_engine.inference.fronts.measures import hypervolume, measures
 from meshpoll_engine.inference.fronts.scale import Scale
 from meshpoll_engine.inference.fronts.volume import most_volume
-from meshpoll_engine.models.gaussian_process import Data, Process, fitted_parameters
+from meshpoll_engine.models.gaussian_process import Data, Likelihood, Process, fitted_parameters
 from meshpoll_engine.sampling.score import objective_scores
 from meshpoll_engine.solvers.papers.smomads import designs
 from meshpoll_engine.solvers.papers.smomads.achievement import Achievement, Levels
@@ -158,8 +158,8 @@ def test_the_process_has_the_slopes_that_finite_differences_give():
         np.array([0.2, -0.4]),
     )
     process = Process(data, parameters)
-    by_parameter = approx_fprime(parameters, lambda p: Process(data, p).deviance()[0], 1e-6)
-    assert process.deviance()[1] == pytest.approx(by_parameter, abs=1e-3)
+    by_parameter = approx_fprime(parameters, lambda p: Likelihood(data, p).deviance(), 1e-6)
+    assert Likelihood(data, parameters).deviance_slopes() == pytest.approx(by_parameter, abs=1e-3)
     by_position = approx_fprime(at, lambda x: process.means(x[None])[0], 1e-6)
     assert process.slopes(at[None])[0] == pytest.approx(by_position, abs=1e-4)
 

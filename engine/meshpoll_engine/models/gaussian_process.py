@@ -18,24 +18,13 @@ from scipy.linalg.lapack import dpotri
 from scipy.spatial.distance import cdist
 from scipy.special import expit
 
+from meshpoll_engine import tuning
 from meshpoll_engine.statistics.samples import Array
 
 _LEVEL = 4.0  # the variance of the constant, in variances of the values
 _JITTER = 1e-8
 _FAR = 60  # past this distance the covariance would be a subnormal number, which is very slow
 _FITTING_STEPS = 12
-# Each parameter's prior: its mean, its standard deviation and its bounds.
-_RATE = (0.0, 2.0, -9.0, 9.0)
-_OTHERS = ((-1, 3, -12, 5), (0, 3, -12, 5), (-1, 3, -12, 5), (-9, 3, -17, 1), (-1, 3, -7, 6))
-_R = (0.7, 2.0, -9.0, 9.0)
-_M = (0, 1.3, -12, 6)
-_S = (-2, 3, -12, 6)
-_B = (-3, 3, -12, 6)
-_N = (-9, 3, -17, 1)
-_SH = (0, 3, -7, 4.5)
-_V = (-2.5, 2.5, -20, 6)
-_F = (0, 2, -12, 6)
-_T = (0, 0.2, -2, 2)
 
 
 @dataclass(frozen=True)
@@ -67,8 +56,9 @@ class Data:
 def _prior(data: Data) -> Array:
     """More coordinates call for slower rates, or no two sites would be near each other."""
     size = data.sites.shape[1]
-    others = _OTHERS if data.levels is None else (_M, _S, _B, _N, _SH, _V, _F, _T)
-    prior = np.array([*[_RATE if data.levels is None else _R] * size, *others], float)
+    known = data.levels is None
+    rate, *others = tuning.PRIOR_WITH_KNOWN_NOISE if known else tuning.PRIOR_WITH_LEARNED_NOISE
+    prior = np.array([*[rate] * size, *others], float)
     prior[:size, 0] -= math.log(max(size, 1))
     prior[size + 1 : size + 3, 0] -= math.log(max(size, 1))
     return prior.T
@@ -86,7 +76,8 @@ def fitted_parameters(data: Data, start: Array | None = None) -> Array:
     means, deviations, lows, highs = _prior(data)
 
     def deviance(tried: Array) -> tuple[float, Array]:
-        value, slopes = Process(data, tried).deviance()
+        likelihood = Likelihood(data, tried)
+        value, slopes = likelihood.deviance(), likelihood.deviance_slopes()
         away = (tried - means) / deviations
         # In these units the first step, which goes by the slope alone, has a sensible length.
         return (value + float(away @ away)) / 10, (slopes + 2 * away / deviations) / 10
@@ -107,8 +98,7 @@ class Process:
         self._rates = np.exp(parameters[:size])
         self._matern, self._slope, self._bend, self._nugget = np.exp(parameters[size : size + 4])
         self._sites, self._terms = data.sites * np.sqrt(5 * self._rates), self._trend(data.sites)
-        self._distances, self._decays = self._apart(data.sites)
-        self._smooth = self._correlated(self._distances, self._decays)
+        distances, _, smooth = self._among()
 
         self._share, self._fading = float(expit(parameters[size + 4])), 0.0
         self._loudness, self._tilt = 1 / self._size, 0.0
@@ -120,15 +110,13 @@ class Process:
         # Few pairs of sites share their seeds.
         self._pairs = one, other = data.pairs
         self._common = (data.loads * errors)[one] * (data.loads * errors)[other]
-        self._near = self._smooth[one, other] / self._matern
+        self._near = smooth[one, other] / self._matern
         self._shared = self._common * (1 - self._fading * (1 - self._near))
-        self._noise = np.diag(errors**2)
-        self._noise[one, other] = self._share * self._shared
+        self._variances = errors**2
 
-        self._twins = self._distances == 0  # a site may come more than once
-        covariance = self._smooth + self._terms @ self._terms.T + self._noise
-        covariance[self._twins] += self._nugget
-        covariance[np.diag_indices(len(errors))] += _JITTER
+        covariance = smooth + self._terms @ self._terms.T + self._noise()
+        covariance[distances == 0] += self._nugget  # a site may come more than once
+        covariance[np.diag_indices(len(errors))] += _JITTER + 1e-12 * covariance.diagonal()
         self._factor = np.linalg.cholesky(covariance)
         self._values = (data.values - self._middle) / self._size
         self._weights = cho_solve((self._factor, True), self._values, check_finite=False)
@@ -144,8 +132,8 @@ class Process:
 
     def at_sites(self) -> tuple[Array, Array]:
         """Each site's mean, with its noise taken off as far as can be, and the standard error."""
-        known = solve_triangular(self._factor, self._noise, lower=True, check_finite=False)
-        unknown = np.maximum(np.diag(self._noise) - (known * known).sum(axis=0), 0)
+        known = solve_triangular(self._factor, self._noise(), lower=True, check_finite=False)
+        unknown = np.maximum(self._variances - (known * known).sum(axis=0), 0)
         return self.fitted(), self._size * np.sqrt(unknown)
 
     def covariances(self, positions: Array) -> tuple[Array, Array, Callable[[int], Array]]:
@@ -167,13 +155,14 @@ class Process:
 
     def left_out(self) -> tuple[Array, Array]:
         """Each site's mean and its variance, as all the other sites forecast it."""
-        precisions = np.diag(self._inverse)
-        variances = np.maximum(1 / precisions - np.diag(self._noise), _JITTER)
-        return self._data.values - self._size * self._weights / precisions, self._size**2 * variances
+        precisions = np.diag(self._inverse())
+        variances = np.maximum(1 / precisions - self._variances, _JITTER)
+        means = self._data.values - self._size * self._weights / precisions
+        return means, self._size**2 * variances
 
     def fitted(self) -> Array:
         """Each site's mean, with its noise taken off as far as can be."""
-        means: Array = self._data.values - self._size * (self._noise @ self._weights)
+        means: Array = self._data.values - self._size * (self._noise() @ self._weights)
         return means
 
     def noise(self, level: float) -> tuple[float, float]:
@@ -189,30 +178,16 @@ class Process:
         slopes: Array = self._size * (self._rates * smooth + trend)
         return slopes
 
-    def deviance(self) -> tuple[float, Array]:
-        """−2 times the log likelihood, and its slope in each parameter."""
-        pull, sites = self._inverse - np.outer(self._weights, self._weights), self._sites
-        paired = self._share * pull[self._pairs]
-        stretch = pull * self._matern
-        stretch[self._pairs] += paired * self._common * self._fading
-        stretch *= (1 + self._distances) * self._decays / -6
-        by_rate = 2 * (stretch.sum(axis=1) @ sites**2 - ((stretch @ sites) * sites).sum(axis=0))
-        by_term = np.split(((pull @ self._terms) * self._terms).sum(axis=0)[1:], 2)
-        others = [
-            np.vdot(pull, self._smooth),
-            *(part.sum() for part in by_term),
-            self._nugget * pull[self._twins].sum(),
-            (1 - self._share) * (paired @ self._shared),
-        ]
-        if self._data.levels is not None:
-            by_site = np.einsum("ij,ij->i", pull, self._noise)
-            by_fading = paired @ (self._common * (self._near - 1))
-            fades = self._fading * (1 - self._fading)
-            others += [by_site.sum(), fades * by_fading, 2 * by_site @ self._data.levels]
-        value = self._values @ self._weights + 2 * np.log(np.diag(self._factor)).sum()
-        return float(value), np.append(by_rate, others)
+    def _among(self) -> tuple[Array, Array, Array]:
+        """The sites' distances, their decays, and the covariances of the Matérn part."""
+        distances, decays = self._apart(self._data.sites)
+        return distances, decays, self._correlated(distances, decays)
 
-    @cached_property
+    def _noise(self) -> Array:
+        noise = np.diag(self._variances)
+        noise[self._pairs] = self._share * self._shared
+        return noise
+
     def _inverse(self) -> Array:
         lower: Array = dpotri(self._factor, lower=True)[0]
         return lower + np.tril(lower, -1).T
@@ -240,3 +215,37 @@ class Process:
         covariances[distances == 0] += self._nugget
         covariances += self._trend(positions) @ self._terms.T
         return covariances
+
+
+class Likelihood(Process):
+    """It keeps the matrices that its slopes need, which a study's many processes cannot afford."""
+
+    def deviance(self) -> float:
+        """−2 times its logarithm."""
+        return float(self._values @ self._weights + 2 * np.log(np.diag(self._factor)).sum())
+
+    def deviance_slopes(self) -> Array:
+        pull, sites = self._inverse() - np.outer(self._weights, self._weights), self._sites
+        distances, decays, smooth = self._among_sites
+        paired = self._share * pull[self._pairs]
+        stretch = pull * self._matern
+        stretch[self._pairs] += paired * self._common * self._fading
+        stretch *= (1 + distances) * decays / -6
+        by_rate = 2 * (stretch.sum(axis=1) @ sites**2 - ((stretch @ sites) * sites).sum(axis=0))
+        by_term = np.split(((pull @ self._terms) * self._terms).sum(axis=0)[1:], 2)
+        others = [
+            np.vdot(pull, smooth),
+            *(part.sum() for part in by_term),
+            self._nugget * pull[distances == 0].sum(),
+            (1 - self._share) * (paired @ self._shared),
+        ]
+        if self._data.levels is not None:
+            by_site = np.einsum("ij,ij->i", pull, self._noise())
+            by_fading = paired @ (self._common * (self._near - 1))
+            fades = self._fading * (1 - self._fading)
+            others += [by_site.sum(), fades * by_fading, 2 * by_site @ self._data.levels]
+        return np.append(by_rate, others)
+
+    def _among(self) -> tuple[Array, Array, Array]:
+        self._among_sites = super()._among()
+        return self._among_sites

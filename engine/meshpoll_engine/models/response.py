@@ -6,8 +6,10 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy.special import log_ndtr, ndtri
 
+from meshpoll_engine import tuning
 from meshpoll_engine.models.gaussian_process import (
     Data,
+    Likelihood,
     Process,
     first_parameters,
     fitted_parameters,
@@ -15,15 +17,9 @@ from meshpoll_engine.models.gaussian_process import (
 from meshpoll_engine.models.scales import Tail, TwoValued
 from meshpoll_engine.statistics.samples import Array
 
-_KNEES = (None, 0.5, 0.15)  # shares of the values that lie below
-_RELUCTANCE = 4  # in deviance, to bend the scale
-_HOPELESS = 20  # likewise, for a scale whose parameters are not worth fitting again
-_MOST_TO_FIT = 130  # rows
 _SCORINGS = 3
-_PROBIT_UNIT = 2.0
 _SWEEPS, _DAMPING = 5, 0.75
 _NODES = np.linspace(-4.5, 4.5, 19)
-_UNBIAS = 1
 
 
 @dataclass(frozen=True)
@@ -69,7 +65,7 @@ class _Amount(Response):
 
     def __init__(self, seen: Observed, side: float, earlier: Fit, refit: bool, level: bool) -> None:
         self._seen = seen
-        scales = [Tail.of(seen.means, side, share) for share in _KNEES]
+        scales = [Tail.of(seen.means, side, share) for share in tuning.KNEES]
         self.fit = earlier
         if refit or len(earlier.parameters) != len(scales):
             self.fit = self._likeliest(scales, earlier)
@@ -78,7 +74,7 @@ class _Amount(Response):
         data = self._data(scale, parameters)
         self.process = Process(data, parameters)
         # The mean of a logarithm is too low. Fisher scoring takes that off, as in a GLM.
-        for _ in range(_SCORINGS * (level and scale.bends and _UNBIAS)):
+        for _ in range(_SCORINGS * (level and scale.bends)):
             heights = self.process.fitted()
             misses = (seen.means - scale.values(heights)) / scale.stretch(heights)
             data = replace(data, values=heights + np.clip(misses, -8, 8), unit=None)
@@ -89,13 +85,14 @@ class _Amount(Response):
         return self.process.noise(float(_levels(np.array([height]), self._heights)[0]))
 
     def _data(self, scale: Tail, parameters: Array | None) -> Data:
-        """The noise goes by a first fit's levels, as the values' own are part noise."""
+        """The noise goes by the levels that the other rows forecast, as a row's own is noisy."""
         seen = self._seen
         heights, errors = scale.heights(seen.means), seen.counts**-0.5
         together = seen.groups[:, None] == seen.groups
         loads = np.sqrt(np.where(together, seen.counts, np.inf).min(axis=1) / seen.counts)
         data = Data(seen.sites, heights, errors, loads, seen.groups, 0 * heights)
-        rough = Process(data, first_parameters(data) if parameters is None else parameters).left_out()[0]
+        parameters = first_parameters(data) if parameters is None else parameters
+        rough = Process(data, parameters).left_out()[0]
         return replace(data, levels=_levels(rough, rough))
 
     def _likeliest(self, scales: list[Tail], earlier: Fit) -> Fit:
@@ -107,13 +104,13 @@ class _Amount(Response):
             scale, found = scales[number], starts[number]
             data = self._data(scale, found).only(rows)
             stretches = np.abs(scale.stretch(scale.heights(means[rows]))) * (data.values.std() or 1)
-            toll = 2 * np.log(stretches).sum() + _RELUCTANCE * scale.bends
+            toll = 2 * np.log(stretches).sum() + tuning.BENDING_TOLL * scale.bends
             if found is None:
                 found = fitted_parameters(data)
-            deviance = Process(data, found).deviance()[0] + toll
-            if deviance < min(deviances.values(), default=np.inf) + _HOPELESS:
+            deviance = Likelihood(data, found).deviance() + toll
+            if deviance < min(deviances.values(), default=np.inf) + tuning.HOPELESS_SCALE:
                 found = fitted_parameters(data, found)
-                deviance = Process(data, found).deviance()[0] + toll
+                deviance = Likelihood(data, found).deviance() + toll
             parameters[number], deviances[number] = tuple(found.tolist()), deviance
         best = min(deviances, key=deviances.__getitem__)
         return Fit(best, tuple(parameters[number] for number in range(len(scales))))
@@ -143,7 +140,8 @@ class _Chance(Response):
         def data(factors: Array) -> Data:
             precisions, pulls = factors
             errors = precisions**-0.5
-            return Data(seen.sites, pulls / precisions, errors, 0 * errors, alone, unit=_PROBIT_UNIT)
+            values, unit = pulls / precisions, tuning.PROBIT_UNIT
+            return Data(seen.sites, values, errors, 0 * errors, alone, unit=unit)
 
         overall = ndtri((self._highs.sum() + 0.5) / (seen.counts.sum() + 1))
         factors = self._matched(overall + 0 * seen.means, 1 + 0 * seen.means)
@@ -176,4 +174,4 @@ def _levels(heights: Array, among: Array) -> Array:
 
 def _rows_to_fit(seen: Observed) -> np.ndarray:
     """Whole groups, whose numbers are random."""
-    return np.sort(np.argsort(np.abs(seen.groups), kind="stable")[:_MOST_TO_FIT])
+    return np.sort(np.argsort(np.abs(seen.groups), kind="stable")[: tuning.MOST_TO_FIT])

@@ -20,7 +20,9 @@ class Box:
     A side without bounds measures four first steps, and positions may lie beyond it.
     """
 
-    def __init__(self, space: Space, first_steps: Sequence[float], scales: Collection[int] = ()) -> None:
+    def __init__(
+        self, space: Space, first_steps: Sequence[float], scales: Collection[int] = ()
+    ) -> None:
         """The `scales` are taken by their ratios, as log variables always are."""
         self.space = space
         self.starts = tuple(variable.start for variable in space.variables)
@@ -115,7 +117,10 @@ class Box:
 
     def table(self, positions: Array) -> Table:
         """For formulas. Far quicker than `point`, but it heeds no constraint."""
-        count, numbers = len(positions), self._coordinates.bounded_values(positions[:, : self.numbers])
+        count, numbers = (
+            len(positions),
+            self._coordinates.bounded_values(positions[:, : self.numbers]),
+        )
         columns = {index: np.full(count, start, object) for index, start in enumerate(self.starts)}
         for column, index in enumerate(self.indices[: self.numbers]):
             on_grid = not self.real[column] and self.space.numeric[index].width < 1e12

@@ -1,6 +1,7 @@
-"""The default solver. With one noisy objective it is a local quadratic, with the poll behind it.
+"""The default solver.
 
-`solver` is the loop, over the models in `contenders`. `round` is one round of a model: it samples
-`pairs`, has them `fit`, takes a `newton` step, and ends with `resizing`. Without noise,
-`noiseless` takes its place, and with several objectives `pooled`.
+`solver` is its loop. The beliefs are a `posterior` over the `results`. New points come from
+expected `improvement` among `moves`, or from the `local` proposer, which runs the `quadratic`. The
+`finalists` settle the answer, and `few_points` a small space. Without noise, `noiseless` takes the
+loop's place, and with several objectives `pooled`.
 """

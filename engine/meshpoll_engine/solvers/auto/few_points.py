@@ -3,18 +3,21 @@
 import math
 from collections.abc import Sequence
 
+from meshpoll_engine import tuning
 from meshpoll_engine.inference.beliefs import own_beliefs
 from meshpoll_engine.inference.differences import shortfall
 from meshpoll_engine.inference.feasibility import PLENTY, holds
 from meshpoll_engine.sampling import Sampler, Step, sample_all
-from meshpoll_engine.solvers.auto import tuning
 from meshpoll_engine.space.variables import Point
 
 _FEWEST_TO_JUDGE = 4  # replications
 
 
-def race(sampler: Sampler, points: Sequence[Point], cost: int) -> Step[Point | None]:
+def race(sampler: Sampler, horizon: int) -> Step[Point | None]:
     """One round: equal shares for the best, its nearest rival, and all that are not clearly out."""
+    spec = sampler.spec
+    points = list(dict.fromkeys([spec.start, *spec.space.points()]))
+    cost = max(horizon // tuning.FEW_POINTS_ROUNDS, spec.parallelism, 5 * len(points))
     running = [point for point in points if not sampler.barred(point)] or list(points)
     if best := _best(sampler, running):
         behind = {point: _behind(sampler, point, best) for point in running}

@@ -1,4 +1,11 @@
-"""Ranking and selection among a few points, by the models and by their own samples together."""
+"""Ranking and selection among a few points, by the models and by their own samples together.
+
+A point's loss is its forecast, plus what an infeasible answer would cost, times its risk:
+
+    loss = mean + CAUTION · error − stake · log P(feasible)
+
+The nearest source for selecting after a search is Boesel, Nelson and Kim 2003.
+"""
 
 import math
 from collections.abc import Callable, Sequence
@@ -6,89 +13,112 @@ from collections.abc import Callable, Sequence
 import numpy as np
 from scipy.special import log_ndtr, ndtri, stdtr
 
+from meshpoll_engine import tuning
 from meshpoll_engine.inference.differences import paired_shortfall
 from meshpoll_engine.inference.feasibility import PLENTY, holds
 from meshpoll_engine.sampling import Comparison, Sampler, Step
-from meshpoll_engine.solvers.auto import tuning
 from meshpoll_engine.solvers.auto.improvement import Pool
-from meshpoll_engine.solvers.auto.posterior import Posterior
+from meshpoll_engine.solvers.auto.posterior import Forecast, Posterior
 from meshpoll_engine.space.variables import Point
+from meshpoll_engine.statistics.samples import Array
+
+_FEWEST_TO_TEST = 3  # replications of each point
 
 
 class Judge:
-    """`comparison` has the latest samples of some points, all on the same seeds."""
+    """The start has the benefit of the doubt, since to keep it loses the user nothing."""
 
     def __init__(
         self, sampler: Sampler, posterior: Posterior, comparison: Comparison | None = None
     ) -> None:
+        """`comparison` has the latest samples of some points."""
         self._sampler, self._posterior, self._comparison = sampler, posterior, comparison
+        self._start = sampler.spec.start
 
     def ranked(self, points: Sequence[Point]) -> list[Point]:
-        """The surely feasible first, by their forecasts with some caution."""
+        """Those that are likely to be feasible first, by their losses."""
         forecast = self._posterior.at_points(points)
-        scores = forecast.means + tuning.CAUTION * forecast.errors + self._risks(points)
-        return [points[row] for row in np.lexsort((scores, self.doubts(points)))]
+        losses = self._losses(points, forecast) + tuning.CAUTION * forecast.errors
+        doubts = self._doubts(points, forecast, tuning.SURE)
+        return [points[row] for row in np.lexsort((losses, doubts))]
 
     def leader(self) -> Point:
         return self.ranked(self._posterior.points)[0]
 
-    def doubts(self, points: Sequence[Point], sure: float | None = None) -> np.ndarray:
-        """0 for a point that is surely feasible. Less is asked of the start, as the user gave it."""
-        sampler, spec = self._sampler, self._sampler.spec
-        usual = tuning.SURE if sure is None else sure
-        needed = np.array([min(tuning.START_SURE, usual) if p == spec.start else usual for p in points])
-        doubts = self._posterior.at_points(points).doubts(needed)
-        for row, point in enumerate(points):
-            if sampler.barred(point):
-                doubts[row] = np.inf
-            elif spec.response_constraints and (own := sampler.history[point]).successes >= PLENTY:
-                doubts[row] += not holds(spec, own, min(usual, -1))
-        return doubts
+    def nominees(self) -> list[Point]:
+        """The model's own optimum, which may not have been run, and the best two that have been."""
+        stake = self._posterior.stake
+        pool = Pool(self._sampler, self._posterior, stake)
 
-    def shortfall(self, point: Point, other: Point) -> float:
-        """How much worse `point` is, in standard errors. The model may be wrong, so its say is capped."""
-        forecast = self._posterior.at_points([point, other])
-        losses = forecast.means + self._risks([point, other])
-        by_model = (losses[0] - losses[1]) / (forecast.errors_from(0)[1] + 1e-12)
-        own = self._own_shortfall(point, other)
-        if own is None or self._sampler.spec.response_constraints and not tuning.OWN_LIMITED:
-            return float(by_model)
-        return float(np.clip(by_model, -tuning.MODELS_SAY, tuning.MODELS_SAY) + own * tuning.OWN)
+        def order() -> np.ndarray:  # with a little to spare, or its first samples may tip it out
+            return pool.forecast.order(tuning.SURE + 0.1, tuning.CAUTION, stake)
 
-    def keeps_place(self, holder: Point, other: Point, errors: float) -> bool:
-        """Whether `holder` is as surely feasible, and trails by no more than so many errors."""
-        doubt, other_doubt = self.doubts([holder, other])
-        return doubt < other_doubt or doubt == other_doubt and self.shortfall(holder, other) <= errors
+        for _ in range(2):
+            pool.refine(order())
+        best = next(filter(None, map(pool.point, order()[: tuning.LEADERS].tolist())), None)
+        return [*filter(None, [best]), *pool.leaders[:2]]
 
     def rivals(self, order: Sequence[Point]) -> list[Point]:
         """Those that may be feasible and better than the first, the likeliest first."""
         forecast = self._posterior.at_points(order)
-        leads = (forecast.means[0] - forecast.means) / (forecast.errors_from(0) + 1e-12)
+        leads = (forecast.means[0] - forecast.means) / forecast.errors_from(0)
         chances = log_ndtr(leads) + forecast.log_chances
         likely = chances > math.log(tuning.RIVALS_CHANCE)
         return [order[row] for row in np.argsort(-chances) if row and likely[row]][: tuning.RIVALS]
 
-    def nominees(self) -> list[Point]:
-        """The model's own optimum, which may not have been run, and the best that have been."""
-        pool = Pool(self._sampler, self._posterior, tuning.SURE, wide=False)
-        sure = tuning.SURE + 0.1  # or the first samples would tip half of them out
-        for _ in range(2):
-            pool.refine(pool.forecast.order(sure, tuning.CAUTION, self._posterior.stake))
-        order = pool.forecast.order(sure, tuning.CAUTION, self._posterior.stake)[: tuning.LEADERS]
-        best = next(filter(None, map(pool.point, order.tolist())), None)
-        return [*filter(None, [best]), *pool.leaders[:2]]
+    def doubts(self, points: Sequence[Point], sure: float) -> Array:
+        """0 for a point that is feasible by so many standard errors, and else above."""
+        return self._doubts(points, self._posterior.at_points(points), sure)
 
-    def _risks(self, points: Sequence[Point]) -> np.ndarray:
-        chances = self._posterior.at_points(points).log_chances
-        trust = [tuning.START_RISK if point == self._sampler.spec.start else 1 for point in points]
-        return -self._posterior.stake * chances * trust
+    def shortfall(self, point: Point, other: Point) -> float:
+        """In standard errors. A model may be wrong, so beside their own samples its say is capped."""
+        forecast = self._posterior.at_points([point, other])
+        loss, other_loss = self._losses([point, other], forecast)
+        by_model = float((loss - other_loss) / forecast.errors_from(0)[1])
+        if (own := self._own_shortfall(point, other)) is None:
+            return by_model
+        return min(max(by_model, -tuning.MODELS_SAY), tuning.MODELS_SAY) + own
+
+    def keeps_place(self, holder: Point, other: Point, errors: float) -> bool:
+        """Whether `holder` is more surely feasible, or as surely and trails by at most so many."""
+        doubt, other_doubt = self.doubts([holder, other], tuning.SURE).tolist()
+        if doubt != other_doubt:
+            return bool(doubt < other_doubt)
+        return self.shortfall(holder, other) <= errors
+
+    def unless_start_holds(self, point: Point) -> Point:
+        worked = self._sampler.history[self._start].successes
+        keeps = worked and self.keeps_place(self._start, point, tuning.START_FAVOR)
+        return self._start if keeps else point
+
+    def start_may_beat(self, point: Point) -> bool:
+        (doubt,) = self.doubts([self._start], -tuning.HOPELESS)
+        return not doubt and self.shortfall(self._start, point) < tuning.HOPELESS
+
+    def _losses(self, points: Sequence[Point], forecast: Forecast) -> Array:
+        risks = -forecast.log_chances * [point != self._start for point in points]
+        losses: Array = forecast.means + self._posterior.stake * risks
+        return losses
+
+    def _doubts(self, points: Sequence[Point], forecast: Forecast, sure: float) -> Array:
+        """A point's own samples overrule the model where they show a limit to be broken."""
+        sampler, spec = self._sampler, self._sampler.spec
+        needed = [min(sure, tuning.START_SURE) if p == self._start else sure for p in points]
+        doubts = forecast.doubts(np.array(needed))
+        for row, point in enumerate(points):
+            if sampler.barred(point) or point in self._posterior.penalized:
+                doubts[row] = np.inf
+            elif spec.response_constraints and (own := sampler.history[point]).successes >= PLENTY:
+                doubts[row] += not holds(spec, own, min(sure, -1))
+        return doubts
 
     def _own_shortfall(self, point: Point, other: Point) -> float | None:
-        """Student's t, as the normal deviate that is as rare."""
+        """Student's t, as the normal deviate that is as rare. It knows nothing of limits."""
         comparison = self._comparison
-        if not comparison or point not in comparison or other not in comparison:
+        if not comparison or self._sampler.spec.response_constraints:
             return None
-        if (count := min(comparison.count(point), comparison.count(other))) < 3:
+        count = min(comparison.count(p) if p in comparison else 0 for p in (point, other))
+        if count < _FEWEST_TO_TEST:
             return None
         gap = paired_shortfall(comparison, point, other)
         ratio = abs(gap.value) / gap.error if gap.error else math.inf if gap.value else 0.0
@@ -96,42 +126,40 @@ class Judge:
 
 
 def contest(
-    sampler: Sampler, beliefs: Callable[[], Posterior], points: Sequence[Point], cost: int, stage: str
+    sampler: Sampler, beliefs: Callable[[], Posterior], points: list[Point], cost: int, stage: str
 ) -> Step[Judge]:
     """Equal shares of `cost`, on the same seeds. The last points drop out if it is too little."""
-    points = list(dict.fromkeys(points))[: max(cost // 2, 1)]
+    fewest = 2 if sampler.spec.estimates_only_means else tuning.FEWEST_FOR_A_VARIANCE
+    points = list(dict.fromkeys(points))[: max(cost // fewest, 1)]
     comparison = Comparison(sampler, points, stage, allowance=cost)
     yield from comparison.fill(dict.fromkeys(points, -(-cost // len(points))), "finalists")
     return Judge(sampler, beliefs(), comparison)
 
 
 def close(
-    sampler: Sampler, beliefs: Callable[[], Posterior], local: Sequence[Point], favored: bool
+    sampler: Sampler, beliefs: Callable[[], Posterior], local: list[Point], is_favored: bool
 ) -> Step[Point]:
-    """Spends what is left, and picks the answer. `local` has the quadratic's points.
+    """Spends what is left, and picks the answer. `local` has the quadratic's points, its best first.
 
-    Under constraints on responses it takes several rounds. A finalist whose samples cast doubt on
-    it then falls behind, and the model nominates a safer one.
+    Under limits on responses it takes several rounds. A finalist whose samples cast doubt on it
+    then falls behind, and the model nominates a safer one.
     """
     spec, judge = sampler.spec, Judge(sampler, beliefs())
-    finalists, raced = [*local, spec.start, *spec.candidate_points], list[Point]()
-    favorites = list(local[:favored])
+    finalists = [*local, spec.start, *spec.candidate_points]
+    favorites, raced = local[:is_favored], list[Point]()
     for rounds in range(tuning.CHECKING_ROUNDS if spec.response_constraints else 1, 0, -1):
-        if not sampler.left:
-            break
-        finalists = list(dict.fromkeys([*finalists, *judge.nominees()]))
-        order = judge.ranked(finalists)
-        points = [order[0], *favorites, *judge.rivals(order)]
-        if judge.shortfall(spec.start, order[0]) < tuning.HOPELESS and not judge.doubts([spec.start], -tuning.HOPELESS)[0]:
-            points.insert(2, spec.start)
-        cost = max(sampler.left // rounds, min(spec.parallelism, sampler.left), 1)
-        judge = yield from contest(sampler, beliefs, points, cost, "closing")
-        raced = points
-    worked = [p for p in dict.fromkeys([*finalists, judge.leader()]) if sampler.history[p].successes]
+        if sampler.left:
+            finalists = list(dict.fromkeys([*finalists, *judge.nominees()]))
+            order = judge.ranked(finalists)
+            start = [spec.start] * judge.start_may_beat(order[0])
+            raced = [order[0], *favorites, *start, *judge.rivals(order)]
+            cost = max(sampler.left // rounds, min(spec.parallelism, sampler.left), 1)
+            judge = yield from contest(sampler, beliefs, raced, cost, "closing")
+
+    worked = [point for point in [*finalists, judge.leader()] if sampler.history[point].successes]
     best = judge.ranked(worked)[0]
-    holders = [(p, -tuning.OVERRULE) for p in raced]
-    holders += [*((p, tuning.FAVOR) for p in favorites), (spec.start, tuning.START_FAVOR)]
-    for holder, errors in holders:
-        if holder != best and holder in worked and judge.keeps_place(holder, best, errors):
-            best = holder
-    return best
+    challengers = [(point, tuning.OVERRULE) for point in raced]
+    for point, errors in [*challengers, *((point, tuning.LOCAL_FAVOR) for point in favorites)]:
+        if point != best and point in worked and judge.keeps_place(point, best, errors):
+            best = point
+    return judge.unless_start_holds(best)

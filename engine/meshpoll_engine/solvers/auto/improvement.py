@@ -3,7 +3,7 @@
 A position's worth is its expected improvement, times its chance of being feasible, less the part
 that noise would hide (Huang, Allen, Notz and Zeng 2006):
 
-    worth = EI(x) · P(feasible) · (1 - sqrt(noise / (variance(x) + noise)))
+    worth = EI(x) · P(feasible)^WARINESS · (1 - sqrt(noise / (variance(x) + noise)))
 """
 
 from collections.abc import Iterator, Sequence
@@ -11,8 +11,8 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 from scipy.special import erfcx, ndtr
 
+from meshpoll_engine import tuning
 from meshpoll_engine.sampling import Purpose, Sampler
-from meshpoll_engine.solvers.auto import tuning
 from meshpoll_engine.solvers.auto.moves import Moves
 from meshpoll_engine.solvers.auto.posterior import Forecast, Posterior
 from meshpoll_engine.space.variables import Point
@@ -22,14 +22,15 @@ from meshpoll_engine.statistics.samples import Array
 class Pool:
     """Positions that are worth a look. The leading sampled points come first."""
 
-    def __init__(self, sampler: Sampler, posterior: Posterior, sure: float, wide: bool) -> None:
-        self._posterior = posterior
-        order = posterior.at(posterior.positions).order(sure, tuning.CAUTION / 2, 0 if wide else posterior.stake)[: tuning.LEADERS]
+    def __init__(self, sampler: Sampler, posterior: Posterior, stake: float | None) -> None:
+        """With a stake it is for an answer, and keeps near the leaders."""
+        self._posterior, known = posterior, posterior.at(posterior.positions)
+        order = known.order(tuning.SURE, tuning.CAUTION / 2, stake or 0)[: tuning.LEADERS]
         self.leaders, leading = [posterior.points[n] for n in order], posterior.positions[order]
         random = sampler.stream(Purpose.SEARCH, 2)
         self._moves = Moves(posterior.box, self.leaders[0], posterior.sampled, random)
         positions = [leading, self._moves.around(leading, tuning.AROUND)]
-        if wide:
+        if stake is None:
             positions.append(self._moves.anywhere(leading[0], tuning.ANYWHERE))
         self.forecast = self._forecast(np.vstack(positions))
 
@@ -57,18 +58,22 @@ class Pool:
 
 def promising(sampler: Sampler, posterior: Posterior, each: int) -> Iterator[Point]:
     """Each point is chosen as if `each` replications of those before it were already in."""
-    pool = Pool(sampler, posterior, tuning.BAR_SURE, wide=True)
+    pool = Pool(sampler, posterior, None)
     bar = float(pool.forecast.means[0])
     noise, shared = posterior.objective.noise(bar)
     noise *= (1 - shared) / each
-    hidden = 0 if posterior.is_limited else noise * tuning.AUGMENT
-    orders = [np.argsort(-_worth(pool.forecast, pool.forecast.variances * b, bar, hidden * b)) for b in (1, tuning.BOLD)]
-    pool.refine(np.column_stack(orders).ravel() if tuning.BOLD > 1 else orders[0])
+    hidden = 0 if posterior.is_limited else noise  # a limit is worth measuring again
+
+    def worth(variances: Array, boldness: float) -> Array:
+        return _worth(pool.forecast, boldness * variances, bar, boldness * hidden)
+
+    orders = [np.argsort(-worth(pool.forecast.variances, b)) for b in (1, tuning.BOLD)]
+    pool.refine(np.column_stack(orders).ravel())
     forecast, pending = pool.forecast, list[Array]()
     variances, open_rows = forecast.variances, np.ones(len(forecast.means), bool)
     while open_rows.any():
-        bold = tuning.BOLD if len(pending) % tuning.BOLD_EVERY == 2 else 1
-        row = int(np.where(open_rows, _worth(forecast, variances * bold, bar, hidden * bold), -np.inf).argmax())
+        boldness = 1 if (len(pending) + 1) % tuning.BOLD_EVERY else tuning.BOLD
+        row = int(np.flatnonzero(open_rows)[worth(variances, boldness)[open_rows].argmax()])
         open_rows[row] = False
         if (point := pool.point(row)) and not sampler.barred(point):
             yield point
@@ -95,5 +100,7 @@ def _worth(forecast: Forecast, variances: Array, bar: float, noise: float) -> Ar
     ahead = np.maximum(leads, 0)
     head = np.log(ahead * ndtr(ahead) * np.sqrt(2 * np.pi) + np.exp(-(ahead**2) / 2))
     seen = np.log(1 - np.sqrt(noise / (variances + noise)) + 1e-12)
-    worth: Array = np.log(variances) / 2 + tail + head + seen + tuning.WARINESS * forecast.log_chances
+    worth: Array = (
+        np.log(variances) / 2 + tail + head + seen + tuning.WARINESS * forecast.log_chances
+    )
     return worth

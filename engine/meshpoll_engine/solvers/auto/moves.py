@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from meshpoll_engine.solvers.auto import tuning
+from meshpoll_engine import tuning
 from meshpoll_engine.space.box import Box
 from meshpoll_engine.space.variables import Point
 from meshpoll_engine.statistics.samples import Array
@@ -84,7 +84,7 @@ class Moves:
         return np.take(choice.order, ranks.astype(int), mode="clip").astype(float)
 
     def _exchanged(self, parents: Array) -> Array:
-        """Two variables swap their values, or one gives to the other, which keeps a sum or a count."""
+        """Two variables swap, or one gives to the other, which keeps a sum or a count."""
         box, random, rows = self._box, self._random, np.arange(len(parents))
         one = random.integers(box.size, size=len(rows))
         other = (one + random.integers(1, box.size, len(rows))) % box.size

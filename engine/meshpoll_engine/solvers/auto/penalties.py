@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from meshpoll_engine.solvers.auto import tuning
+from meshpoll_engine import tuning
 from meshpoll_engine.space.in_bulk import Mask
 from meshpoll_engine.statistics.samples import Array
 

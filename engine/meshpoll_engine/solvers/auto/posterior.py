@@ -6,11 +6,11 @@ from functools import cached_property
 import numpy as np
 from scipy.special import log_ndtr
 
+from meshpoll_engine import tuning
 from meshpoll_engine.inference.feasibility import excesses
 from meshpoll_engine.models.response import Fit, Observed, Response, modelled
 from meshpoll_engine.sampling import Sampler
 from meshpoll_engine.sampling.score import Score, StatisticScore
-from meshpoll_engine.solvers.auto import tuning
 from meshpoll_engine.solvers.auto.penalties import penalized
 from meshpoll_engine.solvers.auto.results import Result
 from meshpoll_engine.space.box import Box
@@ -53,11 +53,12 @@ class Posterior:
         noises = np.array([sampler.score.noise(summaries[row]) for row in rows])
         points = np.array([numbers[summaries[row].point] for row in rows])
         refused = rows[penalized(scores[rows], noises, points)]
+        self.penalized = {summaries[row].point for row in refused}
         self._rows = np.setdiff1d(rows, refused)
         self.points = list(dict.fromkeys(summaries[row].point for row in self._rows))
         self.positions = self.sampled[[numbers[point] for point in self.points]]
 
-        self.objective = self._modelled("objective", sampler.score, 1, level=tuning.LEVEL)
+        self.objective = self._modelled("objective", sampler.score, 1, level=False)
         self._constraints = self._nearest_constraints(sampler)
         self._limited = {
             statistic: self._modelled(repr(statistic), StatisticScore(statistic), 0, level=True)
@@ -93,7 +94,7 @@ class Posterior:
         if self._failing:
             heights, errors = self._failing.process.at(sites)
             usual = np.quantile(self._failing.process.fitted(), 0.25)
-            margins.append((max(usual + 0.7, 0) - heights) / (errors + 1e-9))
+            margins.append((max(usual + tuning.FAILING_MARGIN, 0) - heights) / (errors + 1e-9))
         return Forecast(positions, self.objective, sites, log_ndtr(margins).sum(axis=0))
 
     def _margins(
@@ -133,7 +134,9 @@ class Posterior:
         if len(constraints) <= tuning.MOST_LIMITS:
             return constraints
         latest = (self._summaries[row] for row in self._rows[-tuning.OLDEST_KEPT :])
-        amounts = np.clip([[e.value for e in excesses(sampler.spec, s)] for s in latest], -1e99, 1e99)
+        amounts = np.clip(
+            [[e.value for e in excesses(sampler.spec, s)] for s in latest], -1e99, 1e99
+        )
         nearness = amounts.mean(axis=0) / (amounts.std(axis=0) + 1e-200)
         return [constraints[n] for n in np.sort(np.argsort(-nearness)[: tuning.MOST_LIMITS])]
 
@@ -143,7 +146,9 @@ class Posterior:
         means = np.array([*map(score.of, summaries)])
         counts = np.array([summary.successes for summary in summaries], float)
         variances = np.array([*map(score.noise, summaries)]) ** 2 * (1 - 1 / counts)
-        seen = Observed(self.sites(self.sampled[rows]), means, variances, counts, self._groups[rows])
+        seen = Observed(
+            self.sites(self.sampled[rows]), means, variances, counts, self._groups[rows]
+        )
         return self._kept(name, seen, side or np.sign(means.mean() - np.median(means)) or 1, level)
 
     def _failures(self, refused: np.ndarray) -> Response | None:
@@ -152,7 +157,9 @@ class Posterior:
         shares[refused] = 1
         if np.ptp(shares) == 0:
             return None
-        seen = Observed(self.sites(self.sampled), shares, shares * (1 - shares), counts, self._groups)
+        seen = Observed(
+            self.sites(self.sampled), shares, shares * (1 - shares), counts, self._groups
+        )
         return self._kept("failing", seen, 1, level=True)
 
     def _kept(self, name: str, seen: Observed, side: float, level: bool) -> Response:
@@ -175,7 +182,8 @@ class Forecast:
     def errors_from(self, row: int) -> Array:
         """Of each position's difference from one, in which a common doubt cancels."""
         variances = self.variances + self.variances[row] - 2 * self.covariances(row)
-        return np.sqrt(np.maximum(variances, 0))
+        errors: Array = np.sqrt(np.maximum(variances, 1e-24))
+        return errors
 
     def doubts(self, sure: float | Array) -> Array:
         """0 where feasibility is as likely as `sure` standard errors make it, and else above."""
@@ -183,5 +191,7 @@ class Forecast:
         return doubts
 
     def order(self, sure: float, caution: float, stake: float) -> np.ndarray:
-        """The surely feasible first, by their objectives plus so many standard errors."""
-        return np.lexsort((self.means + caution * self.errors - stake * self.log_chances, self.doubts(sure)))
+        """The likely feasible first, by the loss that `finalists` defines."""
+        return np.lexsort(
+            (self.means + caution * self.errors - stake * self.log_chances, self.doubts(sure))
+        )

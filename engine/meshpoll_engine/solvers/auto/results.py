@@ -4,9 +4,9 @@ from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from typing import TypeVar
 
+from meshpoll_engine import tuning
 from meshpoll_engine.inference.feasibility import rank
 from meshpoll_engine.sampling import Sampler, Step, Summary
-from meshpoll_engine.solvers.auto import tuning
 
 T = TypeVar("T")
 

@@ -6,25 +6,27 @@ from typing import Any
 
 import numpy as np
 
+from meshpoll_engine import tuning
 from meshpoll_engine.models.response import Fit
 from meshpoll_engine.sampling import Purpose, Sampler, Step
-from meshpoll_engine.solvers.auto import tuning
-from meshpoll_engine.solvers.auto.finalists import Judge, close
 from meshpoll_engine.solvers.auto.few_points import race
-from meshpoll_engine.solvers.auto.local import Account, Local
+from meshpoll_engine.solvers.auto.finalists import Judge, close
 from meshpoll_engine.solvers.auto.improvement import promising
+from meshpoll_engine.solvers.auto.local import Account, Local
 from meshpoll_engine.solvers.auto.moves import Moves
 from meshpoll_engine.solvers.auto.noiseless.portfolio import Noiseless
 from meshpoll_engine.solvers.auto.posterior import Posterior
 from meshpoll_engine.solvers.auto.results import Result, earlier_results, recorded, thinned
 from meshpoll_engine.solvers.papers.direct_search.loop import Mads, Mgps
 from meshpoll_engine.solvers.protocol import Solver, Standing
-from meshpoll_engine.solvers.shared.design import design, is_listable
-from meshpoll_engine.solvers.shared.fronts import fewest_replications
+from meshpoll_engine.solvers.shared.design import design
 from meshpoll_engine.solvers.shared.pilot import first_steps, working_point, working_start
 from meshpoll_engine.space.box import Box
 from meshpoll_engine.space.variables import Point
 from meshpoll_engine.spec import SolverSettings, Spec
+
+_FEWEST_RESULTS = 3  # for a process
+_WALKS = 10  # toward a design, where few of a hypercube's points are allowed
 
 
 def for_spec(spec: Spec) -> Solver[Any]:
@@ -44,9 +46,9 @@ class AutoState:
     first_steps: tuple[float, ...]
     results: tuple[Result, ...]
     fits: dict[str, Fit] = field(default_factory=dict)
-    fitted_at: int = 0
+    fitted_at: int = 0  # what had been spent
     seeds: tuple[int, ...] = ()  # that the next points will share
-    local: Account = Account()
+    local: Account = field(default_factory=Account)
     iterations: int = 0
 
 
@@ -75,12 +77,12 @@ class Auto(Solver[AutoState]):
 
 class _Round:
     def __init__(self, sampler: Sampler, state: AutoState, latest: list[Posterior]) -> None:
-        self._sampler, self._state, spec = sampler, state, sampler.spec
+        self._sampler, self._state, self._latest, spec = sampler, state, latest, sampler.spec
         self._box = Box(spec.space, state.first_steps, spec.space.scales)
         self._results = list(state.results)
-        self._horizon = sampler.limit if spec.budget.replications else 2 * sampler.spent + 100
-        self._latest = latest
         self._local = Local(sampler, state.local, state.first_steps, self._beliefs)
+        # A budget in seconds has no known end.
+        self._horizon = sampler.limit if spec.budget.replications else 2 * sampler.spent + 100
 
     def run(self) -> Step[AutoState]:
         incumbent = yield from recorded(self._sampler, self._spend(), self._results)
@@ -95,30 +97,28 @@ class _Round:
     def _spend(self) -> Step[Point]:
         """Returns the point to show."""
         sampler, spec, local = self._sampler, self._sampler.spec, self._local
-        if spec.space.size() <= min(tuning.FINITE_MOST, max(self._horizon / tuning.FINITE_EACH, 1)):
-            points = list(dict.fromkeys([spec.start, *spec.space.points()]))
-            cost = max(self._horizon // 12, spec.parallelism, 5 * len(points))
-            return (yield from race(sampler, points, cost)) or (yield from working_point(sampler))
+        few = min(tuning.FEW_POINTS, max(self._horizon / tuning.FEW_POINTS_EACH, 1))
+        if spec.space.size() <= few:
+            return (yield from race(sampler, self._horizon)) or (yield from working_point(sampler))
 
-        share = tuning.LIMITED_CLOSING if spec.response_constraints else tuning.CLOSING
+        share = tuning.CLOSING_UNDER_LIMITS if spec.response_constraints else tuning.CLOSING
         allowance, before = sampler.left - int(share * self._horizon), sampler.spent
         if not (self._state.iterations and self._knows_enough()):
             yield from self._sample(self._design(), "design")
         elif allowance < self._each():
-            favored = local.account.credit > 0 and not spec.response_constraints
-            return (yield from close(sampler, self._beliefs, local.finalists(), favored))
-        elif not (yield from local.take_turn(self._state.incumbent, allowance)):
+            return (yield from close(sampler, self._beliefs, local.finalists(), local.is_favored))
+        elif not (yield from local.take_turn(allowance)):
             yield from self._improve(allowance)
             local.earn(sampler.spent - before, self._state.incumbent)
 
         if not self._knows_enough():
             return (yield from working_point(sampler))
-        if local.account.champion and not spec.response_constraints:
-            return local.account.champion
-        return Judge(sampler, self._beliefs()).leader()
+        judge = Judge(sampler, self._beliefs())
+        return local.champion or judge.unless_start_holds(judge.leader())
 
     def _knows_enough(self) -> bool:
-        return sum(self._sampler.score.of(r.summary) < np.inf for r in self._results) >= 3
+        scores = (self._sampler.score.of(result.summary) for result in thinned(self._results))
+        return sum(score < np.inf for score in scores) >= _FEWEST_RESULTS
 
     def _beliefs(self) -> Posterior:
         state, spent, results = self._state, self._sampler.spent, list(thinned(self._results))
@@ -127,30 +127,34 @@ class _Round:
             if not refit and (known.results, known.fits) == (results, state.fits):
                 return known
         posterior = Posterior(self._sampler, self._box, results, state.fits, refit)
-        self._state = replace(state, fits=posterior.fits, fitted_at=spent if refit else state.fitted_at)
+        fitted_at = spent if refit else state.fitted_at
+        self._state = replace(state, fits=posterior.fits, fitted_at=fitted_at)
         self._latest[:] = [posterior]
         return posterior
 
     def _each(self) -> int:
-        spec = self._sampler.spec
-        fewest = 1 if spec.estimates_only_means else 5
-        return max(self._sampler.spent // tuning.SINGLES, self._horizon // tuning.MOST_POINTS, fewest)
+        """A point's replications. They grow with the study, so that the points stay few."""
+        sampler = self._sampler
+        fewest = 1 if sampler.spec.estimates_only_means else tuning.FEWEST_FOR_A_VARIANCE
+        return max(sampler.spent // tuning.SINGLES, self._horizon // tuning.MOST_POINTS, fewest)
 
     def _design(self) -> list[Point]:
-        sampler, box, start, spec = self._sampler, self._box, self._state.incumbent, self._sampler.spec
-        rows = self._horizon // self._each()
-        count = min(max(2 * box.span + 2, int(tuning.DESIGN_SHARE * rows)), tuning.MOST_DESIGN)
-        count = max(min(count, rows // 3), min(spec.parallelism // self._each(), rows // 3), 2)
+        """The start, the user's candidates, and a Latin hypercube."""
+        sampler, box, start = self._sampler, self._box, self._state.incumbent
+        spec, affordable = sampler.spec, self._horizon // self._each()
+        count = max(2 * box.span + 2, int(tuning.DESIGN_SHARE * affordable))
+        count = max(min(count, tuning.MOST_DESIGN), spec.parallelism // self._each())
+        count = max(min(count, affordable // 3), 2)
         points = list(dict.fromkeys(design(sampler, box, start, count)))
-        positions = box.positions([start, *points])
-        moves = Moves(box, start, positions, sampler.stream(Purpose.START, 2))
-        for _ in range(10):
-            if len(points) >= count:
-                break
-            found = moves.around(box.positions([start, *points]), 20 * count)
-            more = (box.point(start, row) for row in found[:: len(found) // 4 + 1])
-            points = list(dict.fromkeys([*points, *filter(None, more)]))
-        return list(dict.fromkeys([spec.start, start, *spec.candidate_points, *points]))
+        random = sampler.stream(Purpose.START, 2)
+        moves = Moves(box, start, box.positions([start, *points]), random)
+        for _ in range(_WALKS):
+            if len(points) < count:
+                found = moves.around(box.positions([start, *points]), 20 * count)
+                more = (box.point(start, row) for row in found[:: len(found) // 4 + 1])
+                points = list(dict.fromkeys([*points, *filter(None, more)]))
+        points = list(dict.fromkeys([spec.start, start, *spec.candidate_points, *points]))
+        return [point for point in points if not sampler.barred(point)] or [start]
 
     def _improve(self, allowance: int) -> Step[None]:
         sampler, each = self._sampler, self._each()
@@ -160,17 +164,16 @@ class _Round:
         yield from self._sample(points or [self._state.incumbent], "search")
 
     def _sample(self, points: list[Point], stage: str) -> Step[None]:
+        """In groups that share their seeds, except under limits: few seeds show few rare events."""
         sampler, each, spec = self._sampler, self._each(), self._sampler.spec
+        most = tuning.GROUP if spec.common_random_numbers and not spec.response_constraints else 1
         seeds, requests = np.array(self._state.seeds, np.int32), []
         sharing = [r.summary.point for r in self._results if len(seeds) and r.seed == seeds[0]]
-        most = tuning.LIMITED_GROUP if spec.response_constraints else tuning.GROUP
-        most = most if spec.common_random_numbers else 1
         for point in points:
-            if not sampler.left:
-                break
             if not 0 < len(sharing) < most or point in sharing or len(seeds) < 0.75 * each:
                 seeds, sharing = sampler.unused_seeds(each), []
-            sharing.append(point)
-            requests.append(sampler.ask(point, seeds[: sampler.left], stage))
+            if sampler.left:
+                sharing.append(point)
+                requests.append(sampler.ask(point, seeds[: sampler.left], stage))
         self._state = replace(self._state, seeds=tuple(seeds.tolist()))
         yield from sampler.wait(requests)

@@ -2,16 +2,12 @@
 
 import numpy as np
 
+from meshpoll_engine import tuning
 from meshpoll_engine.models.cubic import Cubic
 from meshpoll_engine.solvers.shared.perturbing import weighted_score
 from meshpoll_engine.solvers.shared.proposing import Proposer, Surface
 from meshpoll_engine.space.variables import Point
 from meshpoll_engine.statistics.samples import Array
-
-_CANDIDATES = 300
-_WEIGHT = 0.6  # on the surrogate; a greedier choice makes the best points huddle too soon
-_MOST_SITES = 200
-_TOO_CLOSE = 1e-3  # of the spread
 
 
 def elite_step(proposer: Proposer) -> list[Point]:
@@ -30,12 +26,16 @@ def elite_step(proposer: Proposer) -> list[Point]:
         return np.column_stack([(positions - center)[:, free] @ to_round, 1e3 * other_choices])
 
     distances = np.linalg.norm(offsets @ to_round, axis=1)
-    near = members[np.argsort(distances)[: min(8 * size + 10, _MOST_SITES)]]
-    surface = Surface(proposer, Cubic(embed(sites.positions[near])), near, embed, _TOO_CLOSE)
-    lengths = 2 ** random.uniform(-1.5, 0.5, (_CANDIDATES, 1))
-    candidates = np.tile(center, (_CANDIDATES, 1))
-    candidates[:, free] += lengths * random.standard_normal((_CANDIDATES, size)) @ shape.T
-    return proposer.choose(box.snapped(candidates), weighted_score(_WEIGHT), surface)
+    near = members[np.argsort(distances)[: min(8 * size + 10, tuning.ELITE_SITES)]]
+    surface = Surface(
+        proposer, Cubic(embed(sites.positions[near])), near, embed, tuning.ELITE_APART
+    )
+    lengths = 2 ** random.uniform(-1.5, 0.5, (tuning.ELITE_CANDIDATES, 1))
+    candidates = np.tile(center, (tuning.ELITE_CANDIDATES, 1))
+    candidates[:, free] += (
+        lengths * random.standard_normal((tuning.ELITE_CANDIDATES, size)) @ shape.T
+    )
+    return proposer.choose(box.snapped(candidates), weighted_score(tuning.ELITE_WEIGHT), surface)
 
 
 def _shape(offsets: Array, units: Array) -> Array:

@@ -7,12 +7,12 @@ from typing import Any
 
 import numpy as np
 
+from meshpoll_engine import tuning
 from meshpoll_engine.inference.feasibility import rank
 from meshpoll_engine.sampling import Request, Sampler
 from meshpoll_engine.solvers.auto.noiseless.elite import elite_step
 from meshpoll_engine.solvers.auto.noiseless.separate import separate_step
 from meshpoll_engine.solvers.auto.noiseless.trust_region import (
-    FIRST_RADIUS,
     model_step,
     next_radius,
 )
@@ -24,25 +24,15 @@ from meshpoll_engine.solvers.shared.sites import Sites
 from meshpoll_engine.space.variables import Point
 
 KINDS = ("coordinate", "separate", "model", "elite")
-_EVENLY = 0.3  # of the turns are shared evenly, so that every kind can show what it gains
-_MEMORY = 0.85  # what is left of a kind's earlier gains after each of its turns
-_DESIGN = 1 / 8  # of the budget that is left, at most
-_SIGNIFICANT = 1e-3  # of how far the sites' lower quartile is above the best
-_SAME_PLACE = 0.03  # a search this near to where an earlier one ended would end there too
-_REMEMBERED = 50  # such ends
-_MOST_REPEATS = 20  # fresh starts in a row that find nothing new, before the search has converged
-
-_RADII = (0.01, 0.4)
-_WEIGHTS = (0.5, 0.8, 0.95, 1.0)
 
 
 def coordinate_step(proposer: Proposer) -> list[Point]:
     """MISO's c-step, with its radius and its chance drawn at random. It needs no budget to plan."""
     random, size = proposer.random, proposer.box.size
     chance = min(size, 20) ** random.uniform(-0.3, 1) / size
-    radius = math.exp(random.uniform(*np.log(_RADII)))
+    radius = math.exp(random.uniform(*np.log(tuning.COORDINATE_RADII)))
     candidates = perturbed(proposer, min(100 * size, 1500), chance, radius)
-    return proposer.choose(candidates, weighted_score(random.choice(_WEIGHTS)))
+    return proposer.choose(candidates, weighted_score(random.choice(tuning.COORDINATE_WEIGHTS)))
 
 
 _STATELESS: dict[str, Callable[[Proposer], list[Point]]] = {
@@ -59,7 +49,7 @@ class PortfolioState:
     repeats: int = 0
     gains: dict[str, float] = field(default_factory=dict)
     credits: dict[str, float] = field(default_factory=dict)  # the turns that each kind is owed
-    radius: float = FIRST_RADIUS  # of the trust region
+    radius: float = tuning.TRUST_RADIUS  # of the trust region
     mark: tuple[float, ...] = ()  # the rank at the last significant gain
     stalled: int = 0  # evaluations since then
 
@@ -104,7 +94,7 @@ class Portfolio:
         best = sites.order()[0]
         before, new = sites.rank(best), rank(self._sampler, request.point)
         gain = max(before[0] - new[0] if before[0] or new[0] else before[1] - new[1], 0)
-        gains = state.gains | {kind: _MEMORY * state.gains.get(kind, 0) + gain}
+        gains = state.gains | {kind: tuning.GAIN_MEMORY * state.gains.get(kind, 0) + gain}
         if before[0] and not new[0]:  # the gains so far were in violation, which is over
             gains = {}
         length = np.abs(self._box.positions([request.point]) - sites.positions[best]).max()
@@ -117,12 +107,12 @@ class Portfolio:
         gains = self.state.gains
         total = sum(gains.get(other, 0) for other in KINDS)
         earned = gains.get(kind, 0) / total if total else 1 / len(KINDS)
-        return _EVENLY / len(KINDS) + (1 - _EVENLY) * earned
+        return tuning.EVENLY / len(KINDS) + (1 - tuning.EVENLY) * earned
 
     def _repeats(self, proposer: Proposer) -> bool:
         ends, here = self.state.ends, self._sites.rank(proposer.order[0])
         distances = np.abs(self._box.positions(ends) - proposer.center).max(axis=1)
-        near = (ends[number] for number in np.flatnonzero(distances < _SAME_PLACE))
+        near = (ends[number] for number in np.flatnonzero(distances < tuning.SAME_PLACE))
         return min((rank(self._sampler, end) for end in near), default=(math.inf,)) <= here
 
     def _start_afresh(self, proposer: Proposer, repeating: bool) -> Proposal | None:
@@ -131,11 +121,11 @@ class Portfolio:
         earlier = (rank(sampler, end) for end in state.ends)
         tied = any(not (self._leads(here, end) or self._leads(end, here)) for end in earlier)
         repeats = state.repeats + 1 if repeating or tied else 0
-        if repeats >= _MOST_REPEATS and sampler.spec.space.size() > sampler.limit:
+        if repeats >= tuning.MOST_REPEATS and sampler.spec.space.size() > sampler.limit:
             self._change(repeats=0)
             return None
         ends = state.ends if repeating else (*state.ends, proposer.best)
-        ends = tuple(sorted(ends, key=lambda end: rank(sampler, end))[:_REMEMBERED])
+        ends = tuple(sorted(ends, key=lambda end: rank(sampler, end))[: tuning.REMEMBERED_ENDS])
         first = len(sampler.history) + len(sampler.outstanding)
         self.state = PortfolioState(first, ends, repeats)
         self._sites.update(first)
@@ -144,12 +134,14 @@ class Portfolio:
     def _leads(self, one: tuple[float, ...], other: tuple[float, ...]) -> bool:
         """Whether a rank is significantly better than another, or there is no other."""
         if not other or one[0] or other[0]:
-            return not other or one[0] < (1 - _SIGNIFICANT) * other[0]
+            return not other or one[0] < (1 - tuning.SIGNIFICANT) * other[0]
         values = self._sites.values
-        return bool(other[1] - one[1] > _SIGNIFICANT * (np.quantile(values, 0.25) - values.min()))
+        return bool(
+            other[1] - one[1] > tuning.SIGNIFICANT * (np.quantile(values, 0.25) - values.min())
+        )
 
     def _design_size(self) -> int:
-        return min(2 * (self._box.span + 1), int(_DESIGN * self._sampler.left))
+        return min(2 * (self._box.span + 1), int(tuning.EXACT_DESIGN * self._sampler.left))
 
     def _change(self, **changes: Any) -> None:
         self.state = replace(self.state, **changes)

@@ -2,22 +2,24 @@
 
 import numpy as np
 
+from meshpoll_engine import tuning
 from meshpoll_engine.models.additive import drawn_curves
 from meshpoll_engine.solvers.shared.proposing import Proposer
 from meshpoll_engine.space.variables import Point
 from meshpoll_engine.statistics.samples import Array
 
-_TRIED = 100  # values of each variable
-_CELL = 0.02  # nearer sites than this count as one, and shorter moves are left to the other steps
-_MOST_SITES = 200
-_BOLDNESS = (0, 0.5, 1)
-
 
 def separate_step(proposer: Proposer) -> list[Point]:
     box, random, center = proposer.box, proposer.random, proposer.center
-    shares = (np.arange(_TRIED + 1)[:, None] + random.uniform(-1, 1, box.size)) / _TRIED
+    shares = (
+        np.arange(tuning.SEPARATE_TRIED + 1)[:, None] + random.uniform(-1, 1, box.size)
+    ) / tuning.SEPARATE_TRIED
     tried = box.spread(shares, center)
-    gains = _gains(proposer, tried) * (np.abs(tried - center) >= _CELL) * box.active(proposer.best)
+    gains = (
+        _gains(proposer, tried)
+        * (np.abs(tried - center) >= tuning.SEPARATE_CELL)
+        * box.active(proposer.best)
+    )
     best = tried[gains.argmax(axis=0), np.arange(box.size)]
     order = np.argsort(-gains.max(axis=0))[: np.count_nonzero(gains.max(axis=0) > 0)]
     if not len(order):
@@ -34,11 +36,11 @@ def _gains(proposer: Proposer, tried: Array) -> Array:
     low, width = tried.min(axis=0), np.ptp(tried, axis=0)
     width[width == 0] = 1
     shares = np.clip((proposer.sites.positions[proposer.order] - low) / width, -0.5, 1.5)
-    cells = np.round((shares - shares[0]) / _CELL)
-    kept = np.sort(np.unique(cells, axis=0, return_index=True)[1])[:_MOST_SITES]
+    cells = np.round((shares - shares[0]) / tuning.SEPARATE_CELL)
+    kept = np.sort(np.unique(cells, axis=0, return_index=True)[1])[: tuning.SEPARATE_SITES]
     heights = proposer.surface.heights[proposer.order[kept]]
     asked = np.vstack([shares[0], (tried - low) / width])
-    boldness = proposer.random.choice(_BOLDNESS)
+    boldness = proposer.random.choice(tuning.SEPARATE_BOLDNESS)
     curves = drawn_curves(shares[kept], heights, asked, boldness, proposer.random)
     gains: Array = curves[0] - curves[1:]
     return gains

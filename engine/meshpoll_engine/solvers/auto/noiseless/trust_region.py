@@ -4,6 +4,7 @@ import math
 
 import numpy as np
 
+from meshpoll_engine import tuning
 from meshpoll_engine.models.quadratic import Quadratic, taylor_fit
 from meshpoll_engine.solvers.shared.pipeline import Proposal
 from meshpoll_engine.solvers.shared.proposing import Proposer
@@ -11,19 +12,11 @@ from meshpoll_engine.space.descent import descend
 from meshpoll_engine.space.variables import Point
 from meshpoll_engine.statistics.samples import Array
 
-FIRST_RADIUS = 0.2
-_RADII = (1e-8, 1e12)  # the least and the most
-_SURPLUS = 1.2  # sites for each of a quadratic's coefficients
-_MOST_SITES = 150
-_NEAR, _APART = 3, 1e-3  # radii
-_INSIDE = 0.1  # times the square of the radius: how far inside a constraint on responses to aim
-_BOUNDING_FAILURES = 6  # failed points that bound a step
-
 
 def model_step(proposer: Proposer, radius: float) -> tuple[Proposal, float]:
     """Also the radius, which shrinks while a well-founded model sees no gain."""
     running = any(request.stage == "model" for request in proposer.sampler.outstanding)
-    while radius > _RADII[0]:
+    while radius > tuning.TRUST_RADII[0]:
         region = _TrustRegion(proposer, radius)
         if not running and (points := region.step()):
             return Proposal("model", points), radius
@@ -41,7 +34,7 @@ def next_radius(radius: float, stage: str, length: float, gained: bool) -> float
         radius = max(radius / 2, 2 * length)
     else:
         radius = max(min(radius, length) * 0.75, radius * 0.4)
-    return min(radius, _RADII[1])
+    return min(radius, tuning.TRUST_RADII[1])
 
 
 class _TrustRegion:
@@ -54,7 +47,7 @@ class _TrustRegion:
         self._free = self._modelled & (np.minimum(*box.units(proposer.center)) <= 2 * radius)
         offsets = sites.positions - proposer.center
         alike, size = proposer.alike[1:], int(self._modelled.sum())
-        count = max(min(int(_SURPLUS * math.comb(size + 2, 2)), _MOST_SITES), 3 * size)
+        count = max(min(int(tuning.SURPLUS * math.comb(size + 2, 2)), tuning.TRUST_SITES), 3 * size)
         self._members = alike[np.argsort(np.linalg.norm(offsets[alike], axis=1))[:count]]
         self._offsets = offsets[self._members]
         self._known = np.vstack([sites.positions, sites.failed, proposer.running])
@@ -90,7 +83,7 @@ class _TrustRegion:
             return []
         position = box.positions([point])[0]
         gains = values(position)[0] < -1e-13 * abs(proposer.aims[proposer.order[0]])
-        apart = np.abs(self._known - position).max(axis=1).min() > _APART * radius
+        apart = np.abs(self._known - position).max(axis=1).min() > tuning.TRUST_APART * radius
         return [point] if gains and apart else []
 
     def filling(self) -> list[Point]:
@@ -103,7 +96,7 @@ class _TrustRegion:
         if not free.any():
             return []
         offsets = (self._known - proposer.center) / self._radius
-        near = offsets[np.abs(offsets).max(axis=1) <= _NEAR][:, free]
+        near = offsets[np.abs(offsets).max(axis=1) <= tuning.TRUST_NEAR][:, free]
         spreads, directions = np.linalg.eigh(near.T @ near)
         for direction in directions.T[spreads < 0.1]:
             moves = np.zeros((2, box.size))
@@ -123,13 +116,15 @@ class _TrustRegion:
         columns = [proposer.aims, *(excesses.T if proposer.feasible else [])]
         offsets = self._offsets[:, modelled]
         models = [taylor_fit(offsets, c[self._members] - c[best], self._radius) for c in columns]
-        margin = _INSIDE * min(self._radius, 1) ** 2
+        margin = tuning.TRUST_INSIDE * min(self._radius, 1) ** 2
         limits = zip(columns[1:], models[1:], strict=True)
         levels = [0.0, *(c[best] + margin * np.linalg.norm(model.slope) for c, model in limits)]
         # A step goes at most halfway to a point that failed.
         failed = sites.failed - proposer.center
         failed = failed[~failed[:, ~modelled].any(axis=1)][:, modelled]
-        for offset in failed[np.argsort(np.linalg.norm(failed, axis=1))[:_BOUNDING_FAILURES]]:
+        for offset in failed[
+            np.argsort(np.linalg.norm(failed, axis=1))[: tuning.BOUNDING_FAILURES]
+        ]:
             models.append(Quadratic(offset, np.zeros((len(offset),) * 2)))
             levels.append(-offset @ offset / 2)
         return np.array(levels), models

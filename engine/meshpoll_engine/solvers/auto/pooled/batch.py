@@ -2,16 +2,13 @@
 
 import numpy as np
 
+from meshpoll_engine import tuning
 from meshpoll_engine.inference.fronts.scale import Interest, traded
 from meshpoll_engine.inference.fronts.volume import farthest, most_volume
 from meshpoll_engine.solvers.auto.pooled.breeding import Breeder
 from meshpoll_engine.solvers.auto.pooled.model import Model
 from meshpoll_engine.space.box import Box
 from meshpoll_engine.statistics.samples import Array
-
-_ON_THE_FRONT = 0.3  # of a round
-_HOPE = 2.0  # standard errors
-_AROUND, _ANYWHERE = 500, 150  # candidates
 
 
 class Batch:
@@ -38,12 +35,12 @@ class Batch:
         known = self._model.forecast(sampled, 0, 0)[0]
         scale = interest.scale(np.vstack([self._values, known]))
         worth = interest.worth(scale, self._values)
-        sure = most_volume(worth, round(_ON_THE_FRONT * count), interest.worth(scale, known))
+        sure = most_volume(worth, round(tuning.ON_THE_FRONT * count), interest.worth(scale, known))
 
-        near = self.near_the_front(max(_AROUND, 2 * count))
-        far = self._breeder.anywhere(front[0], _ANYWHERE)
-        pool = np.vstack([front[:: len(front) // _AROUND + 1], near, far])
-        hopes, broken = self._model.forecast(pool, _HOPE, -_HOPE / 2)
+        near = self.near_the_front(max(tuning.FRONT_AROUND, 2 * count))
+        far = self._breeder.anywhere(front[0], tuning.FRONT_ANYWHERE)
+        pool = np.vstack([front[:: len(front) // tuning.FRONT_AROUND + 1], near, far])
+        hopes, broken = self._model.forecast(pool, tuning.FRONT_HOPE, -tuning.FRONT_HOPE / 2)
         if broken.min() > 0:
             return np.vstack([front[:1], pool[np.argsort(broken, kind="stable")]])
         pool, hopes = pool[broken <= 0], hopes[broken <= 0]

@@ -5,18 +5,13 @@ from itertools import zip_longest
 
 import numpy as np
 
+from meshpoll_engine import tuning
 from meshpoll_engine.inference.beliefs import Beliefs
 from meshpoll_engine.inference.feasibility import violations
 from meshpoll_engine.inference.fronts.scale import Scale
 from meshpoll_engine.models.gaussian_process import Data, Process, fitted_parameters
 from meshpoll_engine.space.box import Box
 from meshpoll_engine.statistics.samples import Array
-
-# A response is modelled as it is up to about this many widths of the front, and by its logarithm
-# beyond. Sites out there are also allowed a misfit, so that they do not bend the fit at the front.
-_LINEAR = 3.0
-_MISFIT = 0.05
-_MOST_FOR_PARAMETERS = 220
 
 
 class Model:
@@ -37,10 +32,12 @@ class Model:
         excesses = np.median(np.abs(seen.means[:, self.objectives :]), axis=0)
         self._origins = np.append(scale.utopia, 0 * excesses)
         typical = np.median(seen.errors, axis=0)
-        self._units = _LINEAR * np.maximum(np.append(scale.widths, excesses), typical + 1e-200)
+        self._units = tuning.FRONT_LINEAR * np.maximum(
+            np.append(scale.widths, excesses), typical + 1e-200
+        )
         heights = np.arcsinh(np.clip((seen.means - self._origins) / self._units, -1e30, 1e30))
         errors = seen.errors / self._units / np.cosh(heights)
-        misfits = _MISFIT * np.maximum(np.abs(heights) - 0.5, 0)
+        misfits = tuning.FRONT_MISFIT * np.maximum(np.abs(heights) - 0.5, 0)
         totals = np.hypot(np.minimum(errors, 10), misfits)
         fewest = {group: seen.counts[groups == group].min() for group in set(groups.tolist())}
         loads = np.sqrt([fewest[group] for group in groups.tolist()] / seen.counts)[:, None]
@@ -54,7 +51,7 @@ class Model:
 
     def fit(self, random: np.random.Generator, anew: bool) -> None:
         if anew:
-            rows = np.sort(random.permutation(len(self.points))[:_MOST_FOR_PARAMETERS])
+            rows = np.sort(random.permutation(len(self.points))[: tuning.FRONT_MOST_TO_FIT])
             pairs = zip_longest(self._data, self.parameters)
             self.parameters = np.array(
                 [fitted_parameters(data.only(rows), old) for data, old in pairs]

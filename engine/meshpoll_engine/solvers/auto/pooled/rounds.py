@@ -9,6 +9,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from meshpoll_engine import tuning
 from meshpoll_engine.inference.beliefs import own_beliefs
 from meshpoll_engine.inference.fronts.filter import (
     efficient,
@@ -34,13 +35,7 @@ from meshpoll_engine.space.box import Box
 from meshpoll_engine.space.variables import Point
 from meshpoll_engine.statistics.samples import Array
 
-_SURVEY = 0.2  # of the search's replications, at most
-_CLOSING = 0.1  # likewise, for running the points of the model's last front
-_GROWTH, _EXACT_GROWTH = 0.3, 0.12  # a round's cost, as a share of all before it
-_FEWEST_POINTS, _MOST_POINTS, _MOST_EXACT_POINTS = 4, 36, 250  # of a round
-_NEWEST, _OLDER = 380, 100  # sites besides the front's; a fit costs their cube
 _FEWEST_SITES = 3
-_GROUP = 6  # points that share their seeds
 
 
 @dataclass(frozen=True)
@@ -55,7 +50,7 @@ class Pooled(FrontSolver[PooledState]):
 
     def begin(self, sampler: Sampler, start: Point) -> Step[PooledState]:
         before = len(sampler.history)
-        steps = yield from survey(sampler, 8, _SURVEY)
+        steps = yield from survey(sampler, 8, tuning.FRONT_SURVEY)
         return PooledState(efficient_in_history(sampler), steps, groups=(before,))
 
     def step(self, sampler: Sampler, state: PooledState) -> Step[PooledState]:
@@ -79,6 +74,7 @@ class _Round:
             yield from working_point(sampler)
         count, each, closing = self._plan()
         points = self._chosen(model, count, closing) if (model := self._model(False)) else []
+        del model  # with many responses, two at once would double the memory
         if not points or (spec.deterministic and len(points) < count / 2):
             points += [point for point in anywhere(sampler) if point not in points]
         if not points and spec.deterministic:
@@ -101,12 +97,12 @@ class _Round:
             list(self._state.groups),
             len(self._sampler.history),
         )
-        number = -(-len(counts) // _GROUP)
+        number = -(-len(counts) // tuning.FRONT_GROUP)
         batches = [dict(counts[first::number]) for first in range(number)]
         for batch in batches:
             groups.append(length)
             length += sum(map(sampler.is_new, batch))
-        self._state = replace(self._state, groups=tuple(groups[-_NEWEST:]))
+        self._state = replace(self._state, groups=tuple(groups[-tuning.FRONT_NEWEST :]))
         yield from side_by_side([sample_all(sampler, batch, stage) for batch in batches])
 
     def _plan(self) -> tuple[int, int, bool]:
@@ -114,16 +110,18 @@ class _Round:
         sampler, spec = self._sampler, self._sampler.spec
         fewest, left = fewest_replications(spec), sampler.left
         size = most_confirmable(spec, spec.budget.limit - sampler.limit)
-        last = min(size * fewest, int(_CLOSING * sampler.limit))
-        if left < last + _FEWEST_POINTS * fewest:
+        last = min(size * fewest, int(tuning.FRONT_CLOSING * sampler.limit))
+        if left < last + tuning.FRONT_FEWEST_POINTS * fewest:
             count = max(min(size, left // fewest), 1)
             return count, -(-left // count), True
-        growth = _EXACT_GROWTH if spec.deterministic else _GROWTH
-        cost = max(int(growth * sampler.spent), _FEWEST_POINTS * fewest, spec.parallelism)
+        growth = tuning.FRONT_EXACT_GROWTH if spec.deterministic else tuning.FRONT_GROWTH
+        cost = max(
+            int(growth * sampler.spent), tuning.FRONT_FEWEST_POINTS * fewest, spec.parallelism
+        )
         cost = left - last if left - last < 1.5 * cost else cost
-        most = _MOST_POINTS + self._box.span
+        most = tuning.FRONT_MOST_POINTS + self._box.span
         if spec.deterministic:
-            most = max(_MOST_EXACT_POINTS, spec.parallelism)
+            most = max(tuning.FRONT_MOST_EXACT_POINTS, spec.parallelism)
         count = min(cost // fewest, most)
         return count, 1 if spec.deterministic else cost // count, False
 
@@ -132,8 +130,8 @@ class _Round:
         every = sampler.history.latest(len(sampler.history))[::-1]
         on_front = set(front.points if front else ())
         rows = [row for row, summary in enumerate(every) if summary.successes]
-        older = rows[:-_NEWEST]
-        kept = {*rows[-_NEWEST:], *older[:: len(older) // _OLDER + 1]}
+        older = rows[: -tuning.FRONT_NEWEST]
+        kept = {*rows[-tuning.FRONT_NEWEST :], *older[:: len(older) // tuning.FRONT_OLDER + 1]}
         rows = [row for row in rows if row in kept or every[row].point in on_front]
         seen = own_beliefs(sampler, (every[row] for row in rows))
         if not front or len(seen.points) < _FEWEST_SITES or not self._box.size:
@@ -160,7 +158,9 @@ class _Round:
         sampler, box = self._sampler, self._box
         assert self._state.front
         random = sampler.stream(Purpose.SEARCH)
-        failed = [s.point for s in sampler.history.latest(2 * _NEWEST) if not s.successes]
+        failed = [
+            s.point for s in sampler.history.latest(2 * tuning.FRONT_NEWEST) if not s.successes
+        ]
         batch = Batch(model, box, self._interest, box.positions(failed), random)
         if closing:
             positions = batch.on_the_front(count)

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from meshpoll_engine import tuning
 from meshpoll_engine.inference.feasibility import leeway
 from meshpoll_engine.solvers.auto.quadratic.fit import Curvature, fit_curvature, fit_slope
 from meshpoll_engine.solvers.auto.quadratic.newton import Quadratic
@@ -17,11 +18,6 @@ from meshpoll_engine.statistics.kinds import Statistic
 from meshpoll_engine.statistics.samples import Array
 
 _PROBE = 1e-3  # of the ellipsoid, for a numerical slope
-# Standard deviations times the root of the budget: how far inside a noisy limit the model aims.
-# It is half again the margin of the feasibility check that follows.
-_MARGIN = 13
-_NEAR = 4  # margins
-_CLEAR = 6  # the squared slope over its error
 
 
 @dataclass(frozen=True)
@@ -71,7 +67,7 @@ def on_responses(
             constraint,
             point,
             levels,
-            {s: _MARGIN * d / math.sqrt(budget) for s, d in deviations.items()},
+            {s: tuning.LIMIT_MARGIN * d / math.sqrt(budget) for s, d in deviations.items()},
         )
         near = explicit.value + margin > -2 * np.linalg.norm(normal)
         blurred = bool(near) and any(fits[s][0].blurred for s in constraint.statistics)
@@ -85,7 +81,7 @@ def inward(quadratic: Quadratic, soft: list[Boundary]) -> Array:
     """The shortest step that gains a margin on each near limit of `soft`, which are its last."""
     slacks = quadratic.slacks.copy()
     for limit, boundary in enumerate(soft, len(slacks) - len(soft)):
-        near = slacks[limit] < _NEAR * boundary.margin
+        near = slacks[limit] < tuning.NEAR_LIMIT * boundary.margin
         slacks[limit] = -boundary.margin if near else slacks[limit]
     step = nearest_within(0 * quadratic.gradient, quadratic.normals, slacks)[0]
     return 0 * quadratic.gradient if step is None else step
@@ -135,7 +131,7 @@ def _fit(pairs: Pairs, shape: Array, offset: Array) -> tuple[Boundary, float]:
     signal = float(slope.gradient @ slope.gradient)
     misfit = max(scatter, slope.bias or 0) * noises[0] / (noises[0] + 1e-4 * signal)
     # A slope lost in noise makes the misfit noise too, even if a 0/1 response's repeats all agreed.
-    blurred = bool(signal < _CLEAR * slope.error)
+    blurred = bool(signal < tuning.CLEAR_LIMIT * slope.error)
     normal = unit * (slope.gradient + hessian @ offset)
     fit = Boundary(
         unit * float(value), normal, unit * hessian, 0 if blurred else misfit, 0, blurred

@@ -7,17 +7,16 @@ import math
 
 import numpy as np
 
+from meshpoll_engine import tuning
 from meshpoll_engine.solvers.auto.quadratic.region import nearest_within
 from meshpoll_engine.statistics.samples import Array
 
 NARROWEST, _WIDEST = 1e-9, 1e4  # its axes, in first steps
-_MARGIN = 1.5  # standard deviations of the samples, between their center and each limit
-_SQUEEZE = 0.8
 _MOST_SQUEEZES = 100
 
 
 def margin(dimensions: int) -> float:
-    return min(_MARGIN, 1.02 * math.sqrt(dimensions))
+    return min(tuning.CENTER_MARGIN, 1.02 * math.sqrt(dimensions))
 
 
 def in_ellipsoid(shape: Array, moves: Array) -> Array:
@@ -36,7 +35,7 @@ def placed(normals: Array, slacks: Array) -> tuple[Array, Array] | None:
         if move is not None:
             return change @ move, change
         for limit in np.flatnonzero(weights > 0):
-            change = stretched(change, normals[limit], _SQUEEZE)
+            change = stretched(change, normals[limit], tuning.SQUEEZE)
     return None
 
 

@@ -3,16 +3,12 @@
 import numpy as np
 from scipy.special import expit
 
+from meshpoll_engine import tuning
 from meshpoll_engine.sampling.history import History
 from meshpoll_engine.solvers.auto.quadratic.boundaries import Boundary
 from meshpoll_engine.solvers.auto.quadratic.region import Region
 from meshpoll_engine.statistics.samples import Array
 
-_REMEMBERED = 300  # points; the plane is local, and is tested again once its failures are forgotten
-_FEWEST_FAILED = 4
-_EXPLAINED = 0.6  # of the failures' deviance; those that strike at random explain next to none
-_RIDGE = 0.02  # keeps the slope finite where a plane parts the two kinds cleanly
-_INSIDE = 2  # in log-odds: how far short of an even chance of failing a step stops
 _NEWTON_STEPS = 15
 
 
@@ -20,11 +16,13 @@ def failure_boundaries(
     history: History, region: Region, iterate: Array, shape: Array
 ) -> list[Boundary]:
     """One plane, by logistic regression, or none if the failures show no pattern."""
-    if history.failures < _FEWEST_FAILED:
+    if history.failures < tuning.FEWEST_FAILED:
         return []
-    latest = [summary for summary in history.latest(_REMEMBERED) if region.has(summary.point)]
+    latest = [
+        summary for summary in history.latest(tuning.FAILURE_MEMORY) if region.has(summary.point)
+    ]
     failed = np.array([not summary.successes for summary in latest], bool)
-    if min(failed.sum(), (~failed).sum()) < _FEWEST_FAILED:
+    if min(failed.sum(), (~failed).sum()) < tuning.FEWEST_FAILED:
         return []
     offsets = region.positions([summary.point for summary in latest]) - iterate
     scale = float(np.median(np.abs(offsets))) or 1.0
@@ -32,11 +30,17 @@ def failure_boundaries(
     weights = np.zeros(design.shape[1])
     for _ in range(_NEWTON_STEPS):
         chances = expit(design @ weights)
-        information = (design.T * chances * (1 - chances)) @ design + _RIDGE * np.eye(len(weights))
-        weights += np.linalg.solve(information, design.T @ (failed - chances) - _RIDGE * weights)
+        information = (design.T * chances * (1 - chances)) @ design + tuning.RIDGE * np.eye(
+            len(weights)
+        )
+        weights += np.linalg.solve(
+            information, design.T @ (failed - chances) - tuning.RIDGE * weights
+        )
     deviance = np.logaddexp(0, np.where(failed, -1, 1) * (design @ weights)).sum()
     at_random = -np.log(np.where(failed, failed.mean(), 1 - failed.mean())).sum()
-    if not deviance + len(weights) < (1 - _EXPLAINED) * at_random:
+    if not deviance + len(weights) < (1 - tuning.EXPLAINED_FAILURES) * at_random:
         return []
     normal = weights[1:] / scale @ shape
-    return [Boundary(float(weights[0]) + _INSIDE, normal, np.zeros((len(normal),) * 2))]
+    return [
+        Boundary(float(weights[0]) + tuning.INSIDE_FAILURES, normal, np.zeros((len(normal),) * 2))
+    ]

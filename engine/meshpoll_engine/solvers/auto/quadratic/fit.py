@@ -4,12 +4,9 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from meshpoll_engine.solvers.auto.quadratic.pairs import INNER, Pairs
+from meshpoll_engine import tuning
+from meshpoll_engine.solvers.auto.quadratic.pairs import Pairs
 from meshpoll_engine.statistics.samples import Array
-
-_PRIOR_WEIGHT = 3  # degrees of freedom that an earlier estimate of a variance counts for
-_DRIFT = 1.3  # the factor on the curvature's variance from one round to the next
-_DIAGONAL = 0.25  # makes a diagonal change about half as likely in size as all others together
 
 
 @dataclass(frozen=True)
@@ -55,7 +52,7 @@ def fit_slope(pairs: Pairs, noise: float) -> Slope:
     gap, gap_error = outer - inner, outer_error + inner_error
     bias = float(gap @ gap) / gap_error
     weight = outer_error / gap_error  # on the inner ring, were there no bias
-    weight += believed_share(bias) * (1 / (1 - INNER**2) - weight)
+    weight += believed_share(bias) * (1 / (1 - tuning.INNER**2) - weight)
     error = (1 - weight) ** 2 * outer_error + weight**2 * inner_error
     return Slope(outer - weight * gap, error, scatter, bias)
 
@@ -74,7 +71,7 @@ def _regress(offsets: Array, odd: Array, noise: float) -> tuple[Array, float, fl
     gradient += inverse @ offsets.T @ (odd - offsets @ gradient)  # and should bias no other
     residuals = odd - offsets @ gradient
     spare = max(count - dimensions, 0)
-    scatter = (residuals @ residuals + _PRIOR_WEIGHT * noise) / (spare + _PRIOR_WEIGHT)
+    scatter = (residuals @ residuals + tuning.PRIOR_WEIGHT * noise) / (spare + tuning.PRIOR_WEIGHT)
     return gradient, float(scatter * np.trace(inverse @ gram @ inverse)), float(scatter)
 
 
@@ -95,7 +92,7 @@ def fit_curvature(pairs: Pairs, before: Curvature, shape: Array, noise: float) -
     tilts = ((offsets @ tilt) * offsets).sum(axis=1) / 2
     axes = shape / np.maximum(np.linalg.norm(shape, axis=1, keepdims=True), np.finfo(float).tiny)
     squares = (offsets @ axes.T) ** 2 / 2 - sizes[:, None] / dimensions
-    diagonal = _DIAGONAL * dimensions
+    diagonal = tuning.DIAGONAL * dimensions
     kernel = (
         (offsets @ offsets.T) ** 2 / 4 - np.outer(sizes, sizes) / dimensions
     ) + diagonal * squares @ squares.T
@@ -105,18 +102,20 @@ def fit_curvature(pairs: Pairs, before: Curvature, shape: Array, noise: float) -
     # How large each part may be: as the residuals show beyond the noise, or as it has drifted.
     level = sizes @ residuals / (sizes @ sizes)
     level_noise = sizes @ errors @ sizes / (sizes @ sizes) ** 2
-    level_variance = max(_DRIFT * before.level_variance, level**2 - level_noise, 0.1 * level_noise)
+    level_variance = max(
+        tuning.DRIFT * before.level_variance, level**2 - level_noise, 0.1 * level_noise
+    )
     rest = residuals - level * sizes
     rest -= same_center @ rest / same_center.sum(axis=1) * (same_center.sum(axis=1) > 1)
     reach = max(float(np.mean(np.diag(kernel))), 1e-9 * float(np.mean(sizes**2)))
     surprise = (np.mean(rest**2) - noise * (1 + np.sqrt(2 / len(rest)))) / reach
     variance = max(
-        _DRIFT * before.entry_variance, surprise, 0.3 * noise / reach / np.sqrt(len(rest))
+        tuning.DRIFT * before.entry_variance, surprise, 0.3 * noise / reach / np.sqrt(len(rest))
     )
     # Nor can the old estimate be further off than its residuals are.
     variance = min(
         variance,
-        (max(np.mean(rest**2) - noise, 0) + 2 * noise / np.sqrt(len(rest))) / reach * _DRIFT,
+        (max(np.mean(rest**2) - noise, 0) + 2 * noise / np.sqrt(len(rest))) / reach * tuning.DRIFT,
     )
     level_variance = min(level_variance, 4 * (level**2 + level_noise))
 

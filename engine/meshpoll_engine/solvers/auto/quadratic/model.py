@@ -1,15 +1,14 @@
-"""What the model search carries from round to round."""
+"""What the local quadratic carries from round to round."""
 
 from dataclasses import dataclass, replace
 
 import numpy as np
 
+from meshpoll_engine import tuning
 from meshpoll_engine.plain import packed, unpacked
 from meshpoll_engine.solvers.auto.quadratic.ellipsoid import in_ellipsoid
 from meshpoll_engine.solvers.auto.quadratic.region import Region
 from meshpoll_engine.space.variables import Point
-
-_FIRST_RADIUS = 0.6  # first steps
 
 
 @dataclass(frozen=True)
@@ -57,9 +56,9 @@ class Model:
         return replace(to, **{name: getattr(self, name) for name in learned})
 
 
-def first_model(region: Region, point: Point, seeds_work: bool, size: float = 1) -> Model:
+def first_model(region: Region, point: Point, seeds_work: bool) -> Model:
     flat = np.zeros((region.basis.shape[1],) * 2)
-    iterate, shape = region.position(point), size * _FIRST_RADIUS * region.basis
+    iterate, shape = region.position(point), tuning.FIRST_RADIUS * region.basis
     indices = tuple(region.indices)
     return Model(point, point, indices, packed(iterate), packed(shape), packed(flat), seeds_work)
 

@@ -5,18 +5,13 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from meshpoll_engine import tuning
 from meshpoll_engine.sampling import Sampler, Step
 from meshpoll_engine.solvers.auto.quadratic.fit import Curvature, Slope
 from meshpoll_engine.solvers.auto.quadratic.pairs import replicate, scores
 from meshpoll_engine.solvers.auto.quadratic.region import nearest_within
 from meshpoll_engine.space.variables import Point
 from meshpoll_engine.statistics.samples import Array
-
-LENGTHS = (0.25, 0.5, 1.0, 2.0, 4.0)  # of the steps in a race, as multiples of the model's
-# In standard errors: how far staying, then each length, must lead to win. The model's is favored.
-_HANDICAPS = (1.5, 0.7, 0.3, 0.0, 1.0, 2.0)
-_MOMENTUM = 0.5  # more overshoots in a few variables
-_RELUCTANCE = 1  # standard errors of the slope, before the iterate leaves a limit
 
 
 @dataclass(frozen=True)
@@ -64,7 +59,7 @@ def convex_model(
     lengths = np.linalg.norm(normals, axis=1)
     on = np.abs(slacks) < 1e-6 * lengths
     doubt = math.sqrt((slope.error + curvature.error**2 * float(offset @ offset)) / len(offset))
-    gradient = gradient - _RELUCTANCE * doubt * (normals[on] / lengths[on, None]).sum(axis=0)
+    gradient = gradient - tuning.RELUCTANCE * doubt * (normals[on] / lengths[on, None]).sum(axis=0)
     return Quadratic(gradient, axes, values, offset, normals, slacks).with_curvature(curvature)
 
 
@@ -86,13 +81,13 @@ def with_momentum(quadratic: Quadratic, gain: float, step: Array, way: Array) ->
     if way @ step <= by_chance:
         return quadratic
     bend = quadratic.axes @ (quadratic.curvatures * (quadratic.axes.T @ way))
-    return replace(quadratic, gradient=quadratic.gradient - _MOMENTUM * bend / gain)
+    return replace(quadratic, gradient=quadratic.gradient - tuning.MOMENTUM * bend / gain)
 
 
 def race(
     sampler: Sampler, points: list[Point], replications: int, noise: float, unit: float
 ) -> Step[int]:
-    """The winner among staying and each of `LENGTHS`. A sample's variance is noise · unit²."""
+    """The winner among staying and each of `tuning.LENGTHS`. A sample's variance is noise · unit²."""
     seeds = sampler.unused_seeds(replications)
     samples = yield from replicate(sampler, [(p, seeds) for p in points], "model/race")
     if samples is None:
@@ -103,4 +98,6 @@ def race(
     if not (shared := ~np.isnan(table[working]).any(axis=0)).any():
         return 0
     means = np.where(working, np.nan_to_num(table[:, shared]).mean(axis=1), np.inf)
-    return int(np.argmin(means + unit * math.sqrt(noise / shared.sum()) * np.array(_HANDICAPS)))
+    return int(
+        np.argmin(means + unit * math.sqrt(noise / shared.sum()) * np.array(tuning.HANDICAPS))
+    )

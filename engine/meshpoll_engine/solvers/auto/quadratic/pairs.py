@@ -11,6 +11,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 from numpy.typing import NDArray
 
+from meshpoll_engine import tuning
 from meshpoll_engine.sampling import Sampler, Step
 from meshpoll_engine.sampling.seeds import Seeds
 from meshpoll_engine.solvers.auto.quadratic.ellipsoid import in_ellipsoid
@@ -19,10 +20,7 @@ from meshpoll_engine.space.variables import Point
 from meshpoll_engine.spec import Spec
 from meshpoll_engine.statistics.samples import Array, Samples
 
-INNER = 0.55  # the inner ring's radius, which about minimizes the error of the extrapolated slope
-_MOST_PAIRS = 400  # distinct ones; a larger round replicates them
 _HALVINGS = 3  # of a pair that crosses a barrier, before it is dropped
-_TURNS = 24  # replications for each worker between two waits; a wait idles it for about 1.3
 _MEASURED = ("odd", "means", "even", "repeats")
 
 
@@ -55,7 +53,7 @@ class Round:
 
 def filling_batch(spec: Spec) -> int:
     """The replications that make a step worth the wait for its slowest one."""
-    return _TURNS * (spec.parallelism - 1)
+    return tuning.TURNS * (spec.parallelism - 1)
 
 
 def sample_round(
@@ -71,7 +69,7 @@ def sample_round(
     dimensions = shape.shape[1]
     if (middle := region.nearest_point(center)) is None:
         return None
-    most = min(max(dimensions * (dimensions + 1), 6 * dimensions + 12), _MOST_PAIRS)
+    most = min(max(dimensions * (dimensions + 1), 6 * dimensions + 12), tuning.MOST_PAIRS)
     replications = math.ceil(count / most)
     two_rings = not seeds_work and count >= 3 * dimensions + 4
     count //= replications  # the distinct pairs
@@ -168,7 +166,7 @@ def _mirrored(
     region: Region, center: Array, moves: Array, inner: NDArray[np.bool_]
 ) -> tuple[dict[int, Point], dict[int, Point], float]:
     """Both ends of each feasible move, by its number; and the share that crossed a barrier."""
-    moves = region.shortened(center, moves) * np.where(inner, INNER, 1)[:, None]
+    moves = region.shortened(center, moves) * np.where(inner, tuning.INNER, 1)[:, None]
     spacings = region.grid_units(center)
     ups: dict[int, Point] = {}
     downs: dict[int, Point] = {}

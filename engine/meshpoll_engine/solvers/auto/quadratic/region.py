@@ -1,9 +1,10 @@
-"""The geometry of the model search: its coordinates, and the linear limits within them."""
+"""The geometry of the local quadratic: its coordinates, and the linear limits within them."""
 
 from collections.abc import Mapping
 
 import numpy as np
 
+from meshpoll_engine import tuning
 from meshpoll_engine.space.barrier import nearest_feasible
 from meshpoll_engine.space.coordinates import Coordinates, directions_along
 from meshpoll_engine.space.numeric import Numeric
@@ -11,12 +12,10 @@ from meshpoll_engine.space.space import Space
 from meshpoll_engine.space.variables import Point
 from meshpoll_engine.statistics.samples import Array
 
-_FEWEST_VALUES = 8  # on a coarser grid a variable has no slope to speak of, and is left to the poll
-
 
 def is_modelled(variable: Numeric) -> bool:
     spacing = variable.grid or 0
-    return variable.high - variable.low > (_FEWEST_VALUES - 2) * spacing
+    return variable.high - variable.low > (tuning.FEWEST_GRID_VALUES - 2) * spacing
 
 
 class Region:

@@ -5,21 +5,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from meshpoll_engine import tuning
 from meshpoll_engine.solvers.auto.quadratic.ellipsoid import margin, stretched
 from meshpoll_engine.solvers.auto.quadratic.fit import Curvature, Slope
 from meshpoll_engine.solvers.auto.quadratic.newton import Quadratic
-from meshpoll_engine.solvers.auto.quadratic.pairs import INNER, Pairs
+from meshpoll_engine.solvers.auto.quadratic.pairs import Pairs
 from meshpoll_engine.statistics.samples import Array
-
-MOST_GROWTH, MOST_SHRINKING = 1.6, 0.6  # of the radius, in one round
-_SCATTER = 2.5  # times the noise: about what a perfect fit shows by chance in a small round
-_SLOPE_SHARE = 0.03  # of the squared slope: an error this small does not spoil the step
-_BIAS = 2  # standard deviations of the rings' disagreement, beyond what noise gives
-_BEND = 0.12  # under shared seeds, the curvature that suffices, as a share of the slope's noise
-_EVENING = 0.4  # a power of 1/2 would even out the curvatures at once, and follow their noise
-_THINNEST = 0.4  # of the spread toward a limit, in one round
-_BATCH_GROWTH = 1.5
-_LOST_IN_NOISE, _CLEAR = 2.5, 10  # the squared slope over its error
 
 
 @dataclass(frozen=True)
@@ -40,16 +31,16 @@ class Findings:
 def widest_that_fits(found: Findings, earlier_bias: float) -> tuple[float, float]:
     """The factor on the radius that the model's error allows, and the running measure of bias."""
     slope = found.slope
-    harmless = _SLOPE_SHARE * found.signal / max(1, math.sqrt(found.dimensions) / 2)
-    tolerable = _SCATTER * found.noise + harmless
-    growth = min(math.sqrt(tolerable / slope.scatter), MOST_GROWTH)
+    harmless = tuning.SLOPE_SHARE * found.signal / max(1, math.sqrt(found.dimensions) / 2)
+    tolerable = tuning.SCATTER * found.noise + harmless
+    growth = min(math.sqrt(tolerable / slope.scatter), tuning.MOST_GROWTH)
     if slope.bias is None:
-        return max(growth, MOST_SHRINKING), earlier_bias
-    matters = slope.bias * slope.error > _SLOPE_SHARE * found.signal
+        return max(growth, tuning.MOST_SHRINKING), earlier_bias
+    matters = slope.bias * slope.error > tuning.SLOPE_SHARE * found.signal
     bias = (earlier_bias + (min(slope.bias, 30) if matters else 1)) / 2
     # The bias grows as the cube of the radius, and this measure as its square.
-    allowed = _BIAS * math.sqrt(2 / found.dimensions)
-    growth = max(min(growth, (allowed / max(bias - 1, 1e-9)) ** (1 / 6)), MOST_SHRINKING)
+    allowed = tuning.BIAS * math.sqrt(2 / found.dimensions)
+    growth = max(min(growth, (allowed / max(bias - 1, 1e-9)) ** (1 / 6)), tuning.MOST_SHRINKING)
     if _levels_off(found):
         growth = min(growth, 0.7)
     return growth, 1 + (bias - 1) * min(growth, 1) ** 6
@@ -59,9 +50,9 @@ def widest_that_helps(found: Findings) -> float:
     """Under shared seeds the noise shrinks with the radius, which need only show the curvature."""
     values = np.abs(np.linalg.eigvalsh(found.curvature.hessian))
     bend = float(np.maximum(values - found.curvature.error, 0).mean())
-    scale = found.slope.scatter * found.pairs.replications + _SLOPE_SHARE * found.signal
-    needed = _BEND * math.sqrt(scale / found.dimensions)
-    return max(math.sqrt(needed / max(bend, 1e-300)), MOST_SHRINKING)
+    scale = found.slope.scatter * found.pairs.replications + tuning.SLOPE_SHARE * found.signal
+    needed = tuning.BEND * math.sqrt(scale / found.dimensions)
+    return max(math.sqrt(needed / max(bend, 1e-300)), tuning.MOST_SHRINKING)
 
 
 def evened(found: Findings, growth: float) -> Array:
@@ -70,7 +61,7 @@ def evened(found: Findings, growth: float) -> Array:
     typical = float(np.exp(np.log(found.quadratic.curvatures).mean()))
     ratios = np.maximum(np.clip(typical, values - error, values + error) / typical, 1e-9)
     least = min(max(growth**3, 1) / 4, 1)  # where the model fits well, no direction has to give way
-    factors = np.clip(growth * ratios**-_EVENING, least, 2 if growth >= 1 else 1.25)
+    factors = np.clip(growth * ratios**-tuning.EVENING, least, 2 if growth >= 1 else 1.25)
     change: Array = (found.quadratic.axes * factors) @ found.quadratic.axes.T
     return change
 
@@ -89,7 +80,7 @@ def thinned(found: Findings, change: Array, limits: int) -> Array:
         normal, spread = quadratic.normals[limit], spreads[limit]
         bends = normal @ curvature.hessian @ normal > 4 * curvature.error * spread**2
         # Thin enough for the push to stay clear. Once it is lost in noise, the iterate drifts off.
-        factor = max(1.5 * clear / max(found.multipliers[limit] * spread, clear), _THINNEST)
+        factor = max(1.5 * clear / max(found.multipliers[limit] * spread, clear), tuning.THINNEST)
         most = max(room[limit], min(factor, 0.8 if bends else 1.2) * spread)
         if (new_spread := float(np.linalg.norm(normal @ change))) > most:
             change = stretched(change, normal, most / new_spread)
@@ -101,10 +92,10 @@ def next_batch(found: Findings, count: int, limit_is_blurred: bool) -> float:
     ratio = found.signal / found.slope.error
     unknowns = found.dimensions * (found.dimensions + 1) / 2
     blurred = found.curvature.error > np.abs(np.linalg.eigvalsh(found.curvature.hessian)).min()
-    lost = ratio < _LOST_IN_NOISE or limit_is_blurred
-    if lost or (ratio > _CLEAR and blurred and count < 1.2 * unknowns):
-        return math.ceil(count * _BATCH_GROWTH)
-    return count / _BATCH_GROWTH if ratio > _CLEAR else count
+    lost = ratio < tuning.LOST_IN_NOISE or limit_is_blurred
+    if lost or (ratio > tuning.CLEAR_SLOPE and blurred and count < 1.2 * unknowns):
+        return math.ceil(count * tuning.BATCH_GROWTH)
+    return count / tuning.BATCH_GROWTH if ratio > tuning.CLEAR_SLOPE else count
 
 
 def _levels_off(found: Findings) -> bool:
@@ -116,5 +107,7 @@ def _levels_off(found: Findings) -> bool:
     if min(len(inner), len(outer)) < 3:
         return False
     at_center = 2 * found.noise / len(np.unique(pairs.groups))
-    error = math.sqrt(inner.var() / len(inner) + INNER**2 * outer.var() / len(outer) + at_center)
-    return bool(outer.mean() > 2 * error and inner.mean() > INNER * outer.mean())
+    error = math.sqrt(
+        inner.var() / len(inner) + tuning.INNER**2 * outer.var() / len(outer) + at_center
+    )
+    return bool(outer.mean() > 2 * error and inner.mean() > tuning.INNER * outer.mean())

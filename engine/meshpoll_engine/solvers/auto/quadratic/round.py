@@ -1,4 +1,4 @@
-"""One round of the model search: sample, fit, step, and adapt the ellipsoid and the batch."""
+"""One round of the local quadratic: sample, fit, step, and adapt the ellipsoid and the batch."""
 
 import math
 from dataclasses import replace
@@ -7,16 +7,21 @@ from typing import Any
 
 import numpy as np
 
+from meshpoll_engine import tuning
 from meshpoll_engine.plain import packed, unpacked
 from meshpoll_engine.sampling import Purpose, Sampler, Step
 from meshpoll_engine.solvers.auto.quadratic import boundaries, resizing
 from meshpoll_engine.solvers.auto.quadratic.boundaries import Boundary
-from meshpoll_engine.solvers.auto.quadratic.ellipsoid import NARROWEST, in_ellipsoid, kept_usable, placed
+from meshpoll_engine.solvers.auto.quadratic.ellipsoid import (
+    NARROWEST,
+    in_ellipsoid,
+    kept_usable,
+    placed,
+)
 from meshpoll_engine.solvers.auto.quadratic.failure_boundary import failure_boundaries
 from meshpoll_engine.solvers.auto.quadratic.fit import Curvature, fit_curvature, fit_slope
 from meshpoll_engine.solvers.auto.quadratic.model import Model
 from meshpoll_engine.solvers.auto.quadratic.newton import (
-    LENGTHS,
     Quadratic,
     convex_model,
     race,
@@ -28,28 +33,17 @@ from meshpoll_engine.solvers.auto.quadratic.region import Region
 from meshpoll_engine.solvers.auto.quadratic.resizing import Findings
 from meshpoll_engine.statistics.samples import Array
 
-_COST_OF_A_PAIR = 2.6  # replications, with its share of the center's, the repeats and the race
-_FEWEST_ROUNDS = 14  # the budget is spread over at least so many
-_FEWEST_FILLING_ROUNDS = 5  # or so many, where larger rounds keep the workers busy
-_PAIRS_A_WORKER = 2.5  # in the smallest round
-_LEAP = 4  # the most that a round grows at once, toward such a one
-_SEEDS_WORK = 0.03  # where a pair's difference has less than this share of its mean's noise
-_SEEDS_FAIL = 0.6  # and where it has more than this, though the points are close
-_MISFIT = 5  # of a constraint's response, beyond which the ellipsoid shrinks
-_TRAIL = 7  # rounds that the answer may be an average of
-_SMALL = 0.03  # first steps; shared seeds are no reason to sample more narrowly
-
 
 def smallest_round(dimensions: int) -> int:
     """The replications that it takes to learn anything."""
-    return math.ceil(_COST_OF_A_PAIR * (dimensions + 2)) + 4
+    return math.ceil(tuning.COST_OF_A_PAIR * (dimensions + 2)) + 4
 
 
 def next_model(sampler: Sampler, region: Region, model: Model, allowance: int) -> Step[Model]:
     """Run one round, on about `allowance` replications at most."""
     try:
         return (yield from _Round(sampler, region, model).run(allowance))
-    except np.linalg.LinAlgError:  # after a few of these the poll takes over
+    except np.linalg.LinAlgError:
         return replace(model, setbacks=model.setbacks + 1)
 
 
@@ -73,10 +67,10 @@ class _Round:
             if self._sampler.history[self._model.sampled].successes:  # back to where it worked
                 self._iterate = self._region.position(self._model.sampled)
                 self._update(point=self._model.sampled)
-            return self._setback(resizing.MOST_SHRINKING)
+            return self._setback(tuning.MOST_SHRINKING)
         self._update(sampled=sampled.center)
         if (pairs := self._objective(sampled)) is None:
-            return self._setback(resizing.MOST_GROWTH**2)  # a plateau: look farther
+            return self._setback(tuning.MOST_GROWTH**2)  # a plateau: look farther
 
         # Fit, and step.
         found, soft = self._fit(sampled, pairs)
@@ -88,7 +82,7 @@ class _Round:
         if self._model.seeds_work and seen and not self._is_small(1):
             growth = min(growth, resizing.widest_that_helps(found))
         if misfit := max((boundary.misfit for boundary in soft), default=0):
-            growth = min(growth, max((_MISFIT / misfit) ** 0.25, resizing.MOST_SHRINKING))
+            growth = min(growth, max((tuning.MOST_MISFIT / misfit) ** 0.25, tuning.MOST_SHRINKING))
         if missed or sampled.lost > 0.2:
             growth = min(growth, 0.75)
         hard_limits = len(found.multipliers) - len(soft)
@@ -97,17 +91,19 @@ class _Round:
         setbacks = self._model.setbacks + 1 if narrow else 0
         batch = resizing.next_batch(found, count, limit_is_blurred=not seen)
         if batch > count:  # only where noise is the limit, since a curved valley needs many rounds
-            filling = filling_batch(self._sampler.spec) / _COST_OF_A_PAIR
-            batch = max(batch, min(_LEAP * count, filling))
+            filling = filling_batch(self._sampler.spec) / tuning.COST_OF_A_PAIR
+            batch = max(batch, min(tuning.LEAP * count, filling))
         return self._saved(bias=bias, pairs=batch, setbacks=setbacks)
 
     def _batch(self, allowance: int) -> int:
         model, dimensions = self._model, self._dimensions
-        wanted = max(model.pairs, _PAIRS_A_WORKER * (self._sampler.spec.parallelism - 1))
-        filling = min(filling_batch(self._sampler.spec), self._budget / _FEWEST_FILLING_ROUNDS)
-        most = max(self._budget / _FEWEST_ROUNDS, filling) / _COST_OF_A_PAIR
+        wanted = max(model.pairs, tuning.PAIRS_A_WORKER * (self._sampler.spec.parallelism - 1))
+        filling = min(
+            filling_batch(self._sampler.spec), self._budget / tuning.FEWEST_FILLING_ROUNDS
+        )
+        most = max(self._budget / tuning.FEWEST_ROUNDS, filling) / tuning.COST_OF_A_PAIR
         count = max(min(wanted, most), dimensions + dimensions // 4 + 3)
-        affordable = (allowance - 4) / (_COST_OF_A_PAIR + model.seeds_work / dimensions)
+        affordable = (allowance - 4) / (tuning.COST_OF_A_PAIR + model.seeds_work / dimensions)
         return max(int(affordable if affordable < 1.5 * count else count), dimensions + 1)
 
     def _sample(self, count: int) -> Step[Round | None]:
@@ -156,9 +152,9 @@ class _Round:
             before = np.minimum(before, 4 * squares.mean(axis=1) + before / 10)
         odd, mean = ((squares.sum(axis=1) + weight * before) / (count + weight)).tolist()
         common = self._sampler.spec.common_random_numbers
-        shared = common and weight > 1 and odd < _SEEDS_WORK * mean
+        shared = common and weight > 1 and odd < tuning.SEEDS_WORK * mean
         # The first test is short, and is sometimes fooled.
-        refuted = model.rounds > 1 and self._is_small(2) and odd > _SEEDS_FAIL * mean
+        refuted = model.rounds > 1 and self._is_small(2) and odd > tuning.SEEDS_FAIL * mean
         self._update(noise=(odd, mean), seeds_work=shared or (model.seeds_work and not refuted))
         # Where the noise is independent, the means measure it as well as the differences do.
         noise: float = odd if self._model.seeds_work else min((odd + mean) / 2, 1.5 * odd)
@@ -232,12 +228,15 @@ class _Round:
         """The step of the winning length, and whether staying won. Later steps learn from it."""
         model, gain = self._model, gain * self._model.stride
         length = float(np.linalg.norm(quadratic.step(gain, model.reach * self._trusted)[0]))
-        steps = [stay, *(quadratic.step(gain * k, max(length * k, 1e-12))[0] for k in LENGTHS)]
+        steps = [
+            stay,
+            *(quadratic.step(gain * k, max(length * k, 1e-12))[0] for k in tuning.LENGTHS),
+        ]
         points = [self._region.nearest_point(self._iterate + self._shape @ s) for s in steps]
         runners = [point or model.point for point in points]
         winner = yield from race(self._sampler, runners, replications, noise, model.unit)
         step = steps[winner if points[winner] else 0]
-        stride = model.stride**0.8 * math.sqrt((LENGTHS[0] / 2, *LENGTHS)[winner])
+        stride = model.stride**0.8 * math.sqrt((tuning.LENGTHS[0] / 2, *tuning.LENGTHS)[winner])
         reach = max(1.5 * float(np.linalg.norm(step)) / self._trusted, model.reach / 3)
         self._update(stride=min(max(stride, 0.1), 30), reach=min(max(reach, 2), 1e3))
         return step, winner == 0
@@ -260,7 +259,7 @@ class _Round:
         self._update(excess=excess, convinced=self._model.convinced or sure)
 
     def _is_small(self, factor: float) -> bool:
-        return bool(np.linalg.norm(self._shape, 2) <= factor * _SMALL)
+        return bool(np.linalg.norm(self._shape, 2) <= factor * tuning.SMALL_RADIUS)
 
     def _reshape(self, change: Array) -> None:
         self._shape, self._curvature = self._shape @ change, self._curvature.reshaped(change)
@@ -281,7 +280,7 @@ class _Round:
             entry_variance=self._curvature.entry_variance,
             level_variance=self._curvature.level_variance,
             rounds=self._model.rounds + 1,
-            trail=(*self._model.trail, packed(self._iterate))[-_TRAIL:],
+            trail=(*self._model.trail, packed(self._iterate))[-tuning.TRAIL :],
             **changes,
         )
 

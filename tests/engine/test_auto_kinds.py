@@ -1,0 +1,167 @@
+"""Kinds of problems that users bring to the default solver, each with its known answer."""
+
+import math
+import subprocess
+import sys
+from statistics import fmean
+
+import numpy as np
+import pytest
+from scipy.special import gammaincinv, ndtr
+
+from benchmarks.direct import normal_noise, run_engine
+from tests.engine.test_search import noisy
+from tests.support import ROOT, spec
+
+SEEDS = range(2001, 2011)
+slow = pytest.mark.slow
+
+
+def answers(study, problem, seeds=SEEDS):
+    return [run_engine(study | {"seed": seed}, problem)[0].answer.point for seed in seeds]
+
+
+@slow
+def test_moves_swap_booleans_of_which_exactly_three_are_true():
+    variables = [
+        {"name": f"b{n}", "type": "choice", "values": [False, True], "start": n < 3}
+        for n in range(10)
+    ]
+    three = " + ".join(f"(1 if b{n} else 0)" for n in range(10)) + " == 3"
+    study = spec(600, variables=variables, constraints=[three])
+    study["objectives"] = [{"name": "sum", "goal": "maximize"}]
+    found = answers(study, noisy(lambda point: sum(n for n, b in enumerate(point) if b), 0.5))
+    assert found.count((False,) * 7 + (True,) * 3) >= 9
+
+
+@slow
+def test_shares_move_to_the_best_pair_where_only_two_may_be_above_zero():
+    def cost(point):
+        return sum(4 * w * w - v * w for w, v in zip(point, (1, 2, 0, 3, 5, 4), strict=True))
+
+    variables = [{"name": f"w{n}", "low": 0, "high": 1, "start": 0.5 * (n < 2)} for n in range(6)]
+    constraints = [
+        " + ".join(f"w{n}" for n in range(6)) + " == 1",
+        " + ".join(f"(1 if w{n} > 0 else 0)" for n in range(6)) + " <= 2",
+    ]
+    found = answers(spec(1000, variables=variables, constraints=constraints), noisy(cost, 0.1))
+    assert max(map(cost, found)) < -2.4  # the least is -2.53
+
+
+@slow
+def test_choices_among_numbers_are_searched_in_their_order():
+    sizes = [
+        1,
+        1.2,
+        1.5,
+        1.8,
+        2.2,
+        2.7,
+        3.3,
+        3.9,
+        4.7,
+        5.6,
+        6.8,
+        8.2,
+        10,
+        12,
+        15,
+        18,
+        22,
+        27,
+        33,
+        39,
+    ]
+
+    def cost(point):
+        return sum(
+            math.log(size / t) ** 2 for size, t in zip(point, (2.2, 6.8, 15, 33), strict=True)
+        )
+
+    variables = [{"name": f"r{n}", "type": "choice", "values": sizes} for n in range(4)]
+    assert fmean(map(cost, answers(spec(500, variables=variables), noisy(cost, 0.3)))) <= 0.1
+
+
+@slow
+@pytest.mark.parametrize(
+    ("penalty", "deviation", "goal"),
+    [(1e10, 0.3, "minimize"), (200, 0, "minimize"), (-1e100, 0, "maximize")],
+)
+def test_a_penalty_of_any_size_and_sign_hides_nothing(penalty, deviation, goal):
+    def cost(point):
+        x, y, z = point
+        value = (x - 3) ** 2 + (y - 2) ** 2 + (z + 1) ** 2
+        return penalty if x + y > 4 else value if goal == "minimize" else -value
+
+    def problem(point, seeds):
+        return noisy(cost, deviation if cost(point) == penalty else 0.3)(point, seeds)
+
+    variables = [{"name": name, "low": -5, "high": 5} for name in "xyz"]
+    study = spec(500, variables=variables, objectives=[{"name": "f", "goal": goal}])
+    gaps = [abs(cost(point)) - 0.5 for point in answers(study, problem, SEEDS[:6])]
+    assert max(gaps) <= 0.4
+
+
+def erlang_wait(agents, minutes):
+    """The mean wait in an M/M/c queue with 2 calls a minute. An unstable one waits an hour."""
+    load, blocked = 2 * minutes, 1.0
+    for count in range(1, agents + 1):
+        blocked = load * blocked / (count + load * blocked)
+    if load >= agents:
+        return 60.0
+    return min(blocked / (1 - load / agents * (1 - blocked)) * minutes / (agents - load), 60.0)
+
+
+@slow
+def test_a_good_start_near_a_limit_on_a_skewed_response_is_not_given_up_for_worse():
+    def cost(point):
+        return 120 * point[0] + 2400 / point[1]
+
+    def problem(point, seeds):
+        factors = gammaincinv(2, ndtr(normal_noise(point, seeds))) / 2
+        return np.column_stack([cost(point) + 0 * factors, erlang_wait(*point) * factors])
+
+    variables = [
+        {"name": "agents", "type": "integer", "low": 4, "high": 30, "start": 7},
+        {"name": "minutes", "low": 3, "high": 8, "start": 3.1},
+    ]
+    found = answers(
+        spec(300, variables=variables, outputs=["wait"], constraints=["wait <= 3"]), problem
+    )
+    assert erlang_wait(7, 3.1) < 3
+    assert sum(cost(p) <= cost((7, 3.1)) and erlang_wait(*p) <= 3.06 for p in found) >= 8
+
+
+@pytest.mark.parametrize("count", [3, 8])
+def test_a_few_choices_are_told_apart_as_well_as_by_equal_shares(count):
+    """An equal split of 2,000 among eight errs in one study of 2,500, and among three less."""
+    variables = [{"name": "kind", "type": "choice", "values": list("abcdefgh"[:count])}]
+    problem = noisy(lambda point: -0.3 * "abcdefgh".index(point[0]))
+    found = answers(spec(2000, variables=variables), problem, range(2001, 2041))
+    assert set(found) == {("abcdefgh"[count - 1],)}
+
+
+_MANY_LIMITS = """
+import resource, numpy as np
+from benchmarks.direct import normal_noise, run_engine
+def problem(point, seeds):
+    x = np.array(point)
+    means = [x @ x, (x - 1) @ (x - 1), *(np.sin(n + np.arange(4)) @ x for n in range(100))]
+    return means + 0.1 * np.column_stack([normal_noise((point, n), seeds) for n in range(102)])
+report, _ = run_engine({
+    "name": "limits", "budget": {"replications": 2000},
+    "variables": [{"name": f"x{n}", "low": -2, "high": 2} for n in range(4)],
+    "objectives": [{"name": "f"}, {"name": "g"}], "outputs": [f"c{n}" for n in range(100)],
+    "constraints": [f"c{n} <= 1.5" for n in range(100)],
+}, problem)
+print(len(report.front.entries), resource.getrusage(resource.RUSAGE_SELF).ru_maxrss // 1024)
+"""
+
+
+@slow
+@pytest.mark.skipif(sys.platform != "linux", reason="it reads the peak memory in Linux's units")
+def test_a_front_under_a_hundred_limits_on_responses_fits_in_500_megabytes():
+    shown = subprocess.check_output([sys.executable, "-c", _MANY_LIMITS], cwd=ROOT, text=True)
+    points, megabytes = map(int, shown.split())
+    assert points >= 5
+    assert megabytes < 500
