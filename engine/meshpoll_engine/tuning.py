@@ -73,7 +73,7 @@ CAUTION = 1.0  # added to a forecast
 CLEARLY, HOPELESS = 2.5, 5
 MODELS_SAY = 2  # at most, beside two points' own samples
 RIVALS, RIVALS_CHANCE = 2, 0.1  # of being feasible and better than the first
-OVERRULE, LOCAL_FAVOR, START_FAVOR = -0.5, 2.5, 1  # by which each kind of finalist may trail
+OVERRULE, LOCAL_FAVOR, START_FAVOR = -0.5, 2.5, 1.5  # by which each kind of finalist may trail
 CHECKING_ROUNDS = 3
 RUNGS = (1, 2, 5, 15)  # margins inside the limits, of the quadratic's safer points
 

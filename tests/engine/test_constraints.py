@@ -156,9 +156,20 @@ def test_the_search_moves_only_between_the_given_neighbors():
     sizes = ["xs", "s", "m", "l", "xl"]
     chain = [{"value": size, "to": sizes[max(n - 1, 0) : n + 2]} for n, size in enumerate(sizes)]
     variables = [{"name": "size", "type": "choice", "values": sizes, "neighbors": chain}]
-    best, asked = solve(lambda p: abs(sizes.index(p[0]) - 2), 0.1, 300, variables=variables)
+    best, asked = solve(
+        lambda p: abs(sizes.index(p[0]) - 2), 0.1, 300, variables=variables, solver={"name": "mgps"}
+    )
     assert best == ("m",)
     assert list(dict.fromkeys(asked)) == [("xs",), ("s",), ("m",), ("l",)]
+
+
+@pytest.mark.parametrize("others", [[], [{"name": "x", "low": 0, "high": 1}]])
+def test_the_default_solver_runs_no_value_that_neighbors_do_not_lead_to(others):
+    chain = [{"value": "a", "to": ["b"]}, {"value": "b", "to": ["c"]}, {"value": "c", "to": ["a"]}]
+    kind = {"name": "kind", "type": "choice", "values": list("abcd"), "neighbors": chain}
+    best, asked = solve(lambda p: -"abcd".index(p[0]), 0.1, 80, variables=[kind, *others])
+    assert best[0] == "c"
+    assert {point[0] for point in asked} == set("abc")
 
 
 def test_with_many_choices_the_extended_poll_leaves_most_of_the_budget():
@@ -170,7 +181,8 @@ def test_with_many_choices_the_extended_poll_leaves_most_of_the_budget():
     def function(point):
         return point[0] * 37 % 200 / -50 + (point[1] - 1.3) ** 2 + (point[2] + 2.2) ** 2
 
-    report, asked = run_engine(spec(6000, variables=variables), noisy(function, 0.2))
+    study = spec(6000, variables=variables, solver={"name": "mgps"})
+    report, asked = run_engine(study, noisy(function, 0.2))
     extended = [r for r in asked if r.stage.startswith(("extended", "endpoint"))]
     assert 0 < sum(len(request.seeds) for request in extended) < 0.35 * 6000
     assert function(report.answer.point) < -3.98 + 0.3

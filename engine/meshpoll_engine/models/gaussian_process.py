@@ -61,6 +61,10 @@ def _prior(data: Data) -> Array:
     prior = np.array([*[rate] * size, *others], float)
     prior[:size, 0] -= math.log(max(size, 1))
     prior[size + 1 : size + 3, 0] -= math.log(max(size, 1))
+    if not known and len((pairs := data.pairs)[0]):
+        # The bound on the share is for the sake of the signal, which shared noise may dwarf.
+        apart = np.var(data.values[pairs[0]] - data.values[pairs[1]]) / 2
+        prior[size + 4, 3] -= math.log(min(max(apart / (data.values.var() or 1), 1e-4), 1))
     return prior.T
 
 
@@ -116,7 +120,7 @@ class Process:
 
         covariance = smooth + self._terms @ self._terms.T + self._noise()
         covariance[distances == 0] += self._nugget  # a site may come more than once
-        covariance[np.diag_indices(len(errors))] += _JITTER + 1e-12 * covariance.diagonal()
+        covariance[np.diag_indices(len(errors))] += max(_JITTER, 1e-12 * covariance.max())
         self._factor = np.linalg.cholesky(covariance)
         self._values = (data.values - self._middle) / self._size
         self._weights = cho_solve((self._factor, True), self._values, check_finite=False)
@@ -148,7 +152,8 @@ class Process:
             distances = np.minimum(np.linalg.norm(scaled - scaled[row], axis=1), _FAR)
             column = self._correlated(distances, np.exp(-distances)) + terms @ terms[row]
             column += self._nugget * (distances == 0) - known[:, row] @ known
-            return self._size**2 * column
+            column *= self._size**2
+            return column
 
         means = self._middle + self._size * (covariances @ self._weights)
         return means, self._size**2 * unknown, with_one

@@ -37,7 +37,8 @@ class Tail:
 
     def stretch(self, heights: Array) -> Array:
         """The slope of `values`."""
-        return self.width * np.exp(np.clip(heights, 0, _STEEPEST * self.bends))
+        slopes: Array = self.width * np.exp(np.clip(heights, 0, _STEEPEST * self.bends))
+        return slopes
 
 
 @dataclass(frozen=True)

@@ -114,6 +114,10 @@ class Space:
         )
         return [neighbor for neighbor in changed if neighbor is not None]
 
+    def is_reachable(self, point: Point) -> bool:
+        """Whether neighbors lead to its choices from those of the start."""
+        return all(point[i] is None or point[i] in c.reachable for i, c in self.choices.items())
+
     def combination(self, point: Point) -> Point:
         """The values of the choices alone."""
         return tuple(point[index] for index in self.choices)

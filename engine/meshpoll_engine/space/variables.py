@@ -7,7 +7,7 @@ import math
 from abc import ABC, abstractmethod
 from dataclasses import dataclass
 from fractions import Fraction
-from functools import lru_cache
+from functools import cached_property, lru_cache
 from typing import Any, Self
 
 import numpy as np
@@ -111,6 +111,16 @@ class Discrete(Variable):
     def degree(self) -> int:
         """How many neighbors a value has, for planning a poll."""
         return len(self.neighbors_of(self.start))
+
+    @cached_property
+    def reachable(self) -> frozenset[Value]:
+        """The values that neighbors lead to from the start."""
+        found, open_values = {self.start}, [self.start]
+        while open_values and len(found) < self.count:
+            new = [value for value in self.neighbors_of(open_values.pop()) if value not in found]
+            found.update(new)
+            open_values += new
+        return frozenset(found)
 
     def drawn(self, random: np.random.Generator) -> Value:
         return self.value(int(min(round(random.random(), 6) * self.count, self.count - 1)))

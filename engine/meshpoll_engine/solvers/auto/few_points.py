@@ -16,7 +16,8 @@ _FEWEST_TO_JUDGE = 4  # replications
 def race(sampler: Sampler, horizon: int) -> Step[Point | None]:
     """One round: equal shares for the best, its nearest rival, and all that are not clearly out."""
     spec = sampler.spec
-    points = list(dict.fromkeys([spec.start, *spec.space.points()]))
+    reachable = filter(spec.space.is_reachable, spec.space.points())
+    points = list(dict.fromkeys([spec.start, *spec.candidate_points, *reachable]))
     cost = max(horizon // tuning.FEW_POINTS_ROUNDS, spec.parallelism, 5 * len(points))
     running = [point for point in points if not sampler.barred(point)] or list(points)
     if best := _best(sampler, running):

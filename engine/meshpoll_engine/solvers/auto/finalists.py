@@ -71,7 +71,7 @@ class Judge:
         return self._doubts(points, self._posterior.at_points(points), sure)
 
     def shortfall(self, point: Point, other: Point) -> float:
-        """In standard errors. A model may be wrong, so beside their own samples its say is capped."""
+        """In standard errors. Beside their own samples, the model's say is capped."""
         forecast = self._posterior.at_points([point, other])
         loss, other_loss = self._losses([point, other], forecast)
         by_model = float((loss - other_loss) / forecast.errors_from(0)[1])
@@ -139,7 +139,7 @@ def contest(
 def close(
     sampler: Sampler, beliefs: Callable[[], Posterior], local: list[Point], is_favored: bool
 ) -> Step[Point]:
-    """Spends what is left, and picks the answer. `local` has the quadratic's points, its best first.
+    """Spends what is left, and picks the answer. `local` has the quadratic's, its best first.
 
     Under limits on responses it takes several rounds. A finalist whose samples cast doubt on it
     then falls behind, and the model nominates a safer one.

@@ -26,9 +26,10 @@ class Pool:
         """With a stake it is for an answer, and keeps near the leaders."""
         self._posterior, known = posterior, posterior.at(posterior.positions)
         order = known.order(tuning.SURE, tuning.CAUTION / 2, stake or 0)[: tuning.LEADERS]
-        self.leaders, leading = [posterior.points[n] for n in order], posterior.positions[order]
+        self.leaders: list[Point] = [posterior.points[row] for row in order.tolist()]
+        leading = posterior.positions[order]
         random = sampler.stream(Purpose.SEARCH, 2)
-        self._moves = Moves(posterior.box, self.leaders[0], posterior.sampled, random)
+        self._moves = Moves(posterior.box, self.leaders[0], posterior.anchors, random)
         positions = [leading, self._moves.around(leading, tuning.AROUND)]
         if stake is None:
             positions.append(self._moves.anywhere(leading[0], tuning.ANYWHERE))
@@ -47,8 +48,9 @@ class Pool:
         position, posterior = self.forecast.positions[row], self._posterior
         known = np.flatnonzero((np.abs(posterior.positions - position) < 1e-12).all(axis=1))
         if len(known):
-            return posterior.points[known[0]]
-        return posterior.box.point(self.leaders[0], position)
+            return posterior.points[int(known[0])]
+        point = posterior.box.point(self.leaders[0], position)
+        return point if point and posterior.box.space.is_reachable(point) else None
 
     def _forecast(self, positions: Array) -> Forecast:
         weights = np.sqrt(np.arange(2, positions.shape[1] + 2) + np.pi)

@@ -11,15 +11,20 @@ _HALVINGS = 4  # of the way from a parent, for a child past a nonlinear constrai
 _MOST_ENTRIES = 2_000_000  # of a model's coordinates, in one call's positions
 
 
+def window(box: Box, anchors: Array) -> tuple[Array, Array]:
+    """Where to search. Without a bound, that is as far again as the anchors lie apart."""
+    low, high = anchors.min(axis=0), anchors.max(axis=0)
+    reach = np.maximum(high - low, 1) / 2
+    low, high = np.maximum(low - reach, box.low), np.minimum(high + reach, box.high)
+    return np.where(box.bounded, box.low, low), np.where(box.bounded, box.high, high)
+
+
 class Moves:
-    def __init__(self, box: Box, near: Point, known: Array, random: np.random.Generator) -> None:
-        """The linear constraints are those that bind `near`. `known` has the sampled positions."""
+    def __init__(self, box: Box, near: Point, anchors: Array, random: np.random.Generator) -> None:
+        """The linear constraints are those that bind `near`."""
         self._box, self._near, self._random = box, near, random
-        # Without a bound, the search may go on by half as far as it has come.
-        low, high = known.min(axis=0), known.max(axis=0)
-        self.sides = np.where(box.bounded, 1, np.maximum(high - low, 1))
-        self._low = np.where(box.bounded, box.low, np.maximum(low - self.sides / 2, box.low))
-        self._high = np.where(box.bounded, box.high, np.minimum(high + self.sides / 2, box.high))
+        self._low, self._high = window(box, anchors)
+        self.sides = np.where(box.bounded, 1, np.maximum(np.ptp(anchors, axis=0), 1))
         self._most = max(_MOST_ENTRIES // (box.span + 1), 50)
 
     def around(self, positions: Array, count: int) -> Array:
@@ -81,22 +86,23 @@ class Moves:
             return (places + self._random.integers(1, count, len(places))) % count
         ranks = np.argsort(choice.order)[places.astype(int)]
         ranks = ranks + np.sign(moves) * np.ceil(np.abs(moves) * choice.count)
-        return np.take(choice.order, ranks.astype(int), mode="clip").astype(float)
+        others: Array = np.take(choice.order, ranks.astype(int), mode="clip").astype(float)
+        return others
 
     def _exchanged(self, parents: Array) -> Array:
         """Two variables swap, or one gives to the other, which keeps a sum or a count."""
         box, random, rows = self._box, self._random, np.arange(len(parents))
         one = random.integers(box.size, size=len(rows))
         other = (one + random.integers(1, box.size, len(rows))) % box.size
-        low = np.where(box.bounded, box.low, self._low)
-        shares = (parents - low) / np.where(box.bounded, box.high - box.low, self.sides)
+        low, widths = self._low, np.maximum(self._high - self._low, 1e-300)
+        shares = (parents - low) / widths
         gift = np.minimum(shares[rows, one], 1 - shares[rows, other])
         gift *= np.minimum(10 ** random.uniform(-2, 0.5, len(rows)), 1)
         swaps = (random.random(len(rows)) < 0.4) | (np.maximum(one, other) >= box.numbers)
         gift = np.where(swaps, shares[rows, one] - shares[rows, other], gift)
         shares[rows, one] -= gift
         shares[rows, other] += gift
-        children = low + shares * np.where(box.bounded, box.high - box.low, self.sides)
+        children = low + shares * widths
         moved = np.zeros(parents.shape, bool)
         moved[rows, one] = moved[rows, other] = True
         return np.where(moved, children, parents)

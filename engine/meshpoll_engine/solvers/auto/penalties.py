@@ -28,4 +28,5 @@ def penalized(scores: Array, deviations: Array, points: np.ndarray) -> Mask:
     past: Mask = scores > edge
     mixed = np.isin(points[past], points[~past]).any()
     mixed |= deviations[past].max() > (scores[past].min() - edge) / 4
-    return past & ~mixed
+    past &= not mixed
+    return past

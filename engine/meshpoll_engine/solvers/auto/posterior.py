@@ -11,6 +11,7 @@ from meshpoll_engine.inference.feasibility import excesses
 from meshpoll_engine.models.response import Fit, Observed, Response, modelled
 from meshpoll_engine.sampling import Sampler
 from meshpoll_engine.sampling.score import Score, StatisticScore
+from meshpoll_engine.solvers.auto.moves import window
 from meshpoll_engine.solvers.auto.penalties import penalized
 from meshpoll_engine.solvers.auto.results import Result
 from meshpoll_engine.space.box import Box
@@ -21,6 +22,7 @@ from meshpoll_engine.statistics.kinds import Statistic
 from meshpoll_engine.statistics.samples import Array
 
 _REACHES = np.array([0, 0.7, 1.5, 2.5, 4])  # standard errors, at which a constraint is looked at
+_WITHIN = 2  # half-widths of the window
 _FAR = 40  # standard errors
 
 
@@ -34,8 +36,10 @@ class Posterior:
         results: Sequence[Result],
         earlier: Mapping[str, Fit],
         refit: bool,
+        anchors: Array,
     ) -> None:
-        """Some result must have a score."""
+        """Some result must have a score. Without bounds, the processes attend to the `anchors`."""
+        self.anchors = anchors
         self.box, self.results, self._earlier, self._refit = box, results, earlier, refit
         self.fits: dict[str, Fit] = {}
         self._start = sampler.spec.start
@@ -43,7 +47,7 @@ class Posterior:
         numbers = {summary.point: row for row, summary in enumerate(summaries)}
         self._summaries, self.sampled = summaries, box.positions([s.point for s in summaries])
         self._groups = np.array([result.seed or -1 - row for row, result in enumerate(results)])
-        embedded = box.embedded(self.sampled)
+        embedded = box.embedded(np.clip(self.sampled, *window(box, anchors)))
         self._middle = (embedded.min(axis=0) + embedded.max(axis=0)) / 2
         self._halves = np.where((sides := np.ptp(embedded, axis=0)) > 0, sides / 2, 1)
         self._halves[box.numbers :], self._middle[box.numbers :] = 0.5, 0.35
@@ -78,7 +82,10 @@ class Posterior:
         return tuning.STAKE * float(max(gain, tuning.LEAST_STAKE * known.means.std()))
 
     def sites(self, positions: Array) -> Array:
+        """Those far outside the window are pulled in, so that they cannot rule the trend."""
         sites: Array = (self.box.embedded(positions) - self._middle) / self._halves
+        beyond = np.maximum(np.abs(sites) - _WITHIN, 0)
+        sites -= np.sign(sites) * (beyond - np.log1p(beyond))
         return sites
 
     def at_points(self, points: Sequence[Point]) -> "Forecast":
@@ -126,7 +133,8 @@ class Posterior:
         shares = near / np.maximum(near - far, near / _FAR + 1e-308)
         shares[(near == 0) & (far == 0)] = _FAR
         reaches: Array = _REACHES[before] + shares * (_REACHES[after] - _REACHES[before])
-        return side * reaches
+        reaches *= side
+        return reaches
 
     def _nearest_constraints(self, sampler: Sampler) -> list[Constraint]:
         """Of too many to model, those that the better results have most often broken."""
@@ -192,6 +200,6 @@ class Forecast:
 
     def order(self, sure: float, caution: float, stake: float) -> np.ndarray:
         """The likely feasible first, by the loss that `finalists` defines."""
-        return np.lexsort(
-            (self.means + caution * self.errors - stake * self.log_chances, self.doubts(sure))
-        )
+        losses = self.means + caution * self.errors - stake * self.log_chances
+        rows: np.ndarray = np.lexsort((losses, self.doubts(sure)))
+        return rows

@@ -45,8 +45,9 @@ class AutoState:
     incumbent: Point
     first_steps: tuple[float, ...]
     results: tuple[Result, ...]
+    inherited: int  # how many results there were before it began
     fits: dict[str, Fit] = field(default_factory=dict)
-    fitted_at: int = 0  # what had been spent
+    fitted_at: int = 0  # what had been spent or inherited
     seeds: tuple[int, ...] = ()  # that the next points will share
     local: Account = field(default_factory=Account)
     iterations: int = 0
@@ -60,11 +61,12 @@ class Auto(Solver[AutoState]):
         self._latest: list[Posterior] = []  # one step's last is the next one's first
 
     def begin(self, sampler: Sampler, start: Point) -> Step[AutoState]:
-        space = sampler.spec.space
+        space, inherited = sampler.spec.space, len(sampler.history)
         if not all(variable.bounded for variable in space.numeric.values()):
             start = yield from working_start(sampler, start)
         steps = yield from first_steps(sampler, start, space.scales)
-        state = AutoState(start, tuple(steps.values()), tuple(earlier_results(sampler)))
+        results = tuple(earlier_results(sampler))
+        state = AutoState(start, tuple(steps.values()), results, min(inherited, len(results)))
         return (yield from _Round(sampler, state, self._latest).run())
 
     def step(self, sampler: Sampler, state: AutoState) -> Step[AutoState]:
@@ -122,11 +124,15 @@ class _Round:
 
     def _beliefs(self) -> Posterior:
         state, spent, results = self._state, self._sampler.spent, list(thinned(self._results))
+        spent += state.inherited
         refit = spent >= tuning.REFIT_GROWTH * state.fitted_at
+        anchors = self._box.positions([self._sampler.spec.start, state.incumbent])
+        anchors[:, self._box.bounded] = 0
         for known in self._latest:
-            if not refit and (known.results, known.fits) == (results, state.fits):
+            same = (known.results, known.fits) == (results, state.fits)
+            if same and not refit and np.array_equal(known.anchors, anchors):
                 return known
-        posterior = Posterior(self._sampler, self._box, results, state.fits, refit)
+        posterior = Posterior(self._sampler, self._box, results, state.fits, refit, anchors)
         fitted_at = spent if refit else state.fitted_at
         self._state = replace(state, fits=posterior.fits, fitted_at=fitted_at)
         self._latest[:] = [posterior]
@@ -144,7 +150,7 @@ class _Round:
         spec, affordable = sampler.spec, self._horizon // self._each()
         count = max(2 * box.span + 2, int(tuning.DESIGN_SHARE * affordable))
         count = max(min(count, tuning.MOST_DESIGN), spec.parallelism // self._each())
-        count = max(min(count, affordable // 3), 2)
+        count = max(min(count - self._state.inherited, affordable // 3), 2)
         points = list(dict.fromkeys(design(sampler, box, start, count)))
         random = sampler.stream(Purpose.START, 2)
         moves = Moves(box, start, box.positions([start, *points]), random)
@@ -153,13 +159,15 @@ class _Round:
                 found = moves.around(box.positions([start, *points]), 20 * count)
                 more = (box.point(start, row) for row in found[:: len(found) // 4 + 1])
                 points = list(dict.fromkeys([*points, *filter(None, more)]))
-        points = list(dict.fromkeys([spec.start, start, *spec.candidate_points, *points]))
+        reachable = filter(spec.space.is_reachable, points)
+        points = list(dict.fromkeys([*spec.candidate_points, spec.start, start, *reachable]))
         return [point for point in points if not sampler.barred(point)] or [start]
 
     def _improve(self, allowance: int) -> Step[None]:
         sampler, each = self._sampler, self._each()
         cost = max(tuning.ROUND_GROWTH * sampler.spent, sampler.spec.parallelism)
-        count = min(max(int(cost // each), tuning.FEWEST_IN_ROUND), allowance // each)
+        count = max(cost // each, tuning.ROUND_GROWTH * self._state.inherited)
+        count = min(max(int(count), tuning.FEWEST_IN_ROUND), allowance // each)
         points = list(islice(promising(sampler, self._beliefs(), each), count))
         yield from self._sample(points or [self._state.incumbent], "search")
 

@@ -87,7 +87,7 @@ def with_momentum(quadratic: Quadratic, gain: float, step: Array, way: Array) ->
 def race(
     sampler: Sampler, points: list[Point], replications: int, noise: float, unit: float
 ) -> Step[int]:
-    """The winner among staying and each of `tuning.LENGTHS`. A sample's variance is noise · unit²."""
+    """The winner among staying and each of the lengths. A sample's variance is noise · unit²."""
     seeds = sampler.unused_seeds(replications)
     samples = yield from replicate(sampler, [(p, seeds) for p in points], "model/race")
     if samples is None:
