@@ -63,6 +63,7 @@ ROUNDS_A_DUEL, DUEL_GROWTH = 3, 1.5  # at least, between two; the second of what
 DUEL, DUEL_ROOM, SMALLEST_DUEL = 0.03, 0.15, 6  # its cost, and what must be left, likewise
 DUEL_FAVOR = 2  # by which the quadratic may trail
 CREDIT, MOST_CREDIT = 0.9, 3  # in log-odds: for a duel, and in all
+FAVORED = 3  # the odds above which a tie goes to the quadratic
 MOST_SETBACKS = 6  # rounds in a row without a fit
 SHARED_NOISE = 0.9  # the share of the noise from which the quadratic relies on shared seeds
 

@@ -203,7 +203,7 @@ def test_ten_objectives_keep_to_the_hull_of_their_optima():
     data = pair(60, objectives=[{"name": f"f{n}"} for n in range(10)], deterministic=True)
     x = xs(front(data, lambda point, seeds: (point[0] - optima) ** 2))
     assert len(x) >= 15
-    assert np.abs(x).max() < 1.15
+    assert np.abs(np.sort(x)[1:-1]).max() < 1.05  # an end may be the first design's
 
 
 def test_select_finds_the_efficient_candidates():

@@ -47,22 +47,21 @@ class Local:
         self._is_limited = bool(sampler.spec.response_constraints)
 
     @property
-    def champion(self) -> Point | None:
-        """Under limits on responses it has none, since its points lie on them."""
-        return None if self._is_limited else self.account.champion
+    def is_favored(self) -> bool:
+        """Never under limits on responses, since its points lie on them."""
+        model = self.account.model
+        return bool(model and not self._is_limited and self._odds(model.point) > tuning.FAVORED)
 
     @property
-    def is_favored(self) -> bool:
-        return self.account.credit > 0 and not self._is_limited
+    def champion(self) -> Point | None:
+        return self.account.champion if self.is_favored else None
 
     def earn(self, spent: int, near: Point) -> None:
         """Its share of what the global proposer has just spent."""
-        sampler, region = self._sampler, self._region(near)
-        variables = region.basis.shape[1] + tuning.UNBOUNDED * int((~region.bounded).sum())
-        odds = variables / (tuning.EVEN_AT_UNDER_LIMITS if self._is_limited else tuning.EVEN_AT)
-        if sampler.spec.estimates_only_means and sampler.spent * max(odds, 1) >= tuning.OPENING:
-            odds *= math.sqrt(sampler.spent / tuning.EVEN_SPENT) * math.exp(self.account.credit)
-            self.account = replace(self.account, owed=self.account.owed + odds * spent)
+        sampler = self._sampler
+        opened = sampler.spent * max(self._first_odds(near), 1) >= tuning.OPENING
+        if opened and sampler.spec.estimates_only_means:
+            self.account = replace(self.account, owed=self.account.owed + self._odds(near) * spent)
 
     def take_turn(self, allowance: int) -> Step[bool]:
         """A duel or a round, if either is due. Returns whether one was."""
@@ -102,6 +101,16 @@ class Local:
         rungs = (region.position(point) + k * unpacked(model.inward) for k in tuning.RUNGS)
         return [point, *filter(None, map(region.nearest_point, rungs))]
 
+    def _first_odds(self, near: Point) -> float:
+        region = self._region(near)
+        variables = region.basis.shape[1] + tuning.UNBOUNDED * int((~region.bounded).sum())
+        even_at = tuning.EVEN_AT_UNDER_LIMITS if self._is_limited else tuning.EVEN_AT
+        return float(variables / even_at)
+
+    def _odds(self, near: Point) -> float:
+        lateness = math.sqrt(self._sampler.spent / tuning.EVEN_SPENT)
+        return self._first_odds(near) * lateness * math.exp(self.account.credit)
+
     def _unless_start_is_better(self, leader: Point) -> Step[Point]:
         """A process smooths away a start in a narrow well, so its own samples must speak."""
         sampler, start = self._sampler, self._sampler.spec.start
@@ -121,9 +130,10 @@ class Local:
         judge = yield from contest(sampler, self._beliefs, [own, other], cost, "duel")
         self.account = replace(self.account, rounds=0, dueled_at=sampler.spent)
         doubt, other_doubt = judge.doubts([own, other], -tuning.CLEARLY)
-        worked = bool(sampler.history[own].successes)
-        if worked and doubt <= other_doubt and judge.shortfall(own, other) <= tuning.DUEL_FAVOR:
-            credit = min(self.account.credit + tuning.CREDIT, tuning.MOST_CREDIT)
+        shortfall = judge.shortfall(own, other) if sampler.history[own].successes else math.inf
+        if doubt <= other_doubt and shortfall <= tuning.DUEL_FAVOR:
+            gain = tuning.CREDIT * min(1 - shortfall / tuning.DUEL_FAVOR, 1)
+            credit = min(self.account.credit + gain, tuning.MOST_CREDIT)
             self.account = replace(self.account, credit=credit, champion=own)
         else:  # a winner within its ellipsoid was found with its samples
             begun = self._begun(other, model) if self._has_slopes(other) else None
