@@ -12,7 +12,7 @@ SINGLES = 60  # each time so many have been spent, a new point gets one replicat
 MOST_POINTS = 500  # that the budget is spread over
 FEWEST_FOR_A_VARIANCE = 5
 ROUND_GROWTH, FEWEST_IN_ROUND = 0.07, 3  # of all that has been spent; points
-GROUP = 8  # points on the same seeds
+GROUP = 10  # points on the same seeds
 CLOSING, CLOSING_UNDER_LIMITS = 0.06, 0.07  # of the search's budget
 
 # --- The beliefs ---
@@ -36,14 +36,14 @@ PRIOR_WITH_KNOWN_NOISE = (
     (-1, 3, -7, 6),
 )
 PRIOR_WITH_LEARNED_NOISE = (
-    (0.7, 2, -9, 9),
+    (0.7, 1.5, -9, 9),
     (0, 1.3, -12, 6),
     (-2, 3, -12, 6),
     (-3, 3, -12, 6),
     (-9, 3, -17, 1),
     (0, 3, -7, 4.5),  # a share nearer to 1 would make the process far too sure at a kink
     (-2.5, 2.5, -20, 6),
-    (0, 2, -12, 6),
+    (0, 1.5, -12, 6),
     (0, 0.2, -2, 2),
 )
 
@@ -52,7 +52,6 @@ LEADERS, AROUND, ANYWHERE = 5, 400, 150  # points; positions near them; position
 MUTATIONS = (-2.3, -0.5)  # the range of their sizes, in decades of the box
 EXCHANGES = 0.25  # of the moves, where variables are tied
 WARINESS = 0.7  # the power on the chance of being feasible
-BOLD, BOLD_EVERY = 4, 3  # one point in so many is chosen with its variance multiplied by so much
 
 # --- The budget's division ---
 OPENING = 100  # that the global proposer has to itself, where the odds are even or on its side
@@ -61,7 +60,7 @@ UNBOUNDED = 8  # the variables that one without two bounds adds to that count
 EVEN_SPENT = 300  # the odds grow as the root of what has been spent, over this
 ROUNDS_A_DUEL, DUEL_GROWTH = 3, 1.5  # at least, between two; the second of what has been spent
 DUEL, DUEL_ROOM, SMALLEST_DUEL = 0.03, 0.15, 6  # its cost, and what must be left, likewise
-DUEL_FAVOR = 2  # by which the quadratic may trail
+DUEL_FAVOR = 2  # by which the quadratic may trail, until it is favored
 CREDIT, MOST_CREDIT = 0.9, 3  # in log-odds: for a duel, and in all
 FAVORED = 3  # the odds above which a tie goes to the quadratic
 MOST_SETBACKS = 6  # rounds in a row without a fit
@@ -74,7 +73,7 @@ CAUTION = 1.0  # added to a forecast
 CLEARLY, HOPELESS = 2.5, 5
 MODELS_SAY = 2  # at most, beside two points' own samples
 RIVALS, RIVALS_CHANCE = 2, 0.1  # of being feasible and better than the first
-OVERRULE, LOCAL_FAVOR, START_FAVOR = -0.5, 2.5, 1.5  # by which each kind of finalist may trail
+OVERRULE, LOCAL_FAVOR, START_FAVOR = -0.5, 3.3, 1.5  # by which each kind of finalist may trail
 CHECKING_ROUNDS = 3
 RUNGS = (1, 2, 5, 15)  # margins inside the limits, of the quadratic's safer points
 

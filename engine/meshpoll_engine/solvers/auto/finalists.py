@@ -156,8 +156,8 @@ def close(
             cost = max(sampler.left // rounds, min(spec.parallelism, sampler.left), 1)
             judge = yield from contest(sampler, beliefs, raced, cost, "closing")
 
-    worked = [point for point in [*finalists, judge.leader()] if sampler.history[point].successes]
-    best = judge.ranked(worked)[0]
+    worked = [point for point in finalists if sampler.history[point].successes]
+    best = judge.ranked(worked or [judge.leader()])[0]
     challengers = [(point, tuning.OVERRULE) for point in raced]
     for point, errors in [*challengers, *((point, tuning.LOCAL_FAVOR) for point in favorites)]:
         if point != best and point in worked and judge.keeps_place(point, best, errors):

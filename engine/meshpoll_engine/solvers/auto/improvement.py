@@ -65,17 +65,12 @@ def promising(sampler: Sampler, posterior: Posterior, each: int) -> Iterator[Poi
     noise, shared = posterior.objective.noise(bar)
     noise *= (1 - shared) / each
     hidden = 0 if posterior.is_limited else noise  # a limit is worth measuring again
-
-    def worth(variances: Array, boldness: float) -> Array:
-        return _worth(pool.forecast, boldness * variances, bar, boldness * hidden)
-
-    orders = [np.argsort(-worth(pool.forecast.variances, b)) for b in (1, tuning.BOLD)]
-    pool.refine(np.column_stack(orders).ravel())
+    pool.refine(np.argsort(-_worth(pool.forecast, pool.forecast.variances, bar, hidden)))
     forecast, pending = pool.forecast, list[Array]()
     variances, open_rows = forecast.variances, np.ones(len(forecast.means), bool)
     while open_rows.any():
-        boldness = 1 if (len(pending) + 1) % tuning.BOLD_EVERY else tuning.BOLD
-        row = int(np.flatnonzero(open_rows)[worth(variances, boldness)[open_rows].argmax()])
+        worths = _worth(forecast, variances, bar, hidden)
+        row = int(np.flatnonzero(open_rows)[worths[open_rows].argmax()])
         open_rows[row] = False
         if (point := pool.point(row)) and not sampler.barred(point):
             yield point

@@ -131,8 +131,9 @@ class Local:
         self.account = replace(self.account, rounds=0, dueled_at=sampler.spent)
         doubt, other_doubt = judge.doubts([own, other], -tuning.CLEARLY)
         shortfall = judge.shortfall(own, other) if sampler.history[own].successes else math.inf
-        if doubt <= other_doubt and shortfall <= tuning.DUEL_FAVOR:
-            gain = tuning.CREDIT * min(1 - shortfall / tuning.DUEL_FAVOR, 1)
+        favor = tuning.LOCAL_FAVOR if self.is_favored else tuning.DUEL_FAVOR
+        if doubt <= other_doubt and shortfall <= favor:
+            gain = tuning.CREDIT * min(max(1 - shortfall / tuning.DUEL_FAVOR, 0), 1)
             credit = min(self.account.credit + gain, tuning.MOST_CREDIT)
             self.account = replace(self.account, credit=credit, champion=own)
         else:  # a winner within its ellipsoid was found with its samples

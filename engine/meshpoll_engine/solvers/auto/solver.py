@@ -168,20 +168,27 @@ class _Round:
         cost = max(tuning.ROUND_GROWTH * sampler.spent, sampler.spec.parallelism)
         count = max(cost // each, tuning.ROUND_GROWTH * self._state.inherited)
         count = min(max(int(count), tuning.FEWEST_IN_ROUND), allowance // each)
+        leader = Judge(sampler, self._beliefs()).leader()
         points = list(islice(promising(sampler, self._beliefs(), each), count))
-        yield from self._sample(points or [self._state.incumbent], "search")
+        yield from self._sample(points or [leader], "search", leader)
 
-    def _sample(self, points: list[Point], stage: str) -> Step[None]:
-        """In groups that share their seeds, except under limits: few seeds show few rare events."""
+    def _sample(self, points: list[Point], stage: str, leader: Point | None = None) -> Step[None]:
+        """In groups that share their seeds, except under limits: few seeds show few rare events.
+
+        The leader joins each new group, which tells the group's luck from its points' merits.
+        """
         sampler, each, spec = self._sampler, self._each(), self._sampler.spec
         most = tuning.GROUP if spec.common_random_numbers and not spec.response_constraints else 1
         seeds, requests = np.array(self._state.seeds, np.int32), []
         sharing = [r.summary.point for r in self._results if len(seeds) and r.seed == seeds[0]]
         for point in points:
+            joining = [point]
             if not 0 < len(sharing) < most or point in sharing or len(seeds) < 0.75 * each:
                 seeds, sharing = sampler.unused_seeds(each), []
-            if sampler.left:
-                sharing.append(point)
-                requests.append(sampler.ask(point, seeds[: sampler.left], stage))
+                joining += [leader] if leader and most > 1 and leader not in points else []
+            sharing += joining
+            requests += (
+                sampler.ask(p, seeds[: sampler.left], stage) for p in joining if sampler.left
+            )
         self._state = replace(self._state, seeds=tuple(seeds.tolist()))
         yield from sampler.wait(requests)
