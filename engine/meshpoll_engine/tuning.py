@@ -65,6 +65,7 @@ CREDIT, MOST_CREDIT = 0.9, 3  # in log-odds: for a duel, and in all
 FAVORED = 3  # the odds above which a tie goes to the quadratic
 MOST_SETBACKS = 6  # rounds in a row without a fit
 SHARED_NOISE = 0.9  # the share of the noise from which the quadratic relies on shared seeds
+VISIBLE_NOISE = 0.01  # of the objective's variance, for that share to be believed
 
 # --- The finalists ---
 SURE, START_SURE = 1.0, -1.3  # the least margin inside the limits: of an answer; of the start

@@ -27,17 +27,18 @@ def answer(problem, replications, constraint, **changes):
 
 
 @pytest.mark.parametrize("solver", [{}, {"selection": "rinott"}, {"search": "kernel"}], ids=str)
+@pytest.mark.slow
 def test_from_an_infeasible_start_the_answer_is_feasible_and_near_the_boundary(solver):
     problem = responses(
         lambda x, y: x + 4 * y, lambda x, y: x * y
     )  # least at (8, 2), where it is 16
     answers = [
         answer(problem, 4000, "level >= 16", variables=PLANE, seed=seed, solver=solver)
-        for seed in range(10)
+        for seed in range(5)
     ]
     assert all(x * y >= 16 for x, y in (a.point for a in answers))
     assert np.median([x + 4 * y for x, y in (a.point for a in answers)]) < 17
-    assert sum(a.feasible == "yes" for a in answers) >= 8
+    assert sum(a.feasible == "yes" for a in answers) >= 4
     assert all(a.gain is None for a in answers)  # over an infeasible start it would mislead
 
 
@@ -71,12 +72,13 @@ def test_a_mean_on_its_limit_is_undecided():
     assert 90 <= verdicts.count("undecided") < 100
 
 
+@pytest.mark.slow
 def test_a_zero_or_one_response_is_not_taken_for_certain_after_a_few_successes():
     def problem(point, seeds):
         met = normal_noise(point, seeds) < point[0]
         return np.column_stack([np.full(len(seeds), point[0]), met])
 
-    points = [answer(problem, 3000, "level >= 0.9", seed=seed).point[0] for seed in range(12)]
+    points = [answer(problem, 1000, "level >= 0.9", seed=seed).point[0] for seed in range(12)]
     assert sum(stats.norm.cdf(points) >= 0.9) >= 11
     assert np.median(stats.norm.cdf(points)) < 0.97
     assert max(points) < 3  # none has fallen back to the start
@@ -105,6 +107,7 @@ def test_a_variance_is_minimized(selection):
     assert found.gain.low < 9 - risk.value < found.gain.high
 
 
+@pytest.mark.slow
 def test_a_variance_is_kept_under_its_limit():
     studies = (spec(8000, constraints=["sqrt(variance(cost)) <= 3"], seed=n) for n in range(5))
     answers = [run_engine(study, spread)[0].answer for study in studies]

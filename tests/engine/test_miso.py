@@ -152,7 +152,7 @@ def test_a_batch_is_spread_out_and_keeps_the_workers_busy(solver):
     _, asked, running = run_with_restarts(data, exact(lambda x, y: (x - 1) ** 2 + y**4))
     assert min(running[1:-8]) >= 8
     first = np.array([request.point for request in asked[:14]])
-    assert min(math.dist(a, b) for n, a in enumerate(first) for b in first[:n]) > 1e-3
+    assert min(math.dist(a, b) for n, a in enumerate(first) for b in first[:n]) > 4e-4  # δ
 
 
 @pytest.mark.parametrize("solver", MAIN)

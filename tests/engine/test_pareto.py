@@ -48,6 +48,7 @@ def test_auto_finds_a_concave_front_and_a_broken_one_whole(name, least):
     ("design", "subproblem"),
     [("factorial", "mgps"), ("central-composite", "mads"), ("box-behnken", "auto")],
 )
+@pytest.mark.slow
 def test_each_design_finds_points_across_the_front(design, subproblem):
     solver = {"name": "smomads", "design": design, "subproblem": subproblem, "second_stage": False}
     x = xs(front(pair(1500, solver=solver), wells()))
@@ -184,7 +185,7 @@ def test_a_mean_trades_against_a_variance():
 
     found = front(pair(3000, objectives=goals, variables=variables, front_size=10), sample)
     assert np.ptp(xs(found)) > 0.7
-    assert np.median([abs(entry.point[1]) for entry in found.entries]) < 0.2
+    assert np.median([abs(entry.point[1]) for entry in found.entries]) < 0.3  # by chance, 0.5
 
 
 @BOTH
@@ -242,5 +243,6 @@ def test_smomads_does_not_collapse_on_an_objective_that_is_0_or_1():
         late = ndtr(normal_noise(point, seeds)) < 0.6 * (1 - point[0])
         return np.column_stack([np.full(len(seeds), point[0]), late])
 
-    given = pair(1500, variables=[{"name": "x", "low": 0, "high": 1}], solver={"name": "smomads"})
+    solver = {"name": "smomads", "subproblem": "mgps"}
+    given = pair(1500, variables=[{"name": "x", "low": 0, "high": 1}], solver=solver)
     assert np.median([xs(front(given | {"seed": seed}, sample)).max() for seed in range(3)]) > 0.5

@@ -215,6 +215,7 @@ def test_an_optimizer_rebuilt_from_any_checkpoint_asks_for_the_same_again(change
     assert (report, trail(asked)) == (expected, trail(expected_asked))
 
 
+@pytest.mark.slow
 def test_a_larger_budget_gives_a_better_answer_with_no_settings_given():
     def gap(budget):
         runs = (solve(mixed, 1, budget, variables=MIXED, seed=seed) for seed in range(5))

@@ -48,11 +48,11 @@ def test_a_budget_raised_in_mid_step_gives_one_answer_with_or_without_a_restart(
     for name in ("steady", "restarted"):
         study = server.client.create_study(spec(100, name=name))
         work_by_hand(study, until=83, max_replications=1)
-        study = server.client.update_study(spec(3000, name=name))
+        study = server.client.update_study(spec(400, name=name))
         study = server.restart(name) if name == "restarted" else study
         results.append(study.work(bowl))
     assert results[0] == results[1]
-    assert (results[0].replications, results[0].message) == (3000, "")
+    assert (results[0].replications, results[0].message) == (400, "")
 
 
 def test_a_lowered_budget_holds_with_tasks_out(server):

@@ -14,15 +14,15 @@ import numpy as np
 from scipy.special import log_ndtr, ndtri, stdtr
 
 from meshpoll_engine import tuning
-from meshpoll_engine.inference.differences import paired_shortfall
-from meshpoll_engine.inference.feasibility import PLENTY, holds
+from meshpoll_engine.inference.differences import paired_shortfall, shortfall
+from meshpoll_engine.inference.feasibility import PLENTY, SURE_AMONG_MANY, holds
 from meshpoll_engine.sampling import Comparison, Sampler, Step
 from meshpoll_engine.solvers.auto.improvement import Pool
 from meshpoll_engine.solvers.auto.posterior import Forecast, Posterior
 from meshpoll_engine.space.variables import Point
 from meshpoll_engine.statistics.samples import Array
 
-_FEWEST_TO_TEST = 3  # replications of each point
+_FEWEST_TO_TEST, _FEWEST_TO_TRUST = 3, 8  # replications of a point
 
 
 class Judge:
@@ -86,10 +86,16 @@ class Judge:
             return bool(doubt < other_doubt)
         return self.shortfall(holder, other) <= errors
 
-    def unless_start_holds(self, point: Point) -> Point:
-        worked = self._sampler.history[self._start].successes
-        keeps = worked and self.keeps_place(self._start, point, tuning.START_FAVOR)
-        return self._start if keeps else point
+    def answer(self, point: Point) -> Point:
+        """`point`, unless the start keeps its place, or another's samples are far better."""
+        sampler, history = self._sampler, self._sampler.history
+        keeps = self.keeps_place(self._start, point, tuning.START_FAVOR)
+        point = self._start if keeps and history[self._start].successes else point
+        # A process smooths away a needle, however well it was measured.
+        known = (p for p in self._posterior.points if history[p].successes >= _FEWEST_TO_TRUST)
+        safe = (p for p in known if holds(sampler.spec, history[p], SURE_AMONG_MANY))
+        best = min(safe, key=sampler.mean_score, default=point)
+        return best if shortfall(sampler, point, best).is_clear(tuning.HOPELESS) else point
 
     def start_may_beat(self, point: Point) -> bool:
         (doubt,) = self.doubts([self._start], -tuning.HOPELESS)
@@ -162,4 +168,4 @@ def close(
     for point, errors in [*challengers, *((point, tuning.LOCAL_FAVOR) for point in favorites)]:
         if point != best and point in worked and judge.keeps_place(point, best, errors):
             best = point
-    return judge.unless_start_holds(best)
+    return judge.answer(best)

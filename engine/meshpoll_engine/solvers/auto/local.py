@@ -147,8 +147,11 @@ class Local:
 
     def _begun(self, point: Point, earlier: Model | None = None) -> Model:
         """It takes over what an earlier model has learned of the objective's shape."""
-        region, share = self._region(point), self._beliefs().objective.noise(0)[1]
-        fresh = first_model(region, point, share > tuning.SHARED_NOISE)
+        region, objective = self._region(point), self._beliefs().objective
+        noise, share = objective.noise(0)
+        # What passes for shared noise, where there is next to none, is the process's own misfit.
+        is_seen = noise > tuning.VISIBLE_NOISE * objective.process.fitted().var()
+        fresh = first_model(region, point, bool(is_seen and share > tuning.SHARED_NOISE))
         return earlier.moved(fresh) if earlier and earlier.fits(region) else fresh
 
     def _is_within(self, model: Model, point: Point) -> bool:

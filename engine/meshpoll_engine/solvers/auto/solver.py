@@ -62,12 +62,10 @@ class Auto(Solver[AutoState]):
 
     def begin(self, sampler: Sampler, start: Point) -> Step[AutoState]:
         space, inherited = sampler.spec.space, len(sampler.history)
-        if not all(variable.bounded for variable in space.numeric.values()):
-            start = yield from working_start(sampler, start)
+        start = yield from working_start(sampler, start)
         steps = yield from first_steps(sampler, start, space.scales)
         results = tuple(earlier_results(sampler))
-        state = AutoState(start, tuple(steps.values()), results, min(inherited, len(results)))
-        return (yield from _Round(sampler, state, self._latest).run())
+        return AutoState(start, tuple(steps.values()), results, min(inherited, len(results)))
 
     def step(self, sampler: Sampler, state: AutoState) -> Step[AutoState]:
         return _Round(sampler, state, self._latest).run()
@@ -116,7 +114,7 @@ class _Round:
         if not self._knows_enough():
             return (yield from working_point(sampler))
         judge = Judge(sampler, self._beliefs())
-        return local.champion or judge.unless_start_holds(judge.leader())
+        return local.champion or judge.answer(judge.leader())
 
     def _knows_enough(self) -> bool:
         scores = (self._sampler.score.of(result.summary) for result in thinned(self._results))
@@ -187,8 +185,7 @@ class _Round:
                 seeds, sharing = sampler.unused_seeds(each), []
                 joining += [leader] if leader and most > 1 and leader not in points else []
             sharing += joining
-            requests += (
-                sampler.ask(p, seeds[: sampler.left], stage) for p in joining if sampler.left
-            )
+            for one in joining:
+                requests += [sampler.ask(one, seeds[: sampler.left], stage)] if sampler.left else []
         self._state = replace(self._state, seeds=tuple(seeds.tolist()))
         yield from sampler.wait(requests)
