@@ -9,7 +9,6 @@ FEW_POINTS, FEW_POINTS_EACH = 40, 15  # at most so many are raced, if each can g
 FEW_POINTS_ROUNDS = 12
 DESIGN_SHARE, MOST_DESIGN = 1 / 6, 30  # of the points that the budget allows; points
 SINGLES = 60  # each time so many have been spent, a new point gets one replication more
-MOST_POINTS = 500  # that the budget is spread over
 FEWEST_FOR_A_VARIANCE = 5
 ROUND_GROWTH, FEWEST_IN_ROUND = 0.07, 3  # of all that has been spent; points
 GROUP = 10  # points on the same seeds

@@ -102,8 +102,8 @@ CONDITIONS = [
     "x * x + n <= 12",
     "max(x, n / 3) - abs(x - 1) < 2",
     "kind != 'c' or n * n >= 4",
-    "(x if kind == 'a' else sqrt(n)) <= 2 and not x * n > 9",
-    "-4 <= x * n <= 10",
+    "(x if kind == 'a' else sqrt(n)) <= 2 or not x * n < 9",
+    "x < 0 or -4 <= x * n <= 10",
 ]
 
 
@@ -112,7 +112,7 @@ def test_a_condition_on_many_positions_agrees_with_each_on_its_own(condition, se
     space = read_spec(spec(variables=MIXED, constraints=[condition])).space
     box, (barrier,) = Box(space, (1, 1, 1)), space.barriers
     positions = box.spread(np.random.default_rng(seed).random((20, box.size)), box.low)
-    points = [(x, int(round(n)), "abc"[int(k)], None) for x, n, k in _values(box, positions)]
+    points = [(x, round(n), "abc"[int(k)], None) for x, n, k in _values(box, positions)]
     expected = [excess(barrier.condition, point) <= 0 for point in points]
     assert box.inside_barriers(positions).tolist() == expected
 

@@ -72,7 +72,8 @@ class Auto(Solver[AutoState]):
 
     def standing(self, state: AutoState) -> Standing:
         size = state.local.model.radius if state.local.model else None
-        return Standing(state.incumbent, state.iterations, step_size=size, is_modelled=True)
+        is_modelled = bool(state.iterations)
+        return Standing(state.incumbent, state.iterations, step_size=size, is_modelled=is_modelled)
 
 
 class _Round:
@@ -140,7 +141,7 @@ class _Round:
         """A point's replications. They grow with the study, so that the points stay few."""
         sampler = self._sampler
         fewest = 1 if sampler.spec.estimates_only_means else tuning.FEWEST_FOR_A_VARIANCE
-        return max(sampler.spent // tuning.SINGLES, self._horizon // tuning.MOST_POINTS, fewest)
+        return max(sampler.spent // tuning.SINGLES, fewest)
 
     def _design(self) -> list[Point]:
         """The start, the user's candidates, and a Latin hypercube."""
