@@ -1,23 +1,35 @@
 """What each part of the default solver adds: Q with it switched off, over Q with it on.
 
-python -m benchmarks solver parts [--runs N] [--processes N] [--cache FILE]
+python -m benchmarks solver parts [--only loop|quadratic] [--runs N] [--processes N] [--cache FILE]
 """
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from contextlib import nullcontext
 from statistics import fmean, geometric_mean
-from typing import Any
+from typing import Any, NamedTuple
 from unittest.mock import patch
 
 from benchmarks.problems.awkward import AWKWARD
+from benchmarks.problems.field import FIELD
+from benchmarks.problems.practice import PRACTICE
 from benchmarks.runs import option_parser, ratio, run_all, seeds_of, table
 from benchmarks.solver.awkward import awkward_run
 from benchmarks.solver.dissertation import auto_run
+from benchmarks.solver.field import BUDGETS, LEAST_GAP, field_run
 from meshpoll_engine.sampling import Step
 
-SMOOTH = ("3", "5", "25", "110", "118", "244", "275", "288", "314", "MVP1")
-BUDGET = 2000
+TUNED = FIELD | PRACTICE
+LIMITED = [name for name, problem in TUNED.items() if problem.limits]
+FREE = [name for name in TUNED if name not in LIMITED]
+SMOOTH = ["3", "110", "244", "256", "275", "288", "297", "steps", "basins", "common-noise"]
+SMOOTH_BUDGET = 2000
+
+
+class Part(NamedTuple):
+    name: str  # within meshpoll_engine
+    replacement: object
+    problems: Sequence[str] = SMOOTH
 
 
 def _without_sampling(result: object) -> Callable[..., Step[Any]]:
@@ -28,53 +40,69 @@ def _without_sampling(result: object) -> Callable[..., Step[Any]]:
     return step
 
 
-# Each part, as a name in meshpoll_engine.solvers.auto and what takes its place.
-PARTS: dict[str, tuple[str, object]] = {
-    "growing the ellipsoid": ("resizing.MOST_GROWTH", 1),
-    "evening out the curvature": ("resizing._EVENING", 0),
-    "thinning toward a limit": ("resizing.thinned", lambda found, change, limits: change),
-    "shrinking where the rise levels off": ("resizing._levels_off", lambda found: False),
-    "growing the batch": ("resizing._BATCH_GROWTH", 1),
-    "taking off the cubic bias": ("fit.believed_share", lambda ratio: 0),
-    "favoring a diagonal curvature": ("fit._DIAGONAL", 0),
-    "partial steps": ("round.step_gain", lambda *_: 1.0),
-    "momentum": ("newton._MOMENTUM", 0),
-    "racing a long step": ("round.race", _without_sampling(3)),
-    "reluctance to leave a limit": ("newton._RELUCTANCE", 0),
-    "averaging the last iterates": ("solver.settled_point", lambda region, model: model.point),
-    "narrowing under shared seeds": ("resizing.widest_that_helps", lambda found: math.inf),
-    "the edge of a failing region": ("round.failure_boundaries", lambda *_: []),
-    "the first survey": ("solver._SURVEY", 0),
-    "other basins, and retreating": ("solver._SCOUTING", -1),
+_QUADRATIC = "solvers.auto.quadratic"
+PARTS = {
+    "loop": {
+        "the quadratic": Part("tuning.OPENING", math.inf, FREE),
+        "groups on the same seeds": Part("tuning.GROUP", 1, FREE),
+        "bent scales": Part("tuning.KNEES", (None,), list(TUNED)),
+        "exchanges": Part("tuning.EXCHANGES", 0, ["TABLEALLOCATION-1", "buffers", "bakery"]),
+        "the probit": Part("models.scales.TwoValued.of", lambda *_: None, LIMITED),
+        "Fisher scoring": Part("models.response._SCORINGS", 0, LIMITED),
+        "the stake": Part("tuning.STAKE", 0, LIMITED),
+    },
+    "quadratic": {
+        "duels": Part("tuning.ROUNDS_A_DUEL", math.inf),
+        "growing the ellipsoid": Part("tuning.MOST_GROWTH", 1),
+        "evening out the curvature": Part("tuning.EVENING", 0),
+        "thinning toward a limit": Part(f"{_QUADRATIC}.resizing.thinned", lambda _, to, __: to),
+        "growing the batch": Part("tuning.BATCH_GROWTH", 1),
+        "taking off the cubic bias": Part(f"{_QUADRATIC}.fit.believed_share", lambda _: 0),
+        "favoring a diagonal curvature": Part("tuning.DIAGONAL", 0),
+        "partial steps": Part(f"{_QUADRATIC}.round.step_gain", lambda *_: 1.0),
+        "momentum": Part("tuning.MOMENTUM", 0),
+        "racing a long step": Part(f"{_QUADRATIC}.round.race", _without_sampling(3)),
+        "averaging the iterates": Part("solvers.auto.local.settled_point", lambda _, m: m.point),
+        "narrowing under shared seeds": Part(
+            f"{_QUADRATIC}.resizing.widest_that_helps", lambda _: math.inf
+        ),
+    },
 }
+_ALL = PARTS["loop"] | PARTS["quadratic"]
 
 
 def part_run(part: str, name: str, seed: int) -> float:
     switch: Any = nullcontext()
     if part:
-        switch = patch(f"meshpoll_engine.solvers.auto.{PARTS[part][0]}", PARTS[part][1])
+        switch = patch(f"meshpoll_engine.{_ALL[part].name}", _ALL[part].replacement)
     with switch:
+        if name in TUNED:
+            return field_run(name, BUDGETS[1], seed)["gap"]
         if name in AWKWARD:
-            return awkward_run(name, "auto", BUDGET, seed)
-        return auto_run(name, BUDGET, False, 1 + seed % 2, seed)
+            return awkward_run(name, "auto", SMOOTH_BUDGET, seed)
+        return auto_run(name, SMOOTH_BUDGET, False, 1 + seed % 2, seed)
 
 
 def main() -> None:
-    options = option_parser(__doc__, "problem and part").parse_args()
-    seeds = seeds_of(options)
-    jobs = [(p, n, s) for s in seeds for p in ("", *PARTS) for n in (*SMOOTH, *AWKWARD)]
+    parser = option_parser(__doc__, "problem and part")
+    parser.add_argument("--only", choices=PARTS, help="one group of parts; both")
+    options = parser.parse_args()
+    seeds, parts = seeds_of(options), PARTS.get(options.only, _ALL)
+    cells = [(p, name) for part in parts for name in parts[part].problems for p in ("", part)]
+    jobs = [(*cell, seed) for seed in seeds for cell in dict.fromkeys(cells)]
     gaps = run_all(part_run, jobs, options.cache, options.processes)
+
+    def mean_gap(part: str, name: str) -> float:
+        return max(fmean(gaps[part, name, seed] for seed in seeds), LEAST_GAP * (name in TUNED))
+
     rows = []
-    for part in PARTS:
-        ratios = {
-            name: ratio(*(fmean(gaps[p, name, s] for s in seeds) for p in (part, "")))
-            for name in (*SMOOTH, *AWKWARD)
-        }
-        suites = (geometric_mean(ratios[name] for name in suite) for suite in (SMOOTH, AWKWARD))
-        most = max(ratios, key=ratios.__getitem__)
-        rows.append([part, *(f"{r:.2f}" for r in suites), f"{ratios[most]:.2g} on {most}"])
-    print(f"Ratios of the mean Q of {options.runs} runs of {BUDGET:,} replications:\n")
-    print(table(["switched off", "ten of the dissertation's", "second suite", "at most"], rows))
+    for part, (_, _, names) in parts.items():
+        ratios = {name: ratio(mean_gap(part, name), mean_gap("", name)) for name in names}
+        most, overall = max(ratios, key=ratios.__getitem__), geometric_mean(ratios.values())
+        rows.append([part, str(len(names)), f"{overall:.2f}", f"{ratios[most]:.2g} on {most}"])
+    print(f"Ratios of the mean Q of {options.runs} runs. The loop's parts get {BUDGETS[1]}", end="")
+    print(f" replications, and the quadratic's {SMOOTH_BUDGET:,}.\n")
+    print(table(["switched off", "problems", "ratio", "at most"], rows))
 
 
 if __name__ == "__main__":

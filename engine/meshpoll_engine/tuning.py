@@ -11,6 +11,7 @@ DESIGN_SHARE, MOST_DESIGN = 1 / 6, 30  # of the points that the budget allows; p
 SINGLES = 60  # each time so many have been spent, a new point gets one replication more
 FEWEST_FOR_A_VARIANCE = 5
 ROUND_GROWTH, FEWEST_IN_ROUND = 0.07, 3  # of all that has been spent; points
+SUBPROBLEM_ROUNDS = 3  # of the global proposer, within smomads
 GROUP = 10  # points on the same seeds
 CLOSING, CLOSING_UNDER_LIMITS = 0.06, 0.07  # of the search's budget
 

@@ -114,8 +114,10 @@ class _Round:
 
         if not self._knows_enough():
             return (yield from working_point(sampler))
+        if champion := local.champion or (spec.has_front and self._state.incumbent):
+            return champion  # a front is chosen from all the points that its subproblems have run
         judge = Judge(sampler, self._beliefs())
-        return local.champion or judge.answer(judge.leader())
+        return judge.answer(judge.leader())
 
     def _knows_enough(self) -> bool:
         scores = (self._sampler.score.of(result.summary) for result in thinned(self._results))
@@ -141,7 +143,8 @@ class _Round:
         """A point's replications. They grow with the study, so that the points stay few."""
         sampler = self._sampler
         fewest = 1 if sampler.spec.estimates_only_means else tuning.FEWEST_FOR_A_VARIANCE
-        return max(sampler.spent // tuning.SINGLES, fewest)
+        spent = self._horizon if sampler.spec.has_front else sampler.spent
+        return max(spent // tuning.SINGLES, fewest)
 
     def _design(self) -> list[Point]:
         """The start, the user's candidates, and a Latin hypercube."""
@@ -165,6 +168,8 @@ class _Round:
     def _improve(self, allowance: int) -> Step[None]:
         sampler, each = self._sampler, self._each()
         cost = max(tuning.ROUND_GROWTH * sampler.spent, sampler.spec.parallelism)
+        if sampler.spec.has_front:  # one of many subproblems, which build on each other's results
+            cost = max(cost, self._horizon / tuning.SUBPROBLEM_ROUNDS)
         count = max(cost // each, tuning.ROUND_GROWTH * self._state.inherited)
         count = min(max(int(count), tuning.FEWEST_IN_ROUND), allowance // each)
         leader = Judge(sampler, self._beliefs()).leader()
