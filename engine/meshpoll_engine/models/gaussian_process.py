@@ -150,7 +150,8 @@ class Process:
 
         def with_one(row: int) -> Array:
             distances = np.minimum(np.linalg.norm(scaled - scaled[row], axis=1), _FAR)
-            column = self._correlated(distances, np.exp(-distances)) + terms @ terms[row]
+            column = self._correlated(distances, np.exp(-distances))
+            column += terms @ terms[row]
             column += self._nugget * (distances == 0) - known[:, row] @ known
             column *= self._size**2
             return column

@@ -59,7 +59,7 @@ class Posterior:
         refused = rows[penalized(scores[rows], noises, points)]
         self.penalized = {summaries[row].point for row in refused}
         self._rows = np.setdiff1d(rows, refused)
-        self.points = list(dict.fromkeys(summaries[row].point for row in self._rows))
+        self.points: list[Point] = list(dict.fromkeys(summaries[row].point for row in self._rows))
         self.positions = self.sampled[[numbers[point] for point in self.points]]
 
         self.objective = self._modelled("objective", sampler.score, 1, level=False)

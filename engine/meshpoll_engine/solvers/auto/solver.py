@@ -1,5 +1,6 @@
 """The default solver's loop: beliefs from all results, a round of one proposer, and again."""
 
+import math
 from dataclasses import dataclass, field, replace
 from itertools import islice
 from typing import Any
@@ -121,7 +122,7 @@ class _Round:
 
     def _knows_enough(self) -> bool:
         scores = (self._sampler.score.of(result.summary) for result in thinned(self._results))
-        return sum(score < np.inf for score in scores) >= _FEWEST_RESULTS
+        return len(list(islice(filter(math.isfinite, scores), _FEWEST_RESULTS))) == _FEWEST_RESULTS
 
     def _beliefs(self) -> Posterior:
         state, spent, results = self._state, self._sampler.spent, list(thinned(self._results))

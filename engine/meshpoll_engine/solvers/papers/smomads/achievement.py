@@ -3,6 +3,7 @@
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import cache
 
 import numpy as np
 
@@ -35,6 +36,7 @@ class Achievement:
             (_AT_UTOPIA - 1) / np.maximum(self._aspiration, 0.1), self._between
         )
         self._short = np.maximum(-_AT_NADIR / np.maximum(1 - self._reservation, 0.1), self._between)
+        self._at_summary = cache(lambda summary: self.at(self._means(summary)))
 
     def at(self, means: Array) -> tuple[float, Array]:
         """−S, and its slope in each objective."""
@@ -57,19 +59,19 @@ class Achievement:
         return values
 
     def of(self, summary: Summary) -> float:
-        means = self._means(summary)
-        return self.at(means)[0] if np.isfinite(means).all() else math.inf
+        is_known = all(math.isfinite(score.of(summary)) for score in self._scores)
+        return self._at_summary(summary)[0] if is_known else math.inf
 
     def noise(self, summary: Summary) -> float:
         """As if the objectives' noises were independent: a summary has no covariances."""
         if summary.successes < 2:
             return 0.0
         noises = [score.noise(summary) for score in self._scores]
-        return min(math.hypot(*self.at(self._means(summary))[1] * noises), 1e70)
+        return min(math.hypot(*self._at_summary(summary)[1] * noises), 1e70)
 
     def slopes(self, summary: Summary) -> dict[int, float]:
         slopes: dict[int, float] = {}
-        for score, weight in zip(self._scores, self.at(self._means(summary))[1], strict=True):
+        for score, weight in zip(self._scores, self._at_summary(summary)[1], strict=True):
             for response, slope in score.slopes(summary).items():
                 slopes[response] = slopes.get(response, 0) + float(weight) * slope
         return slopes
