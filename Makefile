@@ -1,6 +1,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 PROTO_BIN := .venv-proto/bin
+SLOW ?= slow
 
 .PHONY: demo test test-slow lint lint-clients breaking proto release-proto benchmarks clean
 
@@ -11,7 +12,7 @@ test: .venv/test.installed
 	$(BIN)/pytest -n 3 -m 'not slow'
 
 test-slow: .venv/test.installed
-	$(BIN)/pytest -n 4 -m slow
+	$(BIN)/pytest -n 3 -m '$(SLOW)'
 
 lint: .venv/test.installed .venv/lint.installed .venv-proto/installed
 	$(BIN)/ruff check

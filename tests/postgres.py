@@ -52,7 +52,9 @@ class Cluster:
 
     def _run(self, program, *arguments):
         command = [programs() / program, "-D", self._folder, *arguments]
-        subprocess.run(command, cwd=self._folder, user=self._user, check=True, capture_output=True)
+        if self._user:  # subprocess's `user` would fork, which gRPC's threads may not survive
+            command = ["runuser", "-u", self._user, "--", *command]
+        subprocess.run(command, cwd=self._folder, check=True, capture_output=True)
 
 
 def execute(url, query):

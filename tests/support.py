@@ -27,6 +27,11 @@ def spec(replications=200, **changes):
     }
 
 
+def quick_spec(replications=200, **changes):
+    """With a solver that fits no model, for tests in which the search is beside the point."""
+    return spec(replications, solver={"name": "mgps"}, **changes)
+
+
 def noise(point, seed):
     """Standard normal, and independent for each (point, seed)."""
     return random.Random(f"{sorted(point.items())} {seed}").gauss()

@@ -198,7 +198,7 @@ class Optimizer:
         incumbent, guarantee = self._selected(), self._standing.guarantee
         if incumbent and (self._standing.is_modelled or (guarantee and guarantee.met)):
             return incumbent
-        if incumbent and self._search is None:
+        if incumbent and not self._standing.iterations:
             incumbent = unless_beaten(self._sampler, incumbent)
         return recommended(self._sampler, incumbent)
 

@@ -192,7 +192,7 @@ def test_inactive_variables_are_left_out_everywhere(tmp_path):
         return point.get("n", -5) + noise(point, seed)
 
     result = meshpoll.optimize(study, simulate, store=tmp_path / "s.db")
-    assert seen[0] == {"kind": "tuned", "n": 9}
+    assert next(point for point in seen if point != result.start) == {"kind": "tuned", "n": 9}
     assert result.best.point == result.start == {"kind": "plain"}
     changed = {**study, "solver": {"name": "select"}, "budget": {"replications": 400}}
     result = meshpoll.optimize(changed, simulate, store=tmp_path / "s.db", update=True)

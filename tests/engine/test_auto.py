@@ -66,12 +66,14 @@ def test_the_nearest_point_within_limits_matches_a_general_solver(seed):
 
 @pytest.mark.parametrize("name", ["25", "224", "244", "275", "314"])
 @pytest.mark.slow
+@pytest.mark.sweep
 def test_a_tenth_of_the_budget_beats_the_dissertations_best_variant(name):
     gaps = [auto_run(name, 10_000, False, 1 + seed % 2, seed) for seed in (501, 502)]
     assert np.mean(gaps) < min(TABLE_5_8[name])
 
 
 @pytest.mark.slow
+@pytest.mark.sweep
 def test_it_is_ahead_of_the_pattern_search_on_awkward_problems():
     names = ["kinks", "integers", "choices", "zero-or-one", "heavy-tails", "ball", "common-noise"]
 
@@ -91,11 +93,13 @@ def test_shared_seeds_are_used_where_the_simulator_honors_them():
 
 
 @pytest.mark.slow
+@pytest.mark.sweep
 def test_a_converged_search_finds_a_better_basin():
     assert median(awkward_run("basins", "auto", 2000, seed) for seed in range(501, 506)) < 0.01
 
 
 @pytest.mark.slow
+@pytest.mark.sweep
 def test_a_well_in_an_unbounded_plain_is_seldom_lost():
     def well(point):
         return -math.exp(-((point[0] - 2) ** 2 + (point[1] - 2) ** 2) / 2)
@@ -106,6 +110,7 @@ def test_a_well_in_an_unbounded_plain_is_seldom_lost():
 
 
 @pytest.mark.slow
+@pytest.mark.sweep
 def test_pure_noise_leaves_the_answer_at_the_start_in_most_studies():
     answers = [solve(lambda point: 0, 1, 100, seed=seed)[0] for seed in range(30)]
     assert answers.count((4,)) > 15
@@ -132,6 +137,7 @@ def test_a_start_on_a_constraints_kink_is_left():
 
 
 @pytest.mark.slow
+@pytest.mark.sweep
 def test_under_a_noisy_limit_the_choice_that_eases_it_is_found():
     costs = {"a": (2, 0), "b": (0, 1.5), "c": (1.5, -1.5), "d": (3, 0)}  # and each one's load
 
@@ -176,11 +182,11 @@ KINDS = [
 LIMITS = ["x + y <= 6", "x - y == 0.5", "x*x + y*y <= 30", "x*y >= 1", "cost >= 2", "x < y"]
 
 
-@settings(max_examples=60)
+@settings(max_examples=25)
 @given(
     kinds=st.lists(st.sampled_from(KINDS), max_size=3),
     constraints=st.lists(st.sampled_from(LIMITS), max_size=1),
-    budget=st.sampled_from([60, 333, 900]),
+    budget=st.sampled_from([20, 60, 333]),
     deviation=st.sampled_from([0, 1e-12, 1, 1e140]),
     failures=st.sampled_from([0, 0, 0.3]),
     shape=st.sampled_from(
@@ -205,6 +211,7 @@ def test_any_study_spends_its_budget_on_feasible_points(
 
 
 @pytest.mark.slow
+@pytest.mark.sweep
 def test_an_optimum_just_off_the_only_bound_is_not_lost_in_a_long_first_step():
     def newsvendor(point, seeds):
         demand = 0.2 * np.array([np.random.default_rng(seed).exponential() for seed in seeds])

@@ -35,6 +35,7 @@ def test_moves_swap_booleans_of_which_exactly_three_are_true():
 
 
 @slow
+@pytest.mark.sweep
 def test_shares_move_to_the_best_pair_where_only_two_may_be_above_zero():
     def cost(point):
         return sum(4 * w * w - v * w for w, v in zip(point, (1, 2, 0, 3, 5, 4), strict=True))
@@ -160,6 +161,7 @@ print(len(report.front.entries), resource.getrusage(resource.RUSAGE_SELF).ru_max
 
 @slow
 @pytest.mark.skipif(sys.platform != "linux", reason="it reads the peak memory in Linux's units")
+@pytest.mark.sweep
 def test_a_front_under_a_hundred_limits_on_responses_fits_in_500_megabytes():
     shown = subprocess.check_output([sys.executable, "-c", _MANY_LIMITS], cwd=ROOT, text=True)
     points, megabytes = map(int, shown.split())

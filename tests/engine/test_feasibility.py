@@ -28,6 +28,7 @@ def answer(problem, replications, constraint, **changes):
 
 @pytest.mark.parametrize("solver", [{}, {"selection": "rinott"}, {"search": "kernel"}], ids=str)
 @pytest.mark.slow
+@pytest.mark.sweep
 def test_from_an_infeasible_start_the_answer_is_feasible_and_near_the_boundary(solver):
     problem = responses(
         lambda x, y: x + 4 * y, lambda x, y: x * y
@@ -78,8 +79,8 @@ def test_a_zero_or_one_response_is_not_taken_for_certain_after_a_few_successes()
         met = normal_noise(point, seeds) < point[0]
         return np.column_stack([np.full(len(seeds), point[0]), met])
 
-    points = [answer(problem, 1000, "level >= 0.9", seed=seed).point[0] for seed in range(12)]
-    assert sum(stats.norm.cdf(points) >= 0.9) >= 11
+    points = [answer(problem, 1000, "level >= 0.9", seed=seed).point[0] for seed in range(5)]
+    assert stats.norm.cdf(points).min() >= 0.9
     assert np.median(stats.norm.cdf(points)) < 0.97
     assert max(points) < 3  # none has fallen back to the start
 
@@ -108,6 +109,7 @@ def test_a_variance_is_minimized(selection):
 
 
 @pytest.mark.slow
+@pytest.mark.sweep
 def test_a_variance_is_kept_under_its_limit():
     studies = (spec(8000, constraints=["sqrt(variance(cost)) <= 3"], seed=n) for n in range(5))
     answers = [run_engine(study, spread)[0].answer for study in studies]

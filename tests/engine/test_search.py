@@ -68,7 +68,7 @@ def test_the_mesh_follows_the_given_base_and_powers():
 @pytest.mark.parametrize(("factor", "goal"), [(2.0**-60, "minimize"), (-1, "maximize")])
 def test_scaling_or_negating_the_objective_visits_the_same_points(solver, factor, goal):
     variables = [{"name": "x", "start": 3}, *MIXED[1:]]
-    base = spec(1500, variables=variables, solver=solver)
+    base = spec(1500 if solver else 300, variables=variables, solver=solver)
     report, asked = run_engine(base, noisy(mixed))
     other, other_asked = run_engine(
         {**base, "objectives": [{"name": "cost", "goal": goal}]},
@@ -88,7 +88,7 @@ def test_log_variables_of_very_different_sizes_are_both_searched():
     def function(point):
         return np.log10(point[0] / 3e-18) ** 2 - np.log10(point[1])
 
-    best, asked = solve(function, 0.01, 2000, variables=variables)
+    best, asked = solve(function, 0.01, 300, variables=variables)
     assert best == (pytest.approx(3e-18, rel=0.3, abs=0), 1e9)
     assert all(1e-19 <= tiny <= 1e-14 and 1e6 <= huge <= 1e9 for tiny, huge in asked)
 
@@ -99,7 +99,7 @@ def test_without_bounds_the_scale_comes_from_the_responses(scales):
         return sum((value / scale - 3) ** 2 for value, scale in zip(point, scales, strict=True))
 
     variables = [{"name": name, "start": 0} for name in "xy"]
-    best, _ = solve(function, 0.1, 3000, variables=variables)
+    best, _ = solve(function, 0.1, 600, variables=variables)
     assert function(best) < 0.1
 
 
@@ -107,7 +107,7 @@ def test_the_search_follows_an_equality_and_a_boundary_to_the_optimum():
     variables = [{"name": name, "low": 0, "high": 1} for name in "xyz"]
     constraints = ["x + y + z == 1", "x <= 2*y"]
     best, asked = solve(
-        lambda p: -3 * p[0] - p[1], 0.05, 2000, variables=variables, constraints=constraints
+        lambda p: -3 * p[0] - p[1], 0.05, 500, variables=variables, constraints=constraints
     )
     assert best == pytest.approx((2 / 3, 1 / 3, 0), abs=0.01)
     assert all(abs(x + y + z - 1) < 1e-9 and x <= 2 * y + 1e-9 for x, y, z in asked)
@@ -118,7 +118,7 @@ def test_integers_are_allocated_under_an_equality():
     best, _ = solve(
         lambda p: 100 / p[0] + 400 / p[1] + 900 / p[2],  # least in proportion 1 : 2 : 3
         0.2,
-        3000,
+        500,
         variables=variables,
         constraints=["a + b + c == 30"],
     )
@@ -156,7 +156,7 @@ def test_failures_enter_no_mean_and_the_search_goes_on():
         return np.where(fails, np.nan, noisy(lambda p: 10 * (p[0] - 0.7) ** 2, 0.1)(point, seeds))
 
     variables = [{"name": "x", "low": -1, "high": 1, "start": 0.1}]
-    report, _ = run_engine(spec(2000, variables=variables), problem)
+    report, _ = run_engine(spec(600, variables=variables), problem)
     assert report.finished
     assert report.answer.point[0] == pytest.approx(0.7, abs=0.06)
     assert report.answer.estimates["cost"].value == pytest.approx(0, abs=0.06)
@@ -165,7 +165,7 @@ def test_failures_enter_no_mean_and_the_search_goes_on():
 @pytest.mark.parametrize("solver", [{}, {"delta": 1, "first_stage": 5}], ids=["pilot", "no pilot"])
 def test_a_start_that_always_fails_is_left_behind(solver):
     function = noisy(lambda p: np.nan if p[0] == 4 else (p[0] - 1) ** 2, 0.1)
-    report, _ = run_engine(spec(500, solver=solver), function)
+    report, _ = run_engine(spec(500 if solver else 200, solver=solver), function)
     assert report.answer.point[0] == pytest.approx(1, abs=0.4)
 
 
@@ -208,7 +208,7 @@ def test_an_optimizer_rebuilt_from_any_checkpoint_asks_for_the_same_again(change
     def problem(point, seeds):
         return np.where(seeds % 7, noisy(mixed)(point, seeds), np.nan)
 
-    data = spec(1200, variables=MIXED, parallelism=4, **changes)
+    data = spec(1200 if "solver" in changes else 300, variables=MIXED, parallelism=4, **changes)
     expected, expected_asked = run_engine(data, problem)
     report, asked, restarts = run_with_restarts(data, problem)
     assert len(restarts) > 5
@@ -216,6 +216,7 @@ def test_an_optimizer_rebuilt_from_any_checkpoint_asks_for_the_same_again(change
 
 
 @pytest.mark.slow
+@pytest.mark.sweep
 def test_a_larger_budget_gives_a_better_answer_with_no_settings_given():
     def gap(budget):
         runs = (solve(mixed, 1, budget, variables=MIXED, seed=seed) for seed in range(5))

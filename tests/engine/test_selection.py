@@ -56,6 +56,7 @@ def test_rinott_constant_for_a_large_first_stage_nears_the_normal_quantile():
     assert rinott_constant(2, 0.025, 10**5) == pytest.approx(1.959964 * math.sqrt(2), rel=1e-4)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("procedure", PROCEDURES)
 @pytest.mark.parametrize(
     ("deviations", "error_rate"), [((1, 1, 1, 1, 1), 0.1), ((0.5, 1, 2), 0.2)], ids=str

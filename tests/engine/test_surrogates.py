@@ -81,6 +81,7 @@ def test_sites_on_a_line_or_a_constant_response_do_not_stop_the_search():
     assert all(request.point[0] == pytest.approx(request.point[1]) for request in asked)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", ["3", "4"])
 def test_the_surrogate_gains_where_the_dissertation_says(name):
     plain, kernel = (

@@ -11,14 +11,14 @@ import meshpoll
 from meshpoll_engine.optimizer import Optimizer
 from meshpoll_engine.plain import to_plain
 from tests import postgres
-from tests.support import bowl, cli, spec, work_by_hand, write_spec
+from tests.support import bowl, cli, quick_spec, work_by_hand, write_spec
 
 VARIABLES = [
     {"name": "kind", "type": "choice", "values": ["=a", 2]},
     {"name": "n", "type": "integer", "low": 0, "high": 9},
     {"name": "x", "low": -5, "high": 5, "start": 4},
 ]
-BOWL = spec(variables=VARIABLES, outputs=["delay"])
+BOWL = quick_spec(variables=VARIABLES, outputs=["delay"])
 DAMAGE = [
     ("spec", "UPDATE studies SET spec = substr(spec, 1, 50) WHERE id = 1"),
     ("spec", "UPDATE studies SET spec = '{}', status = '[]' WHERE id = 1"),
@@ -54,7 +54,7 @@ def begun(server, tmp_path):
     (earlier := tmp_path / "earlier.csv").write_text("kind,n,x,cost,delay\n2,3,1,0.5,1\n")
     study.import_results(earlier)
     work_by_hand(study, 60, simulate)
-    work_by_hand(server.client.create_study(spec(name="sound")), 20)
+    work_by_hand(server.client.create_study(quick_spec(name="sound")), 20)
     return study
 
 
@@ -108,7 +108,7 @@ def test_an_unreadable_checkpoint_is_named_and_the_study_goes_on(server, begun, 
 @pytest.mark.parametrize("column", ["spec", "status"])
 def test_the_dashboard_and_the_metrics_show_the_other_studies(http_server, column):
     for name in ("bowl", "sound"):
-        work_by_hand(http_server.client.create_study(spec(name=name)), 20)
+        work_by_hand(http_server.client.create_study(quick_spec(name=name)), 20)
     damage(http_server, f"UPDATE studies SET {column} = CAST(x'ff00' AS TEXT) WHERE id = 1")
     with urlopen(f"{http_server.url}/") as page:
         listing = page.read().decode()
@@ -142,12 +142,12 @@ def test_a_study_that_cannot_be_saved_pauses_with_all_its_results(server, monkey
             to_plain(object())
         return replace(update, report=replace(update.report, iterations=object()))
 
-    study = server.client.create_study(spec())
+    study = server.client.create_study(quick_spec())
     told = work_by_hand(study, 40)
     with monkeypatch.context() as patch:
         patch.setattr(Optimizer, "advance", spoilt)
         told += work_by_hand(study)
-    assert server.client.create_study(spec(name="sound")).work(bowl).state == "finished"
+    assert server.client.create_study(quick_spec(name="sound")).work(bowl).state == "finished"
     study = server.restart()
     result = study.result()
     assert (result.stop_reason, "cannot be saved" in result.message) == ("error", True)

@@ -10,7 +10,7 @@ import meshpoll
 from meshpoll.embedded import Embedded
 from meshpoll_server.store import schema
 from meshpoll_server.store.sqlite import APPLICATION_ID
-from tests.support import answer, bowl, cli, spec, work_by_hand
+from tests.support import answer, bowl, cli, quick_spec, work_by_hand
 
 
 def pragma(path, name):
@@ -19,7 +19,7 @@ def pragma(path, name):
 
 
 def test_a_second_writer_is_refused_and_a_reader_is_not(server):
-    told = work_by_hand(server.client.create_study(spec()), until=20)
+    told = work_by_hand(server.client.create_study(quick_spec()), until=20)
     with pytest.raises(meshpoll.RefusedError, match="another meshpoll is using the store"):
         Embedded(server.store)
     with meshpoll.Client(Embedded(server.store, read_only=True)) as reader:
@@ -33,7 +33,7 @@ def test_a_network_file_system_gets_a_journal_without_shared_memory(
     tmp_path, monkeypatch, system, journal
 ):
     path = tmp_path / "store.db"
-    meshpoll.optimize(spec(50), bowl, store=path)  # made on a local disk, and moved
+    meshpoll.optimize(quick_spec(50), bowl, store=path)  # made on a local disk, and moved
     mounts = [
         ("/", "ext4"),
         (tmp_path.resolve(), "autofs"),
@@ -43,7 +43,7 @@ def test_a_network_file_system_gets_a_journal_without_shared_memory(
     table = [SimpleNamespace(mountpoint=str(at), fstype=kind, opts="rw") for at, kind in mounts]
     monkeypatch.setattr(psutil, "disk_partitions", lambda all: table)
     with meshpoll.open_store(path) as client:
-        assert client.update_study(spec(100)).work(bowl).replications == 100
+        assert client.update_study(quick_spec(100)).work(bowl).replications == 100
         assert len(list(client.study("bowl").ledger())) == 100
         assert (tmp_path / "store.db-shm").exists() == (journal == "wal")
     assert pragma(path, "journal_mode") == journal
@@ -52,7 +52,7 @@ def test_a_network_file_system_gets_a_journal_without_shared_memory(
 @pytest.mark.parametrize("damage", ["cut short", "overwritten"])
 def test_a_damaged_file_is_named_and_left_as_it_is(tmp_path, damage):
     path = tmp_path / "meshpoll.db"
-    meshpoll.optimize(spec(2000), bowl, store=path)
+    meshpoll.optimize(quick_spec(2000), bowl, store=path)
     whole = path.read_bytes()
     half = whole[: len(whole) // 8192 * 4096]
     path.write_bytes(damaged := half if damage == "cut short" else half.ljust(len(whole), b"\xff"))
@@ -64,7 +64,7 @@ def test_a_damaged_file_is_named_and_left_as_it_is(tmp_path, damage):
 
 
 def test_a_backup_of_a_store_in_use_resumes_to_the_same_answer(grpc_server, tmp_path):
-    study = grpc_server.client.create_study(spec(400))
+    study = grpc_server.client.create_study(quick_spec(400))
     told = work_by_hand(study, until=100)
     assert cli("backup", "copy.db", "--store", grpc_server.store, cwd=tmp_path).returncode == 0
     again = cli("backup", "copy.db", "--store", grpc_server.store, cwd=tmp_path)
@@ -97,13 +97,13 @@ def test_a_foreign_or_newer_file_is_refused_untouched(tmp_path, script, message)
 
 def test_a_migration_keeps_the_studies_and_a_failed_one_changes_nothing(tmp_path, monkeypatch):
     path, released = tmp_path / "store.db", schema.MIGRATIONS
-    result = meshpoll.optimize(spec(), bowl, store=path)
+    result = meshpoll.optimize(quick_spec(), bowl, store=path)
     monkeypatch.setattr(schema, "MIGRATIONS", [*released, "CREATE TABLE notes (text); NONSENSE"])
     with pytest.raises(meshpoll.MeshpollError, match="cannot open the store"):
         meshpoll.open_store(path)
     assert pragma(path, "user_version") == len(released)
     monkeypatch.setattr(schema, "MIGRATIONS", [*released, "CREATE TABLE notes (text)"])
-    assert meshpoll.optimize(spec(), bowl, store=path) == result
+    assert meshpoll.optimize(quick_spec(), bowl, store=path) == result
     assert pragma(path, "user_version") == len(released) + 1
 
 
@@ -111,7 +111,7 @@ def test_a_migration_keeps_the_studies_and_a_failed_one_changes_nothing(tmp_path
 def test_a_tell_that_cannot_be_written_is_not_acknowledged(serve):
     process, address = serve()
     with meshpoll.connect(address, patience=0) as client:
-        study = client.create_study(spec())
+        study = client.create_study(quick_spec())
         (task,) = study.ask()
         unlimited = resource.prlimit(process.pid, resource.RLIMIT_FSIZE)
         resource.prlimit(process.pid, resource.RLIMIT_FSIZE, (1, unlimited[1]))
@@ -120,5 +120,5 @@ def test_a_tell_that_cannot_be_written_is_not_acknowledged(serve):
                 answer(study, task)
         resource.prlimit(process.pid, resource.RLIMIT_FSIZE, unlimited)
         answer(study, task)
-        assert study.work(bowl) == meshpoll.optimize(spec(), bowl)
+        assert study.work(bowl) == meshpoll.optimize(quick_spec(), bowl)
         assert len(list(study.ledger())) == 200

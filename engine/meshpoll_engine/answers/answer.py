@@ -65,7 +65,7 @@ def recommended(sampler: Sampler, incumbent: Point | None) -> Point | None:
 
 
 def unless_beaten(sampler: Sampler, start: Point) -> Point:
-    """For a search that ends in its first step: the start, or a point far beyond its noise."""
+    """For a search without an iteration: the start, or a point far beyond its noise."""
     if sampler.history[start].successes < 2:
         return start
     points = (summary.point for summary in sampler.history.worked())

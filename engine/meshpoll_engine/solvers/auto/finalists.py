@@ -9,6 +9,7 @@ The nearest source for selecting after a search is Boesel, Nelson and Kim 2003.
 
 import math
 from collections.abc import Callable, Sequence
+from itertools import compress
 
 import numpy as np
 from scipy.special import log_ndtr, ndtri, stdtr
@@ -92,7 +93,9 @@ class Judge:
         keeps = self.keeps_place(self._start, point, tuning.START_FAVOR)
         point = self._start if keeps and history[self._start].successes else point
         # A process smooths away a needle, however well it was measured.
-        known = (p for p in self._posterior.points if history[p].successes >= _FEWEST_TO_TRUST)
+        known = [p for p in self._posterior.points if history[p].successes >= _FEWEST_TO_TRUST]
+        if known and sampler.spec.response_constraints:  # of so many, some pass a limit by luck
+            known = list(compress(known, self.doubts(known, tuning.CLEARLY) == 0))
         safe = (p for p in known if holds(sampler.spec, history[p], SURE_AMONG_MANY))
         best = min(safe, key=sampler.mean_score, default=point)
         return best if shortfall(sampler, point, best).is_clear(tuning.HOPELESS) else point
