@@ -10,6 +10,7 @@ import pytest
 from scipy.special import gammaincinv, ndtr
 
 from benchmarks.direct import normal_noise, run_engine
+from meshpoll_engine import tuning
 from tests.engine.test_search import noisy
 from tests.support import ROOT, spec
 
@@ -167,3 +168,66 @@ def test_a_front_under_a_hundred_limits_on_responses_fits_in_500_megabytes():
     points, megabytes = map(int, shown.split())
     assert points >= 5
     assert megabytes < 500
+
+
+PLANE = [{"name": name, "low": -5, "high": 5, "start": 4} for name in "xy"]
+
+
+def bowl(point):
+    return sum((x - 1) ** 2 for x in point)
+
+
+def beside(cost, *levels):
+    """A cost with noise, and other responses without."""
+
+    def problem(point, seeds):
+        others = (np.full(len(seeds), float(level(point))) for level in levels)
+        return np.column_stack([noisy(cost)(point, seeds), *others])
+
+    return problem
+
+
+@pytest.mark.parametrize("short", [lambda p: 0, lambda p: p[0] < 2, lambda p: max(2 - p[0], 0)])
+def test_a_limit_that_good_points_meet_exactly_does_not_pin_the_answer_to_the_start(short):
+    study = spec(150, variables=PLANE, outputs=["short"], constraints=["short <= 0"])
+    (point,) = answers(study, beside(bowl, short), SEEDS[:1])
+    assert not short(point)
+    assert bowl(point) < 3
+
+
+@pytest.mark.parametrize(("others", "budget"), [(0, 100), (300, 300)])
+def test_a_candidate_that_is_by_far_the_best_wins_though_no_model_expects_it(others, budget):
+    spots = [(-3, 2.5), *np.random.default_rng(0).uniform(-5, 5, (others, 2)).tolist()]
+    study = spec(budget, variables=PLANE, candidates=[{"x": x, "y": y} for x, y in spots])
+    problem = noisy(lambda point: -100 if point == (-3, 2.5) else bowl(point))
+    assert answers(study, problem, SEEDS[:2]) == [(-3, 2.5)] * 2
+
+
+def test_limits_that_are_too_many_to_model_still_hold(monkeypatch):
+    monkeypatch.setattr(tuning, "MOST_LIMITS", 1)
+    study = spec(150, variables=PLANE, outputs=["a", "b"], constraints=["a >= 2", "b >= 2"])
+    (point,) = answers(study, beside(bowl, lambda p: p[0], lambda p: p[1]), SEEDS[:1])
+    assert min(point) >= 2
+    assert bowl(point) < 4
+
+
+@pytest.mark.parametrize("start", ["a", "premium"])
+def test_a_dear_choice_that_alone_meets_a_limit_is_not_taken_for_a_penalty(start):
+    kind = {"name": "kind", "type": "choice", "values": ["a", "b", "c", "premium"], "start": start}
+    problem = beside(
+        lambda p: 1e4 * (p[2] == "premium") + bowl(p[:2]),
+        lambda p: 0.8 + 0.19 * (p[2] == "premium"),
+    )
+    study = spec(150, variables=[*PLANE, kind], outputs=["up"], constraints=["up >= 0.95"])
+    (point,) = answers(study, problem, SEEDS[:1])
+    assert point[2] == "premium"
+    assert bowl(point[:2]) < 2
+
+
+@pytest.mark.parametrize(("budget", "parallelism"), [(200, 512), (100_000, 1)])
+def test_each_of_a_few_points_is_run_early(budget, parallelism):
+    variables = [{"name": "n", "type": "integer", "low": 0, "high": 9, "start": 9}]
+    study = spec(budget, variables=variables, parallelism=parallelism)
+    _, asked = run_engine(study, noisy(lambda point: point[0]))
+    points = [request.point for request in asked for _ in request.seeds]
+    assert len(set(points[:200])) == 10

@@ -18,7 +18,8 @@ def race(sampler: Sampler, horizon: int) -> Step[Point | None]:
     spec = sampler.spec
     reachable = filter(spec.space.is_reachable, spec.space.points())
     points = list(dict.fromkeys([spec.start, *spec.candidate_points, *reachable]))
-    cost = max(horizon // tuning.FEW_POINTS_ROUNDS, spec.parallelism, 5 * len(points))
+    usual = min(horizon // tuning.FEW_POINTS_ROUNDS, sampler.spent)  # it may be told to finish
+    cost = min(max(usual, spec.parallelism, 5 * len(points)), sampler.left)
     running = [point for point in points if not sampler.barred(point)] or list(points)
     if best := _best(sampler, running):
         behind = {point: _behind(sampler, point, best) for point in running}

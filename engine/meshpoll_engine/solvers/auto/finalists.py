@@ -24,6 +24,7 @@ from meshpoll_engine.space.variables import Point
 from meshpoll_engine.statistics.samples import Array
 
 _FEWEST_TO_TEST, _FEWEST_TO_TRUST = 3, 8  # replications of a point
+_FEWEST_TO_STAND_OUT = 8  # points
 
 
 class Judge:
@@ -115,7 +116,7 @@ class Judge:
         needed = [min(sure, tuning.START_SURE) if p == self._start else sure for p in points]
         doubts = forecast.doubts(np.array(needed))
         for row, point in enumerate(points):
-            if sampler.barred(point) or point in self._posterior.penalized:
+            if sampler.barred(point) or point in self._posterior.ruled_out:
                 doubts[row] = np.inf
             elif spec.response_constraints and (own := sampler.history[point]).successes >= PLENTY:
                 doubts[row] += not holds(spec, own, min(sure, -1))
@@ -143,6 +144,24 @@ def contest(
     comparison = Comparison(sampler, points, stage, allowance=cost)
     yield from comparison.fill(dict.fromkeys(points, -(-cost // len(points))), "finalists")
     return Judge(sampler, beliefs(), comparison)
+
+
+def verify(sampler: Sampler, points: Sequence[Point], allowance: int) -> Step[None]:
+    """Runs again a point that leads the next by more than that one leads the middle one.
+
+    A process would take its first result for noise.
+    """
+    spec, history, limit = sampler.spec, sampler.history, sampler.spent + allowance
+    worked = (p for p in points if history[p].successes and not sampler.barred(p))
+    order = sorted((p for p in worked if holds(spec, history[p])), key=sampler.mean_score)
+    if len(order) < _FEWEST_TO_STAND_OUT:
+        return
+    best, (second, middle) = order[0], map(sampler.mean_score, (order[1], order[len(order) // 2]))
+    while sampler.mean_score(best) < 2 * second - middle and not sampler.barred(best):
+        had = history[best].successes + history[best].failures
+        if (count := min(had, _FEWEST_TO_TRUST - had, limit - sampler.spent)) <= 0:
+            return
+        yield from sampler.wait([sampler.ask(best, sampler.unused_seeds(count), "search")])
 
 
 def close(

@@ -2,32 +2,32 @@
 
 from collections.abc import Mapping, Sequence
 from functools import cached_property
+from itertools import compress
 
 import numpy as np
 from scipy.special import log_ndtr
 
 from meshpoll_engine import tuning
-from meshpoll_engine.inference.feasibility import excesses
 from meshpoll_engine.models.response import Fit, Observed, Response, modelled
 from meshpoll_engine.sampling import Sampler
 from meshpoll_engine.sampling.score import Score, StatisticScore
+from meshpoll_engine.solvers.auto.limits import FAR, excesses_of, margins_inside, nearest, walls
 from meshpoll_engine.solvers.auto.moves import window
 from meshpoll_engine.solvers.auto.penalties import penalized
 from meshpoll_engine.solvers.auto.results import Result
 from meshpoll_engine.space.box import Box
-from meshpoll_engine.space.constraints import Constraint
-from meshpoll_engine.space.in_bulk import Table
 from meshpoll_engine.space.variables import Point
-from meshpoll_engine.statistics.kinds import Statistic
 from meshpoll_engine.statistics.samples import Array
 
-_REACHES = np.array([0, 0.7, 1.5, 2.5, 4])  # standard errors, at which a constraint is looked at
+FEWEST_RESULTS = 3  # for a process
 _WITHIN = 2  # half-widths of the window
-_FAR = 40  # standard errors
 
 
 class Posterior:
-    """A process for the objective, for each statistic under a limit, and for failing."""
+    """A process for the objective, for each statistic under a limit, and for failing.
+
+    Walls, and limits too many to model, share one more: for the chance of breaking any.
+    """
 
     def __init__(
         self,
@@ -56,23 +56,30 @@ class Posterior:
         rows = np.flatnonzero(np.isfinite(scores))
         noises = np.array([sampler.score.noise(summaries[row]) for row in rows])
         points = np.array([numbers[summaries[row].point] for row in rows])
-        refused = rows[penalized(scores[rows], noises, points)]
-        self.penalized = {summaries[row].point for row in refused}
-        self._rows = np.setdiff1d(rows, refused)
-        self.points: list[Point] = list(dict.fromkeys(summaries[row].point for row in self._rows))
+        constraints = sampler.spec.response_constraints
+        excesses = excesses_of(constraints, box.table(self.sampled), summaries)
+        past = penalized(scores[rows], noises, points)
+        meeting = (excesses[rows] <= 0).all(axis=1)
+        # What alone meets the limits is no penalty, but their price.
+        is_price = (meeting & past).any() and not (meeting & ~past).any()
+        refused = rows[:0] if is_price else rows[past]
+        rows = np.setdiff1d(rows, refused)
+        self.points: list[Point] = list(dict.fromkeys(summaries[row].point for row in rows))
         self.positions = self.sampled[[numbers[point] for point in self.points]]
-
-        self.objective = self._modelled("objective", sampler.score, 1, level=False)
-        self._constraints = self._nearest_constraints(sampler)
-        self._limited = {
-            statistic: self._modelled(repr(statistic), StatisticScore(statistic), 0, level=True)
-            for statistic in dict.fromkeys(s for c in self._constraints for s in c.statistics)
-        }
+        priced = rows[past] if is_price and past.sum() >= FEWEST_RESULTS else rows
+        self.objective = self._modelled("objective", sampler.score, priced, 1, level=False)
         self._failing = self._failures(refused)
 
-    @property
-    def is_limited(self) -> bool:
-        return bool(self._constraints)
+        self.is_limited = bool(constraints)
+        is_modelled = nearest(excesses[rows], among=~walls(excesses[rows]))
+        self._constraints = list(compress(constraints, is_modelled))
+        self._limited = {
+            s: self._modelled(repr(s), StatisticScore(s), rows, 0, level=True)
+            for s in dict.fromkeys(s for c in self._constraints for s in c.statistics)
+        }
+        breaks = (excesses[rows][:, ~is_modelled] > 0).any(axis=1)
+        self._breaking = self._chance("breaking", rows, breaks.astype(float))
+        self.ruled_out = {summaries[row].point for row in (*refused, *rows[breaks])}
 
     @cached_property
     def stake(self) -> float:
@@ -93,63 +100,24 @@ class Posterior:
 
     def at(self, positions: Array) -> "Forecast":
         sites = self.sites(positions)
-        margins = [np.full(len(sites), _FAR, float)]
+        margins = [np.full(len(sites), FAR, float)]
         if self._constraints:
             table = self.box.table(positions)
             beliefs = {s: model.process.at(sites) for s, model in self._limited.items()}
-            margins += [self._margins(c, table, beliefs) for c in self._constraints]
+            margins += [margins_inside(c, table, self._limited, beliefs) for c in self._constraints]
+        if self._breaking:
+            heights, errors = self._breaking.process.at(sites)
+            margins.append(-heights / (errors + 1e-9))
         if self._failing:
             heights, errors = self._failing.process.at(sites)
             usual = np.quantile(self._failing.process.fitted(), 0.25)
             margins.append((max(usual + tuning.FAILING_MARGIN, 0) - heights) / (errors + 1e-9))
         return Forecast(positions, self.objective, sites, log_ndtr(margins).sum(axis=0))
 
-    def _margins(
-        self, constraint: Constraint, table: Table, beliefs: Mapping[Statistic, tuple[Array, Array]]
-    ) -> Array:
-        """How many standard errors inside the constraint, along the way that changes it fastest.
-
-        This is Hasofer and Lind's index of reliability.
-        """
-        statistics = constraint.statistics
-
-        def excess(shifts: Array) -> Array:
-            values = {
-                s: self._limited[s].scale.values(beliefs[s][0] + shift * beliefs[s][1])
-                for s, shift in zip(statistics, shifts, strict=True)
-            }
-            return np.clip(table.excess(constraint.condition, values), -1e300, 1e300)
-
-        here = excess(np.zeros(len(statistics)))
-        ways = np.array([excess(axis) - excess(-axis) for axis in np.eye(len(statistics))])
-        ways = np.where(ways.any(axis=0), ways / (np.abs(ways).max(axis=0) + 1e-308), 1)
-        side = np.where(here > 0, -1, 1)
-        ways *= side / np.linalg.norm(ways, axis=0)
-        rooms = -side * np.array([here, *(excess(reach * ways) for reach in _REACHES[1:])])
-        crossed = rooms[1:] < 0
-        after = np.where(crossed.any(axis=0), crossed.argmax(axis=0) + 1, len(_REACHES) - 1)
-        before = np.where(crossed.any(axis=0), after - 1, 0)
-        near, far = (rooms[node, np.arange(len(here))] for node in (before, after))
-        shares = near / np.maximum(near - far, near / _FAR + 1e-308)
-        shares[(near == 0) & (far == 0)] = _FAR
-        reaches: Array = _REACHES[before] + shares * (_REACHES[after] - _REACHES[before])
-        reaches *= side
-        return reaches
-
-    def _nearest_constraints(self, sampler: Sampler) -> list[Constraint]:
-        """Of too many to model, those that the better results have most often broken."""
-        constraints = sampler.spec.response_constraints
-        if len(constraints) <= tuning.MOST_LIMITS:
-            return constraints
-        latest = (self._summaries[row] for row in self._rows[-tuning.OLDEST_KEPT :])
-        amounts = np.clip(
-            [[e.value for e in excesses(sampler.spec, s)] for s in latest], -1e99, 1e99
-        )
-        nearness = amounts.mean(axis=0) / (amounts.std(axis=0) + 1e-200)
-        return [constraints[n] for n in np.sort(np.argsort(-nearness)[: tuning.MOST_LIMITS])]
-
-    def _modelled(self, name: str, score: Score, side: float, level: bool) -> Response:
-        rows = [row for row in self._rows if np.isfinite(score.of(self._summaries[row]))]
+    def _modelled(
+        self, name: str, score: Score, among: np.ndarray, side: float, level: bool
+    ) -> Response:
+        rows = [row for row in among if np.isfinite(score.of(self._summaries[row]))]
         summaries = [self._summaries[row] for row in rows]
         means = np.array([*map(score.of, summaries)])
         counts = np.array([summary.successes for summary in summaries], float)
@@ -160,15 +128,17 @@ class Posterior:
         return self._kept(name, seen, side or np.sign(means.mean() - np.median(means)) or 1, level)
 
     def _failures(self, refused: np.ndarray) -> Response | None:
-        counts = np.array([s.successes + s.failures for s in self._summaries], float)
-        shares = np.array([summary.failures for summary in self._summaries]) / counts
+        shares = np.array([s.failures / (s.successes + s.failures) for s in self._summaries])
         shares[refused] = 1
+        return self._chance("failing", np.arange(len(shares)), shares)
+
+    def _chance(self, name: str, rows: np.ndarray, shares: Array) -> Response | None:
         if np.ptp(shares) == 0:
             return None
-        seen = Observed(
-            self.sites(self.sampled), shares, shares * (1 - shares), counts, self._groups
-        )
-        return self._kept("failing", seen, 1, level=True)
+        counts = np.array([self.results[row].replications for row in rows], float)
+        sites, groups = self.sites(self.sampled[rows]), self._groups[rows]
+        seen = Observed(sites, shares, shares * (1 - shares), counts, groups)
+        return self._kept(name, seen, 1, level=True)
 
     def _kept(self, name: str, seen: Observed, side: float, level: bool) -> Response:
         response = modelled(seen, side, self._earlier.get(name, Fit()), self._refit, level)

@@ -11,12 +11,12 @@ from meshpoll_engine import tuning
 from meshpoll_engine.models.response import Fit
 from meshpoll_engine.sampling import Purpose, Sampler, Step
 from meshpoll_engine.solvers.auto.few_points import race
-from meshpoll_engine.solvers.auto.finalists import Judge, close
+from meshpoll_engine.solvers.auto.finalists import Judge, close, verify
 from meshpoll_engine.solvers.auto.improvement import promising
 from meshpoll_engine.solvers.auto.local import Account, Local
 from meshpoll_engine.solvers.auto.moves import Moves
 from meshpoll_engine.solvers.auto.noiseless.portfolio import Noiseless
-from meshpoll_engine.solvers.auto.posterior import Posterior
+from meshpoll_engine.solvers.auto.posterior import FEWEST_RESULTS, Posterior
 from meshpoll_engine.solvers.auto.results import Result, earlier_results, recorded, thinned
 from meshpoll_engine.solvers.papers.direct_search.loop import Mads, Mgps
 from meshpoll_engine.solvers.protocol import Solver, Standing
@@ -26,7 +26,6 @@ from meshpoll_engine.space.box import Box
 from meshpoll_engine.space.variables import Point
 from meshpoll_engine.spec import SolverSettings, Spec
 
-_FEWEST_RESULTS = 3  # for a process
 _WALKS = 10  # toward a design, where few of a hypercube's points are allowed
 
 
@@ -106,7 +105,7 @@ class _Round:
         share = tuning.CLOSING_UNDER_LIMITS if spec.response_constraints else tuning.CLOSING
         allowance, before = sampler.left - int(share * self._horizon), sampler.spent
         if not (self._state.iterations and self._knows_enough()):
-            yield from self._sample(self._design(), "design")
+            yield from self._survey(allowance)
         elif allowance < self._each():
             return (yield from close(sampler, self._beliefs, local.finalists(), local.is_favored))
         elif not (yield from local.take_turn(allowance)):
@@ -122,7 +121,7 @@ class _Round:
 
     def _knows_enough(self) -> bool:
         scores = (self._sampler.score.of(result.summary) for result in thinned(self._results))
-        return len(list(islice(filter(math.isfinite, scores), _FEWEST_RESULTS))) == _FEWEST_RESULTS
+        return len(list(islice(filter(math.isfinite, scores), FEWEST_RESULTS))) == FEWEST_RESULTS
 
     def _beliefs(self) -> Posterior:
         state, spent, results = self._state, self._sampler.spent, list(thinned(self._results))
@@ -146,6 +145,14 @@ class _Round:
         fewest = 1 if sampler.spec.estimates_only_means else tuning.FEWEST_FOR_A_VARIANCE
         spent = self._horizon if sampler.spec.has_front else sampler.spent
         return max(spent // tuning.SINGLES, fewest)
+
+    def _survey(self, allowance: int) -> Step[None]:
+        sampler = self._sampler
+        points = self._design()[: max(allowance // self._each(), FEWEST_RESULTS)]
+        yield from self._sample(points, "design")
+        yield from verify(sampler, points, sampler.left)
+        if len(points) > tuning.MOST_RESULTS:  # the best of the candidates, and not just the last
+            self._results[:] = earlier_results(sampler)
 
     def _design(self) -> list[Point]:
         """The start, the user's candidates, and a Latin hypercube."""
