@@ -1,6 +1,6 @@
 """What each part of the default solver adds: Q with it switched off, over Q with it on.
 
-python -m benchmarks solver parts [--only loop|quadratic] [--runs N] [--processes N] [--cache FILE]
+python -m benchmarks solver parts [--only GROUP] [--runs N] [--processes N] [--cache FILE]
 """
 
 import math
@@ -24,6 +24,7 @@ LIMITED = [name for name, problem in TUNED.items() if problem.limits]
 FREE = [name for name in TUNED if name not in LIMITED]
 SMOOTH = ["3", "110", "244", "256", "275", "288", "297", "steps", "basins", "common-noise"]
 SMOOTH_BUDGET = 2000
+CHOOSING, CHOOSING_BUDGET = ["MVP1", "MVP2"], 10_000
 
 
 class Part(NamedTuple):
@@ -51,6 +52,7 @@ PARTS = {
         "Fisher scoring": Part("models.response._SCORINGS", 0, LIMITED),
         "the stake": Part("tuning.STAKE", 0, LIMITED),
     },
+    "late": {"other choices": Part("tuning.OTHER_CHOICES_FROM", math.inf, CHOOSING)},
     "quadratic": {
         "duels": Part("tuning.ROUNDS_A_DUEL", math.inf),
         "growing the ellipsoid": Part("tuning.MOST_GROWTH", 1),
@@ -68,7 +70,7 @@ PARTS = {
         ),
     },
 }
-_ALL = PARTS["loop"] | PARTS["quadratic"]
+_ALL = {name: part for group in PARTS.values() for name, part in group.items()}
 
 
 def part_run(part: str, name: str, seed: int) -> float:
@@ -80,12 +82,13 @@ def part_run(part: str, name: str, seed: int) -> float:
             return field_run(name, BUDGETS[1], seed)["gap"]
         if name in AWKWARD:
             return awkward_run(name, "auto", SMOOTH_BUDGET, seed)
-        return auto_run(name, SMOOTH_BUDGET, False, 1 + seed % 2, seed)
+        budget = CHOOSING_BUDGET if name in CHOOSING else SMOOTH_BUDGET
+        return auto_run(name, budget, False, 1 + seed % 2, seed)
 
 
 def main() -> None:
     parser = option_parser(__doc__, "problem and part")
-    parser.add_argument("--only", choices=PARTS, help="one group of parts; both")
+    parser.add_argument("--only", choices=PARTS, help="one group of parts; all")
     options = parser.parse_args()
     seeds, parts = seeds_of(options), PARTS.get(options.only, _ALL)
     cells = [(p, name) for part in parts for name in parts[part].problems for p in ("", part)]
@@ -101,7 +104,7 @@ def main() -> None:
         most, overall = max(ratios, key=ratios.__getitem__), geometric_mean(ratios.values())
         rows.append([part, str(len(names)), f"{overall:.2f}", f"{ratios[most]:.2g} on {most}"])
     print(f"Ratios of the mean Q of {options.runs} runs. The loop's parts get {BUDGETS[1]}", end="")
-    print(f" replications, and the quadratic's {SMOOTH_BUDGET:,}.\n")
+    print(f" replications, the quadratic's {SMOOTH_BUDGET:,}, the late {CHOOSING_BUDGET:,}.\n")
     print(table(["switched off", "problems", "ratio", "at most"], rows))
 
 

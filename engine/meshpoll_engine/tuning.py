@@ -51,6 +51,7 @@ PRIOR_WITH_LEARNED_NOISE = (
 LEADERS, AROUND, ANYWHERE = 5, 400, 150  # points; positions near them; positions elsewhere
 MUTATIONS = (-2.3, -0.5)  # the range of their sizes, in decades of the box
 EXCHANGES = 0.25  # of the moves, where variables are tied
+OTHER_CHOICES_FROM, THINNER = 1000, 4  # replications; how many share those of one point
 WARINESS = 0.7  # the power on the chance of being feasible
 
 # --- The budget's division ---

@@ -130,6 +130,16 @@ def test_the_search_slides_along_the_edge_of_a_region_that_fails():
     assert max(off_center(report.answer.point) for report, _ in runs) < 0.25 + 0.6
 
 
+@pytest.mark.slow
+def test_a_long_study_goes_on_trying_the_choices_that_trail():
+    variables = [*PLANE, {"name": "kind", "type": "choice", "values": ["a", "b"]}]
+    problem = noisy(lambda point: off_center(point) + 20 * (point[2] == "b"))
+    report, asked = run_engine(spec(1500, variables=variables), problem)
+    late = [request.point[2] for request in asked for _ in request.seeds][1000:]
+    assert 20 < late.count("b") < 200
+    assert report.answer.point[2] == "a"
+
+
 def test_a_start_on_a_constraints_kink_is_left():
     study = spec(100, variables=PLANE, constraints=["max(x, y) <= 1"])
     report, _ = run_engine(study, lambda point, seeds: off_center(point) + normal_noise((), seeds))

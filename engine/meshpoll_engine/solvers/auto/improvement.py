@@ -22,10 +22,21 @@ from meshpoll_engine.statistics.samples import Array
 class Pool:
     """Positions that are worth a look. The leading sampled points come first."""
 
-    def __init__(self, sampler: Sampler, posterior: Posterior, stake: float | None) -> None:
-        """With a stake it is for an answer, and keeps near the leaders."""
+    def __init__(
+        self,
+        sampler: Sampler,
+        posterior: Posterior,
+        stake: float | None,
+        shunned: Sequence[Point] = (),
+    ) -> None:
+        """With a stake it is for an answer, and keeps near the leaders.
+
+        No position has just the choices of a `shunned` point. Some sampled point must have others.
+        """
+        self._shunned = posterior.box.positions(shunned)
         self._posterior, known = posterior, posterior.at(posterior.positions)
-        order = known.order(tuning.SURE, tuning.CAUTION / 2, stake or 0)[: tuning.LEADERS]
+        order = known.order(tuning.SURE, tuning.CAUTION / 2, stake or 0)
+        order = order[self._welcome(posterior.positions[order])][: tuning.LEADERS]
         self.leaders: list[Point] = [posterior.points[row] for row in order.tolist()]
         leading = posterior.positions[order]
         random = sampler.stream(Purpose.SEARCH, 2)
@@ -52,15 +63,22 @@ class Pool:
         point = posterior.box.point(self.leaders[0], position)
         return point if point and posterior.box.space.is_reachable(point) else None
 
+    def _welcome(self, positions: Array) -> np.ndarray:
+        unlike = (positions[:, None] != self._shunned)[:, :, self._posterior.box.numbers :]
+        return np.asarray(unlike.any(axis=2).all(axis=1))
+
     def _forecast(self, positions: Array) -> Forecast:
+        positions = positions[self._welcome(positions)]
         weights = np.sqrt(np.arange(2, positions.shape[1] + 2) + np.pi)
         _, first = np.unique(np.round(positions @ weights, 11), return_index=True)
         return self._posterior.at(positions[np.union1d(first, range(len(self.leaders)))])
 
 
-def promising(sampler: Sampler, posterior: Posterior, each: int) -> Iterator[Point]:
+def promising(
+    sampler: Sampler, posterior: Posterior, each: int, shunned: Sequence[Point] = ()
+) -> Iterator[Point]:
     """Each point is chosen as if `each` replications of those before it were already in."""
-    pool = Pool(sampler, posterior, None)
+    pool = Pool(sampler, posterior, None, shunned)
     bar = float(pool.forecast.means[0])
     noise, shared = posterior.objective.noise(bar)
     noise *= (1 - shared) / each

@@ -181,8 +181,25 @@ class _Round:
         count = max(cost // each, tuning.ROUND_GROWTH * self._state.inherited)
         count = min(max(int(count), tuning.FEWEST_IN_ROUND), allowance // each)
         leader = Judge(sampler, self._beliefs()).leader()
+        if sampler.spent >= tuning.OTHER_CHOICES_FROM and count > 1 and not sampler.spec.has_front:
+            count -= yield from self._try_other_choices(leader, count // 2)
         points = list(islice(promising(sampler, self._beliefs(), each), count))
         yield from self._sample(points or [leader], "search", leader)
+
+    def _try_other_choices(self, leader: Point, count: int) -> Step[int]:
+        """As in an extended poll (Audet and Dennis 2001), since they may need other numbers.
+
+        It spends as much as `count` points would, more thinly. Returns `count`, or 0 if it cannot.
+        """
+        sampler, beliefs = self._sampler, self._beliefs()
+        choices = beliefs.positions[:, self._box.numbers :]
+        if not (self._box.numbers and (choices != choices[0]).any()):
+            return 0
+        each = self._each() // tuning.THINNER
+        points = islice(promising(sampler, beliefs, each, [leader]), tuning.THINNER * count)
+        asked = [sampler.ask(point, sampler.unused_seeds(each), "search") for point in list(points)]
+        yield from sampler.wait(asked)
+        return count if asked else 0
 
     def _sample(self, points: list[Point], stage: str, leader: Point | None = None) -> Step[None]:
         """In groups that share their seeds, except under limits: few seeds show few rare events.
