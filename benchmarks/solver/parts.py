@@ -24,6 +24,7 @@ LIMITED = [name for name, problem in TUNED.items() if problem.limits]
 FREE = [name for name in TUNED if name not in LIMITED]
 SMOOTH = ["3", "110", "244", "256", "275", "288", "297", "steps", "basins", "common-noise"]
 SMOOTH_BUDGET = 2000
+LEAST_SMOOTH_GAP = 1e-4  # below it, runs differ a hundredfold by chance
 CHOOSING, CHOOSING_BUDGET = ["MVP1", "MVP2"], 10_000
 
 
@@ -96,7 +97,8 @@ def main() -> None:
     gaps = run_all(part_run, jobs, options.cache, options.processes)
 
     def mean_gap(part: str, name: str) -> float:
-        return max(fmean(gaps[part, name, seed] for seed in seeds), LEAST_GAP * (name in TUNED))
+        floor = LEAST_GAP if name in TUNED else LEAST_SMOOTH_GAP
+        return max(fmean(gaps[part, name, seed] for seed in seeds), floor)
 
     rows = []
     for part, (_, _, names) in parts.items():

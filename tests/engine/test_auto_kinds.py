@@ -231,3 +231,16 @@ def test_each_of_a_few_points_is_run_early(budget, parallelism):
     _, asked = run_engine(study, noisy(lambda point: point[0]))
     points = [request.point for request in asked for _ in request.seeds]
     assert len(set(points[:200])) == 10
+
+
+def test_a_limit_on_a_steep_skewed_response_is_kept_by_its_mean_and_not_its_median():
+    def wait(point):
+        return math.exp(sum(point) + (point[0] - point[1]) ** 2 / 20)
+
+    def problem(point, seeds):
+        exponential = -np.log(ndtr(normal_noise(point, seeds)))
+        return np.column_stack([-sum(point) + 0 * seeds, wait(point) * exponential])
+
+    variables = [{"name": name, "low": -2, "high": 5, "start": 0} for name in "xy"]
+    study = spec(150, variables=variables, outputs=["wait"], constraints=["wait <= 20"])
+    assert all(10 < wait(point) <= 20 for point in answers(study, problem, (1001, 1002)))
