@@ -171,6 +171,7 @@ FRONT_MOST_TO_FIT = 220
 ON_THE_FRONT = 0.3  # of a round
 FRONT_HOPE = 2.0  # standard errors
 FRONT_AROUND, FRONT_ANYWHERE = 500, 150  # candidates
+FRONT_MUTATIONS = (-2.3, -0.3)  # longer ones reach the other pieces of a broken front
 FRONT_GENERATIONS = 6
 FRONT_BROOD = 70  # children of each of the three kinds
 FRONT_PARENTS = 150  # at most

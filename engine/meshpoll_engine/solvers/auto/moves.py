@@ -20,9 +20,17 @@ def window(box: Box, anchors: Array) -> tuple[Array, Array]:
 
 
 class Moves:
-    def __init__(self, box: Box, near: Point, anchors: Array, random: np.random.Generator) -> None:
+    def __init__(
+        self,
+        box: Box,
+        near: Point,
+        anchors: Array,
+        random: np.random.Generator,
+        sizes: tuple[float, float] = tuning.MUTATIONS,
+    ) -> None:
         """The linear constraints are those that bind `near`."""
         self._box, self._near, self._random = box, near, random
+        self._sizes = sizes
         self._low, self._high = window(box, anchors)
         self.sides = np.where(box.bounded, 1, np.maximum(np.ptp(anchors, axis=0), 1))
         self._most = max(_MOST_ENTRIES // (box.span + 1), 50)
@@ -51,7 +59,7 @@ class Moves:
         chances = float(box.size) ** -random.random((count, 1))
         draws = random.random(parents.shape)
         moving = (draws < chances) | (draws == draws.min(axis=1, keepdims=True))
-        sizes = 10 ** random.uniform(*tuning.MUTATIONS, (count, 1))
+        sizes = 10 ** random.uniform(*self._sizes, (count, 1))
         moves = sizes * random.normal(size=parents.shape) * self.sides
         children = parents + np.sign(moves) * np.maximum(np.abs(moves), box.units(parents[0])[1])
         for column in range(box.numbers, box.size):

@@ -20,7 +20,7 @@ class Breeder:
         """`failed` has the positions where nothing worked."""
         self._model, self._box, self._interest, self._random = model, box, interest, random
         self._failed = failed
-        self._moves = Moves(box, model.points[0], model.positions, random)
+        self._moves = Moves(box, model.points[0], model.positions, random, tuning.FRONT_MUTATIONS)
 
     def front(self) -> tuple[Array, Array]:
         """The positions that the model takes to be efficient, and their forecast objectives."""
