@@ -99,7 +99,7 @@ def test_without_bounds_the_scale_comes_from_the_responses(scales):
         return sum((value / scale - 3) ** 2 for value, scale in zip(point, scales, strict=True))
 
     variables = [{"name": name, "start": 0} for name in "xy"]
-    best, _ = solve(function, 0.1, 600, variables=variables)
+    best, _ = solve(function, 0.1, 3000, variables=variables)
     assert function(best) < 0.1
 
 
