@@ -124,6 +124,7 @@ def off_center(point):
 
 
 @pytest.mark.slow
+@pytest.mark.sweep
 def test_the_search_slides_along_the_edge_of_a_region_that_fails():
     problem = noisy(lambda point: off_center(point) if point[0] <= 0.5 else math.nan)
     runs = (run_engine(spec(400, variables=PLANE, seed=seed), problem) for seed in range(501, 507))

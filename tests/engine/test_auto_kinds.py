@@ -23,6 +23,7 @@ def answers(study, problem, seeds=SEEDS):
 
 
 @slow
+@pytest.mark.sweep
 def test_moves_swap_booleans_of_which_exactly_three_are_true():
     variables = [
         {"name": f"b{n}", "type": "choice", "values": [False, True], "start": n < 3}
@@ -115,6 +116,7 @@ def erlang_wait(agents, minutes):
 
 
 @slow
+@pytest.mark.sweep
 def test_a_good_start_near_a_limit_on_a_skewed_response_is_not_given_up_for_worse():
     def cost(point):
         return 120 * point[0] + 2400 / point[1]

@@ -3,7 +3,7 @@ import pytest
 from scipy import stats
 
 from benchmarks.direct import normal_noise, run_engine
-from tests.support import spec
+from tests.support import quick_spec, spec
 
 
 def square(point, seeds):
@@ -14,7 +14,7 @@ def square(point, seeds):
 def test_the_intervals_cover_the_true_mean_and_gain_in_95_percent_of_runs():
     means = gains = 0
     for seed in range(300):
-        answer = run_engine(spec(500, seed=seed), square)[0].answer
+        answer = run_engine(quick_spec(500, seed=seed), square)[0].answer
         true, estimate = answer.point[0] ** 2, answer.estimates["cost"]
         means += estimate.low <= true <= estimate.high
         gains += answer.gain.low <= 4**2 - true <= answer.gain.high

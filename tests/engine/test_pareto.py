@@ -49,6 +49,7 @@ def test_auto_finds_a_concave_front_and_a_broken_one_whole(name, least):
     [("factorial", "mgps"), ("central-composite", "mads"), ("box-behnken", "auto")],
 )
 @pytest.mark.slow
+@pytest.mark.sweep
 def test_each_design_finds_points_across_the_front(design, subproblem):
     solver = {"name": "smomads", "design": design, "subproblem": subproblem, "second_stage": False}
     x = xs(front(pair(1500, solver=solver), wells()))

@@ -87,6 +87,8 @@ def test_the_chance_of_being_efficient_follows_the_normal_distribution():
     assert approximate_errors(pair) == pytest.approx((1 - first_wins, second_wins))
 
 
+@pytest.mark.slow
+@pytest.mark.sweep
 def test_sampling_the_doubtful_misclassifies_fewer_designs_than_equal_allocation():
     ours, equal = (
         sum(misclassified(a, seed) for seed in range(120)) for a in ("by doubt", "equal")

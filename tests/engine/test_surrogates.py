@@ -83,6 +83,7 @@ def test_sites_on_a_line_or_a_constant_response_do_not_stop_the_search():
 
 @pytest.mark.slow
 @pytest.mark.parametrize("name", ["3", "4"])
+@pytest.mark.sweep
 def test_the_surrogate_gains_where_the_dissertation_says(name):
     plain, kernel = (
         fmean(variant_run(name, variant, 1 + seed % 2, seed) for seed in range(6))

@@ -6,7 +6,7 @@ from datetime import UTC, datetime
 import pytest
 
 import meshpoll
-from tests.support import answer, bowl, noise, spec, work_by_hand
+from tests.support import answer, bowl, noise, quick_spec, spec, work_by_hand
 
 
 def imported(study, tmp_path, text):
@@ -127,10 +127,10 @@ def test_an_import_is_all_or_nothing(server, tmp_path):
 
 def test_imported_seeds_are_never_handed_out_again(server, tmp_path):
     """The two studies have one seed, and so would ask for the very same replications."""
-    first = server.client.create_study(spec(100, name="first"))
+    first = server.client.create_study(quick_spec(100, name="first"))
     first.work(bowl)
     first.export(tmp_path / "first.csv")
-    study = server.client.create_study(spec(100))
+    study = server.client.create_study(quick_spec(100))
     (out,) = study.ask()
     study.import_results(tmp_path / "first.csv")
     assert answer(study, out).duplicates == len(out.seeds)

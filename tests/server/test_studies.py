@@ -12,7 +12,7 @@ from hypothesis import strategies as st
 import meshpoll
 from meshpoll_engine.solvers.papers.direct_search import loop
 from tests.conftest import Server
-from tests.support import answer, bowl, spec, work_by_hand
+from tests.support import answer, bowl, quick_spec, spec, work_by_hand
 
 
 def broken(point, seed):
@@ -56,10 +56,10 @@ def test_a_budget_raised_in_mid_step_gives_one_answer_with_or_without_a_restart(
 
 
 def test_a_lowered_budget_holds_with_tasks_out(server):
-    study = server.client.create_study(spec(5000))
+    study = server.client.create_study(quick_spec(5000))
     work_by_hand(study, until=100)
     out = study.ask()
-    work_by_hand(server.client.update_study(spec(150)))
+    work_by_hand(server.client.update_study(quick_spec(150)))
     assert [answer(study, task).accepted for task in out] == [len(out[0].seeds)]
     assert (study.result().state, study.result().replications) == ("finished", 150)
 
@@ -99,7 +99,7 @@ def test_a_study_too_small_for_a_model_gets_one_when_its_budget_is_raised(server
 
 @pytest.mark.slow
 def test_a_worker_that_only_fails_is_held_back_and_named(server):
-    study = server.client.create_study(spec(600))
+    study = server.client.create_study(quick_spec(600))
     while study.result().state == "running":
         for worker, simulate in (("sound", bowl), ("unlicensed", broken)):
             for task in study.ask(worker=worker, max_replications=1):
@@ -111,14 +111,14 @@ def test_a_worker_that_only_fails_is_held_back_and_named(server):
 
 
 def test_a_paused_study_hands_out_nothing_but_takes_results(server):
-    study = server.client.create_study(spec())
+    study = server.client.create_study(quick_spec())
     (task,) = study.ask()
     assert study.pause().stop_reason == "requested"
     assert answer(study, task).accepted == len(task.seeds)
     study = server.restart()
     assert study.ask() == []
     assert study.resume().state == "running"
-    assert study.work(bowl) == meshpoll.optimize(spec(), bowl)
+    assert study.work(bowl) == meshpoll.optimize(quick_spec(), bowl)
 
 
 def test_finish_confirms_the_incumbent_now(server):
