@@ -17,7 +17,7 @@ from scipy.special import log_ndtr, ndtri, stdtr
 from meshpoll_engine import tuning
 from meshpoll_engine.inference.differences import paired_shortfall, shortfall
 from meshpoll_engine.inference.feasibility import PLENTY, SURE_AMONG_MANY, holds
-from meshpoll_engine.sampling import Comparison, Sampler, Step
+from meshpoll_engine.sampling import Comparison, Sampler, Step, sample_all
 from meshpoll_engine.solvers.auto.improvement import Pool
 from meshpoll_engine.solvers.auto.posterior import Forecast, Posterior
 from meshpoll_engine.space.variables import Point
@@ -146,12 +146,12 @@ def contest(
     return Judge(sampler, beliefs(), comparison)
 
 
-def verify(sampler: Sampler, points: Sequence[Point], allowance: int) -> Step[None]:
+def verify(sampler: Sampler, points: Sequence[Point]) -> Step[None]:
     """Runs again a point that leads the next by more than that one leads the middle one.
 
     A process would take its first result for noise.
     """
-    spec, history, limit = sampler.spec, sampler.history, sampler.spent + allowance
+    spec, history = sampler.spec, sampler.history
     worked = (p for p in points if history[p].successes and not sampler.barred(p))
     order = sorted((p for p in worked if holds(spec, history[p])), key=sampler.mean_score)
     if len(order) < _FEWEST_TO_STAND_OUT:
@@ -159,9 +159,9 @@ def verify(sampler: Sampler, points: Sequence[Point], allowance: int) -> Step[No
     best, (second, middle) = order[0], map(sampler.mean_score, (order[1], order[len(order) // 2]))
     while sampler.mean_score(best) < 2 * second - middle and not sampler.barred(best):
         had = history[best].successes + history[best].failures
-        if (count := min(had, _FEWEST_TO_TRUST - had, limit - sampler.spent)) <= 0:
+        if (count := min(had, _FEWEST_TO_TRUST - had, sampler.left)) <= 0:
             return
-        yield from sampler.wait([sampler.ask(best, sampler.unused_seeds(count), "search")])
+        yield from sample_all(sampler, {best: count}, "search")
 
 
 def close(

@@ -128,7 +128,9 @@ class Posterior:
         return self._kept(name, seen, side or np.sign(means.mean() - np.median(means)) or 1, level)
 
     def _failures(self, refused: np.ndarray) -> Response | None:
-        shares = np.array([s.failures / (s.successes + s.failures) for s in self._summaries])
+        shares = np.array(
+            [result.summary.failures / result.replications for result in self.results]
+        )
         shares[refused] = 1
         return self._chance("failing", np.arange(len(shares)), shares)
 

@@ -150,7 +150,7 @@ class _Round:
         sampler = self._sampler
         points = self._design()[: max(allowance // self._each(), FEWEST_RESULTS)]
         yield from self._sample(points, "design")
-        yield from verify(sampler, points, sampler.left)
+        yield from verify(sampler, points)
         if len(points) > tuning.MOST_RESULTS:  # the best of the candidates, and not just the last
             self._results[:] = earlier_results(sampler)
 
