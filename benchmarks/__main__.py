@@ -9,7 +9,7 @@ import textwrap
 from importlib import import_module
 from pathlib import Path
 
-SUBJECTS = ("papers", "solver", "noiseless", "fronts", "service", "reports")
+SUBJECTS = ("papers", "solver", "noiseless", "fronts", "claims", "service", "reports")
 
 _COMMAND = "python -m benchmarks"
 _HERE = Path(__file__).parent

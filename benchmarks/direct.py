@@ -7,7 +7,8 @@ from typing import Any
 import numpy as np
 from scipy.special import ndtri
 
-from meshpoll_engine.optimizer import Optimizer, Report
+from meshpoll_engine.answers.report import Report
+from meshpoll_engine.optimizer import Optimizer
 from meshpoll_engine.sampling import Request
 from meshpoll_engine.sampling.seeds import Seeds
 from meshpoll_engine.solvers.registry import check_solver

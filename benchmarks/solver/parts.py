@@ -6,7 +6,7 @@ python -m benchmarks solver parts [--only GROUP] [--runs N] [--processes N] [--c
 import math
 from collections.abc import Callable, Sequence
 from contextlib import nullcontext
-from statistics import fmean, geometric_mean
+from statistics import fmean, stdev
 from typing import Any, NamedTuple
 from unittest.mock import patch
 
@@ -22,7 +22,9 @@ from meshpoll_engine.sampling import Step
 TUNED = FIELD | PRACTICE
 LIMITED = [name for name, problem in TUNED.items() if problem.limits]
 FREE = [name for name in TUNED if name not in LIMITED]
-SMOOTH = ["3", "110", "244", "256", "275", "288", "297", "steps", "basins", "common-noise"]
+SMOOTH = ["110", "244", "256", "275", "288", "297", "314"]
+AT_A_LIMIT = ["3", "4", "25", "shares"]
+ROUGH = ["steps", "zero-or-one"]
 SMOOTH_BUDGET = 2000
 LEAST_SMOOTH_GAP = 1e-4  # below it, runs differ a hundredfold by chance
 CHOOSING, CHOOSING_BUDGET = ["MVP1", "MVP2"], 10_000
@@ -58,7 +60,14 @@ PARTS = {
         "duels": Part("tuning.ROUNDS_A_DUEL", math.inf),
         "growing the ellipsoid": Part("tuning.MOST_GROWTH", 1),
         "evening out the curvature": Part("tuning.EVENING", 0),
-        "thinning toward a limit": Part(f"{_QUADRATIC}.resizing.thinned", lambda _, to, __: to),
+        "thinning toward a limit": Part(
+            f"{_QUADRATIC}.resizing.thinned", lambda _, to, __: to, AT_A_LIMIT
+        ),
+        "reluctance to leave a limit": Part("tuning.RELUCTANCE", 0, AT_A_LIMIT),
+        "shrinking where the rise levels off": Part(
+            f"{_QUADRATIC}.resizing._levels_off", lambda _: False, [*ROUGH, "basins", "25", "289"]
+        ),
+        "the edge of a failing region": Part("tuning.FEWEST_FAILED", math.inf, ["crashes"]),
         "growing the batch": Part("tuning.BATCH_GROWTH", 1),
         "taking off the cubic bias": Part(f"{_QUADRATIC}.fit.believed_share", lambda _: 0),
         "favoring a diagonal curvature": Part("tuning.DIAGONAL", 0),
@@ -67,7 +76,7 @@ PARTS = {
         "racing a long step": Part(f"{_QUADRATIC}.round.race", _without_sampling(3)),
         "averaging the iterates": Part("solvers.auto.local.settled_point", lambda _, m: m.point),
         "narrowing under shared seeds": Part(
-            f"{_QUADRATIC}.resizing.widest_that_helps", lambda _: math.inf
+            f"{_QUADRATIC}.resizing.widest_that_helps", lambda _: math.inf, ["common-noise"]
         ),
     },
 }
@@ -96,16 +105,19 @@ def main() -> None:
     jobs = [(*cell, seed) for seed in seeds for cell in dict.fromkeys(cells)]
     gaps = run_all(part_run, jobs, options.cache, options.processes)
 
-    def mean_gap(part: str, name: str) -> float:
+    def log_ratio(part: str, name: str, seed: int) -> float:
         floor = LEAST_GAP if name in TUNED else LEAST_SMOOTH_GAP
-        return max(fmean(gaps[part, name, seed] for seed in seeds), floor)
+        return math.log(ratio(*(max(gaps[one, name, seed], floor) for one in (part, ""))))
 
     rows = []
     for part, (_, _, names) in parts.items():
-        ratios = {name: ratio(mean_gap(part, name), mean_gap("", name)) for name in names}
-        most, overall = max(ratios, key=ratios.__getitem__), geometric_mean(ratios.values())
-        rows.append([part, str(len(names)), f"{overall:.2f}", f"{ratios[most]:.2g} on {most}"])
-    print(f"Ratios of the mean Q of {options.runs} runs. The loop's parts get {BUDGETS[1]}", end="")
+        logs = {name: [log_ratio(part, name, seed) for seed in seeds] for name in names}
+        runs = [fmean(run) for run in zip(*logs.values(), strict=True)]
+        overall, most = math.exp(fmean(runs)), max(logs, key=lambda name: fmean(logs[name]))
+        error = f" ± {overall * stdev(runs) / math.sqrt(len(runs)):.2f}" if len(runs) > 1 else ""
+        largest = f"{math.exp(fmean(logs[most])):.2g} on {most}"
+        rows.append([part, str(len(names)), f"{overall:.2f}{error}", largest])
+    print(f"Ratios of Q in {options.runs} runs each. The loop's parts get {BUDGETS[1]}", end="")
     print(f" replications, the quadratic's {SMOOTH_BUDGET:,}, the late {CHOOSING_BUDGET:,}.\n")
     print(table(["switched off", "problems", "ratio", "at most"], rows))
 

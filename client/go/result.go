@@ -28,7 +28,14 @@ type Result struct {
 	Front        []*Recommendation
 	Gain         *Estimate // over Start; nil until the answer is confirmed
 	Start        Point
-	Proto        *pb.Result // the whole message, with the guarantee and a front's measures
+	Proto        *pb.Result // the whole message, with the guarantee, the shortfall and a front's measures
+	Warnings     []Warning
+	Alternatives []*Recommendation
+}
+
+// A Warning says why a result's claims may not hold, and what to do.
+type Warning struct {
+	Code, Message string
 }
 
 // A Recommendation is a point and what is known of it.
@@ -38,12 +45,15 @@ type Recommendation struct {
 	Confirmed   bool
 	Estimates   map[string]Estimate
 	Constraints map[string]string
+	FailureRate Estimate
+	Name        string // a candidate's
+	RuledOut    bool   // of an alternative
 }
 
 // An Estimate is that of a mean or a variance.
 type Estimate struct {
 	Value        float64
-	Low, High    float64 // a 95% interval; NaN unless confirmed
+	Low, High    float64 // an interval at the spec's confidence, or NaN
 	Replications int
 }
 
@@ -52,7 +62,7 @@ func (e Estimate) String() string {
 	if math.IsNaN(e.Low) {
 		return fmt.Sprintf("%.5g", e.Value)
 	}
-	return fmt.Sprintf("%.5g (95%% interval %.5g to %.5g)", e.Value, e.Low, e.High)
+	return fmt.Sprintf("%.5g (confidence interval %.5g to %.5g)", e.Value, e.Low, e.High)
 }
 
 func (s *Study) result(m *pb.Result) *Result {
@@ -71,6 +81,12 @@ func (s *Study) result(m *pb.Result) *Result {
 	for _, efficient := range m.GetFront() {
 		result.Front = append(result.Front, s.recommendation(efficient))
 	}
+	for _, w := range m.GetWarnings() {
+		result.Warnings = append(result.Warnings, Warning{w.GetCode(), w.GetMessage()})
+	}
+	for _, other := range m.GetAlternatives() {
+		result.Alternatives = append(result.Alternatives, s.recommendation(other))
+	}
 	if m.GetGain() != nil {
 		result.Gain = new(estimate(m.GetGain()))
 	}
@@ -88,6 +104,9 @@ func (s *Study) recommendation(m *pb.Recommendation) *Recommendation {
 		Confirmed:   m.GetConfirmed(),
 		Estimates:   estimates,
 		Constraints: m.GetConstraints(),
+		FailureRate: estimate(m.GetFailureRate()),
+		Name:        m.GetName(),
+		RuledOut:    m.GetRuledOut(),
 	}
 }
 

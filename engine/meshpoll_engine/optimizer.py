@@ -19,12 +19,14 @@ from meshpoll_engine.answers.answer import (
 )
 from meshpoll_engine.answers.confirm import Confirmation, confirm
 from meshpoll_engine.answers.front import Front, reported
+from meshpoll_engine.answers.report import Report, concluded
+from meshpoll_engine.answers.reserve import CUT_SHORT, after_search, reserve, worth_having
+from meshpoll_engine.answers.runoff import runoff
 from meshpoll_engine.inference.fronts.filter import (
     EfficientSet,
     efficient_in_history,
     most_confirmable,
 )
-from meshpoll_engine.inference.selection.precision import Guarantee
 from meshpoll_engine.plain import Plain, from_plain, to_plain
 from meshpoll_engine.sampling import Request, Sampler, Step, Summary
 from meshpoll_engine.sampling.history import History
@@ -35,10 +37,11 @@ from meshpoll_engine.solvers.protocol import Standing
 from meshpoll_engine.solvers.registry import solver_for
 from meshpoll_engine.space.variables import Point
 from meshpoll_engine.spec import Budget, Spec
+from meshpoll_engine.spec.study import FEWEST_TO_CONFIRM
 from meshpoll_engine.statistics.samples import Samples
 
 _MOST_IDLE_STEPS = 10_000  # more than a pass through the finest mesh_base takes
-_FEWEST_AFTER_FINISH = 20  # confirming replications, where the budget had kept as many
+_RUNOFF_IN_TIME = 3  # of so many replications that the time left affords, the runoff gets one
 
 
 @dataclass(frozen=True)
@@ -56,20 +59,7 @@ class Checkpoint:
     confirmations: tuple[Confirmation, ...] = ()  # of the incumbent, or of a front
     confirmed_front: EfficientSet | None = None  # that front
     finished: bool = False
-
-
-@dataclass(frozen=True)
-class Report:
-    start: Point = ()
-    answer: Answer | None = None
-    front: Front | None = None  # in its place, with several objectives
-    guarantee: Guarantee | None = None
-    ending: str = ""
-    finished: bool = False
-    iterations: int = 0
-    refunded: int = 0
-    switches: int = 0
-    planned: int = 0  # the replications that will have been charged at the end, at most
+    runoff: int | None = None  # the replications for one that is due before confirming
 
 
 @dataclass(frozen=True)
@@ -95,7 +85,7 @@ class Optimizer:
         self._spec, self._solver = spec, solver_for(spec)
         self._start = self._solver.candidates[0] if self._solver.candidates else spec.start
         self._history = History(summaries)
-        self._state = Checkpoint(spec.budget, spec.parallelism, _reserve(spec, 0), self._start)
+        self._state = Checkpoint(spec.budget, spec.parallelism, self._reserve(0), self._start)
         self._unsaved = checkpoint is None
         if checkpoint is not None:
             self._state = from_plain(Checkpoint, checkpoint)
@@ -119,13 +109,10 @@ class Optimizer:
     ) -> "Optimizer":
         """Begin a new search from what the replications so far have shown."""
         optimizer = cls(spec)
-        history, candidates = optimizer._history, set(optimizer._solver.candidates)
-        for point, samples in ledger:
-            if spec.space.contains(point) and (not candidates or point in candidates):
-                history.add(point, samples)
-        optimizer._sampler = Sampler.resumed(spec, history, sampler, taken)
+        optimizer._sampler = Sampler.resumed(spec, optimizer._history, sampler, taken)
+        optimizer._enter(ledger)
         start = recommended(optimizer._sampler, None) or optimizer._start
-        optimizer._save(incumbent=start, confirming=_reserve(spec, sampler.spent))
+        optimizer._save(incumbent=start, confirming=optimizer._reserve(sampler.spent))
         return optimizer
 
     def advance(self, samples: Mapping[int, Samples]) -> Update:
@@ -175,24 +162,45 @@ class Optimizer:
         """
         self._steps = None
         self._sampler.withdraw(issued)
-        for point, samples in partial:
-            self._history.add(point, samples)
+        self._enter(partial)
         self._adopt_budget()
         self._save()
 
     def end_search(self, ending: str, most_confirming: float = math.inf) -> None:
         """Make the confirm stage the next step. A running step must be interrupted first."""
-        budget, confirming = self._state.budget, self._state.confirming
-        if ending != "budget":  # keep the share, of what was in fact spent
-            in_proportion = budget.confirming(self._sampler.spent / (1 - budget.confirm))
-            if self._spec.has_front:  # whose size must not hang on how long the last fit took
-                most_confirming = max(most_confirming, in_proportion / 2)
-            confirming = min(confirming, max(in_proportion, _FEWEST_AFTER_FINISH))
-        self._save(ending=ending, confirming=int(min(confirming, most_confirming)))
+        sampler, kept = self._sampler, self._state.confirming
+        confirming = after_search(sampler, ending, kept, most_confirming)
+        self._save(ending=ending, confirming=confirming, runoff=None)
+        if self._spec.has_front:
+            return self._save(settled_front=self._settled_front())
+        self._save(incumbent=(incumbent := self._settled_incumbent()))
+        if not incumbent or self._spec.deterministic or ending == "budget":
+            return None
+        if ending not in CUT_SHORT:
+            return self._save(confirming=max(confirming, worth_having(sampler, incumbent, kept)))
+        if math.isinf(most_confirming):
+            return self._save(runoff=confirming)
+        share = max(min(confirming // _RUNOFF_IN_TIME, confirming - FEWEST_TO_CONFIRM), 0)
+        return self._save(runoff=share)
+
+    def settle_again(self, ledger: Iterable[tuple[Point, Samples]]) -> None:
+        """Let results that came after a deterministic study's end be its answer."""
+        self._enter((p, samples) for p, samples in ledger if not self._history[p].successes)
+        self._standing = replace(self._standing, is_modelled=False)
         if self._spec.has_front:
             self._save(settled_front=self._settled_front())
         else:
-            self._save(incumbent=self._settled_incumbent())
+            self._save(incumbent=recommended(self._sampler, self._state.incumbent))
+
+    def _enter(self, results: Iterable[tuple[Point, Samples]]) -> None:
+        """Those that the solver could have asked for."""
+        candidates = set(self._solver.candidates)
+        for point, samples in results:
+            if self._spec.space.contains(point) and (not candidates or point in candidates):
+                self._sampler.requests.enter(point, samples)
+
+    def _reserve(self, spent: int) -> int:
+        return reserve(self._spec, self._solver.candidates, spent)
 
     def _settled_incumbent(self) -> Point | None:
         incumbent, guarantee = self._selected(), self._standing.guarantee
@@ -251,6 +259,11 @@ class Optimizer:
     def _confirm(self) -> Step[None]:
         sampler, state, front = self._sampler, self._state, self._state.settled_front
         yield from sampler.collect()
+        if state.runoff is not None and state.incumbent:
+            sampler.limit, spent = state.budget.limit - state.confirming, sampler.spent
+            best = yield from runoff(sampler, state.incumbent, state.runoff)
+            lost = sampler.spent - spent if state.ending == "time" else 0
+            return self._save(incumbent=best, runoff=None, confirming=state.confirming - lost)
         sampler.limit = min(sampler.spent + state.confirming, state.budget.limit)
         if self._spec.has_front:
             points, baseline = front.points if front else (), None
@@ -261,7 +274,8 @@ class Optimizer:
         # A small raise of the budget must not trade a good interval for a poor one.
         known = sorted([*state.confirmations, *found], key=lambda c: c.replications)
         fullest = tuple({c.point: c for c in known if c.point in points}.values())
-        self._save(confirmations=fullest, confirmed_front=front if fullest else None, finished=True)
+        confirmed = front if fullest else None
+        return self._save(confirmations=fullest, confirmed_front=confirmed, finished=True)
 
     def _restored(self, plain: Plain | None) -> tuple[Any, Standing]:
         if plain is None:
@@ -277,7 +291,7 @@ class Optimizer:
         if old != spec.budget and old.covers(spec.budget) and self._state.ending:
             self._save(budget=spec.budget)
         elif old != spec.budget:
-            confirming = _reserve(spec, self._sampler.spent)
+            confirming = self._reserve(self._sampler.spent)
             self._save(budget=spec.budget, confirming=confirming, ending="", finished=False)
             if self._standing.guarantee:  # it is of one run, and the next may not get to its end
                 self._search, self._standing = self._restored(None)
@@ -300,8 +314,9 @@ class Optimizer:
 
     def _report(self) -> Report:
         state, sampler = self._state, self._sampler
-        planned = min(state.sampler.spent + state.confirming, state.budget.limit)
-        return Report(
+        closing = state.confirming + (state.runoff or 0)
+        planned = min(state.sampler.spent + closing, state.budget.limit)
+        report = Report(
             start=self._start,
             answer=None if self._spec.has_front else self._answer(),
             front=self._reported_front(),
@@ -313,6 +328,11 @@ class Optimizer:
             switches=sampler.switches,
             planned=planned if state.ending else self._spec.budget.limit,
         )
+        if not state.finished:
+            return report
+        is_selected = report.answer and report.answer.point == self._standing.incumbent
+        leads = self._standing.leads if is_selected else ()
+        return concluded(report, sampler, self._solver.candidates, state.confirmations, leads)
 
     def _reported_front(self) -> Front | None:
         """It is worked out once for each step."""
@@ -331,9 +351,3 @@ class Optimizer:
             point = recommended(self._sampler, None)
         start = self._start if state.finished else None
         return from_history(self._sampler, point, start) if point else None
-
-
-def _reserve(spec: Spec, spent: int) -> int:
-    """What to keep for confirming. Of a small raise of the budget, the search still gets half."""
-    share = 0 if spec.deterministic else spec.budget.confirming(spec.budget.limit)
-    return min(share, max(spec.budget.limit - spent + 1, 0) // 2) if spent else share

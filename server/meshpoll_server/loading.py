@@ -3,7 +3,7 @@
 from dataclasses import replace
 from typing import NamedTuple
 
-from meshpoll_engine.optimizer import Report
+from meshpoll_engine.answers.report import Report
 from meshpoll_engine.spec import Spec
 from meshpoll_proto.v1 import spec_pb2
 from meshpoll_server import views

@@ -48,7 +48,11 @@ def result(spec: Spec, status: Status) -> study_pb2.Result:
         switches=status.report.switches,
         message=status.message or status.notice,
         guarantee=to_plain(status.report.guarantee),
+        warnings=[to_plain(warning) for warning in status.report.warnings],
+        shortfall=to_plain(status.report.shortfall),
     )
+    for alternative in status.report.alternatives:
+        _write_answer(message.alternatives.add(), spec, alternative)
     if status.report.start:
         write_point(message.start, spec.space.named(status.report.start))
     if answer := status.report.answer:
@@ -123,6 +127,12 @@ def _write_answer(message: study_pb2.Recommendation, spec: Spec, answer: Answer)
     message.feasible = answer.feasible
     message.constraints.update(answer.verdicts)
     message.confirmed = answer.confirmed
+    if answer.failure_rate:
+        message.failure_rate.CopyFrom(_estimate(answer.failure_rate))
+    if answer.point in spec.candidate_names:
+        message.name = spec.candidate_names[answer.point]
+    if answer.ruled_out is not None:
+        message.ruled_out = answer.ruled_out
     for name, estimate in answer.estimates.items():
         message.estimates[name].CopyFrom(_estimate(estimate))
 

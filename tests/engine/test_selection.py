@@ -16,7 +16,7 @@ from tests.support import spec
 def select(procedure, sample, points, precision, history=None, **changes):
     """The selected point's number, and the replications spent. sample(number, seeds) simulates."""
     study = read_spec(spec(10**9, **{"common_random_numbers": False, **changes}))
-    sampler = Sampler(study, Requests(study.seed, history or History(), SamplerState()))
+    sampler = Sampler(study, Requests(study, history or History(), SamplerState()))
     sampler.limit = 10**9
     steps = PROCEDURES[procedure](Comparison(sampler, [(n,) for n in range(points)], ""), precision)
     asked, samples = [], None

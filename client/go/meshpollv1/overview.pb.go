@@ -44,7 +44,8 @@ type Overview struct {
 	Points []*PointEstimates `protobuf:"bytes,8,rep,name=points,proto3" json:"points,omitempty"`
 	// How many points were compared with the answer: all, or a few thousand of the likeliest.
 	ComparedCount int32 `protobuf:"varint,9,opt,name=compared_count,json=comparedCount,proto3" json:"compared_count,omitempty"`
-	// How many of those the results cannot tell from it. 0 with several objectives.
+	// How many of those the results cannot tell from it, though they have five replications or more.
+	// 0 with several objectives.
 	RivalCount int32 `protobuf:"varint,10,opt,name=rival_count,json=rivalCount,proto3" json:"rival_count,omitempty"`
 	// Up to 10 of them: any that lead, and then those with most replications.
 	Rivals []*PointEstimates `protobuf:"bytes,11,rep,name=rivals,proto3" json:"rivals,omitempty"`

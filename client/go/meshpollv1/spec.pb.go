@@ -56,10 +56,12 @@ type StudySpec struct {
 	// If unset, the default solver with settings fitted to the study.
 	Solver *Solver `protobuf:"bytes,13,opt,name=solver,proto3" json:"solver,omitempty"`
 	// Points to try first, or for the solver "select", the only ones. A variable that a candidate
-	// leaves out has its start.
+	// leaves out has its start. A candidate may have a "name", unless a variable is called that.
 	Candidates []*structpb.Struct `protobuf:"bytes,14,rep,name=candidates,proto3" json:"candidates,omitempty"`
 	// The most points that a front reports, from 2 to 500. If unset, 100.
-	FrontSize     *int32 `protobuf:"varint,15,opt,name=front_size,json=frontSize,proto3,oneof" json:"front_size,omitempty"`
+	FrontSize *int32 `protobuf:"varint,15,opt,name=front_size,json=frontSize,proto3,oneof" json:"front_size,omitempty"`
+	// The level of every interval and verdict, from 0.5 to 0.999. If unset, 0.95.
+	Confidence    *float64 `protobuf:"fixed64,16,opt,name=confidence,proto3,oneof" json:"confidence,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -195,6 +197,13 @@ func (x *StudySpec) GetCandidates() []*structpb.Struct {
 func (x *StudySpec) GetFrontSize() int32 {
 	if x != nil && x.FrontSize != nil {
 		return *x.FrontSize
+	}
+	return 0
+}
+
+func (x *StudySpec) GetConfidence() float64 {
+	if x != nil && x.Confidence != nil {
+		return *x.Confidence
 	}
 	return 0
 }
@@ -895,7 +904,7 @@ var File_meshpoll_v1_spec_proto protoreflect.FileDescriptor
 
 const file_meshpoll_v1_spec_proto_rawDesc = "" +
 	"\n" +
-	"\x16meshpoll/v1/spec.proto\x12\vmeshpoll.v1\x1a\x1cgoogle/protobuf/struct.proto\"\xb6\x06\n" +
+	"\x16meshpoll/v1/spec.proto\x12\vmeshpoll.v1\x1a\x1cgoogle/protobuf/struct.proto\"\xea\x06\n" +
 	"\tStudySpec\x12\x12\n" +
 	"\x04name\x18\x01 \x01(\tR\x04name\x12\x17\n" +
 	"\x04seed\x18\x02 \x01(\x03H\x00R\x04seed\x88\x01\x01\x123\n" +
@@ -917,7 +926,10 @@ const file_meshpoll_v1_spec_proto_rawDesc = "" +
 	"candidates\x18\x0e \x03(\v2\x17.google.protobuf.StructR\n" +
 	"candidates\x12\"\n" +
 	"\n" +
-	"front_size\x18\x0f \x01(\x05H\x05R\tfrontSize\x88\x01\x01\x1a<\n" +
+	"front_size\x18\x0f \x01(\x05H\x05R\tfrontSize\x88\x01\x01\x12#\n" +
+	"\n" +
+	"confidence\x18\x10 \x01(\x01H\x06R\n" +
+	"confidence\x88\x01\x01\x1a<\n" +
 	"\x0eToleranceEntry\x12\x10\n" +
 	"\x03key\x18\x01 \x01(\tR\x03key\x12\x14\n" +
 	"\x05value\x18\x02 \x01(\x01R\x05value:\x028\x01B\a\n" +
@@ -926,7 +938,8 @@ const file_meshpoll_v1_spec_proto_rawDesc = "" +
 	"\x16_common_random_numbersB\x0e\n" +
 	"\f_parallelismB\x10\n" +
 	"\x0e_lease_secondsB\r\n" +
-	"\v_front_size\"\xd6\x03\n" +
+	"\v_front_sizeB\r\n" +
+	"\v_confidence\"\xd6\x03\n" +
 	"\bVariable\x12\x12\n" +
 	"\x04name\x18\x01 \x01(\tR\x04name\x12\x17\n" +
 	"\x04type\x18\x02 \x01(\tH\x00R\x04type\x88\x01\x01\x12\x15\n" +

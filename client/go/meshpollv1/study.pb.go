@@ -91,8 +91,9 @@ type Result struct {
 	state protoimpl.MessageState `protogen:"open.v1"`
 	// "running", "paused" or "finished".
 	State string `protobuf:"bytes,1,opt,name=state,proto3" json:"state,omitempty"`
-	// Why a study finished: "budget", "time", "requested", "converged", "exhausted" or "selected".
-	// Why it paused: "requested", "failures" or "error". Empty while it runs.
+	// Why a study finished: "budget", "time", "requested", "converged", "exhausted", "selected", or
+	// "stuck" where it found no point but the first. Why it paused: "requested", "failures" or
+	// "error". Empty while it runs.
 	StopReason string `protobuf:"bytes,2,opt,name=stop_reason,json=stopReason,proto3" json:"stop_reason,omitempty"`
 	// The replications told and charged to the budget, failed ones included.
 	Replications int32 `protobuf:"varint,3,opt,name=replications,proto3" json:"replications,omitempty"`
@@ -122,7 +123,16 @@ type Result struct {
 	// The results that ImportResults has added. They count neither in replications nor in failures.
 	Imported int32 `protobuf:"varint,14,opt,name=imported,proto3" json:"imported,omitempty"`
 	// The results that RetractResults has set aside.
-	Retracted     int32 `protobuf:"varint,15,opt,name=retracted,proto3" json:"retracted,omitempty"`
+	Retracted int32 `protobuf:"varint,15,opt,name=retracted,proto3" json:"retracted,omitempty"`
+	// Why the claims of a finished study may not hold. A clean study has none.
+	Warnings []*Warning `protobuf:"bytes,16,rep,name=warnings,proto3" json:"warnings,omitempty"`
+	// Set once a study with one objective has finished, if it has sampled all of the candidates of
+	// "select", or every point of a finite space; unless best breaks a constraint.
+	Shortfall *Shortfall `protobuf:"bytes,17,opt,name=shortfall,proto3" json:"shortfall,omitempty"`
+	// Once a study with one objective has finished. For "select" and a space that was sampled whole:
+	// best, and then the other points from good to bad, those ruled out last, as far as 2 MiB holds
+	// them. For other studies: up to five well-sampled points that may be as good as best.
+	Alternatives  []*Recommendation `protobuf:"bytes,18,rep,name=alternatives,proto3" json:"alternatives,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -262,6 +272,139 @@ func (x *Result) GetRetracted() int32 {
 	return 0
 }
 
+func (x *Result) GetWarnings() []*Warning {
+	if x != nil {
+		return x.Warnings
+	}
+	return nil
+}
+
+func (x *Result) GetShortfall() *Shortfall {
+	if x != nil {
+		return x.Shortfall
+	}
+	return nil
+}
+
+func (x *Result) GetAlternatives() []*Recommendation {
+	if x != nil {
+		return x.Alternatives
+	}
+	return nil
+}
+
+// A reason to doubt a result.
+type Warning struct {
+	state protoimpl.MessageState `protogen:"open.v1"`
+	// "constant_sample", "failures_at_answer", "feasibility_undecided", "infeasible", "no_answer",
+	// "no_clear_gain", "not_deterministic", "one_point", "outliers", "unconfirmed" or
+	// "worse_than_start". Later releases may add codes.
+	Code string `protobuf:"bytes,1,opt,name=code,proto3" json:"code,omitempty"`
+	// What happened, and what to do.
+	Message       string `protobuf:"bytes,2,opt,name=message,proto3" json:"message,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *Warning) Reset() {
+	*x = Warning{}
+	mi := &file_meshpoll_v1_study_proto_msgTypes[2]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *Warning) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*Warning) ProtoMessage() {}
+
+func (x *Warning) ProtoReflect() protoreflect.Message {
+	mi := &file_meshpoll_v1_study_proto_msgTypes[2]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use Warning.ProtoReflect.Descriptor instead.
+func (*Warning) Descriptor() ([]byte, []int) {
+	return file_meshpoll_v1_study_proto_rawDescGZIP(), []int{2}
+}
+
+func (x *Warning) GetCode() string {
+	if x != nil {
+		return x.Code
+	}
+	return ""
+}
+
+func (x *Warning) GetMessage() string {
+	if x != nil {
+		return x.Message
+	}
+	return ""
+}
+
+// With the spec's confidence, no feasible point of a set beats the answer by more than at_most.
+type Shortfall struct {
+	state protoimpl.MessageState `protogen:"open.v1"`
+	// In the objective's units; 0 or more.
+	AtMost float64 `protobuf:"fixed64,1,opt,name=at_most,json=atMost,proto3" json:"at_most,omitempty"`
+	// The set: "candidates" or "space".
+	Among         string `protobuf:"bytes,2,opt,name=among,proto3" json:"among,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *Shortfall) Reset() {
+	*x = Shortfall{}
+	mi := &file_meshpoll_v1_study_proto_msgTypes[3]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *Shortfall) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*Shortfall) ProtoMessage() {}
+
+func (x *Shortfall) ProtoReflect() protoreflect.Message {
+	mi := &file_meshpoll_v1_study_proto_msgTypes[3]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use Shortfall.ProtoReflect.Descriptor instead.
+func (*Shortfall) Descriptor() ([]byte, []int) {
+	return file_meshpoll_v1_study_proto_rawDescGZIP(), []int{3}
+}
+
+func (x *Shortfall) GetAtMost() float64 {
+	if x != nil {
+		return x.AtMost
+	}
+	return 0
+}
+
+func (x *Shortfall) GetAmong() string {
+	if x != nil {
+		return x.Among
+	}
+	return ""
+}
+
 // The quality of a front, from the search's estimates. Each objective is scaled to run from 0 at
 // the utopia to 1 at the nadir, so measures compare only where those two agree.
 type Measures struct {
@@ -289,7 +432,7 @@ type Measures struct {
 
 func (x *Measures) Reset() {
 	*x = Measures{}
-	mi := &file_meshpoll_v1_study_proto_msgTypes[2]
+	mi := &file_meshpoll_v1_study_proto_msgTypes[4]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -301,7 +444,7 @@ func (x *Measures) String() string {
 func (*Measures) ProtoMessage() {}
 
 func (x *Measures) ProtoReflect() protoreflect.Message {
-	mi := &file_meshpoll_v1_study_proto_msgTypes[2]
+	mi := &file_meshpoll_v1_study_proto_msgTypes[4]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -314,7 +457,7 @@ func (x *Measures) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Measures.ProtoReflect.Descriptor instead.
 func (*Measures) Descriptor() ([]byte, []int) {
-	return file_meshpoll_v1_study_proto_rawDescGZIP(), []int{2}
+	return file_meshpoll_v1_study_proto_rawDescGZIP(), []int{4}
 }
 
 func (x *Measures) GetUtopia() map[string]float64 {
@@ -373,16 +516,17 @@ func (x *Measures) GetCluster() float64 {
 	return 0
 }
 
-// The best candidate is selected with this probability, if it leads all others by indifference.
+// The best feasible candidate is selected with this probability, if it leads all others by indifference.
 type Guarantee struct {
 	state protoimpl.MessageState `protogen:"open.v1"`
 	// "rinott", "sas" or "ssm".
 	Procedure string `protobuf:"bytes,1,opt,name=procedure,proto3" json:"procedure,omitempty"`
-	// 1 - alpha.
+	// 1 - alpha, or else the spec's confidence.
 	Probability float64 `protobuf:"fixed64,2,opt,name=probability,proto3" json:"probability,omitempty"`
 	// In the objective's units. 0 if the candidates showed no noise, or too little was run to set it.
 	Indifference float64 `protobuf:"fixed64,3,opt,name=indifference,proto3" json:"indifference,omitempty"`
-	// False if the procedure did not run to its end, or found no feasible candidate.
+	// False if the procedure did not run to its end, or if the confirming replications did not show
+	// its choice to be feasible, or showed it to be worse than the first candidate.
 	Met           bool `protobuf:"varint,4,opt,name=met,proto3" json:"met,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
@@ -390,7 +534,7 @@ type Guarantee struct {
 
 func (x *Guarantee) Reset() {
 	*x = Guarantee{}
-	mi := &file_meshpoll_v1_study_proto_msgTypes[3]
+	mi := &file_meshpoll_v1_study_proto_msgTypes[5]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -402,7 +546,7 @@ func (x *Guarantee) String() string {
 func (*Guarantee) ProtoMessage() {}
 
 func (x *Guarantee) ProtoReflect() protoreflect.Message {
-	mi := &file_meshpoll_v1_study_proto_msgTypes[3]
+	mi := &file_meshpoll_v1_study_proto_msgTypes[5]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -415,7 +559,7 @@ func (x *Guarantee) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Guarantee.ProtoReflect.Descriptor instead.
 func (*Guarantee) Descriptor() ([]byte, []int) {
-	return file_meshpoll_v1_study_proto_rawDescGZIP(), []int{3}
+	return file_meshpoll_v1_study_proto_rawDescGZIP(), []int{5}
 }
 
 func (x *Guarantee) GetProcedure() string {
@@ -458,15 +602,23 @@ type Recommendation struct {
 	// By the name of each objective and output, and as "variance(name)" where a constraint has that.
 	Estimates map[string]*Estimate `protobuf:"bytes,4,rep,name=estimates,proto3" json:"estimates,omitempty" protobuf_key:"bytes,1,opt,name=key" protobuf_val:"bytes,2,opt,name=value"`
 	// For each constraint on responses, by its text: "yes" if it holds throughout the intervals, "no"
-	// if it holds nowhere in them, and else "undecided". With noise, "yes" needs confirming.
-	Constraints   map[string]string `protobuf:"bytes,5,rep,name=constraints,proto3" json:"constraints,omitempty" protobuf_key:"bytes,1,opt,name=key" protobuf_val:"bytes,2,opt,name=value"`
+	// if it holds nowhere in them, and else "undecided". With noise, "yes" needs confirming,
+	// or for an alternative, an interval that allows for how it was sampled.
+	Constraints map[string]string `protobuf:"bytes,5,rep,name=constraints,proto3" json:"constraints,omitempty" protobuf_key:"bytes,1,opt,name=key" protobuf_val:"bytes,2,opt,name=value"`
+	// The share of the replications here that fail. The estimates are of the others.
+	FailureRate *Estimate `protobuf:"bytes,6,opt,name=failure_rate,json=failureRate,proto3" json:"failure_rate,omitempty"`
+	// The candidate's name, if the point is a candidate that has one.
+	Name *string `protobuf:"bytes,7,opt,name=name,proto3,oneof" json:"name,omitempty"`
+	// Set for an alternative: true if it is clearly worse than best, breaks a constraint, or mostly
+	// fails.
+	RuledOut      *bool `protobuf:"varint,8,opt,name=ruled_out,json=ruledOut,proto3,oneof" json:"ruled_out,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
 
 func (x *Recommendation) Reset() {
 	*x = Recommendation{}
-	mi := &file_meshpoll_v1_study_proto_msgTypes[4]
+	mi := &file_meshpoll_v1_study_proto_msgTypes[6]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -478,7 +630,7 @@ func (x *Recommendation) String() string {
 func (*Recommendation) ProtoMessage() {}
 
 func (x *Recommendation) ProtoReflect() protoreflect.Message {
-	mi := &file_meshpoll_v1_study_proto_msgTypes[4]
+	mi := &file_meshpoll_v1_study_proto_msgTypes[6]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -491,7 +643,7 @@ func (x *Recommendation) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Recommendation.ProtoReflect.Descriptor instead.
 func (*Recommendation) Descriptor() ([]byte, []int) {
-	return file_meshpoll_v1_study_proto_rawDescGZIP(), []int{4}
+	return file_meshpoll_v1_study_proto_rawDescGZIP(), []int{6}
 }
 
 func (x *Recommendation) GetPoint() map[string]*structpb.Value {
@@ -529,16 +681,38 @@ func (x *Recommendation) GetConstraints() map[string]string {
 	return nil
 }
 
-// The estimate of a mean or a variance.
+func (x *Recommendation) GetFailureRate() *Estimate {
+	if x != nil {
+		return x.FailureRate
+	}
+	return nil
+}
+
+func (x *Recommendation) GetName() string {
+	if x != nil && x.Name != nil {
+		return *x.Name
+	}
+	return ""
+}
+
+func (x *Recommendation) GetRuledOut() bool {
+	if x != nil && x.RuledOut != nil {
+		return *x.RuledOut
+	}
+	return false
+}
+
+// The estimate of a mean, a variance or a share.
 type Estimate struct {
 	state protoimpl.MessageState `protogen:"open.v1"`
 	// The sample's own.
 	Value float64 `protobuf:"fixed64,1,opt,name=value,proto3" json:"value,omitempty"`
-	// The lower end of a 95% interval. Unset unless confirmed.
+	// The lower end of an interval at the spec's confidence. Unset unless confirmed, or of an
+	// alternative.
 	Low *float64 `protobuf:"fixed64,2,opt,name=low,proto3,oneof" json:"low,omitempty"`
-	// The upper end of a 95% interval. Unset unless confirmed.
+	// The upper end, likewise.
 	High *float64 `protobuf:"fixed64,3,opt,name=high,proto3,oneof" json:"high,omitempty"`
-	// The successful replications behind it.
+	// The successful replications behind it; for a failure rate, all of them.
 	Replications  int32 `protobuf:"varint,4,opt,name=replications,proto3" json:"replications,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
@@ -546,7 +720,7 @@ type Estimate struct {
 
 func (x *Estimate) Reset() {
 	*x = Estimate{}
-	mi := &file_meshpoll_v1_study_proto_msgTypes[5]
+	mi := &file_meshpoll_v1_study_proto_msgTypes[7]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -558,7 +732,7 @@ func (x *Estimate) String() string {
 func (*Estimate) ProtoMessage() {}
 
 func (x *Estimate) ProtoReflect() protoreflect.Message {
-	mi := &file_meshpoll_v1_study_proto_msgTypes[5]
+	mi := &file_meshpoll_v1_study_proto_msgTypes[7]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -571,7 +745,7 @@ func (x *Estimate) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Estimate.ProtoReflect.Descriptor instead.
 func (*Estimate) Descriptor() ([]byte, []int) {
-	return file_meshpoll_v1_study_proto_rawDescGZIP(), []int{5}
+	return file_meshpoll_v1_study_proto_rawDescGZIP(), []int{7}
 }
 
 func (x *Estimate) GetValue() float64 {
@@ -628,7 +802,7 @@ type Progress struct {
 
 func (x *Progress) Reset() {
 	*x = Progress{}
-	mi := &file_meshpoll_v1_study_proto_msgTypes[6]
+	mi := &file_meshpoll_v1_study_proto_msgTypes[8]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -640,7 +814,7 @@ func (x *Progress) String() string {
 func (*Progress) ProtoMessage() {}
 
 func (x *Progress) ProtoReflect() protoreflect.Message {
-	mi := &file_meshpoll_v1_study_proto_msgTypes[6]
+	mi := &file_meshpoll_v1_study_proto_msgTypes[8]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -653,7 +827,7 @@ func (x *Progress) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Progress.ProtoReflect.Descriptor instead.
 func (*Progress) Descriptor() ([]byte, []int) {
-	return file_meshpoll_v1_study_proto_rawDescGZIP(), []int{6}
+	return file_meshpoll_v1_study_proto_rawDescGZIP(), []int{8}
 }
 
 func (x *Progress) GetStage() string {
@@ -720,7 +894,7 @@ const file_meshpoll_v1_study_proto_rawDesc = "" +
 	"\x05Study\x12*\n" +
 	"\x04spec\x18\x01 \x01(\v2\x16.meshpoll.v1.StudySpecR\x04spec\x12+\n" +
 	"\x06result\x18\x02 \x01(\v2\x13.meshpoll.v1.ResultR\x06result\x121\n" +
-	"\bprogress\x18\x03 \x01(\v2\x15.meshpoll.v1.ProgressR\bprogress\"\x8b\x05\n" +
+	"\bprogress\x18\x03 \x01(\v2\x15.meshpoll.v1.ProgressR\bprogress\"\xb4\x06\n" +
 	"\x06Result\x12\x14\n" +
 	"\x05state\x18\x01 \x01(\tR\x05state\x12\x1f\n" +
 	"\vstop_reason\x18\x02 \x01(\tR\n" +
@@ -738,11 +912,20 @@ const file_meshpoll_v1_study_proto_rawDesc = "" +
 	"\tguarantee\x18\f \x01(\v2\x16.meshpoll.v1.GuaranteeR\tguarantee\x121\n" +
 	"\bmeasures\x18\r \x01(\v2\x15.meshpoll.v1.MeasuresR\bmeasures\x12\x1a\n" +
 	"\bimported\x18\x0e \x01(\x05R\bimported\x12\x1c\n" +
-	"\tretracted\x18\x0f \x01(\x05R\tretracted\x1aP\n" +
+	"\tretracted\x18\x0f \x01(\x05R\tretracted\x120\n" +
+	"\bwarnings\x18\x10 \x03(\v2\x14.meshpoll.v1.WarningR\bwarnings\x124\n" +
+	"\tshortfall\x18\x11 \x01(\v2\x16.meshpoll.v1.ShortfallR\tshortfall\x12?\n" +
+	"\falternatives\x18\x12 \x03(\v2\x1b.meshpoll.v1.RecommendationR\falternatives\x1aP\n" +
 	"\n" +
 	"StartEntry\x12\x10\n" +
 	"\x03key\x18\x01 \x01(\tR\x03key\x12,\n" +
-	"\x05value\x18\x02 \x01(\v2\x16.google.protobuf.ValueR\x05value:\x028\x01\"\x9e\x04\n" +
+	"\x05value\x18\x02 \x01(\v2\x16.google.protobuf.ValueR\x05value:\x028\x01\"7\n" +
+	"\aWarning\x12\x12\n" +
+	"\x04code\x18\x01 \x01(\tR\x04code\x12\x18\n" +
+	"\amessage\x18\x02 \x01(\tR\amessage\":\n" +
+	"\tShortfall\x12\x17\n" +
+	"\aat_most\x18\x01 \x01(\x01R\x06atMost\x12\x14\n" +
+	"\x05among\x18\x02 \x01(\tR\x05among\"\x9e\x04\n" +
 	"\bMeasures\x129\n" +
 	"\x06utopia\x18\x01 \x03(\v2!.meshpoll.v1.Measures.UtopiaEntryR\x06utopia\x126\n" +
 	"\x05nadir\x18\x02 \x03(\v2 .meshpoll.v1.Measures.NadirEntryR\x05nadir\x12 \n" +
@@ -766,13 +949,16 @@ const file_meshpoll_v1_study_proto_rawDesc = "" +
 	"\tprocedure\x18\x01 \x01(\tR\tprocedure\x12 \n" +
 	"\vprobability\x18\x02 \x01(\x01R\vprobability\x12\"\n" +
 	"\findifference\x18\x03 \x01(\x01R\findifference\x12\x10\n" +
-	"\x03met\x18\x04 \x01(\bR\x03met\"\x89\x04\n" +
+	"\x03met\x18\x04 \x01(\bR\x03met\"\x95\x05\n" +
 	"\x0eRecommendation\x12<\n" +
 	"\x05point\x18\x01 \x03(\v2&.meshpoll.v1.Recommendation.PointEntryR\x05point\x12\x1a\n" +
 	"\bfeasible\x18\x02 \x01(\tR\bfeasible\x12\x1c\n" +
 	"\tconfirmed\x18\x03 \x01(\bR\tconfirmed\x12H\n" +
 	"\testimates\x18\x04 \x03(\v2*.meshpoll.v1.Recommendation.EstimatesEntryR\testimates\x12N\n" +
-	"\vconstraints\x18\x05 \x03(\v2,.meshpoll.v1.Recommendation.ConstraintsEntryR\vconstraints\x1aP\n" +
+	"\vconstraints\x18\x05 \x03(\v2,.meshpoll.v1.Recommendation.ConstraintsEntryR\vconstraints\x128\n" +
+	"\ffailure_rate\x18\x06 \x01(\v2\x15.meshpoll.v1.EstimateR\vfailureRate\x12\x17\n" +
+	"\x04name\x18\a \x01(\tH\x00R\x04name\x88\x01\x01\x12 \n" +
+	"\truled_out\x18\b \x01(\bH\x01R\bruledOut\x88\x01\x01\x1aP\n" +
 	"\n" +
 	"PointEntry\x12\x10\n" +
 	"\x03key\x18\x01 \x01(\tR\x03key\x12,\n" +
@@ -782,7 +968,10 @@ const file_meshpoll_v1_study_proto_rawDesc = "" +
 	"\x05value\x18\x02 \x01(\v2\x15.meshpoll.v1.EstimateR\x05value:\x028\x01\x1a>\n" +
 	"\x10ConstraintsEntry\x12\x10\n" +
 	"\x03key\x18\x01 \x01(\tR\x03key\x12\x14\n" +
-	"\x05value\x18\x02 \x01(\tR\x05value:\x028\x01\"\x85\x01\n" +
+	"\x05value\x18\x02 \x01(\tR\x05value:\x028\x01B\a\n" +
+	"\x05_nameB\f\n" +
+	"\n" +
+	"_ruled_out\"\x85\x01\n" +
 	"\bEstimate\x12\x14\n" +
 	"\x05value\x18\x01 \x01(\x01R\x05value\x12\x15\n" +
 	"\x03low\x18\x02 \x01(\x01H\x00R\x03low\x88\x01\x01\x12\x17\n" +
@@ -815,49 +1004,55 @@ func file_meshpoll_v1_study_proto_rawDescGZIP() []byte {
 	return file_meshpoll_v1_study_proto_rawDescData
 }
 
-var file_meshpoll_v1_study_proto_msgTypes = make([]protoimpl.MessageInfo, 14)
+var file_meshpoll_v1_study_proto_msgTypes = make([]protoimpl.MessageInfo, 16)
 var file_meshpoll_v1_study_proto_goTypes = []any{
 	(*Study)(nil),          // 0: meshpoll.v1.Study
 	(*Result)(nil),         // 1: meshpoll.v1.Result
-	(*Measures)(nil),       // 2: meshpoll.v1.Measures
-	(*Guarantee)(nil),      // 3: meshpoll.v1.Guarantee
-	(*Recommendation)(nil), // 4: meshpoll.v1.Recommendation
-	(*Estimate)(nil),       // 5: meshpoll.v1.Estimate
-	(*Progress)(nil),       // 6: meshpoll.v1.Progress
-	nil,                    // 7: meshpoll.v1.Result.StartEntry
-	nil,                    // 8: meshpoll.v1.Measures.UtopiaEntry
-	nil,                    // 9: meshpoll.v1.Measures.NadirEntry
-	nil,                    // 10: meshpoll.v1.Measures.SpreadsEntry
-	nil,                    // 11: meshpoll.v1.Recommendation.PointEntry
-	nil,                    // 12: meshpoll.v1.Recommendation.EstimatesEntry
-	nil,                    // 13: meshpoll.v1.Recommendation.ConstraintsEntry
-	(*StudySpec)(nil),      // 14: meshpoll.v1.StudySpec
-	(*structpb.Value)(nil), // 15: google.protobuf.Value
+	(*Warning)(nil),        // 2: meshpoll.v1.Warning
+	(*Shortfall)(nil),      // 3: meshpoll.v1.Shortfall
+	(*Measures)(nil),       // 4: meshpoll.v1.Measures
+	(*Guarantee)(nil),      // 5: meshpoll.v1.Guarantee
+	(*Recommendation)(nil), // 6: meshpoll.v1.Recommendation
+	(*Estimate)(nil),       // 7: meshpoll.v1.Estimate
+	(*Progress)(nil),       // 8: meshpoll.v1.Progress
+	nil,                    // 9: meshpoll.v1.Result.StartEntry
+	nil,                    // 10: meshpoll.v1.Measures.UtopiaEntry
+	nil,                    // 11: meshpoll.v1.Measures.NadirEntry
+	nil,                    // 12: meshpoll.v1.Measures.SpreadsEntry
+	nil,                    // 13: meshpoll.v1.Recommendation.PointEntry
+	nil,                    // 14: meshpoll.v1.Recommendation.EstimatesEntry
+	nil,                    // 15: meshpoll.v1.Recommendation.ConstraintsEntry
+	(*StudySpec)(nil),      // 16: meshpoll.v1.StudySpec
+	(*structpb.Value)(nil), // 17: google.protobuf.Value
 }
 var file_meshpoll_v1_study_proto_depIdxs = []int32{
-	14, // 0: meshpoll.v1.Study.spec:type_name -> meshpoll.v1.StudySpec
+	16, // 0: meshpoll.v1.Study.spec:type_name -> meshpoll.v1.StudySpec
 	1,  // 1: meshpoll.v1.Study.result:type_name -> meshpoll.v1.Result
-	6,  // 2: meshpoll.v1.Study.progress:type_name -> meshpoll.v1.Progress
-	4,  // 3: meshpoll.v1.Result.best:type_name -> meshpoll.v1.Recommendation
-	4,  // 4: meshpoll.v1.Result.front:type_name -> meshpoll.v1.Recommendation
-	5,  // 5: meshpoll.v1.Result.gain:type_name -> meshpoll.v1.Estimate
-	7,  // 6: meshpoll.v1.Result.start:type_name -> meshpoll.v1.Result.StartEntry
-	3,  // 7: meshpoll.v1.Result.guarantee:type_name -> meshpoll.v1.Guarantee
-	2,  // 8: meshpoll.v1.Result.measures:type_name -> meshpoll.v1.Measures
-	8,  // 9: meshpoll.v1.Measures.utopia:type_name -> meshpoll.v1.Measures.UtopiaEntry
-	9,  // 10: meshpoll.v1.Measures.nadir:type_name -> meshpoll.v1.Measures.NadirEntry
-	10, // 11: meshpoll.v1.Measures.spreads:type_name -> meshpoll.v1.Measures.SpreadsEntry
-	11, // 12: meshpoll.v1.Recommendation.point:type_name -> meshpoll.v1.Recommendation.PointEntry
-	12, // 13: meshpoll.v1.Recommendation.estimates:type_name -> meshpoll.v1.Recommendation.EstimatesEntry
-	13, // 14: meshpoll.v1.Recommendation.constraints:type_name -> meshpoll.v1.Recommendation.ConstraintsEntry
-	15, // 15: meshpoll.v1.Result.StartEntry.value:type_name -> google.protobuf.Value
-	15, // 16: meshpoll.v1.Recommendation.PointEntry.value:type_name -> google.protobuf.Value
-	5,  // 17: meshpoll.v1.Recommendation.EstimatesEntry.value:type_name -> meshpoll.v1.Estimate
-	18, // [18:18] is the sub-list for method output_type
-	18, // [18:18] is the sub-list for method input_type
-	18, // [18:18] is the sub-list for extension type_name
-	18, // [18:18] is the sub-list for extension extendee
-	0,  // [0:18] is the sub-list for field type_name
+	8,  // 2: meshpoll.v1.Study.progress:type_name -> meshpoll.v1.Progress
+	6,  // 3: meshpoll.v1.Result.best:type_name -> meshpoll.v1.Recommendation
+	6,  // 4: meshpoll.v1.Result.front:type_name -> meshpoll.v1.Recommendation
+	7,  // 5: meshpoll.v1.Result.gain:type_name -> meshpoll.v1.Estimate
+	9,  // 6: meshpoll.v1.Result.start:type_name -> meshpoll.v1.Result.StartEntry
+	5,  // 7: meshpoll.v1.Result.guarantee:type_name -> meshpoll.v1.Guarantee
+	4,  // 8: meshpoll.v1.Result.measures:type_name -> meshpoll.v1.Measures
+	2,  // 9: meshpoll.v1.Result.warnings:type_name -> meshpoll.v1.Warning
+	3,  // 10: meshpoll.v1.Result.shortfall:type_name -> meshpoll.v1.Shortfall
+	6,  // 11: meshpoll.v1.Result.alternatives:type_name -> meshpoll.v1.Recommendation
+	10, // 12: meshpoll.v1.Measures.utopia:type_name -> meshpoll.v1.Measures.UtopiaEntry
+	11, // 13: meshpoll.v1.Measures.nadir:type_name -> meshpoll.v1.Measures.NadirEntry
+	12, // 14: meshpoll.v1.Measures.spreads:type_name -> meshpoll.v1.Measures.SpreadsEntry
+	13, // 15: meshpoll.v1.Recommendation.point:type_name -> meshpoll.v1.Recommendation.PointEntry
+	14, // 16: meshpoll.v1.Recommendation.estimates:type_name -> meshpoll.v1.Recommendation.EstimatesEntry
+	15, // 17: meshpoll.v1.Recommendation.constraints:type_name -> meshpoll.v1.Recommendation.ConstraintsEntry
+	7,  // 18: meshpoll.v1.Recommendation.failure_rate:type_name -> meshpoll.v1.Estimate
+	17, // 19: meshpoll.v1.Result.StartEntry.value:type_name -> google.protobuf.Value
+	17, // 20: meshpoll.v1.Recommendation.PointEntry.value:type_name -> google.protobuf.Value
+	7,  // 21: meshpoll.v1.Recommendation.EstimatesEntry.value:type_name -> meshpoll.v1.Estimate
+	22, // [22:22] is the sub-list for method output_type
+	22, // [22:22] is the sub-list for method input_type
+	22, // [22:22] is the sub-list for extension type_name
+	22, // [22:22] is the sub-list for extension extendee
+	0,  // [0:22] is the sub-list for field type_name
 }
 
 func init() { file_meshpoll_v1_study_proto_init() }
@@ -866,15 +1061,16 @@ func file_meshpoll_v1_study_proto_init() {
 		return
 	}
 	file_meshpoll_v1_spec_proto_init()
-	file_meshpoll_v1_study_proto_msgTypes[5].OneofWrappers = []any{}
 	file_meshpoll_v1_study_proto_msgTypes[6].OneofWrappers = []any{}
+	file_meshpoll_v1_study_proto_msgTypes[7].OneofWrappers = []any{}
+	file_meshpoll_v1_study_proto_msgTypes[8].OneofWrappers = []any{}
 	type x struct{}
 	out := protoimpl.TypeBuilder{
 		File: protoimpl.DescBuilder{
 			GoPackagePath: reflect.TypeOf(x{}).PkgPath(),
 			RawDescriptor: unsafe.Slice(unsafe.StringData(file_meshpoll_v1_study_proto_rawDesc), len(file_meshpoll_v1_study_proto_rawDesc)),
 			NumEnums:      0,
-			NumMessages:   14,
+			NumMessages:   16,
 			NumExtensions: 0,
 			NumServices:   0,
 		},

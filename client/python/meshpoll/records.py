@@ -1,7 +1,7 @@
 """What the server sends, as Python values. The .proto files describe each field."""
 
 import os
-from dataclasses import KW_ONLY, InitVar, asdict, dataclass
+from dataclasses import KW_ONLY, InitVar, asdict, dataclass, field
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, Protocol
 
@@ -39,7 +39,7 @@ class Told:
 
 @dataclass(frozen=True)
 class Estimate:
-    """A mean or a variance. `low` and `high` bound a 95% interval, once the answer is confirmed."""
+    """`low` and `high` bound an interval at the spec's `confidence`, where there is one."""
 
     value: float
     low: float | None
@@ -54,11 +54,30 @@ class Recommendation:
     confirmed: bool
     estimates: dict[str, Estimate]
     constraints: dict[str, str]  # the verdict on each constraint that names a response
+    failure_rate: Estimate | None = None
+    name: str | None = None  # a candidate's
+    ruled_out: bool | None = None  # for an alternative
+
+
+@dataclass(frozen=True)
+class ResultWarning:
+    """Why a result's claims may not hold, and what to do."""
+
+    code: str
+    message: str
+
+
+@dataclass(frozen=True)
+class Shortfall:
+    """With the spec's `confidence`, none of the "candidates" or the "space" leads by more."""
+
+    at_most: float
+    among: str
 
 
 @dataclass(frozen=True)
 class Guarantee:
-    """The best candidate is selected with this probability, if it leads by `indifference`."""
+    """The best feasible candidate is selected this surely, if it leads by `indifference`."""
 
     procedure: str
     probability: float
@@ -116,6 +135,9 @@ class Result:
     measures: Measures | None
     imported: int
     retracted: int
+    warnings: list[ResultWarning] = field(default_factory=list)
+    shortfall: Shortfall | None = None
+    alternatives: list[Recommendation] = field(default_factory=list)
     _: KW_ONLY
     views: InitVar[Views | None] = None
 

@@ -24,6 +24,7 @@ as_recommendation <- function(entry) {
 as_result <- function(result) {
   if (!is.null(result$best)) result$best <- as_recommendation(result$best)
   result$front <- lapply(result$front, as_recommendation)
+  result$alternatives <- lapply(result$alternatives, as_recommendation)
   result$start <- as_point(result$start)
   result
 }

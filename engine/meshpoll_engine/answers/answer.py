@@ -20,7 +20,8 @@ from meshpoll_engine.inference.verdicts import verdicts, weakest
 from meshpoll_engine.sampling import Sampler
 from meshpoll_engine.space.variables import Point
 from meshpoll_engine.spec import Spec
-from meshpoll_engine.statistics.intervals import Estimate
+from meshpoll_engine.statistics.intervals import Estimate, reach
+from meshpoll_engine.statistics.kinds import Statistic
 
 _FEWEST = 5  # replications, for a standard error to mean something
 
@@ -32,6 +33,8 @@ class Answer:
     confirmed: bool
     gain: Estimate | None
     verdicts: dict[str, str]  # "yes", "no" or "undecided", for each constraint on responses
+    failure_rate: Estimate | None = None
+    ruled_out: bool | None = None  # of an alternative
 
     @property
     def feasible(self) -> str:
@@ -80,25 +83,30 @@ def from_history(sampler: Sampler, point: Point, start: Point | None = None) -> 
         return None
     count = summary.successes
     estimates = {name: Estimate(known[s].value, count) for name, s in spec.statistics.items()}
-    ranges = {
-        statistic: Estimate(
-            one.value,
-            count,
-            max(one.bound(-SURE), 0 if statistic.is_spread else -math.inf),
-            one.bound(SURE),
-        )
-        for statistic, one in known.items()
-    }
+    ranges = searched_ranges(sampler, point) if spec.response_constraints else {}
+    failure_rate = Estimate(summary.failures / (count + summary.failures), count + summary.failures)
     gain = None
     if spec.deterministic and start and is_baseline(sampler, start):
         gain = Estimate(sampler.mean_score(start) - sampler.mean_score(point), 1)
-    return Answer(point, estimates, False, gain, verdicts(spec, point, ranges, spec.deterministic))
+    found = verdicts(spec, point, ranges, spec.deterministic)
+    return Answer(point, estimates, False, gain, found, failure_rate)
+
+
+def searched_ranges(sampler: Sampler, point: Point) -> dict[Statistic, Estimate]:
+    """Student's intervals, as if the search had not picked the point for its results."""
+    spec, summary, ranges = sampler.spec, sampler.history[point], {}
+    errors = reach(spec.confidence, max(summary.successes - 1, 1))
+    for statistic in spec.statistics.values():
+        one = estimated(statistic, summary)
+        low = max(one.bound(-errors), 0 if statistic.is_spread else -math.inf)
+        ranges[statistic] = Estimate(one.value, summary.successes, low, one.bound(errors))
+    return ranges if summary.successes > 1 or spec.deterministic else {}
 
 
 def from_confirmation(spec: Spec, confirmation: Confirmation) -> Answer:
     point, estimates = confirmation.point, confirmation.estimates
     found = verdicts(spec, point, {spec.statistics[name]: e for name, e in estimates.items()})
-    return Answer(point, estimates, True, confirmation.gain, found)
+    return Answer(point, estimates, True, confirmation.gain, found, confirmation.failure_rate)
 
 
 def is_baseline(sampler: Sampler, start: Point) -> bool:

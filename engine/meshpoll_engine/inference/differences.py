@@ -6,6 +6,8 @@ from dataclasses import dataclass
 
 from meshpoll_engine.sampling import Comparison, Sampler
 from meshpoll_engine.space.variables import Point
+from meshpoll_engine.spec import Spec
+from meshpoll_engine.statistics.intervals import anytime_confidence, difference_interval
 
 
 @dataclass(frozen=True, slots=True)
@@ -23,6 +25,14 @@ class Uncertain:
     def __sub__(self, other: "Uncertain") -> "Uncertain":
         """Where their errors are independent."""
         return Uncertain(self.value - other.value, math.hypot(self.error, other.error))
+
+
+@dataclass(frozen=True, slots=True)
+class Lead:
+    """The most by which a point may beat the selected one. Below 0, it is ruled out."""
+
+    point: Point
+    at_most: float
 
 
 def shortfall(
@@ -45,3 +55,23 @@ def paired_shortfall(comparison: Comparison, point: Point, other: Point) -> Unce
     count = min(comparison.count(point), comparison.count(other))
     error = math.sqrt(comparison.pairing([point, other]).variances(0)[1] / count)
     return Uncertain(comparison.mean(point) - comparison.mean(other), error)
+
+
+def error_rate_of_a_pair(spec: Spec, points: int) -> float:
+    """So that all differences from one point hold together. Constraints take half of the rate."""
+    return (1 - spec.confidence) / max(points - 1, 1) / (2 if spec.response_constraints else 1)
+
+
+def paired_leads(
+    spec: Spec, comparison: Comparison, points: Sequence[Point], best: Point
+) -> tuple[Lead, ...]:
+    """Of `points` over `best`, where shared seeds say more than the points' means do."""
+    if len(points) < 2 or not comparison.gains_by_pairing(comparison.pairing(points)):
+        return ()
+    rate, leads = error_rate_of_a_pair(spec, len(spec.candidate_points)), []
+    for point in points:
+        own, other = comparison.seed_by_seed(best, point)
+        lead = difference_interval(own, other, True, anytime_confidence(rate, len(own)))
+        if point != best and lead and lead.high is not None:
+            leads.append(Lead(point, lead.high))
+    return tuple(leads)

@@ -1,15 +1,22 @@
 """The standard error of each point's mean, though most have too few replications to show it."""
 
-import numpy as np
-from scipy.special import stdtrit
+from functools import cache
 
-from meshpoll_engine.statistics.intervals import Z
+import numpy as np
+
+from meshpoll_engine.statistics.intervals import USUAL_CONFIDENCE, reach
 from meshpoll_engine.statistics.kinds import Statistic
 from meshpoll_engine.statistics.samples import Array, Numbers
 
 _GROUP = 40  # degrees of freedom in a group of lenders, a quarter at most from each
-# Student's quantiles over Z. An error that is widened by one gives Student's interval.
-_WIDENING = stdtrit(np.arange(1, 201), 0.975) / Z
+_MOST_DEGREES = 200
+
+
+@cache
+def _widenings(confidence: float) -> Array:
+    """By the degrees of freedom. An error that is widened by one gives Student's interval."""
+    degrees = range(1, _MOST_DEGREES + 1)
+    return np.array([reach(confidence, count) / reach(confidence) for count in degrees])
 
 
 class Noise:
@@ -21,7 +28,12 @@ class Noise:
         self.means, self.variances = means, variances
 
     def errors(
-        self, statistic: Statistic, points: Numbers | slice, levels: Array, loan: int
+        self,
+        statistic: Statistic,
+        points: Numbers | slice,
+        levels: Array,
+        loan: int,
+        confidence: float = USUAL_CONFIDENCE,
     ) -> Array:
         """`levels` are the points' means, or better guesses. Some point must have two results.
 
@@ -32,7 +44,7 @@ class Noise:
         lent = borrows * loan / (loan + freedom)
         variances = lent * self._borrowed(levels, counts) + (1 - lent) * own
         degrees = freedom + borrows * min(_GROUP, int(self._freedom.sum()))
-        widening = _WIDENING[np.clip(degrees, 1, len(_WIDENING)) - 1]
+        widening = _widenings(confidence)[np.clip(degrees, 1, _MOST_DEGREES) - 1]
         terms = np.maximum(counts + 1 - statistic.fewest, 1)
         return np.asarray(widening * statistic.noise(variances) / np.sqrt(terms))
 
@@ -50,6 +62,8 @@ class Noise:
         means = np.bincount(groups, shares * self.means[lenders])
         pooled = np.bincount(groups, shares * self.variances[lenders])
         pooled = np.where(pooled > 0, pooled, np.min(pooled[pooled > 0], initial=pooled.max()))
-        doubt = Z * np.sqrt(np.interp(levels, means, pooled) / np.maximum(counts, 1))
+        doubt = reach(USUAL_CONFIDENCE) * np.sqrt(
+            np.interp(levels, means, pooled) / np.maximum(counts, 1)
+        )
         likely = (np.interp(levels + side * doubt, means, pooled) for side in (-1, 0, 1))
         return np.asarray(np.max([*likely], axis=0))

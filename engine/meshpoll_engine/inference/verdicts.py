@@ -1,5 +1,6 @@
 """What users are told of a point's constraints on responses: "yes", "no" or "undecided"."""
 
+import math
 from collections.abc import Collection, Mapping
 
 from meshpoll_engine.inference.feasibility import leeway
@@ -9,6 +10,8 @@ from meshpoll_engine.space.variables import Point
 from meshpoll_engine.spec import Spec
 from meshpoll_engine.statistics.intervals import Estimate
 from meshpoll_engine.statistics.kinds import Statistic
+
+_FOR_POWER = 2  # ((1.96 + 0.84) / 1.96)²
 
 
 def verdicts(
@@ -22,6 +25,22 @@ def verdicts(
         verdict = "no" if best > 0 else "yes" if worst <= 0 and may_pass else "undecided"
         found[constraint.text] = weakest([verdict, found.get(constraint.text, "yes")])
     return found
+
+
+def replications_to_decide(
+    spec: Spec, point: Point, estimates: Mapping[Statistic, Estimate]
+) -> float:
+    """With so many, each verdict is in four times of five, if the estimates are the truth."""
+    needs = [0.0]
+    for constraint in spec.response_constraints:
+        if all(statistic in estimates for statistic in constraint.statistics):
+            middle = {statistic: estimates[statistic].value for statistic in constraint.statistics}
+            here = excess(constraint.condition, point, middle)
+            best, worst = _excess_range(constraint, point, estimates)
+            doubt, count = here - best if here > 0 else worst - here, next(iter(estimates.values()))
+            ratio = doubt / abs(here) if here and math.isfinite(doubt) else math.inf if doubt else 0
+            needs.append(_FOR_POWER * count.replications * ratio * ratio)
+    return max(needs)
 
 
 def weakest(several: Collection[str]) -> str:

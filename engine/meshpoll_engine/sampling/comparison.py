@@ -17,6 +17,8 @@ from meshpoll_engine.space.variables import Point
 from meshpoll_engine.statistics.samples import Array, Samples, mean, variance
 
 _MOST_AT_ONCE = 100_000  # replications; bounds the memory that open requests take
+# Shared seeds are taken to work where they cut a difference's variance below this share.
+_STRONG_PAIRING = 0.7
 
 
 @dataclass(slots=True)
@@ -141,6 +143,11 @@ class Comparison:
     def scores(self, point: Point) -> Array:
         return self._entries[point].scores
 
+    def seed_by_seed(self, *points: Point) -> list[Array]:
+        """Their scores on the replications that all have had, NaN for a failure."""
+        length = min(len(self._entries[point].received) for point in points)
+        return [self._entries[point].received[:length] for point in points]
+
     def variance(self, point: Point) -> float:
         scores = self._entries[point].scores
         return variance(scores) if len(scores) > 1 else 0.0
@@ -155,9 +162,11 @@ class Comparison:
 
     def pairing(self, points: Sequence[Point]) -> Pairing:
         """Of the samples so far. Later ones do not change it."""
-        length = min(len(self._entries[point].received) for point in points)
-        scores = np.array([self._entries[point].received[:length] for point in points])
+        scores = np.array(self.seed_by_seed(*points))
         return Pairing(scores, np.array([self.variance(point) for point in points]))
+
+    def gains_by_pairing(self, pairing: Pairing) -> bool:
+        return self.shares_seeds and pairing.variance_share() <= _STRONG_PAIRING
 
     def count_switches(self, wanted: Mapping[Point, int]) -> None:
         """Count the returns to a point that had to wait for the others' samples."""

@@ -10,9 +10,11 @@ from typing import TypeVar
 
 import numpy as np
 
+from meshpoll_engine.sampling.extremes import Extreme, Extremes
 from meshpoll_engine.sampling.history import History
 from meshpoll_engine.sampling.seeds import NO_SEEDS, Seeds, replication_seeds
 from meshpoll_engine.space.variables import Point
+from meshpoll_engine.spec import Spec
 from meshpoll_engine.statistics.samples import Samples, failed
 
 T = TypeVar("T")
@@ -21,6 +23,7 @@ T = TypeVar("T")
 Step = Generator[tuple[int, ...], Mapping[int, Samples], T]
 
 _MARSHAL_FORMAT = 2  # equal values give equal bytes, many times sooner than by repr
+_MOST_WATCHED = 4  # responses whose extremes are kept, since each checkpoint has them
 
 
 @dataclass(frozen=True, eq=False, slots=True)
@@ -62,11 +65,12 @@ class SamplerState:
     switches: int = 0
     streak: tuple[Failures, ...] = ()
     outstanding: tuple[Outstanding, ...] = ()
+    extremes: tuple[Extreme, ...] = ()
 
 
 class Requests:
     def __init__(
-        self, study_seed: int, history: History, state: SamplerState, taken: Seeds = NO_SEEDS
+        self, spec: Spec, history: History, state: SamplerState, taken: Seeds = NO_SEEDS
     ) -> None:
         """`taken` are seeds that were used outside the study, sorted. None is used again."""
         self.history, self.trace = history, state.trace
@@ -76,7 +80,9 @@ class Requests:
             for s in state.outstanding
         }
         self.unsent = list(self.outstanding.values())
-        self._study_seed, self._taken = study_seed, taken
+        self._study_seed, self._taken = spec.seed, taken
+        watched = 0 if spec.deterministic else min(len(spec.responses), _MOST_WATCHED)
+        self.extremes = Extremes(range(watched), state.extremes)
 
     def state(self, spent: int, refunded: int, switches: int) -> SamplerState:
         streak = tuple(Failures(point, count) for point, count in self.streak.items())
@@ -84,7 +90,8 @@ class Requests:
             Outstanding(request.number, request.point, tuple(request.seeds.tolist()), request.stage)
             for request in self.outstanding.values()
         )
-        return SamplerState(self.trace, spent, refunded, switches, streak, outstanding)
+        extremes = tuple(self.extremes)
+        return SamplerState(self.trace, spent, refunded, switches, streak, outstanding, extremes)
 
     def unused_seeds(self, count: int) -> Seeds:
         seeds = NO_SEEDS
@@ -111,6 +118,10 @@ class Requests:
         unsent, self.unsent = self.unsent, []
         return unsent
 
+    def enter(self, point: Point, samples: Samples, seeds: Seeds | None = None) -> None:
+        self.history.add(point, samples)
+        self.extremes.note(point, samples, seeds)
+
     def receive(self, requests: Sequence[Request]) -> Step[list[Samples]]:
         if not requests:
             return []
@@ -118,7 +129,7 @@ class Requests:
         for request in requests:
             samples = received[request.number]
             del self.outstanding[request.number]
-            self.history.add(request.point, samples)
+            self.enter(request.point, samples, request.seeds)
             if not math.isnan(samples[-1, 0]):
                 self.streak.clear()
                 continue

@@ -36,7 +36,7 @@ class Sampler:
 
     @staticmethod
     def resumed(spec: Spec, history: History, state: SamplerState, taken: Seeds) -> "Sampler":
-        requests = Requests(spec.seed, history, state, taken)
+        requests = Requests(spec, history, state, taken)
         return Sampler(spec, requests, state.spent, state.refunded, state.switches)
 
     @property

@@ -5,6 +5,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Protocol, TypeVar
 
+from meshpoll_engine.inference.differences import Lead
 from meshpoll_engine.inference.fronts.filter import EfficientSet
 from meshpoll_engine.inference.selection.precision import Guarantee
 from meshpoll_engine.sampling import Sampler, Step
@@ -25,6 +26,7 @@ class Standing:
     guarantee: Guarantee | None = None
     front: EfficientSet | None = None  # in the incumbent's place, with several objectives
     is_modelled: bool = False  # a model knows those points better than their own samples do
+    leads: tuple[Lead, ...] = ()  # over the incumbent, where it has compared points seed by seed
 
 
 class Solver(Protocol[State]):

@@ -22,6 +22,9 @@ def with_value(point: Point, index: int, value: Value | None) -> Point:
     return (*point[:index], value, *point[index + 1 :])
 
 
+_MOST_TO_LIST = 100_000  # points
+
+
 class Space:
     def __init__(
         self,
@@ -132,6 +135,10 @@ class Space:
     def size(self) -> float:
         """How many points the variables allow, at most."""
         return math.prod(float(variable.count) for variable in self.variables)
+
+    @property
+    def is_listable(self) -> bool:
+        return self.size() <= _MOST_TO_LIST
 
     def points(self) -> Iterator[Point]:
         """Every point of a space whose size is finite."""

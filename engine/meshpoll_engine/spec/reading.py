@@ -2,7 +2,7 @@
 
 import math
 from collections import Counter
-from collections.abc import Iterable, Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from typing import Any
 from unicodedata import category
@@ -38,7 +38,12 @@ def read_spec(data: Mapping[str, Any]) -> Spec:
     require(0 < given.lease_seconds < math.inf, "lease_seconds", given.lease_seconds, "above 0")
     size, sizes = given.front_size, f"from 2 to {_LARGEST_FRONT}"
     require(2 <= size <= _LARGEST_FRONT, "front_size", size, sizes)
+    level = given.confidence
+    require(0.5 <= level <= 0.999, "confidence", level, "from 0.5 to 0.999, such as 0.95 for 95%")
     _check_budget(given.budget)
+    for position, name in given.given_names.items():
+        require(isinstance(name, str), f"candidates[{position}].name", name, "text, in quotes")
+    _check_names("candidates[{}].name", {n: str(name) for n, name in given.given_names.items()})
 
     spec = replace(
         given,
@@ -120,9 +125,9 @@ def _checked_objective(given: Objective) -> Objective:
     return objective
 
 
-def _check_names(key: str, names: Iterable[str]) -> None:
+def _check_names(key: str, names: Sequence[str] | Mapping[int, str]) -> None:
     seen: Counter[str] = Counter()
-    for position, name in enumerate(names):
+    for position, name in names.items() if isinstance(names, Mapping) else enumerate(names):
         where = key.format(position)
         if not name.strip():
             raise SpecError(f"{where} is missing. Give it a name.")

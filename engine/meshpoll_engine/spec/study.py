@@ -13,6 +13,7 @@ from meshpoll_engine.space.space import Space
 from meshpoll_engine.space.start import feasible_start
 from meshpoll_engine.space.variables import Point, Value, Variable, VariableSpec
 from meshpoll_engine.spec.settings import SolverSettings
+from meshpoll_engine.statistics.intervals import USUAL_CONFIDENCE
 from meshpoll_engine.statistics.kinds import STATISTICS, Mean, Statistic
 
 MOST_REPLICATIONS = 2**31 - 1
@@ -74,6 +75,7 @@ class Spec:
     lease_seconds: float = 60.0
     solver: SolverSettings = field(default_factory=SolverSettings)
     front_size: int = 100
+    confidence: float = USUAL_CONFIDENCE
     # No key of a spec. It is false in a study that was stored before starts were moved evenly,
     # whose gain is over the start that it had.
     even_start: bool = True
@@ -155,8 +157,24 @@ class Spec:
 
     @cached_property
     def candidate_points(self) -> list[Point]:
-        points = (_candidate(self.space, n, values) for n, values in enumerate(self.candidates))
-        return list(dict.fromkeys(points))
+        return list(dict.fromkeys(self._candidates))
+
+    @property
+    def given_names(self) -> dict[int, Value]:
+        """The candidates' names by their positions. There are none if a variable is called so."""
+        if any(variable.name == "name" for variable in self.variables):
+            return {}
+        return {n: given["name"] for n, given in enumerate(self.candidates) if "name" in given}
+
+    @cached_property
+    def candidate_names(self) -> dict[Point, str]:
+        """Of a point that is listed twice, the first."""
+        named = reversed(self.given_names.items())
+        return {self._candidates[position]: str(name) for position, name in named}
+
+    @cached_property
+    def _candidates(self) -> list[Point]:
+        return [_candidate(self.space, n, values) for n, values in enumerate(self.candidates)]
 
     @cached_property
     def start(self) -> Point:
@@ -180,7 +198,7 @@ class Spec:
 
 def _candidate(space: Space, position: int, values: Mapping[str, Value]) -> Point:
     where, names = f"candidates[{position}]", [variable.name for variable in space.variables]
-    for name in values.keys() - names:
+    for name in values.keys() - {*names, "name"}:
         raise SpecError(f"{where} has {name!r}, which is not a variable. {suggestion(name, names)}")
     point = space.activated(
         tuple(

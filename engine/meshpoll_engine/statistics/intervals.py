@@ -1,14 +1,21 @@
-"""Estimates with 95% intervals."""
+"""Estimates with intervals that hold without normal noise. docs/claims.md has the formulas."""
 
 import math
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.special import stdtrit
+from scipy.special import betaincinv, ndtr, ndtri, stdtrit
 
-from meshpoll_engine.statistics.samples import Array, mean, variance
+from meshpoll_engine.statistics.samples import Array, Numbers, Range, mean, variance
 
-Z = 1.96  # standard errors, for 95%
+USUAL_CONFIDENCE = 0.95
+
+# A sample that lacks its tail understates its own skewness and kurtosis, so these overstate them.
+_SKEW = 2.2
+_EXCESS_KURTOSIS, _SQUARED_SKEW, _UNSEEN_KURTOSIS = 4, 4, 18
+_WIDE = 0.5  # a deviation of this share of the mean, of values that are never negative
+_MOST_LOG = 15
+_EARLIEST = 10  # replications; `anytime_reach` is narrowest at about ten times as many
 
 
 @dataclass(frozen=True)
@@ -19,65 +26,160 @@ class Estimate:
     high: float | None = None
 
 
-def mean_interval(values: Array) -> Estimate:
-    """Student's; but Wilson's for a 0/1 response, whose rare outcome may not have shown at all."""
-    if not np.isin(values, (0, 1)).all():
-        return _student_interval(values)
-    count, share = len(values), float(values.mean())
-    weight = Z**2 / count
-    middle, half = share + weight / 2, math.sqrt(weight * (share * (1 - share) + weight / 4))
-    low, high = (middle - half) / (1 + weight), (middle + half) / (1 + weight)
-    return Estimate(share, count, low if share > 0 else 0.0, high if share < 1 else 1.0)
+@dataclass(frozen=True)
+class Background:
+    """What a whole study has shown of a response, which may be more than one sample does."""
+
+    range: Range
+    count: int  # the results at the sample's point, its own among them
+    mean: float
+    variance: float
+
+    @classmethod
+    def alone(cls, values: Array) -> "Background":
+        return cls(Range.of(values, 0 * values), len(values), float(mean(values)), variance(values))
 
 
-def _student_interval(values: Array) -> Estimate:
-    error = math.sqrt(variance(values) / len(values))
-    return _student(float(mean(values)), error, len(values) - 1, len(values))
+def reach(confidence: float, degrees_of_freedom: float = math.inf) -> float:
+    """The standard errors to each side, for normal noise."""
+    level = (1 + confidence) / 2
+    is_known = math.isinf(degrees_of_freedom)
+    return float(ndtri(level) if is_known else stdtrit(degrees_of_freedom, level))
 
 
-def variance_interval(values: Array) -> Estimate:
-    """Bonett's (2006) interval, on a log scale and widened by the sample's kurtosis.
+def anytime_reach(error_rate: float, *counts: Numbers | int) -> Array:
+    """The standard errors that a mean, or a difference of two, strays to one side at that rate.
 
-    The textbook χ² interval covers far too seldom unless the response is normal. Student's
-    quantile stands in for Bonett's normal one, with fewer degrees of freedom for heavier tails,
-    whose kurtosis a small sample understates.
+    It holds whenever sampling stops, by Robbins's normal mixture (Howard and others 2021).
     """
-    count, value = len(values), variance(values)
-    if not value:
-        return Estimate(0.0, count, 0.0, 0.0)
-    trimmed = int(count / (2 * math.sqrt(count - 4))) if count > 5 else 0
-    center = np.sort(values)[trimmed : count - trimmed].mean()
-    fourth = float((((values - center) / math.sqrt(value)) ** 4).sum())
-    kurtosis = count * fourth / (count - 1) ** 2
-    inflation = count / max(count - Z, 1)
-    error = inflation * math.sqrt((kurtosis - (count - 3) / count) / (count - 1))
-    degrees_of_freedom = max((count - 1) * min(3 / kurtosis, 1) ** 2, 1)
-    factor = math.exp(min(_quantile(degrees_of_freedom) * error, 15))
-    return Estimate(
-        value, count, min(inflation * value / factor, value), inflation * value * factor
+    sizes = np.maximum(np.broadcast_arrays(*counts), 1) / _EARLIEST
+    price = np.log1p(sizes).sum(axis=0) - 2 * math.log(2 * min(error_rate, 0.25))
+    reaches: Array = np.sqrt((1 + 1 / sizes.min(axis=0)) * price)
+    return reaches
+
+
+def anytime_confidence(error_rate: float, count: int) -> float:
+    """The level at which each end of an ordinary interval reaches as far."""
+    return 1 - 2 * max(float(ndtr(-anytime_reach(error_rate, count))), 1e-15)
+
+
+def share_interval(events: int, count: int, confidence: float = USUAL_CONFIDENCE) -> Estimate:
+    """Clopper and Pearson's, which covers at its rate however few the events."""
+    tail = (1 - confidence) / 2
+    low = float(betaincinv(events, count - events + 1, tail)) if events else 0.0
+    high = float(betaincinv(events + 1, count - events, 1 - tail)) if events < count else 1.0
+    return Estimate(events / count, count, low, high)
+
+
+def mean_interval(
+    values: Array, confidence: float = USUAL_CONFIDENCE, known: Background | None = None
+) -> Estimate:
+    """Student's, widened toward any sign of a tail that the sample may have missed."""
+    known, count = known or Background.alone(values), len(values)
+    if known.range.is_binary:
+        return share_interval(int(values.sum()), count, confidence)
+    value, deviation = float(mean(values)), math.sqrt(variance(values))
+    ends = _ends(values, confidence)
+    elsewhere = reach(confidence, known.count - 1) * math.sqrt(known.variance / count)
+    ends.append(value + math.copysign(elsewhere, known.mean - value))
+    if values.min() >= 0 and deviation > _WIDE * value and _shape(values)[0] > 0:
+        error = deviation / value / math.sqrt(count)  # of the mean's logarithm
+        ends.append(value * math.exp(min(reach(confidence, count - 1) * error * (1 + error), 3)))
+    least = known.range.least if values.min() >= known.range.least else -math.inf
+    most = known.range.most if values.max() <= known.range.most else math.inf
+    return Estimate(value, count, max(min(ends), least), min(max(ends), most))
+
+
+def variance_interval(
+    values: Array, confidence: float = USUAL_CONFIDENCE, known: Background | None = None
+) -> Estimate:
+    """On a log scale, with an error from the kurtosis, after Bonett (2006)."""
+    known, count, value = known or Background.alone(values), len(values), variance(values)
+    skewness, kurtosis = _shape(values)
+    kurtosis *= (count + 1) / (count - 1)
+    feared = kurtosis + _EXCESS_KURTOSIS * max(kurtosis - 3, 0) + _SQUARED_SKEW * skewness**2
+
+    def factor(kurtosis: float, count: int, side: int) -> float:
+        error = math.sqrt((kurtosis - (count - 3) / (count - 1)) / count)
+        log = reach(confidence, count - 1) * error + (side > 0) * error**2 / 2
+        return math.exp(side * min(log, _MOST_LOG))
+
+    highs = (
+        seen * factor(feared + _UNSEEN_KURTOSIS / math.sqrt(number), number, 1)
+        for seen, number in ((value, count), (known.variance, known.count))
     )
+    return Estimate(value, count, value * factor(max(kurtosis, 3), count, -1), max(highs))
 
 
-def difference_interval(one: Array, other: Array, paired: bool) -> Estimate | None:
+def difference_interval(
+    one: Array, other: Array, paired: bool, confidence: float = USUAL_CONFIDENCE
+) -> Estimate | None:
     """Of the mean of `one` less that of `other`. NaN marks a failure; `other` is the longer."""
-    if paired:
-        differences = one - other[: len(one)]
-        differences = differences[~np.isnan(differences)]
-        return _student_interval(differences) if len(differences) > 1 else None
     groups = [scores[~np.isnan(scores)] for scores in (one, other)]
-    if (count := min(map(len, groups))) < 2:
+    differences = one - other[: len(one)] if paired else min(groups, key=len)
+    if (count := len(differences := differences[~np.isnan(differences)])) < 2:
         return None
-    parts = [variance(group) / len(group) for group in groups]
-    total = sum(parts)
-    shares = [part / total if total else 0.5 for part in parts]
-    welch = 1 / sum(share**2 / (len(g) - 1) for share, g in zip(shares, groups, strict=True))
-    return _student(float(mean(groups[0]) - mean(groups[1])), math.sqrt(total), welch, count)
+    distinct = np.unique(np.concatenate(groups))
+    value = float(mean(differences) if paired else mean(groups[0]) - mean(groups[1]))
+    if np.isin(np.abs(distinct), (0, 1)).all() and np.ptp(distinct) <= 1:
+        middle, error = _paired_shares(differences) if paired else _two_shares(groups)
+        ends = [value, *(middle + side * reach(confidence) * error for side in (-1, 1))]
+        return Estimate(value, count, max(min(ends), -1.0), min(max(ends), 1.0))
+    ends = _ends(differences, confidence) if paired else _unpaired_ends(groups, value, confidence)
+    # Whole numbers agree by chance, and so do two settings that part only on rare seeds.
+    is_lumpy = len(distinct) < sum(map(len, groups)) or (distinct == distinct.round()).all()
+    if min(ends) == max(ends) and is_lumpy:
+        hidden = unseen_chance(count, confidence) * max(float(np.ptp(group)) for group in groups)
+        ends = [value - hidden, value + hidden]
+    return Estimate(value, count, min(ends), max(ends))
 
 
-def _student(value: float, error: float, degrees_of_freedom: float, count: int) -> Estimate:
-    half_width = _quantile(degrees_of_freedom) * error
-    return Estimate(value, count, value - half_width, value + half_width)
+def unseen_chance(count: int, confidence: float) -> float:
+    """The most that an event's chance can be, if so many replications have not shown it."""
+    return -math.expm1(math.log1p(-confidence) / count)
 
 
-def _quantile(degrees_of_freedom: float) -> float:
-    return float(stdtrit(degrees_of_freedom, 0.975))
+def _ends(values: Array, confidence: float) -> list[float]:
+    """Values that a mean's interval must hold. The skewness enters as in Johnson (1978)."""
+    count, value = len(values), float(mean(values))
+    error, student = math.sqrt(variance(values) / count), reach(confidence, count - 1)
+    lean = _SKEW * _shape(values)[0] * (2 * reach(confidence) ** 2 + 1) / (6 * math.sqrt(count))
+    ends = [value - error * (student - min(lean, 0)), value + error * (student + max(lean, 0))]
+    least, most = float(values.min()), float(values.max())
+    if count > 2 and least < most and np.isin(values, (least, most)).all():
+        share = share_interval(int((values == most).sum()), count, confidence)
+        ends += [least + (most - least) * (end or 0) for end in (share.low, share.high)]
+    return ends
+
+
+def _unpaired_ends(groups: list[Array], value: float, confidence: float) -> list[float]:
+    """Each mean's reach to either side, joined as in Zou and Donner (2008)."""
+    (down, up), (other_down, other_up) = (
+        np.abs(np.array([min(ends := _ends(group, confidence)), max(ends)]) - mean(group))
+        for group in groups
+    )
+    return [value - math.hypot(down, other_up), value + math.hypot(up, other_down)]
+
+
+def _paired_shares(differences: Array) -> tuple[float, float]:
+    """The middle and the error of Bonett and Price (2012)."""
+    count = len(differences) + 2
+    up, down = ((int((side * differences > 0).sum()) + 1) / count for side in (1, -1))
+    return up - down, math.sqrt((up + down - (up - down) ** 2) / count)
+
+
+def _two_shares(groups: list[Array]) -> tuple[float, float]:
+    """Those of Agresti and Caffo (2000)."""
+    least = min(float(group.min()) for group in groups) < 0
+    counts = np.array([len(group) + 2 for group in groups])
+    shares = np.array([(group + least).sum() + 1 for group in groups]) / counts
+    return float(shares[0] - shares[1]), math.sqrt((shares * (1 - shares) / counts).sum())
+
+
+def _shape(values: Array) -> tuple[float, float]:
+    """The sample's skewness and kurtosis; a normal distribution's, if it is constant."""
+    deviations = values - mean(values)
+    if not (size := float(np.abs(deviations).max())):
+        return 0.0, 3.0
+    second, third, fourth = (float(np.mean((deviations / size) ** k)) for k in (2, 3, 4))
+    return third / second**1.5, fourth / second**2

@@ -7,7 +7,12 @@ from typing import ClassVar, TypeVar
 
 import numpy as np
 
-from meshpoll_engine.statistics.intervals import Estimate, mean_interval, variance_interval
+from meshpoll_engine.statistics.intervals import (
+    Background,
+    Estimate,
+    mean_interval,
+    variance_interval,
+)
 from meshpoll_engine.statistics.samples import Array, mean
 
 _LARGEST_DEVIATION = 1e75  # its fourth power is still a float
@@ -38,7 +43,7 @@ class Statistic(ABC):
         """One for each of at least `fewest` values, such that their mean estimates it."""
 
     @abstractmethod
-    def interval(self, values: Array) -> Estimate:
+    def interval(self, values: Array, confidence: float, known: Background) -> Estimate:
         """From at least two values."""
 
 
@@ -55,8 +60,8 @@ class Mean(Statistic):
     def terms(self, values: Array) -> Array:
         return values
 
-    def interval(self, values: Array) -> Estimate:
-        return mean_interval(values)
+    def interval(self, values: Array, confidence: float, known: Background) -> Estimate:
+        return mean_interval(values, confidence, known)
 
 
 class Variance(Statistic):
@@ -75,8 +80,8 @@ class Variance(Statistic):
         squares: Array = deviations**2 * (len(values) / (len(values) - 1))
         return squares
 
-    def interval(self, values: Array) -> Estimate:
-        return variance_interval(values)
+    def interval(self, values: Array, confidence: float, known: Background) -> Estimate:
+        return variance_interval(values, confidence, known)
 
 
 STATISTICS: dict[str, type[Statistic]] = {kind.name: kind for kind in (Mean, Variance)}

@@ -79,7 +79,9 @@ class Overview(google.protobuf.message.Message):
     compared_count: builtins.int
     """How many points were compared with the answer: all, or a few thousand of the likeliest."""
     rival_count: builtins.int
-    """How many of those the results cannot tell from it. 0 with several objectives."""
+    """How many of those the results cannot tell from it, though they have five replications or more.
+    0 with several objectives.
+    """
     source: builtins.str
     """"server", unless the store was opened only to read: then the leases are not known, and it is
     "store", or "idle store" if no process is running its studies.

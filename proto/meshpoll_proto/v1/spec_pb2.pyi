@@ -52,6 +52,7 @@ class StudySpec(google.protobuf.message.Message):
     SOLVER_FIELD_NUMBER: builtins.int
     CANDIDATES_FIELD_NUMBER: builtins.int
     FRONT_SIZE_FIELD_NUMBER: builtins.int
+    CONFIDENCE_FIELD_NUMBER: builtins.int
     name: builtins.str
     """Required. The study's identity in a store."""
     seed: builtins.int
@@ -68,6 +69,8 @@ class StudySpec(google.protobuf.message.Message):
     """How long a silent worker keeps a task. If unset, 60."""
     front_size: builtins.int
     """The most points that a front reports, from 2 to 500. If unset, 100."""
+    confidence: builtins.float
+    """The level of every interval and verdict, from 0.5 to 0.999. If unset, 0.95."""
     @property
     def variables(self) -> google.protobuf.internal.containers.RepeatedCompositeFieldContainer[global___Variable]:
         """Required. The settings to search over."""
@@ -102,7 +105,7 @@ class StudySpec(google.protobuf.message.Message):
     @property
     def candidates(self) -> google.protobuf.internal.containers.RepeatedCompositeFieldContainer[google.protobuf.struct_pb2.Struct]:
         """Points to try first, or for the solver "select", the only ones. A variable that a candidate
-        leaves out has its start.
+        leaves out has its start. A candidate may have a "name", unless a variable is called that.
         """
 
     def __init__(
@@ -123,11 +126,14 @@ class StudySpec(google.protobuf.message.Message):
         solver: global___Solver | None = ...,
         candidates: collections.abc.Iterable[google.protobuf.struct_pb2.Struct] | None = ...,
         front_size: builtins.int | None = ...,
+        confidence: builtins.float | None = ...,
     ) -> None: ...
-    def HasField(self, field_name: typing.Literal["_common_random_numbers", b"_common_random_numbers", "_deterministic", b"_deterministic", "_front_size", b"_front_size", "_lease_seconds", b"_lease_seconds", "_parallelism", b"_parallelism", "_seed", b"_seed", "budget", b"budget", "common_random_numbers", b"common_random_numbers", "deterministic", b"deterministic", "front_size", b"front_size", "lease_seconds", b"lease_seconds", "parallelism", b"parallelism", "seed", b"seed", "solver", b"solver"]) -> builtins.bool: ...
-    def ClearField(self, field_name: typing.Literal["_common_random_numbers", b"_common_random_numbers", "_deterministic", b"_deterministic", "_front_size", b"_front_size", "_lease_seconds", b"_lease_seconds", "_parallelism", b"_parallelism", "_seed", b"_seed", "budget", b"budget", "candidates", b"candidates", "common_random_numbers", b"common_random_numbers", "constraints", b"constraints", "deterministic", b"deterministic", "front_size", b"front_size", "lease_seconds", b"lease_seconds", "name", b"name", "objectives", b"objectives", "outputs", b"outputs", "parallelism", b"parallelism", "seed", b"seed", "solver", b"solver", "tolerance", b"tolerance", "variables", b"variables"]) -> None: ...
+    def HasField(self, field_name: typing.Literal["_common_random_numbers", b"_common_random_numbers", "_confidence", b"_confidence", "_deterministic", b"_deterministic", "_front_size", b"_front_size", "_lease_seconds", b"_lease_seconds", "_parallelism", b"_parallelism", "_seed", b"_seed", "budget", b"budget", "common_random_numbers", b"common_random_numbers", "confidence", b"confidence", "deterministic", b"deterministic", "front_size", b"front_size", "lease_seconds", b"lease_seconds", "parallelism", b"parallelism", "seed", b"seed", "solver", b"solver"]) -> builtins.bool: ...
+    def ClearField(self, field_name: typing.Literal["_common_random_numbers", b"_common_random_numbers", "_confidence", b"_confidence", "_deterministic", b"_deterministic", "_front_size", b"_front_size", "_lease_seconds", b"_lease_seconds", "_parallelism", b"_parallelism", "_seed", b"_seed", "budget", b"budget", "candidates", b"candidates", "common_random_numbers", b"common_random_numbers", "confidence", b"confidence", "constraints", b"constraints", "deterministic", b"deterministic", "front_size", b"front_size", "lease_seconds", b"lease_seconds", "name", b"name", "objectives", b"objectives", "outputs", b"outputs", "parallelism", b"parallelism", "seed", b"seed", "solver", b"solver", "tolerance", b"tolerance", "variables", b"variables"]) -> None: ...
     @typing.overload
     def WhichOneof(self, oneof_group: typing.Literal["_common_random_numbers", b"_common_random_numbers"]) -> typing.Literal["common_random_numbers"] | None: ...
+    @typing.overload
+    def WhichOneof(self, oneof_group: typing.Literal["_confidence", b"_confidence"]) -> typing.Literal["confidence"] | None: ...
     @typing.overload
     def WhichOneof(self, oneof_group: typing.Literal["_deterministic", b"_deterministic"]) -> typing.Literal["deterministic"] | None: ...
     @typing.overload

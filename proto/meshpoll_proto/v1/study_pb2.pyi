@@ -86,11 +86,15 @@ class Result(google.protobuf.message.Message):
     MEASURES_FIELD_NUMBER: builtins.int
     IMPORTED_FIELD_NUMBER: builtins.int
     RETRACTED_FIELD_NUMBER: builtins.int
+    WARNINGS_FIELD_NUMBER: builtins.int
+    SHORTFALL_FIELD_NUMBER: builtins.int
+    ALTERNATIVES_FIELD_NUMBER: builtins.int
     state: builtins.str
     """"running", "paused" or "finished"."""
     stop_reason: builtins.str
-    """Why a study finished: "budget", "time", "requested", "converged", "exhausted" or "selected".
-    Why it paused: "requested", "failures" or "error". Empty while it runs.
+    """Why a study finished: "budget", "time", "requested", "converged", "exhausted", "selected", or
+    "stuck" where it found no point but the first. Why it paused: "requested", "failures" or
+    "error". Empty while it runs.
     """
     replications: builtins.int
     """The replications told and charged to the budget, failed ones included."""
@@ -135,6 +139,23 @@ class Result(google.protobuf.message.Message):
     def measures(self) -> global___Measures:
         """Set wherever there is a front."""
 
+    @property
+    def warnings(self) -> google.protobuf.internal.containers.RepeatedCompositeFieldContainer[global___Warning]:
+        """Why the claims of a finished study may not hold. A clean study has none."""
+
+    @property
+    def shortfall(self) -> global___Shortfall:
+        """Set once a study with one objective has finished, if it has sampled all of the candidates of
+        "select", or every point of a finite space; unless best breaks a constraint.
+        """
+
+    @property
+    def alternatives(self) -> google.protobuf.internal.containers.RepeatedCompositeFieldContainer[global___Recommendation]:
+        """Once a study with one objective has finished. For "select" and a space that was sampled whole:
+        best, and then the other points from good to bad, those ruled out last, as far as 2 MiB holds
+        them. For other studies: up to five well-sampled points that may be as good as best.
+        """
+
     def __init__(
         self,
         *,
@@ -153,11 +174,61 @@ class Result(google.protobuf.message.Message):
         measures: global___Measures | None = ...,
         imported: builtins.int = ...,
         retracted: builtins.int = ...,
+        warnings: collections.abc.Iterable[global___Warning] | None = ...,
+        shortfall: global___Shortfall | None = ...,
+        alternatives: collections.abc.Iterable[global___Recommendation] | None = ...,
     ) -> None: ...
-    def HasField(self, field_name: typing.Literal["best", b"best", "gain", b"gain", "guarantee", b"guarantee", "measures", b"measures"]) -> builtins.bool: ...
-    def ClearField(self, field_name: typing.Literal["best", b"best", "failures", b"failures", "front", b"front", "gain", b"gain", "guarantee", b"guarantee", "imported", b"imported", "measures", b"measures", "message", b"message", "refunded", b"refunded", "replications", b"replications", "retracted", b"retracted", "start", b"start", "state", b"state", "stop_reason", b"stop_reason", "switches", b"switches"]) -> None: ...
+    def HasField(self, field_name: typing.Literal["best", b"best", "gain", b"gain", "guarantee", b"guarantee", "measures", b"measures", "shortfall", b"shortfall"]) -> builtins.bool: ...
+    def ClearField(self, field_name: typing.Literal["alternatives", b"alternatives", "best", b"best", "failures", b"failures", "front", b"front", "gain", b"gain", "guarantee", b"guarantee", "imported", b"imported", "measures", b"measures", "message", b"message", "refunded", b"refunded", "replications", b"replications", "retracted", b"retracted", "shortfall", b"shortfall", "start", b"start", "state", b"state", "stop_reason", b"stop_reason", "switches", b"switches", "warnings", b"warnings"]) -> None: ...
 
 global___Result = Result
+
+@typing.final
+class Warning(google.protobuf.message.Message):
+    """A reason to doubt a result."""
+
+    DESCRIPTOR: google.protobuf.descriptor.Descriptor
+
+    CODE_FIELD_NUMBER: builtins.int
+    MESSAGE_FIELD_NUMBER: builtins.int
+    code: builtins.str
+    """"constant_sample", "failures_at_answer", "feasibility_undecided", "infeasible", "no_answer",
+    "no_clear_gain", "not_deterministic", "one_point", "outliers", "unconfirmed" or
+    "worse_than_start". Later releases may add codes.
+    """
+    message: builtins.str
+    """What happened, and what to do."""
+    def __init__(
+        self,
+        *,
+        code: builtins.str = ...,
+        message: builtins.str = ...,
+    ) -> None: ...
+    def ClearField(self, field_name: typing.Literal["code", b"code", "message", b"message"]) -> None: ...
+
+global___Warning = Warning
+
+@typing.final
+class Shortfall(google.protobuf.message.Message):
+    """With the spec's confidence, no feasible point of a set beats the answer by more than at_most."""
+
+    DESCRIPTOR: google.protobuf.descriptor.Descriptor
+
+    AT_MOST_FIELD_NUMBER: builtins.int
+    AMONG_FIELD_NUMBER: builtins.int
+    at_most: builtins.float
+    """In the objective's units; 0 or more."""
+    among: builtins.str
+    """The set: "candidates" or "space"."""
+    def __init__(
+        self,
+        *,
+        at_most: builtins.float = ...,
+        among: builtins.str = ...,
+    ) -> None: ...
+    def ClearField(self, field_name: typing.Literal["among", b"among", "at_most", b"at_most"]) -> None: ...
+
+global___Shortfall = Shortfall
 
 @typing.final
 class Measures(google.protobuf.message.Message):
@@ -265,7 +336,7 @@ global___Measures = Measures
 
 @typing.final
 class Guarantee(google.protobuf.message.Message):
-    """The best candidate is selected with this probability, if it leads all others by indifference."""
+    """The best feasible candidate is selected with this probability, if it leads all others by indifference."""
 
     DESCRIPTOR: google.protobuf.descriptor.Descriptor
 
@@ -276,11 +347,13 @@ class Guarantee(google.protobuf.message.Message):
     procedure: builtins.str
     """"rinott", "sas" or "ssm"."""
     probability: builtins.float
-    """1 - alpha."""
+    """1 - alpha, or else the spec's confidence."""
     indifference: builtins.float
     """In the objective's units. 0 if the candidates showed no noise, or too little was run to set it."""
     met: builtins.bool
-    """False if the procedure did not run to its end, or found no feasible candidate."""
+    """False if the procedure did not run to its end, or if the confirming replications did not show
+    its choice to be feasible, or showed it to be worse than the first candidate.
+    """
     def __init__(
         self,
         *,
@@ -356,10 +429,19 @@ class Recommendation(google.protobuf.message.Message):
     CONFIRMED_FIELD_NUMBER: builtins.int
     ESTIMATES_FIELD_NUMBER: builtins.int
     CONSTRAINTS_FIELD_NUMBER: builtins.int
+    FAILURE_RATE_FIELD_NUMBER: builtins.int
+    NAME_FIELD_NUMBER: builtins.int
+    RULED_OUT_FIELD_NUMBER: builtins.int
     feasible: builtins.str
     """"yes", "no" or "undecided": the weakest verdict in constraints, or "yes" if there is none."""
     confirmed: builtins.bool
     """True if the estimates come from replications that played no part in choosing the point."""
+    name: builtins.str
+    """The candidate's name, if the point is a candidate that has one."""
+    ruled_out: builtins.bool
+    """Set for an alternative: true if it is clearly worse than best, breaks a constraint, or mostly
+    fails.
+    """
     @property
     def point(self) -> google.protobuf.internal.containers.MessageMap[builtins.str, google.protobuf.struct_pb2.Value]:
         """Each active variable's value. Integers arrive as whole doubles."""
@@ -371,8 +453,13 @@ class Recommendation(google.protobuf.message.Message):
     @property
     def constraints(self) -> google.protobuf.internal.containers.ScalarMap[builtins.str, builtins.str]:
         """For each constraint on responses, by its text: "yes" if it holds throughout the intervals, "no"
-        if it holds nowhere in them, and else "undecided". With noise, "yes" needs confirming.
+        if it holds nowhere in them, and else "undecided". With noise, "yes" needs confirming,
+        or for an alternative, an interval that allows for how it was sampled.
         """
+
+    @property
+    def failure_rate(self) -> global___Estimate:
+        """The share of the replications here that fail. The estimates are of the others."""
 
     def __init__(
         self,
@@ -382,14 +469,22 @@ class Recommendation(google.protobuf.message.Message):
         confirmed: builtins.bool = ...,
         estimates: collections.abc.Mapping[builtins.str, global___Estimate] | None = ...,
         constraints: collections.abc.Mapping[builtins.str, builtins.str] | None = ...,
+        failure_rate: global___Estimate | None = ...,
+        name: builtins.str | None = ...,
+        ruled_out: builtins.bool | None = ...,
     ) -> None: ...
-    def ClearField(self, field_name: typing.Literal["confirmed", b"confirmed", "constraints", b"constraints", "estimates", b"estimates", "feasible", b"feasible", "point", b"point"]) -> None: ...
+    def HasField(self, field_name: typing.Literal["_name", b"_name", "_ruled_out", b"_ruled_out", "failure_rate", b"failure_rate", "name", b"name", "ruled_out", b"ruled_out"]) -> builtins.bool: ...
+    def ClearField(self, field_name: typing.Literal["_name", b"_name", "_ruled_out", b"_ruled_out", "confirmed", b"confirmed", "constraints", b"constraints", "estimates", b"estimates", "failure_rate", b"failure_rate", "feasible", b"feasible", "name", b"name", "point", b"point", "ruled_out", b"ruled_out"]) -> None: ...
+    @typing.overload
+    def WhichOneof(self, oneof_group: typing.Literal["_name", b"_name"]) -> typing.Literal["name"] | None: ...
+    @typing.overload
+    def WhichOneof(self, oneof_group: typing.Literal["_ruled_out", b"_ruled_out"]) -> typing.Literal["ruled_out"] | None: ...
 
 global___Recommendation = Recommendation
 
 @typing.final
 class Estimate(google.protobuf.message.Message):
-    """The estimate of a mean or a variance."""
+    """The estimate of a mean, a variance or a share."""
 
     DESCRIPTOR: google.protobuf.descriptor.Descriptor
 
@@ -400,11 +495,13 @@ class Estimate(google.protobuf.message.Message):
     value: builtins.float
     """The sample's own."""
     low: builtins.float
-    """The lower end of a 95% interval. Unset unless confirmed."""
+    """The lower end of an interval at the spec's confidence. Unset unless confirmed, or of an
+    alternative.
+    """
     high: builtins.float
-    """The upper end of a 95% interval. Unset unless confirmed."""
+    """The upper end, likewise."""
     replications: builtins.int
-    """The successful replications behind it."""
+    """The successful replications behind it; for a failure rate, all of them."""
     def __init__(
         self,
         *,

@@ -11,7 +11,7 @@ from meshpoll_engine.answers.insight.fronts import middle
 from meshpoll_engine.answers.insight.milestones import Milestone
 from meshpoll_engine.answers.insight.moments import Moments
 from meshpoll_engine.answers.insight.slices import slices
-from meshpoll_engine.optimizer import Report
+from meshpoll_engine.answers.report import Report
 from meshpoll_engine.plain import to_plain
 from meshpoll_engine.spec import Spec
 from meshpoll_proto.plain import write_value

@@ -9,7 +9,8 @@ import numpy as np
 
 from meshpoll_engine.answers.front import Front
 from meshpoll_engine.answers.insight.milestones import Milestone, is_due
-from meshpoll_engine.optimizer import Optimizer, Report, Update
+from meshpoll_engine.answers.report import Report
+from meshpoll_engine.optimizer import Optimizer, Update
 from meshpoll_engine.plain import to_plain
 from meshpoll_engine.sampling import Summary
 from meshpoll_engine.sampling.requests import SamplerState
@@ -90,6 +91,10 @@ class Solver:
         self.optimizer.interrupt(work.status.issued, partial)
         self._waiting = ()
 
+    async def settle_again(self) -> None:
+        """Take in what was told after a deterministic study's end."""
+        await asyncio.to_thread(self.optimizer.settle_again, await _ledger(self._work))
+
     def _mark_milestone(self, report: Report) -> None:
         work, (last, front), told = self._work, self._marked, self._work.status.told
         if report.front:  # at the end it is cut to what can be confirmed, which is no setback
@@ -167,27 +172,29 @@ class Solver:
     @classmethod
     async def _warm(cls, work: Work) -> "Solver":
         status, spec = work.status, work.spec
-        rows: list[PointRow] = []
-        while page := await work.journal.read(Store.points, work.id, len(rows), _PAGE):
-            rows += page
-
-        # Failures may have been an outage's. Unless they are certain, a point is tried again.
-        certain = spec.deterministic and any(row.successes for row in rows)
-
-        def ledger() -> Iterator[tuple[Point, Samples]]:
-            for row in rows:
-                if packed := row.successes or work.format.failed * (row.failures * certain):
-                    yield text_point(spec, row.point), work.format.samples(packed)
-
+        ledger = await _ledger(work)
         refunded = status.report.refunded
         sampler = SamplerState(
             status.trace, status.issued - refunded, refunded, status.report.switches
         )
         taken = await _imported_seeds(work)
-        optimizer = await asyncio.to_thread(Optimizer.warm, spec, ledger(), sampler, taken)
+        optimizer = await asyncio.to_thread(Optimizer.warm, spec, ledger, sampler, taken)
         status.start_warm = True
         work.note("warm start", status.notice)
         return cls(work, optimizer)
+
+
+async def _ledger(work: Work) -> Iterator[tuple[Point, Samples]]:
+    rows: list[PointRow] = []
+    while page := await work.journal.read(Store.points, work.id, len(rows), _PAGE):
+        rows += page
+    # Failures may have been an outage's. Unless they are certain, a point is tried again.
+    certain = work.spec.deterministic and any(row.successes for row in rows)
+    return (
+        (text_point(work.spec, row.point), work.format.samples(packed))
+        for row in rows
+        if (packed := row.successes or work.format.failed * (row.failures * certain))
+    )
 
 
 async def _imported_seeds(work: Work) -> Seeds:

@@ -4,7 +4,7 @@ import json
 import secrets
 from dataclasses import dataclass, field, replace
 
-from meshpoll_engine.optimizer import Report
+from meshpoll_engine.answers.report import Report
 from meshpoll_engine.plain import from_plain, to_plain
 from meshpoll_engine.sampling.requests import Trace
 from meshpoll_server.store.records import StudyRecord

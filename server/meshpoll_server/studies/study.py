@@ -6,7 +6,7 @@ import math
 from collections import Counter
 from collections.abc import AsyncIterator, Iterator, Sequence
 
-from meshpoll_engine.optimizer import Report
+from meshpoll_engine.answers.report import Report
 from meshpoll_engine.spec import Spec
 from meshpoll_proto.errors import NotFoundError, RefusedError, UnavailableError
 from meshpoll_proto.v1 import optimizer_pb2 as pb
@@ -82,6 +82,8 @@ class Study:
             self.status.durations = (*self.status.durations, seconds)[-_DURATIONS:]
         await self._contact(worked=counts["accepted"] > 0)
         self.release([self.status.task_number(id) or 0 for id in request.release])
+        if counts["late"] and self.spec.deterministic:
+            await asyncio.shield(self._settle_again())
         self._kick()
         return counts
 
@@ -292,6 +294,19 @@ class Study:
                     self.work.note("search ended", ending)
 
         await asyncio.shield(end())  # a worker that hangs up must not stop the solver halfway
+
+    async def _settle_again(self) -> None:
+        """Without noise, a result that comes after the end is as good as any."""
+        async with self._solving:
+            if self.status.state == "finished" and not (self._deleted or self.status.start_warm):
+                with self._pausing_on_error():
+                    solver = await Solver.load(self.work)
+                    if self.status.start_warm:  # its checkpoint is of no use
+                        solver.optimizer.end_search("requested")
+                    await solver.settle_again()
+                    await solver.advance()
+                self.work.shut()
+                self._notify()
 
     async def _contact(self, worked: bool = False) -> None:
         """Count the time since a worker was last heard from, and end the search when it is up."""

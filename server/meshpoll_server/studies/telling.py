@@ -25,7 +25,10 @@ class _Target:
 
 
 async def tell(work: Work, results: Sequence[pb.ReplicationResult]) -> Counter[str]:
-    """Enter all the results or none, and count them as accepted, duplicates or conflicts."""
+    """Enter all the results or none, and count them as accepted, duplicates or conflicts.
+
+    "late" counts the tasks that the solver no longer waits for.
+    """
     numbers = {id: _number(work, id) for id in dict.fromkeys(result.task for result in results)}
     if all(number in work.board.tasks for number in numbers.values()):
         return _enter(work, results, {id: _target(work, n) for id, n in numbers.items()})
@@ -52,6 +55,7 @@ def _enter(
         checked.append((target, seed, *work.format.pack(result)))
     counts = _record(work, checked)
     for target in targets.values():
+        counts["late"] += target.request not in work.board.requests
         work.board.renew(target.number, work.expiry())
     return counts
 

@@ -55,7 +55,7 @@ struct Result {
   std::optional<Recommendation> best;
   std::vector<Recommendation> front;
   std::optional<v1::Estimate> gain;
-  v1::Result details;  // the whole message, with the rarer fields
+  v1::Result details;  // the whole message, with its warnings() and the rarer fields
 };
 
 }  // namespace meshpoll

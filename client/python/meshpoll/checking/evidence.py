@@ -10,7 +10,7 @@ from meshpoll.checking.report import Reaction, Response, Run, Seeding
 from meshpoll.checking.trial import Trial, same
 
 
-def summarized(trial: Trial, name: str, confirming: int) -> Response:
+def summarized(trial: Trial, name: str, confirming: int, confidence: float) -> Response:
     values = [sample[name] for sample in trial.samples]
     again, elsewhere = _value(trial.repeat, name), _value(trial.second, name)
     repeats = None if again is None else same(values[0], again)
@@ -23,16 +23,18 @@ def summarized(trial: Trial, name: str, confirming: int) -> Response:
     deviation = stdev(values) if varied else 0.0 if count > 1 else None
     low = high = half_width = None
     if deviation:
-        chi_squared = (chdtri(count - 1, tail) for tail in (0.025, 0.975))
+        chi_squared = (
+            chdtri(count - 1, tail) for tail in ((1 - confidence) / 2, (1 + confidence) / 2)
+        )
         low, high = (deviation * math.sqrt((count - 1) / quantile) for quantile in chi_squared)
         if confirming > 1:
-            half_width = _student_975(confirming - 1) * deviation / math.sqrt(confirming)
+            half_width = _student(confirming - 1, confidence) * deviation / math.sqrt(confirming)
 
     reacts: Reaction | None = None
     if elsewhere is not None and same(values[0], elsewhere):
         reacts = "no"
     elif elsewhere is not None and deviation and not repeats:
-        chance = _student_975(count - 1) * deviation * math.sqrt(1 + 1 / count)
+        chance = _student(count - 1, confidence) * deviation * math.sqrt(1 + 1 / count)
         reacts = "yes" if abs(elsewhere - mean) > chance else "unclear"
     elif elsewhere is not None:
         reacts = "yes"
@@ -54,9 +56,9 @@ def reaction(responses: Collection[Response]) -> Reaction | None:
     return next((verdict for verdict in strongest_first if verdict in seen), None)
 
 
-def _student_975(degrees: int) -> float:
-    """The multiple of a standard error that gives a 95% interval."""
-    return float(stdtrit(degrees, 0.975))
+def _student(degrees: int, confidence: float) -> float:
+    """The multiple of a standard error that gives an interval."""
+    return float(stdtrit(degrees, (1 + confidence) / 2))
 
 
 def _value(run: Run | None, name: str) -> float | None:

@@ -8,7 +8,6 @@ from meshpoll.checking.report import Forecast
 
 # The engine's rules for the confirm stage, which the client cannot import.
 _FEWEST_TO_CONFIRM = 6
-_START_SHARE = 4
 _EACH_OF_A_FRONT, _SMALL_FRONT = 5, 10
 
 
@@ -29,4 +28,5 @@ def _confirming(spec: Mapping[str, Any], total: int) -> int:
     if len(spec["objectives"]) > 1:
         points = max(kept // _EACH_OF_A_FRONT, min(kept // 2, _SMALL_FRONT), 1)
         return kept // min(points, int(spec["front_size"]))
-    return kept - max(kept // _START_SHARE, 2) if kept >= _START_SHARE else kept
+    for_start = max(kept // 4, min(kept // 3, 5), 2)
+    return kept - for_start if kept >= 4 else kept

@@ -53,7 +53,8 @@ def _with_evidence(report: Report, trial: Trial, scratch: Scratch, names: list[s
     from meshpoll.checking import evidence  # after the service has set up BLAS for scipy
 
     confirming = report.forecast.confirming if report.forecast else 0
-    responses = {name: evidence.summarized(trial, name, confirming) for name in names}
+    level = report.spec["confidence"]
+    responses = {name: evidence.summarized(trial, name, confirming, level) for name in names}
     seeding = evidence.seeding(responses.values())
     exact = report.spec["deterministic"] and seeding == "no-noise"
     return replace(

@@ -28,12 +28,12 @@ class Response:
     replications: int
     mean: float
     deviation: float | None
-    deviation_low: float | None  # a 95% interval, if the noise is normal
+    deviation_low: float | None  # an interval, if the noise is normal
     deviation_high: float | None
     repeats: bool | None  # whether the same seed gave the same value again
     elsewhere: float | None  # at the second point
     reacts: Reaction | None
-    confirm_half_width: float | None  # of the 95% interval that the answer's mean would get
+    confirm_half_width: float | None  # of the interval that the answer's mean would get
 
 
 @dataclass(frozen=True)

@@ -45,7 +45,9 @@ class Scratch:
             return {}
         first, *others = samples[0]
         total = _FIRST_STAGE + len(samples)
-        spec = {key: self.spec[key] for key in ("name", "variables", "constraints")} | {
+        spec = {
+            key: self.spec[key] for key in ("name", "variables", "constraints", "confidence")
+        } | {
             "objectives": [{"name": first}],
             "outputs": others,
             "candidates": [self.start],

@@ -6,7 +6,7 @@ from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
 
 from meshpoll.checking.report import Forecast, Report, Response
-from meshpoll.display.digits import FINE, USUAL, counted, number_text, value_text
+from meshpoll.display.digits import FINE, USUAL, counted, level_text, number_text, value_text
 from meshpoll.display.layout import aligned
 from meshpoll.display.wording import duration
 
@@ -96,7 +96,7 @@ def _responses(report: Report) -> Iterator[str]:
     if noisy:
         note = (
             f"A standard deviation from {noisy.replications} runs is rough: in parentheses is its "
-            "95% range, if the noise is normal."
+            f"{level_text(report.spec)} range, if the noise is normal."
         )
         if report.forecast and noisy.confirm_half_width:
             whose = "each point of a front" if len(report.spec["objectives"]) > 1 else "the answer"

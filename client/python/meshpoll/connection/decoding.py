@@ -60,6 +60,9 @@ class Decoder:
             measures=self._measures(result.measures) if result.HasField("measures") else None,
             imported=result.imported,
             retracted=result.retracted,
+            warnings=[records.ResultWarning(w.code, w.message) for w in result.warnings],
+            shortfall=_shortfall(result.shortfall) if result.HasField("shortfall") else None,
+            alternatives=[self._recommendation(entry) for entry in result.alternatives],
             views=views,
         )
 
@@ -114,7 +117,14 @@ class Decoder:
             entry.confirmed,
             self.estimates(entry.estimates),
             dict(sorted(entry.constraints.items())),
+            read_estimate(entry.failure_rate) if entry.HasField("failure_rate") else None,
+            entry.name if entry.HasField("name") else None,
+            entry.ruled_out if entry.HasField("ruled_out") else None,
         )
+
+
+def _shortfall(given: study_pb2.Shortfall) -> records.Shortfall:
+    return records.Shortfall(given.at_most, given.among)
 
 
 def _guarantee(given: study_pb2.Guarantee) -> records.Guarantee:

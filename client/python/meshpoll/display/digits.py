@@ -3,7 +3,8 @@
 import json
 import math
 import re
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
+from typing import Any
 
 from meshpoll.records import Estimate
 
@@ -41,6 +42,15 @@ def exact_text(value: object) -> str:
 def value_text(value: object, digits: int = WHOLE) -> str:
     """A variable's value of any type."""
     return number_text(value, digits) if isinstance(value, float) else exact_text(value)
+
+
+def percent(share: float, digits: int = USUAL) -> str:
+    return f"{number_text(100.0 * share, digits)}%"
+
+
+def level_text(spec: Mapping[str, Any]) -> str:
+    """The confidence of a study's intervals. A server of the first release does not say."""
+    return percent(spec.get("confidence", 0.95))
 
 
 def counted(count: int, noun: str) -> str:

@@ -3,7 +3,15 @@
 from collections.abc import Mapping, Sequence
 from typing import Any
 
-from meshpoll.display.digits import WHOLE, counted, estimate_column, number_text, value_column
+from meshpoll.display.digits import (
+    WHOLE,
+    counted,
+    estimate_column,
+    level_text,
+    number_text,
+    percent,
+    value_column,
+)
 from meshpoll.display.layout import aligned
 from meshpoll.records import Measures, Recommendation, Result
 
@@ -27,7 +35,8 @@ def front_heading(spec: Mapping[str, Any], result: Result) -> str:
         heading = f"No feasible point{so_far}. The nearest to feasible"
     if confirmed := [entry for entry in front if entry.confirmed]:
         fewest = min(next(iter(entry.estimates.values())).replications for entry in confirmed)
-        heading += f", with 95% intervals from at least {fewest:,} fresh replications each"
+        heading += f", with {level_text(spec)} intervals from at least {fewest:,} fresh"
+        heading += " replications each"
     elif not spec["deterministic"]:
         heading += ", estimated from the search's own replications: not confirmed"
     return heading
@@ -41,9 +50,21 @@ def _columns(spec: Mapping[str, Any], front: Sequence[Recommendation]) -> list[l
     ]
     for name in (variable["name"] for variable in spec["variables"]):
         columns.append([name, *value_column([entry.point.get(name, "") for entry in front])])
+    if any(entry.name for entry in front):
+        columns.insert(0, ["name", *(entry.name or "" for entry in front)])
+    if any(rate.value for entry in front if (rate := entry.failure_rate)):
+        columns.append(["failure rate", *map(failure_text, front)])
     if front[0].constraints:
         columns.append(["feasible", *(entry.feasible for entry in front)])
     return columns
+
+
+def failure_text(entry: Recommendation) -> str:
+    if (rate := entry.failure_rate) is None:
+        return ""
+    if rate.low is None or rate.high is None:
+        return percent(rate.value, 2)
+    return f"{percent(rate.value, 2)} ({percent(rate.low, 2)} to {percent(rate.high, 2)})"
 
 
 def missed_reservations(spec: Mapping[str, Any], front: Sequence[Recommendation]) -> list[str]:

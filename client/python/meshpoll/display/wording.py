@@ -1,11 +1,13 @@
 """Results in words, for a person to read."""
 
 import math
+import textwrap
 from collections.abc import Mapping
 from typing import Any
 
-from meshpoll.display.digits import counted, estimate_text, number_text, value_text
-from meshpoll.display.front_table import front_lines, none_is_feasible
+from meshpoll.display.alternatives import alternative_lines, shortfall_text
+from meshpoll.display.digits import counted, estimate_text, level_text, number_text, value_text
+from meshpoll.display.front_table import failure_text, front_lines, none_is_feasible
 from meshpoll.display.layout import aligned
 from meshpoll.records import Estimate, Guarantee, Progress, Recommendation, Result
 
@@ -16,6 +18,7 @@ _REASONS = {
     ("finished", "converged"): "finished: it has converged",
     ("finished", "selected"): "finished: the selection is made",
     ("finished", "exhausted"): "finished: the space is exhausted, every point was tried",
+    ("finished", "stuck"): "finished: it found no second point to try",
     ("paused", "requested"): "paused on request",
     ("paused", "failures"): "paused by failures",
     ("paused", "error"): "paused by an error",
@@ -32,6 +35,16 @@ VERDICTS = {"yes": "holds", "no": "is broken", "undecided": "is undecided"}
 def describe(
     spec: Mapping[str, Any], result: Result, progress: Progress, stopped: bool = False
 ) -> str:
+    """The warnings come last, where a terminal leaves them in sight."""
+    warnings = (f"Warning ({warning.code}): {warning.message}" for warning in result.warnings)
+    wrapped = (
+        textwrap.fill(text, 100, subsequent_indent="  ", break_on_hyphens=False)
+        for text in warnings
+    )
+    return "\n\n".join([_described(spec, result, progress, stopped), *wrapped])
+
+
+def _described(spec: Mapping[str, Any], result: Result, progress: Progress, stopped: bool) -> str:
     lines = [
         f"Study {spec['name']!r} is {state_text(result, progress, stopped)}.",
         spending(spec, result, progress),
@@ -47,11 +60,19 @@ def describe(
     lines += ["", best_heading(result, best)]
     lines += aligned((name, value_text(value)) for name, value in best.point.items())
     lines += ["", estimates_heading(spec, best)]
-    lines += aligned((name, estimate_text(e)) for name, e in best.estimates.items())
+    estimates = [(name, estimate_text(estimate)) for name, estimate in best.estimates.items()]
+    lines += aligned([*estimates, *failure_row(result, best)])
     if best.constraints:
         verdicts = {text: VERDICTS[verdict] for text, verdict in best.constraints.items()}
         lines += ["", "Constraints on responses", *aligned(verdicts.items())]
+    if table := alternative_lines(spec, result):
+        lines += ["", *table]
     return "\n\n".join(["\n".join(lines), *conclusions(spec, result)])
+
+
+def failure_row(result: Result, best: Recommendation) -> list[tuple[str, str]]:
+    """Where nothing in the study has failed, there is no need for it."""
+    return [("failure rate", failure_text(best))] if result.failures and best.failure_rate else []
 
 
 def state_text(result: Result, progress: Progress, stopped: bool) -> str:
@@ -100,6 +121,8 @@ def notices(result: Result, progress: Progress) -> list[str]:
 def no_answer(spec: Mapping[str, Any], result: Result) -> str:
     if result.stop_reason == "error" and result.replications + result.imported > result.failures:
         return "There is no answer to show."
+    if any(warning.code == "no_answer" for warning in result.warnings):
+        return "There is no answer."
     if len(spec["objectives"]) > 1:
         return "No front yet: the first points are not all in."
     but = ", except retracted ones" * bool(result.retracted)
@@ -107,13 +130,14 @@ def no_answer(spec: Mapping[str, Any], result: Result) -> str:
 
 
 def best_heading(result: Result, best: Recommendation) -> str:
-    return _HEADINGS[best.feasible].format("" if result.state == "finished" else " so far")
+    heading = _HEADINGS[best.feasible].format("" if result.state == "finished" else " so far")
+    return f"{heading}: {best.name}" if best.name else heading
 
 
 def estimates_heading(spec: Mapping[str, Any], best: Recommendation) -> str:
     count = next(iter(best.estimates.values())).replications
     if best.confirmed:
-        return f"Estimates and 95% intervals, from {count:,} fresh replications"
+        return f"Estimates and {level_text(spec)} intervals, from {count:,} fresh replications"
     if spec["deterministic"]:
         return "Responses"
     return (
@@ -123,8 +147,9 @@ def estimates_heading(spec: Mapping[str, Any], best: Recommendation) -> str:
 
 
 def conclusions(spec: Mapping[str, Any], result: Result) -> list[str]:
-    """The guarantee and the gain, where there are such."""
-    lines = [_guarantee(result.guarantee)] if result.guarantee else []
+    """The guarantee, the shortfall and the gain, where there are such."""
+    lines = [_guarantee(result.guarantee, result.best)] if result.guarantee else []
+    lines += filter(None, [shortfall_text(spec, result)])
     if result.gain and result.best:
         start = "the first candidate" if spec["solver"]["name"] == "select" else "the start"
         name = spec["objectives"][0]["name"]
@@ -155,9 +180,12 @@ def duration(seconds: float) -> str:
     return f"{hours} h {minutes} min" if hours else f"{minutes} min {rest} s"
 
 
-def _guarantee(guarantee: Guarantee) -> str:
+def _guarantee(guarantee: Guarantee, best: Recommendation | None) -> str:
+    if not guarantee.met and best and best.feasible != "yes":
+        return "Guarantee NOT met: the answer is not shown to be feasible."
+    kind = "feasible candidate" if best and best.constraints else "candidate"
     lead = f", if that leads all others by {number_text(guarantee.indifference, 3)}"
-    promise = f"selects the best candidate with probability {number_text(guarantee.probability)}"
+    promise = f"selects the best {kind} with probability {number_text(guarantee.probability)}"
     promise += lead * bool(guarantee.indifference)
     if guarantee.met:
         return f"Guarantee met: {guarantee.procedure} {promise}."

@@ -3,7 +3,7 @@
 from typing import NamedTuple
 
 from meshpoll.connection.decoding import read_estimate
-from meshpoll.display.digits import ROUGH, counted, estimate_text, number_text
+from meshpoll.display.digits import ROUGH, counted, estimate_text, number_text, percent
 from meshpoll.display.front_table import none_is_feasible
 from meshpoll.display.wording import duration
 from meshpoll.report.overview import Overview
@@ -17,6 +17,7 @@ class Advice(NamedTuple):
 _ENDINGS = {
     "exhausted": Advice("More budget cannot help.", "Every point has been tried."),
     "converged": Advice("More budget is unlikely to help.", "The search has converged."),
+    "stuck": Advice("More budget cannot help.", "The search found no second point to try."),
     "selected": Advice("More budget is not needed.", "The selection ran to its end."),
 }
 _VERDICTS = {
@@ -31,8 +32,15 @@ _UNITS = ((1, "a second"), (60, "a minute"), (3600, "an hour"), (86400, "a day")
 
 def on_budget(overview: Overview) -> Advice:
     result, prospect = overview.result, overview.message.prospect
+    if (
+        result.best
+        and result.best.confirmed
+        and result.best.feasible == "undecided"
+        and result.stop_reason in _ENDINGS
+    ):
+        return Advice("More budget may help.", "A constraint is still undecided.")
     if result.guarantee and not result.guarantee.met:
-        return Advice(_VERDICTS["short"], "The selection did not run to its end.")
+        return Advice(_VERDICTS["short"], "The selection has not met its guarantee.")
     if any(rival.leads for rival in overview.message.rivals):
         return Advice("More budget may help.", "The search has yet to take up a better point.")
     if result.stop_reason in _ENDINGS:
@@ -87,7 +95,8 @@ def on_rivals(overview: Overview) -> str:
     feasible = " or infeasible" * bool(overview.spec.get("constraints"))
     if not count:
         every = "the other point" if others == 1 else f"each of the {among}"
-        sentence = f"{every} is {'clearly ' * (not exact)}worse{feasible}."
+        seldom = ", or was run too seldom to say" * (not exact)
+        sentence = f"{every} is {'clearly ' * (not exact)}worse{feasible}{seldom}."
         return sentence.capitalize() if exact else f"Going by all replications, {sentence}"
     shown = len(overview.rivals)
     if exact:
@@ -96,7 +105,9 @@ def on_rivals(overview: Overview) -> str:
         return f"Of the {among}, {count:,} did as well{within}.{some}"
     some = f" Here are the {shown} with most evidence." * (shown < count)
     are = "is" if count == 1 else "are"
-    return f"Of the {among}, {count:,} {are} not clearly worse than the best.{some}"
+    return (
+        f"Of the {among}, {count:,} {are} well sampled and not clearly worse than the best.{some}"
+    )
 
 
 def on_leaders(overview: Overview) -> str:
@@ -161,4 +172,4 @@ def rate_text(rate: float) -> str:
 
 
 def _percent(share: float) -> str:
-    return "under 0.01%" if share < 1e-4 else f"{number_text(100 * share, 2)}%"
+    return "under 0.01%" if share < 1e-4 else percent(share, 2)

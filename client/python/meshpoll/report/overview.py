@@ -6,11 +6,13 @@ from typing import Any, NamedTuple
 
 from meshpoll.connection.decoding import Decoder, read_estimate
 from meshpoll.connection.transport import Transport
-from meshpoll.records import Estimate, Point, Recommendation
+from meshpoll.display.alternatives import replications, standing
+from meshpoll.records import Estimate, Point, Recommendation, Result
 from meshpoll_proto.plain import to_dict
 from meshpoll_proto.v1 import optimizer_pb2, overview_pb2
 
 _FIRST_LOOK = 600  # seconds that the server may take over a very long ledger
+_MOST_ALTERNATIVES = 200
 
 
 class Entry(NamedTuple):
@@ -22,6 +24,8 @@ class Entry(NamedTuple):
     replications: int
     failures: int = 0
     shortfall: Estimate | None = None
+    name: str = ""
+    standing: str = ""
 
 
 class Overview:
@@ -67,8 +71,16 @@ class Overview:
 
 
 def entry_of(answer: Recommendation) -> Entry:
-    count = next(iter(answer.estimates.values())).replications
-    return Entry(answer.point, answer.estimates, answer.feasible, count)
+    count = replications(answer)
+    failures = round(answer.failure_rate.value * count) if answer.failure_rate else 0
+    return Entry(
+        answer.point, answer.estimates, answer.feasible, count, failures, None, answer.name or ""
+    )
+
+
+def alternative_entries(result: Result) -> list[Entry]:
+    shown = result.alternatives[:_MOST_ALTERNATIVES]
+    return [entry_of(entry)._replace(standing=standing(result, entry)) for entry in shown]
 
 
 def key_of(point: Point) -> str:

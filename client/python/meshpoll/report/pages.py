@@ -15,13 +15,13 @@ from typing import Any
 import jinja2
 import tomli_w
 
-from meshpoll.display import wording
-from meshpoll.display.digits import USUAL, counted, value_text
+from meshpoll.display import alternatives, wording
+from meshpoll.display.digits import USUAL, counted, level_text, value_text
 from meshpoll.display.front_table import measures_text
 from meshpoll.files.atomic import write_whole
 from meshpoll.records import Point, Progress, Result
 from meshpoll.report import advice
-from meshpoll.report.overview import Overview, entry_of
+from meshpoll.report.overview import Overview, alternative_entries, entry_of
 from meshpoll.report.plots.fronts import front_plots
 from meshpoll.report.plots.parallel import points_in_parallel
 from meshpoll.report.plots.progress import progress_plots
@@ -88,7 +88,12 @@ def sign_in(refused: bool) -> str:
 def fragment(spec: Mapping[str, Any], result: Result, progress: Progress) -> str:
     """For a notebook's cell. It has no script, so it shows wherever the notebook does."""
     front = points_table(spec, [*map(entry_of, result.front)], counts=False)
-    return _filled("cell.html", summary=Summary(spec, result, progress), front=front)
+    return _filled(
+        "cell.html",
+        summary=Summary(spec, result, progress),
+        front=front,
+        **_alternatives(spec, result),
+    )
 
 
 @cache
@@ -116,6 +121,9 @@ def _facts(overview: Overview) -> dict[str, Any]:
         "on_leaders": advice.on_leaders(overview),
         "runoff": _runoff(overview),
         "rivals": points_table(spec, overview.rivals),
+        **_alternatives(spec, overview.result),
+        "lists_all": alternatives.lists_all(overview.result),
+        "level": level_text(spec),
         "front": points_table(spec, overview.front, counts=False),
         "points": points_table(spec, overview.points),
         "plots": plots,
@@ -126,6 +134,14 @@ def _facts(overview: Overview) -> dict[str, Any]:
         "knows_leases": knows_leases,
         "spec_text": tomli_w.dumps(brief),
         "unlisted_candidates": len(candidates[_MOST_CANDIDATES:]),
+    }
+
+
+def _alternatives(spec: Mapping[str, Any], result: Result) -> dict[str, Any]:
+    is_alone = len(result.alternatives) <= alternatives.lists_all(result)
+    return {
+        "alternatives": points_table(spec, [] if is_alone else alternative_entries(result)),
+        "alternatives_heading": alternatives.heading(spec, result),
     }
 
 

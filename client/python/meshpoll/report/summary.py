@@ -5,7 +5,14 @@ from collections.abc import Mapping, Sequence
 from typing import Any, NamedTuple
 
 from meshpoll.display import front_table, wording
-from meshpoll.display.digits import ROUGH, estimate_column, estimate_text, number_text, value_column
+from meshpoll.display.digits import (
+    ROUGH,
+    estimate_column,
+    estimate_text,
+    level_text,
+    number_text,
+    value_column,
+)
 from meshpoll.records import Progress, Recommendation, Result
 
 
@@ -26,6 +33,7 @@ class Summary:
         self.spending = wording.spending(spec, result, progress)
         self.spent_share = min(wording.spent_share(spec, result, progress), 1)
         self.notices = [*filter(None, [result.message, progress.warning])]
+        self.warnings = result.warnings
         self.heading, self.lead = "", wording.no_answer(spec, result)
         self.conclusions = wording.conclusions(spec, result)
         self.best = result.best
@@ -44,7 +52,7 @@ class Summary:
             self.conclusions += front_table.missed_reservations(spec, result.front)
 
     def _describe(self, spec: Mapping[str, Any], result: Result, best: Recommendation) -> None:
-        self.heading = wording.best_heading(result, best).removesuffix(" is")
+        self.heading = wording.best_heading(result, best).replace("feasible is", "feasible")
         self.lead = _lead(spec, best)
         self.settings = [
             _setting(variable, best.point[name], result.start.get(name, "–"))
@@ -59,7 +67,7 @@ class Summary:
             if exact
             else f"about {number_text(estimate.value, ROUGH)}"
             for name, estimate in best.estimates.items()
-        }
+        } | dict(wording.failure_row(result, best))
 
 
 def _verdict(constraint: str, answers: Sequence[Recommendation]) -> tuple[str, str, str]:
@@ -84,11 +92,12 @@ def _lead(spec: Mapping[str, Any], best: Recommendation) -> str:
     subject = goal["name"]
     if not spec["deterministic"] and goal["statistic"] == "mean":
         subject = f"the mean of {subject}"
+    settings = f"With {best.name}" if best.name else "With these settings"
     if estimate.low is None and not spec["deterministic"]:
         about = number_text(estimate.value, ROUGH)
-        return f"With these settings, {subject} is about {about}, not confirmed."
-    sure = f", with a 95% interval from {interval[1:-1]}" * (" to " in interval)
-    return f"With these settings, {subject} is {value}{sure}."
+        return f"{settings}, {subject} is about {about}, not confirmed."
+    sure = f", with a {level_text(spec)} interval from {interval[1:-1]}" * (" to " in interval)
+    return f"{settings}, {subject} is {value}{sure}."
 
 
 def _extents(spec: Mapping[str, Any], front: Sequence[Recommendation]) -> str:

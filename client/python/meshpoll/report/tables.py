@@ -38,7 +38,8 @@ def points_table(spec: Mapping[str, Any], entries: Sequence[Entry], counts: bool
         _estimates(name, [entry.estimates.get(name) for entry in entries], digits)
         for name in names[: goals + _MOST_OUTPUTS]
     ]
-    columns = responses[:goals]
+    columns = [*_notes("name", [entry.name for entry in entries]), *responses[:goals]]
+    columns += _notes("standing", [entry.standing for entry in entries])
     if any(entry.shortfall for entry in entries):
         columns.append(_estimates("worse by", [entry.shortfall for entry in entries], digits))
     columns += [_settings(variable, entries) for variable in spec["variables"]]
@@ -68,6 +69,10 @@ def _estimates(name: str, estimates: Sequence[Estimate | None], digits: int) -> 
         value, _, interval = next(texts).partition(" ") if estimate else (_ABSENT, "", "")
         cells.append(Cell(value, exact_text(estimate.value) if estimate else "", interval))
     return Column(name, "response", True, cells)
+
+
+def _notes(name: str, texts: Sequence[str]) -> list[Column]:
+    return [Column(name, "note", False, [*map(Cell, texts)])] if any(texts) else []
 
 
 def _counts(name: str, counts: Sequence[int]) -> Column:

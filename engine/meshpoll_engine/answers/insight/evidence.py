@@ -11,12 +11,12 @@ from meshpoll_engine.inference.feasibility import SURE
 from meshpoll_engine.inference.verdicts import verdicts, weakest
 from meshpoll_engine.space.variables import Point
 from meshpoll_engine.spec import Spec
-from meshpoll_engine.statistics.intervals import Estimate, Z
+from meshpoll_engine.statistics.intervals import Estimate, reach
 from meshpoll_engine.statistics.kinds import Statistic
-from meshpoll_engine.statistics.samples import Array, Numbers
+from meshpoll_engine.statistics.samples import Array, Numbers, Range
 
 _LOAN = 4  # degrees of freedom
-_MANY = 20  # points, for their signs to show that a response has only one
+_MANY = 20  # results, for them to show what a response keeps to
 _WIDEST = 7  # the log of the most that a variance is taken to be off by
 
 
@@ -27,7 +27,7 @@ class Evidence:
         self.spec, self.moments, self.answer = spec, moments, answer
         self.counts = moments.successes
         self.goal = spec.statistics[spec.objectives[0].name]
-        self.sign = spec.objectives[0].sign
+        self.sign, self.reach = spec.objectives[0].sign, reach(spec.confidence)
         self._values: dict[Statistic, Array] = {}
         self._errors: dict[Statistic, Array] = {}
         self._noise = cache(moments.noise)
@@ -55,16 +55,18 @@ class Evidence:
         scores = self.sign * self.values(self.goal) + SURE * self.errors(self.goal)
         return np.where(np.isnan(scores), np.inf, scores)
 
-    def estimate(self, point: int, statistic: Statistic) -> Estimate | None:
+    def estimate(self, point: int, statistic: Statistic, errors: float = 0) -> Estimate | None:
+        """Its interval reaches so many standard errors, or else as far as the confidence asks."""
+        errors, count = errors or self.reach, int(self.counts[point])
         value, error = self.values(statistic)[point], self.errors(statistic)[point]
         if np.isnan(value):
             return None
         if self.spec.deterministic or not self.knows_noise:
-            return Estimate(float(value), int(self.counts[point]))
+            return Estimate(float(value), count)
         if statistic.is_spread and value:  # whose doubt is by ratios
-            ratio = math.exp(min(Z * error / value, _WIDEST))
-            return Estimate(float(value), int(self.counts[point]), value / ratio, value * ratio)
-        return self.bounded(statistic, float(value), float(error), int(self.counts[point]))
+            ratio = math.exp(min(errors * error / value, _WIDEST))
+            return Estimate(float(value), count, value / ratio, value * ratio)
+        return self.bounded(statistic, float(value), errors * float(error), count)
 
     def errors_at(
         self, statistic: Statistic, points: Numbers | slice, levels: Array, loan: int = _LOAN
@@ -72,25 +74,26 @@ class Evidence:
         """The errors that these points would have, if those were their means."""
         if self.spec.deterministic or not self.knows_noise:
             return np.zeros(len(levels))
-        if statistic.is_mean and self._range(statistic.response)[1] == 1:
+        if statistic.is_mean and self._range(statistic.response).is_binary:
             counts = self.counts[points]  # with two of each outcome added
             share = (np.clip(levels, 0, 1) * counts + 2) / (counts + 4)
             return np.asarray(np.sqrt(share * (1 - share) / np.maximum(counts, 1)))
-        return self._noise(statistic.response).errors(statistic, points, levels, loan)
+        noise = self._noise(statistic.response)
+        return noise.errors(statistic, points, levels, loan, self.spec.confidence)
 
-    def bounded(self, statistic: Statistic, value: float, error: float, count: int) -> Estimate:
+    def bounded(self, statistic: Statistic, value: float, half: float, count: int) -> Estimate:
         """With its interval, within what a variance, a probability or a waiting time can be."""
-        least, most = self._range(statistic.response)
-        least = 0.0 if statistic.is_spread else least
-        value, low, high = (min(max(value + z * error, least), most) for z in (0, -Z, Z))
+        known = self._range(statistic.response)
+        least = 0.0 if statistic.is_spread else known.least
+        value, low, high = (min(max(value + way, least), known.most) for way in (0, -half, half))
         return Estimate(value, count, low, high)
 
-    def feasible(self, number: int, point: Point) -> str:
+    def feasible(self, number: int, point: Point, errors: float = 0) -> str:
         """As a confirmed answer's verdict, but by the search's own replications."""
         if not self.spec.space.contains(point):  # imported, or from before an update
             return "no"
         named = {s for constraint in self.spec.response_constraints for s in constraint.statistics}
-        estimates = {s: estimate for s in named if (estimate := self.estimate(number, s))}
+        estimates = {s: estimate for s in named if (estimate := self.estimate(number, s, errors))}
         found = verdicts(self.spec, point, estimates, self.knows_noise)
         return weakest(found.values()) if self.counts[number] else "undecided"
 
@@ -103,13 +106,14 @@ class Evidence:
         fullest = np.argpartition(-self.counts[tried], part)[:part]
         return np.unique([*tried[best], *tried[fullest], *tried[-part:], *evenly(tried, part)])
 
-    def _range_of(self, response: int) -> tuple[float, float]:
-        means, squares = self.moments.means[:, response], self.moments.variances[:, response]
-        # Within 0 to 1, only zeros and ones reach this variance.
-        if squares.any() and np.allclose(squares, means * (1 - means), rtol=1e-6, atol=0):
-            return 0.0, 1.0
-        never_negative = means.min() >= 0 and np.count_nonzero(self.counts) >= _MANY
-        return 0.0 if never_negative else -math.inf, math.inf
+    def _range_of(self, response: int) -> Range:
+        variances = self.moments.variances[:, response]
+        found = Range.of(self.moments.means[:, response], variances)
+        if found.is_binary:
+            return found if variances.any() else Range(0.0, 1.0)
+        if found.most == 1 and self.counts.sum() >= _MANY:
+            return found
+        return Range(found.least) if np.count_nonzero(self.counts) >= _MANY else Range()
 
 
 class Known:

@@ -1,8 +1,11 @@
 """Each point's count, means and variances, kept in arrays since a ledger may have a million."""
 
+from collections.abc import Sequence
+
 import numpy as np
 
 from meshpoll_engine.inference.noise import Noise
+from meshpoll_engine.sampling import Summary
 from meshpoll_engine.statistics.samples import Numbers, Samples, failed
 
 
@@ -14,6 +17,15 @@ class Moments:
         self.failures = np.zeros(1, np.int64)
         self.means = np.zeros((1, responses))
         self.variances = np.zeros((1, responses))
+
+    @classmethod
+    def of(cls, summaries: Sequence[Summary], responses: int) -> "Moments":
+        moments, nothing = cls(responses), (0.0,) * responses
+        moments.successes = np.array([summary.successes for summary in summaries], np.int64)
+        moments.failures = np.array([summary.failures for summary in summaries], np.int64)
+        moments.means = np.array([summary.means or nothing for summary in summaries])
+        moments.variances = np.array([summary.variances or nothing for summary in summaries])
+        return moments
 
     def tried(self) -> Numbers:
         return np.flatnonzero(self.successes + self.failures)

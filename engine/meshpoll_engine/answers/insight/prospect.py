@@ -8,7 +8,7 @@ import numpy as np
 
 from meshpoll_engine.answers.insight.evidence import Evidence
 from meshpoll_engine.answers.insight.milestones import Milestone
-from meshpoll_engine.statistics.intervals import Estimate, Z
+from meshpoll_engine.statistics.intervals import Estimate
 
 _MATTERS = 0.01  # of the whole gain, unless the spec has a tolerance
 # What a doubling gains beside the gain between the spans, if the gap shrinks as 1 / replications.
@@ -47,7 +47,7 @@ def of_incumbents(
     points, places = np.unique(incumbents, return_inverse=True)
     contrast = np.bincount(places, earlier - later).round(9)
     gain = float(contrast @ (scores[points] - scores[incumbents[-1]]))
-    doubt = Z * math.hypot(*(contrast * evidence.errors(evidence.goal)[points]))
+    doubt = evidence.reach * math.hypot(*(contrast * evidence.errors(evidence.goal)[points]))
     whole = float(later @ (np.fmax(scores[start], scores[incumbents[0]]) - scores[incumbents]))
     if whole <= 0 and not evidence.spec.deterministic:  # noise may have hidden every slope
         return Prospect("unclear", Estimate(gain, 0), whole)

@@ -1,4 +1,4 @@
-"""The points that the results cannot tell from the answer."""
+"""The well-sampled points that the results cannot tell from the answer."""
 
 import math
 from collections.abc import Mapping
@@ -9,10 +9,10 @@ import numpy as np
 from meshpoll_engine.answers.insight.evidence import Evidence, Known
 from meshpoll_engine.inference.differences import Uncertain
 from meshpoll_engine.sampling.score import StatisticScore
-from meshpoll_engine.statistics.intervals import Estimate, Z, difference_interval
+from meshpoll_engine.statistics.intervals import Estimate, difference_interval
 from meshpoll_engine.statistics.samples import Samples
 
-_FEWEST_PAIRS = 3
+_FEWEST, _FEWEST_PAIRS = 5, 3  # replications; with fewer, nearly any point might be as good
 _BEYOND_LUCK = 4.5  # standard errors, which none of thousands reaches by chance
 
 
@@ -41,8 +41,8 @@ def undecided(evidence: Evidence, known: Known) -> list[Rival]:
         leads = behind.bound(_BEYOND_LUCK) < 0 and known.verdicts[number] == "yes"
         if spec.deterministic and behind.value <= spec.objective_tolerance:
             rivals.append(Rival(number, Estimate(behind.value, count), leads))
-        elif not behind.is_clear(Z):
-            interval = Estimate(behind.value, count, behind.bound(-Z), behind.bound(Z))
+        elif (leads or count >= _FEWEST) and not behind.is_clear(reach := evidence.reach):
+            interval = Estimate(behind.value, count, behind.bound(-reach), behind.bound(reach))
             rivals.append(Rival(number, interval, leads))
     return sorted(rivals, key=lambda r: (not r.leads, -r.shortfall.replications, r.shortfall.value))
 
@@ -58,9 +58,9 @@ def after_pairing(
     for rival in rivals:
         own, best = pairs.get(rival.point, (np.zeros(0), np.zeros(0)))
         if len(own) >= _FEWEST_PAIRS:
-            paired = difference_interval(score.values(own), score.values(best), paired=True)
-            # A few 0/1 results often agree by chance, which is no sign that the points do.
-            if paired and (0 < _width(paired) < _width(rival.shortfall) or _is_shift(paired)):
+            scores = score.values(own), score.values(best)
+            paired = difference_interval(*scores, True, evidence.spec.confidence)
+            if paired and _width(paired) < _width(rival.shortfall):
                 rival = Rival(rival.point, paired, rival.leads and (paired.high or 0) < 0)
         if (rival.shortfall.low or 0) <= 0:
             kept.append(rival)
@@ -69,8 +69,3 @@ def after_pairing(
 
 def _width(estimate: Estimate) -> float:
     return (estimate.high or 0) - (estimate.low or 0)
-
-
-def _is_shift(paired: Estimate) -> bool:
-    """The two differ by the same amount on every seed, and that is not a 0/1 result's step."""
-    return not _width(paired) and abs(paired.value) not in (0, 1)

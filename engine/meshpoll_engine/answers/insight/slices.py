@@ -158,4 +158,4 @@ def _fitted(evidence: Evidence, statistic: Statistic, sites: Array, numbers: Num
 
 def _curve(evidence: Evidence, statistic: Statistic, process: Process, at: Array) -> list[Estimate]:
     pairs = zip(*(part.tolist() for part in process.at(at)), strict=True)
-    return [evidence.bounded(statistic, mean, error, 0) for mean, error in pairs]
+    return [evidence.bounded(statistic, mean, evidence.reach * error, 0) for mean, error in pairs]

@@ -14,21 +14,25 @@ from meshpoll_engine.inference.selection.precision import Precision, Procedure
 from meshpoll_engine.sampling import Comparison, Sampler, Step, Summary
 from meshpoll_engine.space.constraints import Constraint
 from meshpoll_engine.space.variables import Point
+from meshpoll_engine.statistics.intervals import anytime_confidence, reach
 
 ERROR_RATE = 0.05  # the loosest that a search's check gets
 _ROUND_GROWTH = 1 / 4
 _MARGIN = 2  # standard errors, of a mean of the planned effort
+_FAIR_PASS = 2.5  # standard errors. Confirming catches a point that passes by luck.
 
 
 @dataclass(frozen=True)
 class Check:
     """A point that breaks a constraint by more than its tolerance passes with at most this chance.
 
-    The check aims a margin inside each limit, as narrow as `effort` replications can resolve.
+    The check aims a margin inside each limit, as narrow as `effort` replications can resolve. One
+    that `is_fair` keeps no margin: it samples until the point is shown to be on one side.
     """
 
     error_rate: float
     effort: float
+    is_fair: bool = False
 
 
 def best_feasible(
@@ -76,7 +80,7 @@ class _Judge:
         self._degrees = first_stage - 1
 
     def decide(self, point: Point) -> Step[bool]:
-        """Sample until the verdict is in. Left undecided, only the first point may pass."""
+        """Sample until the verdict is in. Left undecided, it must be well inside to pass."""
         comparison = self._comparison
         while (verdict := self.verdict(point)) is None and comparison.usable([point]):
             total = self._history[point].successes
@@ -86,7 +90,8 @@ class _Judge:
             yield from comparison.fill({point: wanted}, "feasibility")
             if comparison.count(point) < wanted:
                 comparison.cut_short = True
-                return point == self._first and holds(self._spec, self._history[point], _MARGIN)
+                may_pass = point == self._first or self._check.is_fair
+                return may_pass and holds(self._spec, self._history[point], _MARGIN)
         return bool(verdict)
 
     def verdict(self, point: Point) -> bool | None:
@@ -115,6 +120,12 @@ class _Judge:
         factor = math.expm1(2 / degrees * math.log(constraints / (2 * self._check.error_rate)))
         height = degrees * factor * noise * (noise / zone) / 2
         half_width = max(height / count - zone / 2, 0)
+        if self._check.is_fair:
+            if amount.value <= -half_width and amount.bound(_FAIR_PASS) <= tolerance:
+                return True
+            level = anytime_confidence(self._check.error_rate / constraints, count)
+            is_broken = amount.bound(-reach(level, degrees)) > -tolerance and amount.value > 0
+            return False if is_broken else None
         if amount.value + margin <= -half_width:
             return True
         return False if amount.value + margin >= half_width else None

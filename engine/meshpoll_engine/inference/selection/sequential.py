@@ -12,8 +12,6 @@ from meshpoll_engine.space.variables import Point
 # Rounds grow by this share, so that a long race takes few of them. Screening less often can only
 # make a wrong elimination rarer.
 _ROUND_GROWTH = 1 / 8
-# Shared seeds are taken to work where they cut a difference's variance below this share.
-_STRONG_PAIRING = 0.7
 
 
 def sequential_with_memory(comparison: Comparison, precision: Precision) -> Step[Point | None]:
@@ -25,7 +23,7 @@ def sequential_with_memory(comparison: Comparison, precision: Precision) -> Step
     if len(points) < 2 or math.isinf(precision.indifference):
         return comparison.best(points or None)
     pairing = comparison.pairing(points)
-    strong = comparison.shares_seeds and pairing.variance_share() <= _STRONG_PAIRING
+    strong = comparison.gains_by_pairing(pairing)
     race = _Race(comparison, remembers=not strong)  # or stored samples would add noise back
     delta, factor = precision.indifference, margin_factor(len(points), precision)
 

@@ -7,6 +7,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from meshpoll_engine.errors import SpecError
+from meshpoll_engine.inference.differences import Lead, paired_leads
 from meshpoll_engine.inference.selection.constrained import Check, best_feasible
 from meshpoll_engine.inference.selection.precision import Guarantee, Precision
 from meshpoll_engine.inference.selection.procedures import PROCEDURES
@@ -19,7 +20,6 @@ from meshpoll_engine.space.variables import Point
 from meshpoll_engine.spec import Spec
 from meshpoll_engine.spec.study import FEWEST_TO_CONFIRM
 
-_ERROR_RATE = 0.05
 _FIRST_STAGE = 20  # with fewer, the procedures' constants grow fast with the candidates
 _EARLY_PASSES = (1, 5)  # replications
 _FIRST_STAGE_SHARE = 1 / 3  # of the budget, at most
@@ -31,6 +31,7 @@ class Selection:
     best: Point | None  # None where the history has the answer
     guarantee: Guarantee | None
     ending: str
+    leads: tuple[Lead, ...] = ()
 
 
 class Select(Solver[Selection]):
@@ -40,10 +41,8 @@ class Select(Solver[Selection]):
         super().__init__(spec)
         self.candidates, given = spec.candidate_points, spec.solver
         if not spec.deterministic:  # an indifference of 0 is left to the budget
-            probability, delta = (
-                1 - (given.alpha or _ERROR_RATE),
-                given.delta or spec.objective_tolerance,
-            )
+            probability = 1 - given.alpha if given.alpha else spec.confidence
+            delta = given.delta or spec.objective_tolerance
             self.promise = Guarantee(given.selection or "ssm", probability, delta)
 
     def check(self) -> None:
@@ -52,9 +51,7 @@ class Select(Solver[Selection]):
     def begin(self, sampler: Sampler, start: Point) -> Step[Selection]:
         points = [point for point in self.candidates if not sampler.barred(point)]
         if self.promise:
-            best, guarantee = yield from _select(sampler, points, self.promise)
-            ending = "selected" if guarantee.met or sampler.left else "budget"
-            selection = Selection(best, guarantee, ending)
+            selection = yield from _select(sampler, points, self.promise)
         else:
             untried = [point for point in points if point not in sampler.history]
             yield from Comparison(sampler, untried, "select").first_stage(1)
@@ -67,7 +64,9 @@ class Select(Solver[Selection]):
         return self.begin(sampler, self.candidates[0])
 
     def standing(self, state: Selection) -> Standing:
-        return Standing(state.best, ending=state.ending, guarantee=state.guarantee)
+        return Standing(
+            state.best, ending=state.ending, guarantee=state.guarantee, leads=state.leads
+        )
 
 
 def check_candidates(spec: Spec) -> None:
@@ -86,9 +85,7 @@ def check_candidates(spec: Spec) -> None:
         )
 
 
-def _select(
-    sampler: Sampler, points: list[Point], asked: Guarantee
-) -> Step[tuple[Point | None, Guarantee]]:
+def _select(sampler: Sampler, points: list[Point], asked: Guarantee) -> Step[Selection]:
     spec, given = sampler.spec, sampler.spec.solver
     affordable = int(sampler.left * _FIRST_STAGE_SHARE / max(len(points), 1))
     first_stage = given.first_stage or min(max(affordable, 2), _FIRST_STAGE)
@@ -103,7 +100,7 @@ def _select(
         first_stage *= 2
         points = yield from comparison.first_stage(first_stage)
 
-    name, error_rate = asked.procedure, given.alpha or _ERROR_RATE
+    name, error_rate = asked.procedure, given.alpha or round(1 - asked.probability, 12)
     # Under constraints on responses, the ranking and the checks each get half of the error rate.
     shares = 2 if spec.response_constraints else 1
     precision = Precision(error_rate / shares, math.inf, first_stage)
@@ -113,13 +110,15 @@ def _select(
     )
     precision = replace(precision, indifference=delta or math.inf)
     if spec.response_constraints and points:
-        # About five candidates come close enough to winning to be checked at length.
-        check = Check(precision.error_rate / len(points), max(left / 50, first_stage))
+        check = Check(precision.error_rate / len(points), max(left / 8, first_stage), is_fair=True)
+        comparison.narrow(sorted(points, key=comparison.mean))  # only what could win is checked
         best = yield from best_feasible(sampler, comparison, PROCEDURES[name], precision, check)
     else:
         best = yield from PROCEDURES[name](comparison, precision)
     met = best is not None and not comparison.cut_short and delta >= unseen
-    return best, replace(asked, indifference=delta, met=met)
+    leads = paired_leads(spec, comparison, points, best) if best else ()
+    ending = "selected" if met or sampler.left else "budget"
+    return Selection(best, replace(asked, indifference=delta, met=met), ending, leads)
 
 
 def _unseen(comparison: Comparison, points: Sequence[Point]) -> float:

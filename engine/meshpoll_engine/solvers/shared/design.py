@@ -12,7 +12,6 @@ from meshpoll_engine.statistics.samples import Array
 
 _ATTEMPTS = 20  # at a design of full rank
 _DRAWS = 300
-_MOST_TO_ENUMERATE = 100_000
 
 
 def design(sampler: Sampler, box: Box, near: Point, count: int) -> list[Point]:
@@ -37,11 +36,7 @@ def anywhere(sampler: Sampler) -> list[Point]:
     draws = (space.random_point(random) for _ in range(_DRAWS))
     if found := next((point for point in draws if point and sampler.is_new(point)), None):
         return [found]
-    return list(islice(filter(sampler.is_new, space.points()), 1)) if is_listable(sampler) else []
-
-
-def is_listable(sampler: Sampler) -> bool:
-    return sampler.spec.space.size() <= _MOST_TO_ENUMERATE
+    return list(islice(filter(sampler.is_new, space.points()), 1)) if space.is_listable else []
 
 
 def _rank(sites: Array) -> int:

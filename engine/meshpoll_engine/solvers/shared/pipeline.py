@@ -12,7 +12,7 @@ from meshpoll_engine.inference.feasibility import best_of
 from meshpoll_engine.sampling import Request, Sampler, Step
 from meshpoll_engine.sampling.sampler import OutageError
 from meshpoll_engine.solvers.protocol import Solver, Standing
-from meshpoll_engine.solvers.shared.design import anywhere, is_listable
+from meshpoll_engine.solvers.shared.design import anywhere
 from meshpoll_engine.solvers.shared.pilot import first_steps, working_start
 from meshpoll_engine.solvers.shared.sites import Sites
 from meshpoll_engine.space.box import Box
@@ -85,7 +85,7 @@ class Pipeline(Solver[PipelineState[StrategyState]]):
                 _ask(sampler, proposal)
                 or _ask(sampler, Proposal(proposal.stage, anywhere(sampler)))
             ):
-                ending = "exhausted" if is_listable(sampler) else "converged"
+                ending = "exhausted" if self.spec.space.is_listable else "converged"
         state = replace(state, first_steps=steps, ending=ending)
         return (yield from _take_in(sampler, state, strategy, 1))
 

@@ -23,7 +23,7 @@ from meshpoll_engine.sampling.portion import side_by_side
 from meshpoll_engine.solvers.auto.pooled.batch import Batch
 from meshpoll_engine.solvers.auto.pooled.model import Model
 from meshpoll_engine.solvers.protocol import Standing
-from meshpoll_engine.solvers.shared.design import anywhere, is_listable
+from meshpoll_engine.solvers.shared.design import anywhere
 from meshpoll_engine.solvers.shared.fronts import (
     FrontSolver,
     FrontState,
@@ -78,7 +78,9 @@ class _Round:
         if not points or (spec.deterministic and len(points) < count / 2):
             points += [point for point in anywhere(sampler) if point not in points]
         if not points and spec.deterministic:
-            return replace(self._state, ending="exhausted" if is_listable(sampler) else "converged")
+            return replace(
+                self._state, ending="exhausted" if sampler.spec.space.is_listable else "converged"
+            )
         points = points or [summary.point for summary in sampler.history.worked()]
         cost = min(count * each, sampler.left)
         each, spare = (1, 0) if spec.deterministic else divmod(cost, len(points))

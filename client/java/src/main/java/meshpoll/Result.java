@@ -12,7 +12,8 @@ import java.util.OptionalDouble;
  * @param state "running", "paused" or "finished"
  * @param best empty until a replication succeeds, and with several objectives
  * @param gain over the start; empty until the answer is confirmed
- * @param proto the whole message, with the guarantee and a front's measures
+ * @param proto the whole message, with the guarantee, the shortfall, the alternatives, failure
+ *     rates and a front's measures
  */
 public record Result(
     String state,
@@ -26,6 +27,11 @@ public record Result(
     Point start,
     meshpoll.v1.Result proto) {
 
+  /** Why the claims of a finished study may not hold, each with a code and a message. */
+  public List<meshpoll.v1.Warning> warnings() {
+    return proto.getWarningsList();
+  }
+
   /**
    * A point and what is known of it.
    *
@@ -38,14 +44,14 @@ public record Result(
       Map<String, Estimate> estimates,
       Map<String, String> constraints) {}
 
-  /** The estimate of a mean or a variance, with a 95% interval once it is confirmed. */
+  /** The estimate of a mean or a variance, with an interval once it is confirmed. */
   public record Estimate(double value, OptionalDouble low, OptionalDouble high, int replications) {
     @Override
     public String toString() {
       if (low.isEmpty() || high.isEmpty()) {
         return String.format(Locale.ROOT, "%.5g", value);
       }
-      String form = "%.5g (95%% interval %.5g to %.5g)";
+      String form = "%.5g (confidence interval %.5g to %.5g)";
       return String.format(Locale.ROOT, form, value, low.getAsDouble(), high.getAsDouble());
     }
   }

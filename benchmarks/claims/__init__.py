@@ -1,0 +1,1 @@
+"""Whether intervals, verdicts and guarantees hold at their rates."""

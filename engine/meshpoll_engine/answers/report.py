@@ -1,0 +1,58 @@
+"""All that a study says of its answer, and what is added once it has finished."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+from meshpoll_engine.answers.alternatives import Shortfall, compared, whole_space
+from meshpoll_engine.answers.answer import Answer
+from meshpoll_engine.answers.confirm import Confirmation
+from meshpoll_engine.answers.front import Front
+from meshpoll_engine.answers.warnings import Caveat, one_point, warnings
+from meshpoll_engine.inference.differences import Lead
+from meshpoll_engine.inference.selection.precision import Guarantee
+from meshpoll_engine.sampling import Sampler
+from meshpoll_engine.space.variables import Point
+
+
+@dataclass(frozen=True)
+class Report:
+    start: Point = ()
+    answer: Answer | None = None
+    front: Front | None = None  # in its place, with several objectives
+    guarantee: Guarantee | None = None
+    ending: str = ""
+    finished: bool = False
+    iterations: int = 0
+    refunded: int = 0
+    switches: int = 0
+    planned: int = 0  # the replications that will have been charged at the end, at most
+    warnings: tuple[Caveat, ...] = ()
+    shortfall: Shortfall | None = None
+    alternatives: tuple[Answer, ...] = ()
+
+
+def concluded(
+    report: Report,
+    sampler: Sampler,
+    candidates: Sequence[Point],
+    confirmations: Sequence[Confirmation],
+    leads: Sequence[Lead],
+) -> Report:
+    """`leads` are over the answer."""
+    answer = report.answer
+    answers = [answer] if answer else report.front.entries if report.front else []
+    caveats = warnings(sampler, answers, confirmations)
+    if answers and len(sampler.history) == 1 and len(candidates) != 1 and not whole_space(sampler):
+        report = replace(report, ending=report.ending.replace("converged", "stuck"))
+        caveats += (one_point(report.ending),)
+    report = replace(report, warnings=caveats)
+    if not answer:
+        return report
+
+    paired = {lead.point: lead.at_most for lead in leads}
+    shortfall, alternatives = compared(sampler, answer, candidates, paired)
+    # The guarantee is of a feasible candidate, and must not stand beside fresh results against it.
+    is_refuted = any(caveat.code == "worse_than_start" for caveat in caveats)
+    if report.guarantee and (answer.feasible != "yes" or is_refuted):
+        report = replace(report, guarantee=replace(report.guarantee, met=False))
+    return replace(report, shortfall=shortfall, alternatives=alternatives)

@@ -1,0 +1,52 @@
+"""How many replications the confirm stage gets. None of its own results has a say in that."""
+
+import math
+from collections.abc import Sequence
+
+from meshpoll_engine.answers.answer import searched_ranges
+from meshpoll_engine.inference.verdicts import replications_to_decide
+from meshpoll_engine.sampling import Sampler
+from meshpoll_engine.space.variables import Point
+from meshpoll_engine.spec import Spec
+
+CUT_SHORT = ("requested", "time")  # the endings that a search has no warning of
+
+_FEWEST_AFTER_FINISH = 20  # where the budget had kept as many
+_FEWEST_TO_SPARE_ONE = 10  # in a deterministic study's budget
+_FOR_A_CONSTANT = 300  # they show an event of one in a hundred
+_TO_DECIDE, _MOST_TO_DECIDE = 2, 4  # times the forecast; times what the search has spent
+
+
+def reserve(spec: Spec, candidates: Sequence[Point], spent: int) -> int:
+    """What to keep from the search. Of a small raise of the budget, that still gets half."""
+    budget = spec.budget
+    share = budget.confirming(budget.limit)
+    if spec.deterministic:  # a budget that covers every point is left to do so
+        points = len(candidates) or spec.space.size()
+        share = min(share, int(_FEWEST_TO_SPARE_ONE <= budget.limit < points))
+    return min(share, max(budget.limit - spent + 1, 0) // 2) if spent else share
+
+
+def after_search(sampler: Sampler, ending: str, kept: int, affordable: float) -> int:
+    """A search that ends early is confirmed in proportion, as far as the time left affords."""
+    budget = sampler.spec.budget
+    if sampler.spec.deterministic:
+        return int(bool(budget.confirm) and ending not in CUT_SHORT)
+    if ending == "budget":
+        return kept
+    in_proportion = budget.confirming(sampler.spent / (1 - budget.confirm))
+    if sampler.spec.has_front:  # whose size must not hang on how long the last fit took
+        affordable = max(affordable, in_proportion / 2)
+    return int(min(kept, max(in_proportion, _FEWEST_AFTER_FINISH), affordable))
+
+
+def worth_having(sampler: Sampler, point: Point, kept: int) -> int:
+    """What the answer has a use for, where the search has ended by itself with budget to spare."""
+    spec, summary = sampler.spec, sampler.history[point]
+    if spec.deterministic or not kept or not summary.successes:
+        return 0
+    if len(sampler.history) == 1 and spec.budget.replications:  # there was nothing to search
+        return kept
+    for_events = 0 if sampler.score.noise(summary) else min(kept, _FOR_A_CONSTANT)
+    deciding = _TO_DECIDE * replications_to_decide(spec, point, searched_ranges(sampler, point))
+    return max(for_events, math.ceil(min(deciding, _MOST_TO_DECIDE * sampler.spent)))

@@ -1,0 +1,207 @@
+"""Why a finished study's claims may not hold, each with what to do about it."""
+
+import math
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from meshpoll_engine.answers.answer import Answer
+from meshpoll_engine.answers.confirm import Confirmation
+from meshpoll_engine.errors import shown
+from meshpoll_engine.inference.verdicts import replications_to_decide
+from meshpoll_engine.sampling import Sampler
+from meshpoll_engine.space.variables import Point
+from meshpoll_engine.spec import Spec
+from meshpoll_engine.spec.study import FEWEST_TO_CONFIRM
+from meshpoll_engine.statistics.intervals import Estimate, unseen_chance
+
+_MOST_NAMED, _MOST_SETTINGS = 3, 10
+_ROUNDING = 1e-9  # of a response's size
+_MOST_WORTH_ASKING = 10**6  # replications
+
+
+@dataclass(frozen=True)
+class Caveat:
+    code: str
+    message: str
+
+
+def warnings(
+    sampler: Sampler, answers: Sequence[Answer], confirmations: Sequence[Confirmation]
+) -> tuple[Caveat, ...]:
+    """`answers` are the best point or the front. Each code comes once at most."""
+    spec = sampler.spec
+    if not answers:
+        return (Caveat("no_answer", _no_answer(sampler)),)
+    messages = {
+        "not_deterministic": _not_deterministic(sampler),
+        "failures_at_answer": _failures(sampler, answers),
+        "outliers": _outliers(spec, confirmations),
+        "constant_sample": _constant(spec, confirmations),
+        "unconfirmed": _unconfirmed(spec, answers),
+        "infeasible": _infeasible(spec, answers),
+        "feasibility_undecided": _undecided(spec, answers),
+        **dict(_gain(spec, answers[0])),
+    }
+    return tuple(Caveat(code, message) for code, message in messages.items() if message)
+
+
+def one_point(ending: str) -> Caveat:
+    fix = (
+        "It found no other that is allowed. Loosen the constraints or the neighbors, or give some "
+        "candidates that meet them."
+        if ending == "stuck"
+        else "Raise the budget, or give candidates to try."
+    )
+    return Caveat("one_point", f"The search tried only one point, so it compared nothing. {fix}")
+
+
+def _no_answer(sampler: Sampler) -> str:
+    fewest = max(statistic.fewest for statistic in sampler.spec.statistics.values())
+    if not sampler.history.successes:
+        return "No replication succeeded, so there is no answer. Raise the budget to go on."
+    return (
+        f"No point has the {fewest} successful replications that a variance takes, so there is no "
+        f"answer. Raise the budget to {10 * fewest} at least."
+    )
+
+
+def _not_deterministic(sampler: Sampler) -> str:
+    spec, worked = sampler.spec, sampler.history.worked()
+    if not spec.deterministic or not (varied := [s for s in worked if any(s.variances)]):
+        return ""
+    usual = np.median(np.abs([summary.means for summary in worked]), axis=0)
+    for summary in varied:
+        for column, name in enumerate(spec.responses):
+            apart = math.sqrt(2 * summary.variance(column))
+            size = max(abs(summary.means[column]), usual[column])
+            if apart > max(_ROUNDING * size, spec.tolerance.get(name, 0)):
+                return (
+                    f"deterministic is true, but runs at {_settings(spec, summary.point)} gave "
+                    f"values of {name} that are {apart:.3g} apart. The best value is then likely "
+                    "luck. Remove deterministic, and update the study with a larger budget."
+                )
+    return ""
+
+
+def _failures(sampler: Sampler, answers: Sequence[Answer]) -> str:
+    if not (failing := [s for a in answers if (s := sampler.history[a.point]).failures]):
+        return ""
+    failures = sum(summary.failures for summary in failing)
+    tried = failures + sum(summary.successes for summary in failing)
+    return (
+        f"{failures:,} of {tried:,} replications failed at {_where(sampler.spec, len(failing))}. "
+        "The estimates are of those that succeeded, and so may flatter it. If a failure is a bad "
+        "outcome, have the simulator return a value for it; otherwise mend its cause."
+    )
+
+
+def _outliers(spec: Spec, confirmations: Sequence[Confirmation]) -> str:
+    if not (wild := [*dict.fromkeys(e for c in confirmations for e in c.outliers)]):
+        return ""
+    listed = "; ".join(
+        f"{spec.responses[e.response]} was {e.value:.6g} at {_settings(spec, e.point)}"
+        + f" with seed {e.seed}" * bool(e.seed)
+        for e in wild[:_MOST_NAMED]
+    )
+    more = "; and there are more" * (len(wild) > _MOST_NAMED)
+    return (
+        f"Some results are wildly far from the others at their point: {listed}{more}. Rerun those. "
+        "If they are faults, have the simulator report a failure. If they are real, they rule the "
+        "mean, and its estimate needs enough replications to see dozens of them."
+    )
+
+
+def _constant(spec: Spec, confirmations: Sequence[Confirmation]) -> str:
+    if not (constant := [c for c in confirmations if c.constant]):
+        return ""
+    names = _listed([*dict.fromkeys(name for c in constant for name in c.constant)])
+    count = min(confirmation.replications for confirmation in constant)
+    return (
+        f"{names} never varied in {count:,} confirming replications at "
+        f"{_where(spec, len(constant))}. An event of any size with a chance of up to "
+        f"{_percent(unseen_chance(count, spec.confidence))} could still hide, and the "
+        "interval does not allow for it. Raise the budget to see rarer events, or set "
+        "deterministic = true if the simulator has no noise."
+    )
+
+
+def _unconfirmed(spec: Spec, answers: Sequence[Answer]) -> str:
+    count = sum(not answer.confirmed for answer in answers)
+    if spec.deterministic or not spec.budget.confirm or not count:
+        return ""
+    return (
+        f"Too few confirming replications succeeded at {_where(spec, count)}, so the estimates are "
+        f"the search's own, and likely flattering. Raise the budget by {2 * FEWEST_TO_CONFIRM} or "
+        "more."
+    )
+
+
+def _infeasible(spec: Spec, answers: Sequence[Answer]) -> str:
+    if not (broken := [answer for answer in answers if answer.feasible == "no"]):
+        return ""
+    return (
+        f"{_with_verdict(broken, 'no')} is broken at {_where(spec, len(broken))}. Check that the "
+        "constraints can all hold, and raise the budget to search on."
+    )
+
+
+def _undecided(spec: Spec, answers: Sequence[Answer]) -> str:
+    if not (open_ := [answer for answer in answers if answer.feasible == "undecided"]):
+        return ""
+    needed = max(
+        replications_to_decide(
+            spec, a.point, {spec.statistics[n]: e for n, e in a.estimates.items()}
+        )
+        for a in open_
+    )
+    if not all(answer.confirmed for answer in open_):
+        fix = "Only confirming replications can settle it: raise budget.confirm, or the budget."
+    elif needed > _MOST_WORTH_ASKING:
+        fix = "The estimate is on the limit, so tighten that a little and search on."
+    else:
+        fix = (
+            f"About {float(f'{math.ceil(needed):.2g}'):,.0f} confirming replications there may "
+            "settle it. Raise the budget, or budget.confirm."
+        )
+    where = _where(spec, len(open_))
+    return f"{_with_verdict(open_, 'undecided')} may or may not hold at {where}. {fix}"
+
+
+def _gain(spec: Spec, answer: Answer) -> Iterator[tuple[str, str]]:
+    gain: Estimate | None = answer.gain
+    start = "the first candidate" if spec.solver.name == "select" else "the start"
+    first = spec.candidate_points[0] if spec.solver.name == "select" else spec.start
+    if not gain or gain.low is None or gain.high is None or answer.point == first:
+        return
+    if gain.high < 0:
+        fix = f"Keep {start}, or raise the budget to search on."
+        yield "worse_than_start", f"On fresh seeds the answer did clearly worse than {start}. {fix}"
+    elif gain.low <= 0:
+        fix = f"Raise the budget to tell them apart, or keep {start} if a change has a cost."
+        yield "no_clear_gain", f"The answer is not shown to be better than {start}. {fix}"
+
+
+def _where(spec: Spec, count: int) -> str:
+    return f"{count:,} of the front's points" if spec.has_front else "the answer"
+
+
+def _with_verdict(answers: Sequence[Answer], verdict: str) -> str:
+    texts = (text for a in answers for text, own in a.verdicts.items() if own == verdict)
+    first, *others = dict.fromkeys(texts)
+    return f"The constraint {first!r:.200}" + f", like {len(others):,} more," * bool(others)
+
+
+def _listed(names: Sequence[str]) -> str:
+    more = len(names) - _MOST_NAMED
+    return ", ".join(names[:_MOST_NAMED]) + f" and {more:,} more" * (more > 0)
+
+
+def _settings(spec: Spec, point: Point) -> str:
+    texts = [f"{name} = {shown(value):.80}" for name, value in spec.space.named(point).items()]
+    return ", ".join(texts[:_MOST_SETTINGS] + ["..."] * (len(texts) > _MOST_SETTINGS))
+
+
+def _percent(share: float) -> str:
+    return f"{100 * share:.2g}%" if share < 0.995 else "100%"
