@@ -7,8 +7,9 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from meshpoll_engine.errors import SpecError
-from meshpoll_engine.inference.differences import Lead, paired_leads
+from meshpoll_engine.inference.differences import Lead, error_rate_of_a_pair, paired_leads
 from meshpoll_engine.inference.selection.constrained import Check, best_feasible
+from meshpoll_engine.inference.selection.narrowing import narrow_down
 from meshpoll_engine.inference.selection.precision import Guarantee, Precision
 from meshpoll_engine.inference.selection.procedures import PROCEDURES
 from meshpoll_engine.inference.selection.rinott import rinott_constant
@@ -116,6 +117,9 @@ def _select(sampler: Sampler, points: list[Point], asked: Guarantee) -> Step[Sel
     else:
         best = yield from PROCEDURES[name](comparison, precision)
     met = best is not None and not comparison.cut_short and delta >= unseen
+    if best and met and not (asked.indifference or spec.response_constraints):
+        rate = error_rate_of_a_pair(spec, len(points))
+        best = yield from narrow_down(comparison, points, best, rate, left)
     leads = paired_leads(spec, comparison, points, best) if best else ()
     ending = "selected" if met or sampler.left else "budget"
     return Selection(best, replace(asked, indifference=delta, met=met), ending, leads)
