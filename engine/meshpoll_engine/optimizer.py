@@ -20,7 +20,13 @@ from meshpoll_engine.answers.answer import (
 from meshpoll_engine.answers.confirm import Confirmation, confirm
 from meshpoll_engine.answers.front import Front, reported
 from meshpoll_engine.answers.report import Report, concluded
-from meshpoll_engine.answers.reserve import CUT_SHORT, after_search, reserve, worth_having
+from meshpoll_engine.answers.reserve import (
+    CUT_SHORT,
+    after_search,
+    reserve,
+    start_share,
+    worth_having,
+)
 from meshpoll_engine.answers.runoff import runoff
 from meshpoll_engine.inference.fronts.filter import (
     EfficientSet,
@@ -60,6 +66,7 @@ class Checkpoint:
     confirmed_front: EfficientSet | None = None  # that front
     finished: bool = False
     runoff: int | None = None  # the replications for one that is due before confirming
+    start_share: int = 4  # one confirming replication in so many is the start's
 
 
 @dataclass(frozen=True)
@@ -170,7 +177,9 @@ class Optimizer:
         """Make the confirm stage the next step. A running step must be interrupted first."""
         sampler, kept = self._sampler, self._state.confirming
         confirming = after_search(sampler, ending, kept, most_confirming)
-        self._save(ending=ending, confirming=confirming, runoff=None)
+        self._save(
+            ending=ending, confirming=confirming, runoff=None, start_share=start_share(confirming)
+        )
         if self._spec.has_front:
             return self._save(settled_front=self._settled_front())
         self._save(incumbent=(incumbent := self._settled_incumbent()))
@@ -270,7 +279,7 @@ class Optimizer:
         else:
             points = (state.incumbent,) if state.incumbent else ()
             baseline = self._start if is_baseline(sampler, self._start) else None
-        found = yield from confirm(sampler, points, baseline)
+        found = yield from confirm(sampler, points, baseline, state.start_share)
         # A small raise of the budget must not trade a good interval for a poor one.
         known = sorted([*state.confirmations, *found], key=lambda c: c.replications)
         fullest = tuple({c.point: c for c in known if c.point in points}.values())

@@ -23,7 +23,7 @@ def test_the_intervals_cover_the_true_mean_and_gain_in_95_percent_of_runs():
 
 
 @pytest.mark.parametrize("shared", [True, False])
-def test_the_answer_rests_on_unused_seeds_and_matches_scipy(shared):
+def test_the_answer_rests_on_unused_seeds_and_is_a_little_wider_than_students(shared):
     report, asked = run_engine(spec(500, common_random_numbers=shared), square)
     *search, at_best, at_start = asked
     used = np.concatenate([request.seeds for request in search])
@@ -32,12 +32,12 @@ def test_the_answer_rests_on_unused_seeds_and_matches_scipy(shared):
 
     best, start = (square(request.point, request.seeds) for request in (at_best, at_start))
     estimate, gain = report.answer.estimates["cost"], report.answer.gain
-    assert (estimate.low, estimate.high) == pytest.approx(
-        stats.ttest_1samp(best, 0).confidence_interval()
-    )
     paired = stats.ttest_rel(start, best[: len(start)])
     test = paired if shared else stats.ttest_ind(start, best, equal_var=False)
-    assert (gain.low, gain.high) == pytest.approx(test.confidence_interval())
+    for ours, students in ((estimate, stats.ttest_1samp(best, 0)), (gain, test)):
+        low, high = students.confidence_interval()
+        assert ours.value == pytest.approx((low + high) / 2)
+        assert 1 <= (ours.high - ours.low) / (high - low) < 1.3
 
 
 def test_without_confirming_there_is_no_interval():

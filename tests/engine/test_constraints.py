@@ -132,7 +132,7 @@ def test_points_that_differ_only_in_inactive_variables_are_one_point():
     report, asked = run_engine(
         spec(100, variables=variables, deterministic=True), noisy(lambda p: 1, 0)
     )
-    assert (report.ending, len(asked)) == ("exhausted", 2 + 6 + 3 * 2)
+    assert (report.ending, len(asked)) == ("exhausted", 2 + 6 + 3 * 2 + 1)  # the best twice
 
 
 @pytest.mark.parametrize(

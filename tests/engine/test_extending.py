@@ -27,8 +27,8 @@ class MeanSquare(Statistic):
     def terms(self, values):
         return values**2
 
-    def interval(self, values):
-        return mean_interval(values**2)
+    def interval(self, values, confidence, known):
+        return mean_interval(values**2, confidence)
 
 
 @dataclass(frozen=True)

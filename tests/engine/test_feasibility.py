@@ -125,16 +125,17 @@ def test_a_variance_is_kept_under_its_limit():
 )
 @pytest.mark.parametrize("count", [50, 400])
 def test_a_variances_interval_covers_it_whether_or_not_the_response_is_normal(family, count):
-    intervals = map(variance_interval, family.rvs((2000, count), random_state=1))
-    # Fifty samples of a skewed response fall a little short, as the manual says.
-    least = 0.91 if (count, family.dist.name) == (50, "expon") else 0.92
-    assert least <= np.mean([e.low <= family.var() <= e.high for e in intervals]) <= 0.98
+    intervals = [*map(variance_interval, family.rvs((1000, count), random_state=1))]
+    assert np.mean([e.low <= family.var() <= e.high for e in intervals]) >= 0.95
+    # The large-sample width, for one who knows the kurtosis.
+    known = 2 * 1.96 * np.sqrt((max(family.stats("k"), 0) + 2) / count)
+    assert np.median([np.log(e.high / e.low) for e in intervals]) < 1.7 * known
 
 
 @pytest.mark.parametrize("ones", [0, 1, 30, 75])
-def test_a_zero_or_one_response_gets_wilsons_interval(ones):
+def test_a_zero_or_one_response_gets_the_exact_interval(ones):
     estimate = mean_interval(np.array([1.0] * ones + [0.0] * (75 - ones)))
-    expected = stats.binomtest(ones, 75).proportion_ci(method="wilson")
+    expected = stats.binomtest(ones, 75).proportion_ci(method="exact")
     assert (estimate.low, estimate.high) == pytest.approx(expected, abs=1e-5)
 
 

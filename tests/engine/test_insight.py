@@ -72,8 +72,12 @@ def test_a_rival_is_within_two_standard_errors_of_the_answer(goal, sign):
 def test_one_replication_borrows_its_noise_and_a_broken_constraint_rules_a_point_out():
     samples = {(0,): np.c_[alternating(0, 1), np.ones(100)], (1,): [[1.9, 1]], (2,): [[2.1, 1]]}
     samples |= {(3,): [[0, 5]], (9,): [[0, 1]]}  # the last is outside the bounds
-    found = rivals.undecided(*evidence_of(samples, outputs=["wait"], constraints=["wait <= 2"]))
-    assert [rival.point for rival in found] == [2]
+    samples |= {(4,): np.c_[alternating(0.1, 1), np.ones(100)]}
+    evidence, known = evidence_of(samples, outputs=["wait"], constraints=["wait <= 2"])
+    assert evidence.errors(evidence.goal)[2] == pytest.approx(1, abs=0.06)
+    assert [known.verdicts[number] for number in (2, 4, 5)] == ["yes", "no", "no"]
+    # A point that was run once is no rival, though nothing rules it out.
+    assert [rival.point for rival in rivals.undecided(evidence, known)] == [6]
 
 
 def test_shared_seeds_tell_apart_what_the_means_cannot():

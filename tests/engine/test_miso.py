@@ -70,7 +70,7 @@ def test_the_local_search_adds_the_digits_that_cstv_lacks(strategy):
 
 def test_the_steps_come_in_the_paper_s_order():
     _, asked = run_engine(study("cstv-mads", 400, variables=SQUARE), exact(math.hypot))
-    stages = [request.stage for request in asked]
+    stages = [request.stage for request in asked[:-1]]
     assert stages[:7] == ["design"] * 6 + ["coordinate"]
     assert list(dict.fromkeys(stages)) == ["design", "coordinate", "target", "poll", "gradient"]
 
@@ -193,7 +193,7 @@ def test_a_restart_at_every_step_changes_nothing(solver, parallelism, monkeypatc
     parallelism=st.sampled_from([1, 4, 50]),
     scale=st.sampled_from([0, 1e-140, 1, 1e140]),
 )
-def test_no_point_is_run_twice_and_the_answer_is_the_best_of_them(
+def test_the_search_runs_no_point_twice_and_the_answer_is_the_best_of_them(
     solver, columns, budget, parallelism, scale
 ):
     def function(*point):
@@ -202,8 +202,9 @@ def test_no_point_is_run_twice_and_the_answer_is_the_best_of_them(
     variables = [EVERY_KIND[column] for column in columns]
     data = study(solver, budget, variables=variables, parallelism=parallelism)
     report, asked = run_engine(data, exact(function))
-    points, size = [request.point for request in asked], read_spec(data).space.size()
-    assert len(set(points)) == len(points) == min(budget, size)
+    points, size = [r.point for r in asked if r.stage != "confirm"], read_spec(data).space.size()
+    assert len(set(points)) == len(points) >= len(asked) - 1
+    assert len(asked) == min(budget, size + 1)
     assert report.ending == ("exhausted" if size < budget else "budget")
     assert function(*report.answer.point) == min(function(*point) for point in points)
 

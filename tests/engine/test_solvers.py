@@ -90,7 +90,8 @@ class Host:
         pairs = [(request.point, seed) for request in self.asked for seed in request.seeds.tolist()]
         assert len(set(pairs)) == len(pairs)
         if self.spec.deterministic:
-            assert len({point for point, _ in pairs}) == len(pairs)
+            searched = [request for request in self.asked if request.stage != "confirm"]
+            assert len({r.point for r in searched}) == sum(len(r.seeds) for r in searched)
 
 
 def answers(report):

@@ -104,8 +104,12 @@ SELECT = {"solver": {"name": "select"}, "candidates": [{"x": 1}, {"x": 1.01}, {"
         (TWO | {"constraints": ["x <= 4"]}, both, "x <= 4 holds at every point"),
         (TWO | SELECT, both, "The front"),
         ({"outputs": ["delay"], "constraints": ["delay <= 9"]}, both, "broke a constraint"),
-        (SELECT | {"tolerance": {"cost": 0.01}}, bowl, "The selection did not run to its end"),
-        ({"variables": CHOICES, "deterministic": True}, lambda p, s: 1, "3 did as well"),
+        (SELECT | {"tolerance": {"cost": 0.01}}, bowl, "The selection has not met its guarantee"),
+        (
+            {"variables": CHOICES, "deterministic": True},
+            lambda p, s: 1,
+            "No point of the space beats",
+        ),
         (
             {"variables": CHOICES, "deterministic": True},
             lambda p, s: 1,

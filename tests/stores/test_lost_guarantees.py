@@ -58,7 +58,10 @@ def test_the_studies_are_listed_with_their_answers_and_their_true_guarantees(sto
 def test_a_study_that_was_confirming_goes_on_from_where_it_was(store):
     with meshpoll.open_store(store) as client:
         result = client.study("confirming").work(lambda point, seed: 1)
-        assert result == client.study("constant").result()
+        stored = client.study("constant").result()
+    for field in ("replications", "guarantee", "gain", "message"):
+        assert getattr(result, field) == getattr(stored, field)
+    assert (result.best.point, result.best.estimates["cost"].replications) == ({"x": 1}, 10)
 
 
 def test_a_study_with_further_damage_does_not_stop_the_migration(tmp_path):

@@ -39,7 +39,7 @@ class Confirmation:
 
 
 def confirm(
-    sampler: Sampler, points: Sequence[Point], start: Point | None
+    sampler: Sampler, points: Sequence[Point], start: Point | None, start_share: int
 ) -> Step[list[Confirmation]]:
     """Share what is left evenly. A point with too little for an interval is left out."""
     spec = sampler.spec
@@ -49,7 +49,8 @@ def confirm(
     if points and sampler.left >= _FEWEST_FOR_A_SUSPECT and (wild := suspect(sampler)):
         ask_all(sampler, {wild: 1}, "check")
     total = sampler.left if points else 0
-    to_start = {start: _for_start(total)} if start and start not in points and total >= 4 else {}
+    is_compared = start not in points and total >= 4
+    to_start = {start: max(total // start_share, 2)} if start and is_compared else {}
     each, spare = divmod(total - sum(to_start.values()), len(points) or 1)
     counts = {point: each + (number < spare) for number, point in enumerate(points)}
     requests = ask_all(sampler, counts | to_start, "confirm")
@@ -65,11 +66,6 @@ def confirm(
             confirmation = _confirmation(sampler, responses, request, told[request])
             found.append(_with_gain(sampler, confirmation, samples, start))
     return found
-
-
-def _for_start(total: int) -> int:
-    """A quarter, or a third of a small stage, since two pairs seldom show a gain to be clear."""
-    return max(total // 4, min(total // 3, 5), 2)
 
 
 class _Responses:

@@ -11,6 +11,7 @@ from meshpoll_engine.spec import Spec
 
 CUT_SHORT = ("requested", "time")  # the endings that a search has no warning of
 
+_FEW = 18
 _FEWEST_AFTER_FINISH = 20  # where the budget had kept as many
 _FEWEST_TO_SPARE_ONE = 10  # in a deterministic study's budget
 _FOR_A_CONSTANT = 300  # they show an event of one in a hundred
@@ -38,6 +39,11 @@ def after_search(sampler: Sampler, ending: str, kept: int, affordable: float) ->
     if sampler.spec.has_front:  # whose size must not hang on how long the last fit took
         affordable = max(affordable, in_proportion / 2)
     return int(min(kept, max(in_proportion, _FEWEST_AFTER_FINISH), affordable))
+
+
+def start_share(confirming: int) -> int:
+    """The start gets one in so many. It is more of a few, as two pairs seldom show a clear gain."""
+    return 3 if confirming < _FEW else 4
 
 
 def worth_having(sampler: Sampler, point: Point, kept: int) -> int:

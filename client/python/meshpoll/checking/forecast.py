@@ -7,7 +7,7 @@ from typing import Any
 from meshpoll.checking.report import Forecast
 
 # The engine's rules for the confirm stage, which the client cannot import.
-_FEWEST_TO_CONFIRM = 6
+_FEWEST_TO_CONFIRM, _FEW = 6, 18
 _EACH_OF_A_FRONT, _SMALL_FRONT = 5, 10
 
 
@@ -28,5 +28,5 @@ def _confirming(spec: Mapping[str, Any], total: int) -> int:
     if len(spec["objectives"]) > 1:
         points = max(kept // _EACH_OF_A_FRONT, min(kept // 2, _SMALL_FRONT), 1)
         return kept // min(points, int(spec["front_size"]))
-    for_start = max(kept // 4, min(kept // 3, 5), 2)
+    for_start = max(kept // (3 if kept < _FEW else 4), 2)
     return kept - for_start if kept >= 4 else kept

@@ -39,7 +39,7 @@ class EfficientSet:
 
 def most_confirmable(spec: Spec, confirming: int) -> int:
     """The size of the front: fewer points than asked for, where each would get too few."""
-    if not confirming:
+    if spec.deterministic or not confirming:
         return spec.front_size
     return min(spec.front_size, max(confirming // _FEWEST_TO_CONFIRM, min(confirming // 2, 10), 1))
 

@@ -19,7 +19,7 @@ from meshpoll_engine.statistics.intervals import anytime_confidence, reach
 ERROR_RATE = 0.05  # the loosest that a search's check gets
 _ROUND_GROWTH = 1 / 4
 _MARGIN = 2  # standard errors, of a mean of the planned effort
-_FAIR_PASS = 2.5  # standard errors. Confirming catches a point that passes by luck.
+_FAIR_PASS = 2.75  # standard errors. Confirming catches a point that passes by luck.
 
 
 @dataclass(frozen=True)
