@@ -169,6 +169,7 @@ FRONT_LINEAR = 3.0
 FRONT_MISFIT = 0.05
 FRONT_MOST_TO_FIT = 220
 ON_THE_FRONT = 0.3  # of a round
+FRONT_UNTRIED = 0.1  # likewise
 FRONT_HOPE = 2.0  # standard errors
 FRONT_AROUND, FRONT_ANYWHERE = 500, 150  # candidates
 FRONT_MUTATIONS = (-2.3, -0.3)  # longer ones reach the other pieces of a broken front

@@ -49,4 +49,16 @@ class Batch:
         ends = np.append(hoped[wanted].argmin(axis=0), traded(hoped[wanted]).argmin(axis=0))
         ends = self._random.permutation(wanted[ends])[: (count + 2) // 4]
         gaining = most_volume(hoped, count - len(sure) - len(ends), worth)
-        return np.vstack([front[sure], pool[ends], pool[gaining]])
+        return np.vstack([front[sure], pool[ends], self._untried(count), pool[gaining]])
+
+    def _untried(self, count: int) -> Array:
+        """Changes of one variable of the front, as far from all sites as they can be.
+
+        A process smooths away a piece of the front that no site has touched.
+        """
+        wanted = int(tuning.FRONT_UNTRIED * count + self._random.random())
+        changed = self._breeder.redrawn(self._front, tuning.FRONT_ANYWHERE)
+        values, broken = self._model.forecast(changed, tuning.FRONT_HOPE, -tuning.FRONT_HOPE / 2)
+        worth = self._interest.worth(self._interest.scale(self._values), values)
+        changed = changed[(broken <= 0) & (worth.min(axis=1) < 1) & (worth.max(axis=1) < 2)]
+        return changed[farthest(changed, wanted, self._model.positions)]

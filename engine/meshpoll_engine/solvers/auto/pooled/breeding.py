@@ -50,6 +50,12 @@ class Breeder:
     def anywhere(self, near: Array, count: int) -> Array:
         return self._working(self._moves.anywhere(near, count))
 
+    def redrawn(self, positions: Array, count: int) -> Array:
+        random, others = self._random, self._moves.anywhere(positions[0], count)
+        parents = positions[random.integers(len(positions), size=len(others))]
+        one = np.arange(self._box.size) == random.integers(self._box.size, size=(len(others), 1))
+        return self._working(self._moves.allowed(parents, np.where(one, others, parents)))
+
     def _children(self, positions: Array, values: Array) -> Array:
         """Parents are the best along each of some rays, and each objective's own best."""
         scale = self._interest.scale(values)
