@@ -186,7 +186,8 @@ class Optimizer:
         if not incumbent or self._spec.deterministic or ending == "budget":
             return None
         if ending not in CUT_SHORT:
-            return self._save(confirming=max(confirming, worth_having(sampler, incumbent, kept)))
+            worth = worth_having(sampler, incumbent, self._start, kept)
+            return self._save(confirming=max(confirming, worth))
         if math.isinf(most_confirming):
             return self._save(runoff=confirming)
         share = max(min(confirming // _RUNOFF_IN_TIME, confirming - FEWEST_TO_CONFIRM), 0)

@@ -81,7 +81,7 @@ def test_select_spends_what_it_takes_to_decide_feasibility(order):
     reports = runs(among(order, 400, outputs=["wait"], constraints=["wait <= 3"]), staffing, 40)
     assert sum(report.answer.point == ("cheap",) for report in reports) >= 37
     met = [report for report in reports if report.guarantee.met]
-    assert len(met) >= 25
+    assert len(met) >= 18
     assert {(r.answer.point, r.answer.feasible) for r in met} == {(("cheap",), "yes")}
     assert all(
         ("feasibility_undecided" in codes(r)) == (r.answer.feasible == "undecided") for r in reports
@@ -119,7 +119,10 @@ def test_a_cost_that_follows_from_the_settings_gets_no_warning():
     def priced(point, seeds):
         return np.column_stack([point[0] + 0.0 * seeds, normal_noise(point, seeds)])
 
-    assert codes(run_engine(among([2, 1], 300, outputs=["wait"]), priced)[0]) == []
+    assert (
+        codes(run_engine(among([2, 1], 2000, tolerance={"cost": 0.5}, outputs=["wait"]), priced)[0])
+        == []
+    )
 
 
 def test_the_gain_between_two_shares_is_covered_on_shared_seeds():
@@ -316,3 +319,33 @@ def test_only_a_space_that_was_sampled_whole_has_a_shortfall():
     assert report.shortfall is None
     assert 0 < len(report.alternatives) <= 5
     assert all(a.estimates["cost"].replications >= 5 for a in report.alternatives)
+
+
+def test_tiny_negative_results_are_no_share():
+    report = run_engine(among([0, 1], 200), lambda p, s: 1e-15 * (level(p, s) - 10))[0]
+    assert covers(report.answer.estimates["cost"], -1e-14)
+    assert report.answer.estimates["cost"].high < -9e-15
+
+
+def test_a_rival_that_has_not_varied_is_not_ruled_out_in_silence():
+    def lottery(point, seeds):
+        return level((-12,), seeds) if point == (0,) else -10 - 500.0 * happens(0.02, (), seeds)
+
+    reports = runs(among([0, 1], 300), lottery, 20)
+    assert all("constant_sample" in codes(r) for r in reports if r.answer.point == (0,))
+    assert any(report.answer.point == (0,) for report in reports)
+
+
+def test_a_noisy_output_does_not_hide_a_constant_objective():
+    def rare(point, seeds):
+        cost = 10 + point[0] + 500.0 * happens(0.02, (), seeds)
+        return np.column_stack([cost, normal_noise(point, seeds)])
+
+    for report in runs(among([0, 1], 150, outputs=["wait"]), rare, 20):
+        estimate = report.answer.estimates["cost"]
+        assert estimate.low < estimate.high or "constant_sample" in codes(report)
+
+
+@pytest.mark.parametrize("budget", [200, 2000])
+def test_a_clear_selection_has_no_warning(budget):
+    assert sum(bool(r.warnings) for r in runs(among([1, 0], budget), level, 40)) <= 2

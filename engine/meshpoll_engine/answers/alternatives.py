@@ -7,7 +7,7 @@ from that point hold together (Hsu 1984). Each holds at any stopping time, as sa
 """
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
@@ -33,13 +33,20 @@ class Shortfall:
     among: str  # "candidates" or "space"
 
 
+@dataclass(frozen=True)
+class Compared:
+    alternatives: tuple[Answer, ...] = ()
+    shortfall: Shortfall | None = None
+    leads: Mapping[Point, float] = field(default_factory=dict)  # at most, of the feasible points
+
+
 def compared(
     sampler: Sampler, answer: Answer, candidates: Sequence[Point], leads: Mapping[Point, float]
-) -> tuple[Shortfall | None, tuple[Answer, ...]]:
+) -> Compared:
     """`leads` bound how far some points may beat the answer, going by the seeds that they share."""
     spec = sampler.spec
     if not (listed := candidates or whole_space(sampler)):
-        return None, _as_good(sampler, answer)
+        return Compared(_as_good(sampler, answer))
     points = [*dict.fromkeys([answer.point, *listed])]
     table = _Table(sampler, points)
     most = _most_leads(table.evidence, answer)
@@ -50,11 +57,13 @@ def compared(
     shortfall = None
     if not (is_out[0] or np.isnan(most[~is_out]).any()):
         shortfall = Shortfall(float(most[~is_out].max()), "candidates" if candidates else "space")
+    bounds = {points[number]: float(most[number]) for number in np.flatnonzero(~is_out)}
     is_out |= (most < 0) & (answer.feasible == "yes")
     scores = table.evidence.sign * table.evidence.values(table.evidence.goal)
     order = [n for n in np.lexsort((scores, is_out)).tolist() if n][: _most_listed(spec, answer)]
     rows = (table.row(number, bool(is_out[number])) for number in order)
-    return shortfall, (replace(answer, gain=None, ruled_out=bool(is_out[0])), *rows)
+    first = replace(answer, gain=None, ruled_out=bool(is_out[0]))
+    return Compared((first, *rows), shortfall, bounds)
 
 
 def whole_space(sampler: Sampler) -> list[Point]:
@@ -117,6 +126,7 @@ def _as_good(sampler: Sampler, answer: Answer) -> tuple[Answer, ...]:
     points = [*dict.fromkeys([answer.point, *worked[:_MOST_COMPARED]])]
     table = _Table(sampler, points)
     rivals = undecided(table.evidence, Known(table.evidence, dict(enumerate(points))))
+    rivals.sort(key=lambda rival: rival.shortfall.high or rival.shortfall.value)
     fit = [rival.point for rival in rivals if not sampler.barred(points[rival.point])]
     return tuple(table.row(number, False) for number in fit[:_FEW])
 

@@ -1,5 +1,6 @@
 """The confirm stage: estimates for a settled answer, from seeds that played no part in it."""
 
+import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 
@@ -15,12 +16,14 @@ from meshpoll_engine.statistics.intervals import (
     Background,
     Estimate,
     difference_interval,
+    reach,
     share_interval,
 )
-from meshpoll_engine.statistics.samples import Range, Samples, failed
+from meshpoll_engine.statistics.samples import Array, Range, Samples, failed
 
 _TOO_MANY_FAILURES = 5  # with no success, at a point that has worked
 _FEWEST_FOR_A_SUSPECT = 8  # replications in the stage, for one to be spared
+_FEWEST_FOR_A_FORMULA = 150  # repeats, which show an event of one in fifty
 _MOST_OUTLIERS = 10  # that are kept, of a point
 
 
@@ -79,7 +82,8 @@ class _Responses:
         is_noisy, differs = variances.any(axis=0), (means != means[:1]).any(axis=0)
         self.has_varied = is_noisy | differs
         # Such as a cost that follows from the settings, beside a waiting time that does not.
-        self.is_formula = differs & ~is_noisy & is_noisy.any()
+        is_tested = sampler.history.successes - len(worked) >= _FEWEST_FOR_A_FORMULA
+        self.is_formula = differs & ~is_noisy & is_noisy.any() & is_tested
 
 
 def _confirmation(
@@ -113,4 +117,20 @@ def _with_gain(
         return found
     before, after = (sampler.score.values(samples[point]) for point in (start, found.point))
     gain = difference_interval(before, after, spec.common_random_numbers, spec.confidence)
+    if gain and gain.low is not None and gain.high is not None:
+        # Seeds that show no noise at a point have missed whatever the search saw there.
+        sides = {start: before, found.point: after}
+        noises = (
+            sampler.score.noise(sampler.history[p]) for p, own in sides.items() if _is_flat(own)
+        )
+        missed = reach(spec.confidence) * math.hypot(*noises) / math.sqrt(gain.replications)
+        gain = replace(
+            gain, low=min(gain.low, gain.value - missed), high=max(gain.high, gain.value + missed)
+        )
     return replace(found, gain=gain)
+
+
+def _is_flat(scores: Array) -> bool:
+    """Zeros and ones are not, since their interval allows for the other value."""
+    distinct = np.unique(np.abs(scores[~np.isnan(scores)]))
+    return len(distinct) == 1 and distinct[0] not in (0, 1)

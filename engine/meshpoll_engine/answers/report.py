@@ -3,11 +3,11 @@
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
-from meshpoll_engine.answers.alternatives import Shortfall, compared, whole_space
+from meshpoll_engine.answers.alternatives import Compared, Shortfall, compared, whole_space
 from meshpoll_engine.answers.answer import Answer
 from meshpoll_engine.answers.confirm import Confirmation
 from meshpoll_engine.answers.front import Front
-from meshpoll_engine.answers.warnings import Caveat, one_point, warnings
+from meshpoll_engine.answers.warnings import Caveat, not_deterministic, one_point, warnings
 from meshpoll_engine.inference.differences import Lead
 from meshpoll_engine.inference.selection.precision import Guarantee
 from meshpoll_engine.sampling import Sampler
@@ -39,20 +39,37 @@ def concluded(
     leads: Sequence[Lead],
 ) -> Report:
     """`leads` are over the answer."""
-    answer = report.answer
+    answer, others = report.answer, Compared()
+    if answer and not not_deterministic(sampler):
+        others = compared(sampler, answer, candidates, {lead.point: lead.at_most for lead in leads})
+        answer = _with_shown_gain(answer, -others.leads.get(report.start, 0))
     answers = [answer] if answer else report.front.entries if report.front else []
-    caveats = warnings(sampler, answers, confirmations)
+    caveats = warnings(sampler, answers, confirmations, [*others.leads])
     if answers and len(sampler.history) == 1 and len(candidates) != 1 and not whole_space(sampler):
         report = replace(report, ending=report.ending.replace("converged", "stuck"))
         caveats += (one_point(report.ending),)
-    report = replace(report, warnings=caveats)
-    if not answer:
-        return report
 
-    paired = {lead.point: lead.at_most for lead in leads}
-    shortfall, alternatives = compared(sampler, answer, candidates, paired)
     # The guarantee is of a feasible candidate, and must not stand beside fresh results against it.
     is_refuted = any(caveat.code == "worse_than_start" for caveat in caveats)
-    if report.guarantee and (answer.feasible != "yes" or is_refuted):
+    if report.guarantee and (not answer or answer.feasible != "yes" or is_refuted):
         report = replace(report, guarantee=replace(report.guarantee, met=False))
-    return replace(report, shortfall=shortfall, alternatives=alternatives)
+    return replace(
+        report,
+        answer=answer,
+        warnings=caveats,
+        shortfall=others.shortfall,
+        alternatives=others.alternatives,
+    )
+
+
+def _with_shown_gain(answer: Answer, least: float) -> Answer:
+    """Where all results rule the start out, a few fresh ones do not put the gain in doubt again."""
+    gain = answer.gain
+    if (
+        gain
+        and gain.low is not None
+        and gain.high is not None
+        and gain.low <= 0 < least < gain.high
+    ):
+        return replace(answer, gain=replace(gain, low=least, value=max(gain.value, least)))
+    return answer

@@ -4,10 +4,12 @@ import math
 from collections.abc import Sequence
 
 from meshpoll_engine.answers.answer import searched_ranges
+from meshpoll_engine.inference.differences import shortfall
 from meshpoll_engine.inference.verdicts import replications_to_decide
 from meshpoll_engine.sampling import Sampler
 from meshpoll_engine.space.variables import Point
 from meshpoll_engine.spec import Spec
+from meshpoll_engine.statistics.intervals import reach
 
 CUT_SHORT = ("requested", "time")  # the endings that a search has no warning of
 
@@ -15,6 +17,7 @@ _FEW = 18
 _FEWEST_AFTER_FINISH = 20  # where the budget had kept as many
 _FEWEST_TO_SPARE_ONE = 10  # in a deterministic study's budget
 _FOR_A_CONSTANT = 300  # they show an event of one in a hundred
+_SURELY, _FOR_STUDENT = 2, 2  # standard errors; pairs
 _TO_DECIDE, _MOST_TO_DECIDE = 2, 4  # times the forecast; times what the search has spent
 
 
@@ -46,7 +49,7 @@ def start_share(confirming: int) -> int:
     return 3 if confirming < _FEW else 4
 
 
-def worth_having(sampler: Sampler, point: Point, kept: int) -> int:
+def worth_having(sampler: Sampler, point: Point, start: Point, kept: int) -> int:
     """What the answer has a use for, where the search has ended by itself with budget to spare."""
     spec, summary = sampler.spec, sampler.history[point]
     if spec.deterministic or not kept or not summary.successes:
@@ -55,4 +58,17 @@ def worth_having(sampler: Sampler, point: Point, kept: int) -> int:
         return kept
     for_events = 0 if sampler.score.noise(summary) else min(kept, _FOR_A_CONSTANT)
     deciding = _TO_DECIDE * replications_to_decide(spec, point, searched_ranges(sampler, point))
-    return max(for_events, math.ceil(min(deciding, _MOST_TO_DECIDE * sampler.spent)))
+    most = _MOST_TO_DECIDE * sampler.spent
+    return max(
+        for_events, math.ceil(min(deciding, most)), _to_show_gain(sampler, point, start, most)
+    )
+
+
+def _to_show_gain(sampler: Sampler, point: Point, start: Point, most: int) -> int:
+    """What would make the gain that the search has seen a clear one; 0 if `most` would not."""
+    if not (gain := shortfall(sampler, start, point).value) > 0:
+        return 0
+    noise = math.hypot(*(sampler.score.noise(sampler.history[p]) for p in (start, point)))
+    ratio = min((reach(sampler.spec.confidence) + _SURELY) * noise / gain, most)
+    needed = math.ceil(start_share(_FEW) * (ratio**2 + _FOR_STUDENT))
+    return needed if needed <= most else 0

@@ -15,6 +15,7 @@ from meshpoll_engine.space.variables import Point
 from meshpoll_engine.spec import Spec
 from meshpoll_engine.spec.study import FEWEST_TO_CONFIRM
 from meshpoll_engine.statistics.intervals import Estimate, unseen_chance
+from meshpoll_engine.statistics.samples import Range
 
 _MOST_NAMED, _MOST_SETTINGS = 3, 10
 _ROUNDING = 1e-9  # of a response's size
@@ -28,17 +29,21 @@ class Caveat:
 
 
 def warnings(
-    sampler: Sampler, answers: Sequence[Answer], confirmations: Sequence[Confirmation]
+    sampler: Sampler,
+    answers: Sequence[Answer],
+    confirmations: Sequence[Confirmation],
+    rivals: Sequence[Point],
 ) -> tuple[Caveat, ...]:
-    """`answers` are the best point or the front. Each code comes once at most."""
+    """`answers` are the best point or the front. The shortfall rests on `rivals`."""
     spec = sampler.spec
     if not answers:
         return (Caveat("no_answer", _no_answer(sampler)),)
     messages = {
-        "not_deterministic": _not_deterministic(sampler),
+        "not_deterministic": not_deterministic(sampler),
         "failures_at_answer": _failures(sampler, answers),
         "outliers": _outliers(spec, confirmations),
-        "constant_sample": _constant(spec, confirmations),
+        "constant_sample": _constant(sampler, confirmations)
+        or _constant_rivals(sampler, answers[0], rivals),
         "unconfirmed": _unconfirmed(spec, answers),
         "infeasible": _infeasible(spec, answers),
         "feasibility_undecided": _undecided(spec, answers),
@@ -52,7 +57,7 @@ def one_point(ending: str) -> Caveat:
         "It found no other that is allowed. Loosen the constraints or the neighbors, or give some "
         "candidates that meet them."
         if ending == "stuck"
-        else "Raise the budget, or give candidates to try."
+        else "Raise the budget to go on."
     )
     return Caveat("one_point", f"The search tried only one point, so it compared nothing. {fix}")
 
@@ -67,20 +72,26 @@ def _no_answer(sampler: Sampler) -> str:
     )
 
 
-def _not_deterministic(sampler: Sampler) -> str:
+def not_deterministic(sampler: Sampler) -> str:
     spec, worked = sampler.spec, sampler.history.worked()
     if not spec.deterministic or not (varied := [s for s in worked if any(s.variances)]):
         return ""
     usual = np.median(np.abs([summary.means for summary in worked]), axis=0)
+    limited = {
+        s.response for constraint in spec.response_constraints for s in constraint.statistics
+    }
+    goals = {spec.statistics[goal.name].response for goal in spec.objectives}
     for summary in varied:
-        for column, name in enumerate(spec.responses):
+        for column in sorted(goals | limited):  # another output may well be a running time
+            name = spec.responses[column]
             apart = math.sqrt(2 * summary.variance(column))
             size = max(abs(summary.means[column]), usual[column])
             if apart > max(_ROUNDING * size, spec.tolerance.get(name, 0)):
                 return (
                     f"deterministic is true, but runs at {_settings(spec, summary.point)} gave "
                     f"values of {name} that are {apart:.3g} apart. The best value is then likely "
-                    "luck. Remove deterministic, and update the study with a larger budget."
+                    "luck. Remove deterministic, and update the study with a larger budget; or set "
+                    "a tolerance, if that much does not matter."
                 )
     return ""
 
@@ -113,17 +124,43 @@ def _outliers(spec: Spec, confirmations: Sequence[Confirmation]) -> str:
     )
 
 
-def _constant(spec: Spec, confirmations: Sequence[Confirmation]) -> str:
+def _constant(sampler: Sampler, confirmations: Sequence[Confirmation]) -> str:
     if not (constant := [c for c in confirmations if c.constant]):
         return ""
     names = _listed([*dict.fromkeys(name for c in constant for name in c.constant)])
-    count = min(confirmation.replications for confirmation in constant)
+    spec, count = sampler.spec, min(confirmation.replications for confirmation in constant)
+    is_noisy = any(any(summary.variances) for summary in sampler.history.worked())
     return (
         f"{names} never varied in {count:,} confirming replications at "
         f"{_where(spec, len(constant))}. An event of any size with a chance of up to "
-        f"{_percent(unseen_chance(count, spec.confidence))} could still hide, and the "
-        "interval does not allow for it. Raise the budget to see rarer events, or set "
-        "deterministic = true if the simulator has no noise."
+        f"{_percent(unseen_chance(count, spec.confidence))} could still hide, so the "
+        "interval may be too narrow. Raise the budget to see rarer events"
+        f"{'' if is_noisy else ', or set deterministic = true if the simulator has no noise'}."
+    )
+
+
+def _constant_rivals(sampler: Sampler, answer: Answer, rivals: Sequence[Point]) -> str:
+    """Those that showed no noise in an objective that has some, and is no share."""
+    spec, goal = sampler.spec, sampler.spec.objectives[0]
+    column, summaries = spec.statistics[goal.name].response, [sampler.history[p] for p in rivals]
+    sampled = [summary for summary in summaries if summary.successes]
+    means, variances = (
+        np.array([getattr(s, key)[column] for s in sampled]) for key in ("means", "variances")
+    )
+    flat = [
+        s
+        for s in sampled
+        if s.successes > 1 and not s.variances[column] and s.point != answer.point
+    ]
+    if spec.deterministic or not (flat and variances.any()) or Range.of(means, variances).is_binary:
+        return ""
+    least = min(flat, key=lambda summary: summary.successes)
+    return (
+        f"{goal.output} never varied in {least.successes:,} replications at "
+        f"{_settings(spec, least.point)}. An event with a chance of up to "
+        f"{_percent(unseen_chance(least.successes, spec.confidence))} could still hide there, and "
+        "the comparison with the answer does not allow for it. If a rare event could favor that "
+        "point, run it at length as a single candidate."
     )
 
 
@@ -176,7 +213,8 @@ def _gain(spec: Spec, answer: Answer) -> Iterator[tuple[str, str]]:
     if not gain or gain.low is None or gain.high is None or answer.point == first:
         return
     if gain.high < 0:
-        fix = f"Keep {start}, or raise the budget to search on."
+        doubt = " if you know that it meets the constraints" * bool(spec.response_constraints)
+        fix = f"Keep {start}{doubt}, or raise the budget to search on."
         yield "worse_than_start", f"On fresh seeds the answer did clearly worse than {start}. {fix}"
     elif gain.low <= 0:
         fix = f"Raise the budget to tell them apart, or keep {start} if a change has a cost."

@@ -44,7 +44,7 @@ class Range:
     @classmethod
     def of(cls, means: Array, variances: Array) -> "Range":
         """From some points' means and mean squared deviations."""
-        if not len(means) or means.min() < -_ROUNDING:
+        if not len(means) or means.min() < 0:
             return cls()
         # Within 0 to 1 no variance is larger, and only zeros and ones reach it.
         widest = means * (1 - means)

@@ -148,7 +148,7 @@ def estimates_heading(spec: Mapping[str, Any], best: Recommendation) -> str:
 
 def conclusions(spec: Mapping[str, Any], result: Result) -> list[str]:
     """The guarantee, the shortfall and the gain, where there are such."""
-    lines = [_guarantee(result.guarantee, result.best)] if result.guarantee else []
+    lines = [_guarantee(result.guarantee, result)] if result.guarantee else []
     lines += filter(None, [shortfall_text(spec, result)])
     if result.gain and result.best:
         start = "the first candidate" if spec["solver"]["name"] == "select" else "the start"
@@ -158,6 +158,11 @@ def conclusions(spec: Mapping[str, Any], result: Result) -> list[str]:
 
 
 def best_so_far(result: Result) -> str:
+    codes = ", ".join(warning.code for warning in result.warnings)
+    return _best_so_far(result) + f"; warning: {codes}" * bool(codes)
+
+
+def _best_so_far(result: Result) -> str:
     if result.front:
         yet = " yet" * (result.state != "finished")
         size = len(result.front)
@@ -180,7 +185,10 @@ def duration(seconds: float) -> str:
     return f"{hours} h {minutes} min" if hours else f"{minutes} min {rest} s"
 
 
-def _guarantee(guarantee: Guarantee, best: Recommendation | None) -> str:
+def _guarantee(guarantee: Guarantee, result: Result) -> str:
+    best = result.best
+    if not guarantee.met and any(w.code == "worse_than_start" for w in result.warnings):
+        return "Guarantee NOT met: the confirming replications speak against the answer."
     if not guarantee.met and best and best.feasible != "yes":
         return "Guarantee NOT met: the answer is not shown to be feasible."
     kind = "feasible candidate" if best and best.constraints else "candidate"
@@ -196,7 +204,7 @@ def _gain(name: str, gain: Estimate, start: str, at_start: bool) -> str:
     if at_start:
         return f"The search found nothing better than {start}."
     if gain.high is not None and gain.high < 0:
-        return f"Keep {start}, which is better: the gain in {name} is {estimate_text(gain)}."
+        return f"Worse than {start}: the gain in {name} is {estimate_text(gain)}."
     if gain.low is not None and gain.low <= 0:
         return f"Not clearly better than {start}: the gain in {name} is {estimate_text(gain)}."
     return f"Better than {start} by {estimate_text(gain)} in {name}."

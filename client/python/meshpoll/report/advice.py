@@ -27,18 +27,14 @@ _VERDICTS = {
     "flat": "More budget is unlikely to help.",
     "unclear": "Noise hides whether more budget would help.",
 }
+_FOR_MORE = {"constant_sample", "feasibility_undecided", "no_clear_gain", "worse_than_start"}
 _UNITS = ((1, "a second"), (60, "a minute"), (3600, "an hour"), (86400, "a day"))
 
 
 def on_budget(overview: Overview) -> Advice:
     result, prospect = overview.result, overview.message.prospect
-    if (
-        result.best
-        and result.best.confirmed
-        and result.best.feasible == "undecided"
-        and result.stop_reason in _ENDINGS
-    ):
-        return Advice("More budget may help.", "A constraint is still undecided.")
+    if result.stop_reason in _ENDINGS and _FOR_MORE & {w.code for w in result.warnings}:
+        return Advice("More budget may help.", "The search has ended, but a warning stands.")
     if result.guarantee and not result.guarantee.met:
         return Advice(_VERDICTS["short"], "The selection has not met its guarantee.")
     if any(rival.leads for rival in overview.message.rivals):

@@ -19,6 +19,7 @@ from meshpoll_engine.statistics.intervals import anytime_confidence, reach
 ERROR_RATE = 0.05  # the loosest that a search's check gets
 _ROUND_GROWTH = 1 / 4
 _MARGIN = 2  # standard errors, of a mean of the planned effort
+_LIKELY = 1  # standard errors, which do for a best guess that carries no guarantee
 _FAIR_PASS = 2.75  # standard errors. Confirming catches a point that passes by luck.
 
 
@@ -90,8 +91,9 @@ class _Judge:
             yield from comparison.fill({point: wanted}, "feasibility")
             if comparison.count(point) < wanted:
                 comparison.cut_short = True
-                may_pass = point == self._first or self._check.is_fair
-                return may_pass and holds(self._spec, self._history[point], _MARGIN)
+                if self._check.is_fair:
+                    return holds(self._spec, self._history[point], _LIKELY)
+                return point == self._first and holds(self._spec, self._history[point], _MARGIN)
         return bool(verdict)
 
     def verdict(self, point: Point) -> bool | None:

@@ -28,7 +28,7 @@ def narrow_down(
             errors = np.sqrt(pairing.variances(first) / np.minimum(counts, counts[first]))
         leads = means[first] - means + anytime_reach(error_rate, counts[first], counts) * errors
         leads[first] = 0
-        near = np.flatnonzero((leads > 0) & (leads >= _NEAR_THE_MOST * leads.max()))
+        near = np.flatnonzero((leads > 0) & (leads >= _NEAR_THE_MOST * leads.max())).tolist()
         if not (rivals := comparison.usable(points[row] for row in near)) or counts.sum() >= limit:
             break
         wanted = {point: _grown(comparison, point) for point in rivals}

@@ -51,6 +51,7 @@ _PURPOSES = {
     "duel": "comparing two proposals",
     "closing": "the last comparison",
     "select": "ranking the candidates",
+    "runoff": "a short last comparison",
     "confirm": "fresh seeds for the answer",
     "import": "earlier runs",
 }

@@ -61,4 +61,5 @@ class Batch:
         values, broken = self._model.forecast(changed, tuning.FRONT_HOPE, -tuning.FRONT_HOPE / 2)
         worth = self._interest.worth(self._interest.scale(self._values), values)
         changed = changed[(broken <= 0) & (worth.min(axis=1) < 1) & (worth.max(axis=1) < 2)]
-        return changed[farthest(changed, wanted, self._model.positions)]
+        untried: Array = changed[farthest(changed, wanted, self._model.positions)]
+        return untried
