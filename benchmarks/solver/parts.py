@@ -1,6 +1,6 @@
 """What each part of the default solver adds: Q with it switched off, over Q with it on.
 
-python -m benchmarks solver parts [--only GROUP] [--runs N] [--processes N] [--cache FILE]
+python -m benchmarks solver parts [--only GROUP | --parts PART ...] [--runs N] [--cache FILE]
 """
 
 import math
@@ -23,11 +23,13 @@ TUNED = FIELD | PRACTICE
 LIMITED = [name for name, problem in TUNED.items() if problem.limits]
 FREE = [name for name in TUNED if name not in LIMITED]
 SMOOTH = ["110", "244", "256", "275", "288", "297", "314"]
-AT_A_LIMIT = ["3", "4", "25", "shares"]
-ROUGH = ["steps", "zero-or-one"]
-SMOOTH_BUDGET = 2000
+AT_A_LIMIT = ["3", "4", "5"]
+ROUGH = ["zero-or-one", "skewed", "heavy-tails"]
+BASINS = ["basins", "25", "244"]
+PRECISE = ["5", "105", "log-scale"]
+SMOOTH_BUDGET, LATE_BUDGET = 2000, 10_000
 LEAST_SMOOTH_GAP = 1e-4  # below it, runs differ a hundredfold by chance
-CHOOSING, CHOOSING_BUDGET = ["MVP1", "MVP2"], 10_000
+CHOOSING = ["MVP1", "MVP2"]
 
 
 class Part(NamedTuple):
@@ -55,26 +57,26 @@ PARTS = {
         "Fisher scoring": Part("models.response._SCORINGS", 0, LIMITED),
         "the stake": Part("tuning.STAKE", 0, LIMITED),
     },
-    "late": {"other choices": Part("tuning.OTHER_CHOICES_FROM", math.inf, CHOOSING)},
-    "quadratic": {
-        "duels": Part("tuning.ROUNDS_A_DUEL", math.inf),
-        "growing the ellipsoid": Part("tuning.MOST_GROWTH", 1),
-        "evening out the curvature": Part("tuning.EVENING", 0),
+    "late": {
+        "other choices": Part("tuning.OTHER_CHOICES_FROM", math.inf, CHOOSING),
         "thinning toward a limit": Part(
             f"{_QUADRATIC}.resizing.thinned", lambda _, to, __: to, AT_A_LIMIT
         ),
-        "reluctance to leave a limit": Part("tuning.RELUCTANCE", 0, AT_A_LIMIT),
-        "shrinking where the rise levels off": Part(
-            f"{_QUADRATIC}.resizing._levels_off", lambda _: False, [*ROUGH, "basins", "25", "289"]
+        "growing the batch": Part("tuning.BATCH_GROWTH", 1, PRECISE),
+        "averaging the iterates": Part(
+            "solvers.auto.local.settled_point", lambda _, m: m.point, PRECISE
         ),
+    },
+    "quadratic": {
+        "duels": Part("tuning.ROUNDS_A_DUEL", math.inf, BASINS),
+        "growing the ellipsoid": Part("tuning.MOST_GROWTH", 1),
+        "evening out the curvature": Part("tuning.EVENING", 0),
         "the edge of a failing region": Part("tuning.FEWEST_FAILED", math.inf, ["crashes"]),
-        "growing the batch": Part("tuning.BATCH_GROWTH", 1),
         "taking off the cubic bias": Part(f"{_QUADRATIC}.fit.believed_share", lambda _: 0),
         "favoring a diagonal curvature": Part("tuning.DIAGONAL", 0),
-        "partial steps": Part(f"{_QUADRATIC}.round.step_gain", lambda *_: 1.0),
+        "partial steps": Part(f"{_QUADRATIC}.round.step_gain", lambda *_: 1.0, ROUGH),
         "momentum": Part("tuning.MOMENTUM", 0),
-        "racing a long step": Part(f"{_QUADRATIC}.round.race", _without_sampling(3)),
-        "averaging the iterates": Part("solvers.auto.local.settled_point", lambda _, m: m.point),
+        "racing a long step": Part(f"{_QUADRATIC}.round.race", _without_sampling(3), ROUGH),
         "narrowing under shared seeds": Part(
             f"{_QUADRATIC}.resizing.widest_that_helps", lambda _: math.inf, ["common-noise"]
         ),
@@ -83,31 +85,44 @@ PARTS = {
 _ALL = {name: part for group in PARTS.values() for name, part in group.items()}
 
 
-def part_run(part: str, name: str, seed: int) -> float:
+def _budget(part: str) -> int:
+    is_late = part in PARTS["late"]
+    return BUDGETS[1] if part in PARTS["loop"] else LATE_BUDGET if is_late else SMOOTH_BUDGET
+
+
+def part_run(part: str, name: str, budget: int, seed: int) -> float:
     switch: Any = nullcontext()
     if part:
         switch = patch(f"meshpoll_engine.{_ALL[part].name}", _ALL[part].replacement)
     with switch:
         if name in TUNED:
-            return field_run(name, BUDGETS[1], seed)["gap"]
+            return field_run(name, budget, seed)["gap"]
         if name in AWKWARD:
-            return awkward_run(name, "auto", SMOOTH_BUDGET, seed)
-        budget = CHOOSING_BUDGET if name in CHOOSING else SMOOTH_BUDGET
+            return awkward_run(name, "auto", budget, seed)
         return auto_run(name, budget, False, 1 + seed % 2, seed)
 
 
 def main() -> None:
     parser = option_parser(__doc__, "problem and part")
     parser.add_argument("--only", choices=PARTS, help="one group of parts; all")
+    parser.add_argument("--parts", nargs="+", choices=_ALL, metavar="PART", help="or these")
     options = parser.parse_args()
     seeds, parts = seeds_of(options), PARTS.get(options.only, _ALL)
-    cells = [(p, name) for part in parts for name in parts[part].problems for p in ("", part)]
+    parts = {part: _ALL[part] for part in options.parts or parts}
+    cells = [
+        (p, name, _budget(part))
+        for part in parts
+        for name in parts[part].problems
+        for p in ("", part)
+    ]
     jobs = [(*cell, seed) for seed in seeds for cell in dict.fromkeys(cells)]
     gaps = run_all(part_run, jobs, options.cache, options.processes)
 
     def log_ratio(part: str, name: str, seed: int) -> float:
         floor = LEAST_GAP if name in TUNED else LEAST_SMOOTH_GAP
-        return math.log(ratio(*(max(gaps[one, name, seed], floor) for one in (part, ""))))
+        return math.log(
+            ratio(*(max(gaps[one, name, _budget(part), seed], floor) for one in (part, "")))
+        )
 
     rows = []
     for part, (_, _, names) in parts.items():
@@ -118,7 +133,7 @@ def main() -> None:
         largest = f"{math.exp(fmean(logs[most])):.2g} on {most}"
         rows.append([part, str(len(names)), f"{overall:.2f}{error}", largest])
     print(f"Ratios of Q in {options.runs} runs each. The loop's parts get {BUDGETS[1]}", end="")
-    print(f" replications, the quadratic's {SMOOTH_BUDGET:,}, the late {CHOOSING_BUDGET:,}.\n")
+    print(f" replications, the quadratic's {SMOOTH_BUDGET:,}, the late {LATE_BUDGET:,}.\n")
     print(table(["switched off", "problems", "ratio", "at most"], rows))
 
 

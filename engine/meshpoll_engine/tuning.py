@@ -6,7 +6,7 @@ is in standard errors, and a cost in replications.
 
 # --- The loop ---
 FEW_POINTS, FEW_POINTS_EACH = 40, 15  # at most so many are raced, if each can get so many
-FEW_POINTS_ROUNDS = 12
+FEW_POINTS_ROUNDS, FEWEST_TO_JUDGE = 12, 4
 DESIGN_SHARE, MOST_DESIGN = 1 / 6, 30  # of the points that the budget allows; points
 SINGLES = 60  # each time so many have been spent, a new point gets one replication more
 FEWEST_FOR_A_VARIANCE = 5
@@ -24,6 +24,7 @@ KNEES = (None, 0.5, 0.15)  # of the scales to try: the share of the values below
 BENDING_TOLL, HOPELESS_SCALE = 4, 20  # in deviance: for a knee; to give up fitting a scale
 PROBIT_UNIT = 2.0  # the likely size of the probit of a chance
 CLIFF = 30  # a gap of so many times the range of the values below it parts off a penalty
+FEWEST_ORDINARY, FEWEST_TIES = 5, 3  # distinct values below one; points that share one
 FAILING_MARGIN = 0.7  # in probits above the usual: where failures put a position out
 # The priors of a process's parameters, each as a mean, a standard deviation and two bounds. The
 # first row is each rate's, and the others follow in the order that models/gaussian_process gives.
@@ -77,6 +78,8 @@ MODELS_SAY = 2  # at most, beside two points' own samples
 RIVALS, RIVALS_CHANCE = 2, 0.1  # of being feasible and better than the first
 OVERRULE, LOCAL_FAVOR, START_FAVOR = -0.5, 3.3, 1.5  # by which each kind of finalist may trail
 CHECKING_ROUNDS = 3
+FEWEST_TO_TEST, FEWEST_TO_TRUST = 3, 8  # replications of a point
+FEWEST_TO_STAND_OUT = 8  # points
 RUNGS = (1, 2, 5, 15)  # margins inside the limits, of the quadratic's safer points
 
 # --- The quadratic: its rounds ---
@@ -84,6 +87,7 @@ FIRST_RADIUS = 0.6  # first steps
 COST_OF_A_PAIR = 2.6  # replications, with its share of the center's, the repeats and the race
 FEWEST_ROUNDS = 14  # the budget is spread over at least so many
 FEWEST_FILLING_ROUNDS = 5  # or so many, where larger rounds keep the workers busy
+LAST_ROUND = 1.5  # times a round: so little left goes into one
 PAIRS_A_WORKER = 2.5  # in the smallest round
 LEAP = 4  # the most that a round grows at once, toward such a one
 SEEDS_WORK = 0.03  # where a pair's difference has less than this share of its mean's noise
@@ -103,7 +107,22 @@ LENGTHS = (0.25, 0.5, 1.0, 2.0, 4.0)  # of the steps in a race, as multiples of 
 # In standard errors: how far staying, then each length, must lead to win. The model's is favored.
 HANDICAPS = (1.5, 0.7, 0.3, 0.0, 1.0, 2.0)
 MOMENTUM = 0.5  # more overshoots in a few variables
-RELUCTANCE = 1  # standard errors of the slope, before the iterate leaves a limit
+LEAST_CHANGE, LEAST_LEVEL_CHANGE = 0.3, 0.1  # of the noise, in the curvature and in its trace
+TILTING = 0.1  # the variance of a factor on the last curvature's shape
+LEAST_CURVATURE = 0.8  # of its error
+SLOPE_DOUBT = 0.7  # of the noise's share in the slope, by which a step falls short
+LIKELY_SLOPE, SURE_SLOPE = 1.5, 4  # the squared slope over its error, for a race
+BEYOND, SHORT, STEP_UNDER_LIMITS = 1.2, 0.3, 0.8  # in trusted radii
+PAIRS_A_RACER = 12  # of the round, for each replication of a length
+RACE_FAILURES = 0.4  # the share of failures, above the fewest, that puts a length out
+STRIDE_MEMORY, STRIDES = 0.8, (0.1, 30)  # the power on the last one; the least and the most
+REACH_GROWTH, REACH_FALL, REACHES = 1.5, 3, (2, 1e3)
+NOISE_FALL, NOISE_KEPT = (
+    4,
+    0.1,
+)  # an earlier noise counts as this times the new, plus this of itself
+MOST_NOISE = 1.5  # times that of the differences
+WANDERING, TRAVELLING = 5, 1.5  # squared: the trail's reach over a step, and over all of its steps
 
 # --- The quadratic: its ellipsoid ---
 MOST_GROWTH, MOST_SHRINKING = 1.6, 0.6  # of the radius, in one round
@@ -113,6 +132,11 @@ BIAS = 2  # standard deviations of the rings' disagreement, beyond what noise gi
 BEND = 0.12  # under shared seeds, the curvature that suffices, as a share of the slope's noise
 EVENING = 0.4  # a power of 1/2 would even out the curvatures at once, and follow their noise
 THINNEST = 0.4  # of the spread toward a limit, in one round
+MOST_BIAS = 30  # of one round
+LEAST_EVENED, MOST_EVENED = 0.25, (1.25, 2)  # factors on an axis; the latter shrinking and growing
+THIN_WITHIN, CLEAR_PUSH, SPARE_PUSH = 2, 4, 1.5  # spreads from a limit; its errors; a factor
+MOST_TOWARD_LIMIT = (1.2, 0.8)  # the factor on that spread, without a bend and with one
+MOST_LOST, AFTER_A_MISS = 0.2, 0.75  # the share of a round; the factor on the radius then
 BATCH_GROWTH = 1.5
 LOST_IN_NOISE, CLEAR_SLOPE = 2.5, 10  # the squared slope over its error
 CENTER_MARGIN = 1.5  # standard deviations of the samples, between their center and each limit
@@ -169,7 +193,7 @@ FRONT_LINEAR = 3.0
 FRONT_MISFIT = 0.05
 FRONT_MOST_TO_FIT = 220
 ON_THE_FRONT = 0.3  # of a round
-FRONT_UNTRIED = 0.1  # likewise
+FRONT_UNTRIED, FRONT_UNTRIED_WITHIN = 0.1, 2  # likewise, besides; widths of the front
 FRONT_HOPE = 2.0  # standard errors
 FRONT_AROUND, FRONT_ANYWHERE = 500, 150  # candidates
 FRONT_MUTATIONS = (-2.3, -0.3)  # longer ones reach the other pieces of a broken front

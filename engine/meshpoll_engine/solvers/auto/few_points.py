@@ -10,8 +10,6 @@ from meshpoll_engine.inference.feasibility import PLENTY, holds
 from meshpoll_engine.sampling import Sampler, Step, sample_all
 from meshpoll_engine.space.variables import Point
 
-_FEWEST_TO_JUDGE = 4  # replications
-
 
 def race(sampler: Sampler, horizon: int) -> Step[Point | None]:
     """One round: equal shares for the best, its nearest rival, and all that are not clearly out."""
@@ -34,7 +32,9 @@ def _behind(sampler: Sampler, point: Point, best: Point) -> float:
     spec, own = sampler.spec, sampler.history[point]
     if own.successes >= PLENTY and not holds(spec, own, -tuning.CLEARLY):
         return math.inf
-    if own.successes < _FEWEST_TO_JUDGE or not holds(spec, sampler.history[best], tuning.SURE):
+    if own.successes < tuning.FEWEST_TO_JUDGE or not holds(
+        spec, sampler.history[best], tuning.SURE
+    ):
         return 0
     gap = shortfall(sampler, point, best)
     return 0 if gap.value <= 0 else gap.value / gap.error if gap.error else math.inf

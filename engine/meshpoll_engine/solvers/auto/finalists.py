@@ -23,9 +23,6 @@ from meshpoll_engine.solvers.auto.posterior import Forecast, Posterior
 from meshpoll_engine.space.variables import Point
 from meshpoll_engine.statistics.samples import Array
 
-_FEWEST_TO_TEST, _FEWEST_TO_TRUST = 3, 8  # replications of a point
-_FEWEST_TO_STAND_OUT = 8  # points
-
 
 class Judge:
     """The start has the benefit of the doubt, since to keep it loses the user nothing."""
@@ -94,7 +91,9 @@ class Judge:
         keeps = self.keeps_place(self._start, point, tuning.START_FAVOR)
         point = self._start if keeps and history[self._start].successes else point
         # A process smooths away a needle, however well it was measured.
-        known = [p for p in self._posterior.points if history[p].successes >= _FEWEST_TO_TRUST]
+        known = [
+            p for p in self._posterior.points if history[p].successes >= tuning.FEWEST_TO_TRUST
+        ]
         if known and sampler.spec.response_constraints:  # of so many, some pass a limit by luck
             known = list(compress(known, self.doubts(known, tuning.CLEARLY) == 0))
         safe = (p for p in known if holds(sampler.spec, history[p], SURE_AMONG_MANY))
@@ -128,7 +127,7 @@ class Judge:
         if not comparison or self._sampler.spec.response_constraints:
             return None
         count = min(comparison.count(p) if p in comparison else 0 for p in (point, other))
-        if count < _FEWEST_TO_TEST:
+        if count < tuning.FEWEST_TO_TEST:
             return None
         gap = paired_shortfall(comparison, point, other)
         ratio = abs(gap.value) / gap.error if gap.error else math.inf if gap.value else 0.0
@@ -154,12 +153,12 @@ def verify(sampler: Sampler, points: Sequence[Point]) -> Step[None]:
     spec, history = sampler.spec, sampler.history
     worked = (p for p in points if history[p].successes and not sampler.barred(p))
     order = sorted((p for p in worked if holds(spec, history[p])), key=sampler.mean_score)
-    if len(order) < _FEWEST_TO_STAND_OUT:
+    if len(order) < tuning.FEWEST_TO_STAND_OUT:
         return
     best, (second, middle) = order[0], map(sampler.mean_score, (order[1], order[len(order) // 2]))
     while sampler.mean_score(best) < 2 * second - middle and not sampler.barred(best):
         had = history[best].successes + history[best].failures
-        if (count := min(had, _FEWEST_TO_TRUST - had, sampler.left)) <= 0:
+        if (count := min(had, tuning.FEWEST_TO_TRUST - had, sampler.left)) <= 0:
             return
         yield from sample_all(sampler, {best: count}, "search")
 

@@ -6,9 +6,6 @@ from meshpoll_engine import tuning
 from meshpoll_engine.space.in_bulk import Mask
 from meshpoll_engine.statistics.samples import Array
 
-_FEWEST_ORDINARY = 5  # distinct values
-_FEWEST_TIES = 3  # points
-
 
 def penalized(scores: Array, deviations: Array, points: np.ndarray) -> Mask:
     """Which rows lie past a wide gap, or tie for the worst. `points` numbers each row's point.
@@ -16,12 +13,12 @@ def penalized(scores: Array, deviations: Array, points: np.ndarray) -> Mask:
     None does if a point has had both kinds of result, which is a rare event's doing.
     """
     distinct, rows = np.unique(scores, return_inverse=True)
-    if len(distinct) <= _FEWEST_ORDINARY:
+    if len(distinct) <= tuning.FEWEST_ORDINARY:
         return np.zeros(len(scores), bool)
     ties = np.bincount(np.unique(np.column_stack([rows, points]), axis=0)[:, 0])
     cliffs = np.diff(distinct) > tuning.CLIFF * (distinct[:-1] - distinct[0])
-    cliffs[: max(_FEWEST_ORDINARY, len(distinct) // 4) - 1] = False
-    cliffs[-1] |= ties[-1] >= _FEWEST_TIES and ties[:-1].max() == 1
+    cliffs[: max(tuning.FEWEST_ORDINARY, len(distinct) // 4) - 1] = False
+    cliffs[-1] |= ties[-1] >= tuning.FEWEST_TIES and ties[:-1].max() == 1
     if not cliffs.any():
         return np.zeros(len(scores), bool)
     edge = distinct[np.argmax(cliffs)]

@@ -60,6 +60,10 @@ class Batch:
         changed = self._breeder.redrawn(self._front, tuning.FRONT_ANYWHERE)
         values, broken = self._model.forecast(changed, tuning.FRONT_HOPE, -tuning.FRONT_HOPE / 2)
         worth = self._interest.worth(self._interest.scale(self._values), values)
-        changed = changed[(broken <= 0) & (worth.min(axis=1) < 1) & (worth.max(axis=1) < 2)]
+        changed = changed[
+            (broken <= 0)
+            & (worth.min(axis=1) < 1)
+            & (worth.max(axis=1) < tuning.FRONT_UNTRIED_WITHIN)
+        ]
         untried: Array = changed[farthest(changed, wanted, self._model.positions)]
         return untried

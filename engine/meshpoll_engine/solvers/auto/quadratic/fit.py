@@ -103,14 +103,18 @@ def fit_curvature(pairs: Pairs, before: Curvature, shape: Array, noise: float) -
     level = sizes @ residuals / (sizes @ sizes)
     level_noise = sizes @ errors @ sizes / (sizes @ sizes) ** 2
     level_variance = max(
-        tuning.DRIFT * before.level_variance, level**2 - level_noise, 0.1 * level_noise
+        tuning.DRIFT * before.level_variance,
+        level**2 - level_noise,
+        tuning.LEAST_LEVEL_CHANGE * level_noise,
     )
     rest = residuals - level * sizes
     rest -= same_center @ rest / same_center.sum(axis=1) * (same_center.sum(axis=1) > 1)
     reach = max(float(np.mean(np.diag(kernel))), 1e-9 * float(np.mean(sizes**2)))
     surprise = (np.mean(rest**2) - noise * (1 + np.sqrt(2 / len(rest)))) / reach
     variance = max(
-        tuning.DRIFT * before.entry_variance, surprise, 0.3 * noise / reach / np.sqrt(len(rest))
+        tuning.DRIFT * before.entry_variance,
+        surprise,
+        tuning.LEAST_CHANGE * noise / reach / np.sqrt(len(rest)),
     )
     # Nor can the old estimate be further off than its residuals are.
     variance = min(
@@ -124,14 +128,14 @@ def fit_curvature(pairs: Pairs, before: Curvature, shape: Array, noise: float) -
         errors
         + variance * kernel
         + level_variance * np.outer(sizes, sizes)
-        + 0.1 * np.outer(tilts, tilts)
+        + tuning.TILTING * np.outer(tilts, tilts)
     )
     covariance += 1e-10 * np.trace(covariance) / len(rest) * np.eye(len(rest))
     inverse = np.linalg.inv(covariance)
     weights = inverse @ residuals
     change = (offsets.T * weights) @ offsets / 2 + diagonal * (axes.T * (weights @ squares)) @ axes
     change -= np.trace(change) / dimensions * identity
-    hessian = before.hessian + variance * change + 0.1 * (tilts @ weights) * tilt
+    hessian = before.hessian + variance * change + tuning.TILTING * (tilts @ weights) * tilt
     hessian += level_variance * (sizes @ weights) * identity
     # What stays unknown is the next round's prior.
     unknowns = max(dimensions * (dimensions + 1) / 2 - 1, 1)

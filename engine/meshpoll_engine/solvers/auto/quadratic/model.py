@@ -34,10 +34,6 @@ class Model:
     trail: tuple[str, ...] = ()  # the latest iterates, packed
     inward: str = ""  # a move that takes the binding constraints on responses one margin inside
     evidence: float = 0.0  # the pairs that the iterate is an average of
-    fall: float = 1e300  # the last step's forecast gain, in the objective's units
-    fallen: float = 0.0  # the sum of those that stood out from the noise
-    excess: float = 0.0  # of the slopes over noise, in standard deviations, summed
-    convinced: bool = False  # it has seen a slope beyond doubt
     setbacks: int = 0  # rounds in a row that gave no fit, or found the ellipsoid at its narrowest
 
     @property
@@ -76,7 +72,10 @@ def settled_point(region: Region, model: Model) -> Point:
         steps = (np.diff(scaled[first:], axis=0) ** 2).sum(axis=1)
         reaches = (scaled[first:] ** 2).sum(axis=1)
         # Errors around a fixed place stay within about two steps, and their steps do not add up.
-        if reaches.max() < 5 * np.median(steps) and reaches[0] < 1.5 * steps.sum():
+        if (
+            reaches.max() < tuning.WANDERING * np.median(steps)
+            and reaches[0] < tuning.TRAVELLING * steps.sum()
+        ):
             mean = region.on_bounds(trail[first:].mean(axis=0), 1e-12)
             return region.nearest_point(mean) or model.point
     return (region.nearest_point(trail[-1]) if pinned.any() else None) or model.point

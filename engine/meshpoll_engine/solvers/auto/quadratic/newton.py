@@ -28,7 +28,9 @@ class Quadratic:
     def with_curvature(self, curvature: Curvature) -> "Quadratic":
         """No curvature counts as less than its own error, which keeps a step from running off."""
         values, axes = np.linalg.eigh(curvature.hessian)
-        floor = 0.8 * curvature.error + 1e-9 * float(np.linalg.norm(self.gradient))
+        floor = tuning.LEAST_CURVATURE * curvature.error + 1e-9 * float(
+            np.linalg.norm(self.gradient)
+        )
         return replace(self, axes=axes, curvatures=np.hypot(values, floor))
 
     def step(self, gain: float, radius: float) -> tuple[Array, Array]:
@@ -52,14 +54,10 @@ class Quadratic:
 def convex_model(
     slope: Slope, curvature: Curvature, offset: Array, normals: Array, slacks: Array
 ) -> Quadratic:
-    """The iterate may sit on a limit, where the center cannot, and leaves it only on evidence."""
+    """Around the iterate, which may sit on a limit where the center cannot."""
     values, axes = np.linalg.eigh(curvature.hessian)
     believed = values**3 / (values**2 + curvature.error**2)
     gradient = slope.gradient + axes @ (believed * (axes.T @ offset))
-    lengths = np.linalg.norm(normals, axis=1)
-    on = np.abs(slacks) < 1e-6 * lengths
-    doubt = math.sqrt((slope.error + curvature.error**2 * float(offset @ offset)) / len(offset))
-    gradient = gradient - tuning.RELUCTANCE * doubt * (normals[on] / lengths[on, None]).sum(axis=0)
     return Quadratic(gradient, axes, values, offset, normals, slacks).with_curvature(curvature)
 
 
@@ -68,7 +66,12 @@ def step_gain(slope: Slope, signal: float, count: int, evidence: float) -> float
 
     `evidence` is the pairs that it is an average of already, and `count` are the new ones.
     """
-    doubt = 0.7 * (1 + 1 / math.sqrt(len(slope.gradient))) * slope.error / max(signal, 1e-300)
+    doubt = (
+        tuning.SLOPE_DOUBT
+        * (1 + 1 / math.sqrt(len(slope.gradient)))
+        * slope.error
+        / max(signal, 1e-300)
+    )
     return max(1 - doubt, count / (count + evidence))
 
 
@@ -94,7 +97,7 @@ def race(
         return 0
     table = scores(sampler, samples)
     lost = np.isnan(table).mean(axis=1)
-    working = lost <= lost.min() + 0.4
+    working = lost <= lost.min() + tuning.RACE_FAILURES
     if not (shared := ~np.isnan(table[working]).any(axis=0)).any():
         return 0
     means = np.where(working, np.nan_to_num(table[:, shared]).mean(axis=1), np.inf)

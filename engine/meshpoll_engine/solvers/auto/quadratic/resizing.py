@@ -37,12 +37,10 @@ def widest_that_fits(found: Findings, earlier_bias: float) -> tuple[float, float
     if slope.bias is None:
         return max(growth, tuning.MOST_SHRINKING), earlier_bias
     matters = slope.bias * slope.error > tuning.SLOPE_SHARE * found.signal
-    bias = (earlier_bias + (min(slope.bias, 30) if matters else 1)) / 2
+    bias = (earlier_bias + (min(slope.bias, tuning.MOST_BIAS) if matters else 1)) / 2
     # The bias grows as the cube of the radius, and this measure as its square.
     allowed = tuning.BIAS * math.sqrt(2 / found.dimensions)
     growth = max(min(growth, (allowed / max(bias - 1, 1e-9)) ** (1 / 6)), tuning.MOST_SHRINKING)
-    if _levels_off(found):
-        growth = min(growth, 0.7)
     return growth, 1 + (bias - 1) * min(growth, 1) ** 6
 
 
@@ -60,8 +58,8 @@ def evened(found: Findings, growth: float) -> Array:
     values, error = np.abs(np.linalg.eigvalsh(found.curvature.hessian)), found.curvature.error
     typical = float(np.exp(np.log(found.quadratic.curvatures).mean()))
     ratios = np.maximum(np.clip(typical, values - error, values + error) / typical, 1e-9)
-    least = min(max(growth**3, 1) / 4, 1)  # where the model fits well, no direction has to give way
-    factors = np.clip(growth * ratios**-tuning.EVENING, least, 2 if growth >= 1 else 1.25)
+    least = min(max(growth**3, 1) * tuning.LEAST_EVENED, 1)  # if it fits well, none gives way
+    factors = np.clip(growth * ratios**-tuning.EVENING, least, tuning.MOST_EVENED[growth >= 1])
     change: Array = (found.quadratic.axes * factors) @ found.quadratic.axes.T
     return change
 
@@ -75,13 +73,18 @@ def thinned(found: Findings, change: Array, limits: int) -> Array:
     quadratic, curvature = found.quadratic, found.curvature
     spreads = np.linalg.norm(quadratic.normals[:limits], axis=1)
     room = quadratic.slacks[:limits] / margin(found.dimensions)
-    clear = 4 * math.sqrt(found.slope.error / found.dimensions) + 1e-300
-    for limit in np.flatnonzero(room < 2 * spreads):
+    clear = tuning.CLEAR_PUSH * math.sqrt(found.slope.error / found.dimensions) + 1e-300
+    for limit in np.flatnonzero(room < tuning.THIN_WITHIN * spreads):
         normal, spread = quadratic.normals[limit], spreads[limit]
-        bends = normal @ curvature.hessian @ normal > 4 * curvature.error * spread**2
+        bends = (
+            normal @ curvature.hessian @ normal > tuning.CLEAR_PUSH * curvature.error * spread**2
+        )
         # Thin enough for the push to stay clear. Once it is lost in noise, the iterate drifts off.
-        factor = max(1.5 * clear / max(found.multipliers[limit] * spread, clear), tuning.THINNEST)
-        most = max(room[limit], min(factor, 0.8 if bends else 1.2) * spread)
+        factor = max(
+            tuning.SPARE_PUSH * clear / max(found.multipliers[limit] * spread, clear),
+            tuning.THINNEST,
+        )
+        most = max(room[limit], min(factor, tuning.MOST_TOWARD_LIMIT[bool(bends)]) * spread)
         if (new_spread := float(np.linalg.norm(normal @ change))) > most:
             change = stretched(change, normal, most / new_spread)
     return change
@@ -93,21 +96,6 @@ def next_batch(found: Findings, count: int, limit_is_blurred: bool) -> float:
     unknowns = found.dimensions * (found.dimensions + 1) / 2
     blurred = found.curvature.error > np.abs(np.linalg.eigvalsh(found.curvature.hessian)).min()
     lost = ratio < tuning.LOST_IN_NOISE or limit_is_blurred
-    if lost or (ratio > tuning.CLEAR_SLOPE and blurred and count < 1.2 * unknowns):
+    if lost or (ratio > tuning.CLEAR_SLOPE and blurred and count < tuning.SURPLUS * unknowns):
         return math.ceil(count * tuning.BATCH_GROWTH)
     return count / tuning.BATCH_GROWTH if ratio > tuning.CLEAR_SLOPE else count
-
-
-def _levels_off(found: Findings) -> bool:
-    """Whether the rise from the center is less than linear, as beyond the rim of a well."""
-    pairs = found.pairs
-    inner, outer = (
-        pairs.even[ring & ~np.isnan(pairs.even)] for ring in (pairs.inner, ~pairs.inner)
-    )
-    if min(len(inner), len(outer)) < 3:
-        return False
-    at_center = 2 * found.noise / len(np.unique(pairs.groups))
-    error = math.sqrt(
-        inner.var() / len(inner) + tuning.INNER**2 * outer.var() / len(outer) + at_center
-    )
-    return bool(outer.mean() > 2 * error and inner.mean() > tuning.INNER * outer.mean())

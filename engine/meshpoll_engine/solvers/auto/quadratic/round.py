@@ -83,8 +83,8 @@ class _Round:
             growth = min(growth, resizing.widest_that_helps(found))
         if misfit := max((boundary.misfit for boundary in soft), default=0):
             growth = min(growth, max((tuning.MOST_MISFIT / misfit) ** 0.25, tuning.MOST_SHRINKING))
-        if missed or sampled.lost > 0.2:
-            growth = min(growth, 0.75)
+        if missed or sampled.lost > tuning.MOST_LOST:
+            growth = min(growth, tuning.AFTER_A_MISS)
         hard_limits = len(found.multipliers) - len(soft)
         self._reshape(resizing.thinned(found, resizing.evened(found, growth), hard_limits))
         narrow = np.abs(self._shape).max() < 10 * NARROWEST
@@ -104,7 +104,9 @@ class _Round:
         most = max(self._budget / tuning.FEWEST_ROUNDS, filling) / tuning.COST_OF_A_PAIR
         count = max(min(wanted, most), dimensions + dimensions // 4 + 3)
         affordable = (allowance - 4) / (tuning.COST_OF_A_PAIR + model.seeds_work / dimensions)
-        return max(int(affordable if affordable < 1.5 * count else count), dimensions + 1)
+        return max(
+            int(affordable if affordable < tuning.LAST_ROUND * count else count), dimensions + 1
+        )
 
     def _sample(self, count: int) -> Step[Round | None]:
         sampler, region, iterate = self._sampler, self._region, self._iterate
@@ -147,9 +149,11 @@ class _Round:
         """The variance of a pair's half-difference, as averaged over its replications."""
         model, squares = self._model, np.minimum(np.abs(pairs.repeats), 1e30) ** 2 / 2
         count, before = squares.shape[1], np.array(model.noise or (0.01, 0.01))
-        weight = 3 if model.noise else 0 if count else 1
+        weight = tuning.PRIOR_WEIGHT if model.noise else 0 if count else 1
         if count > 1:  # one wild round far from here must not deafen the next ten
-            before = np.minimum(before, 4 * squares.mean(axis=1) + before / 10)
+            before = np.minimum(
+                before, tuning.NOISE_FALL * squares.mean(axis=1) + tuning.NOISE_KEPT * before
+            )
         odd, mean = ((squares.sum(axis=1) + weight * before) / (count + weight)).tolist()
         common = self._sampler.spec.common_random_numbers
         shared = common and weight > 1 and odd < tuning.SEEDS_WORK * mean
@@ -157,7 +161,9 @@ class _Round:
         refuted = model.rounds > 1 and self._is_small(2) and odd > tuning.SEEDS_FAIL * mean
         self._update(noise=(odd, mean), seeds_work=shared or (model.seeds_work and not refuted))
         # Where the noise is independent, the means measure it as well as the differences do.
-        noise: float = odd if self._model.seeds_work else min((odd + mean) / 2, 1.5 * odd)
+        noise: float = (
+            odd if self._model.seeds_work else min((odd + mean) / 2, tuning.MOST_NOISE * odd)
+        )
         return noise / pairs.replications + 1e-20  # the floor is the data's own rounding
 
     def _fit(self, sampled: Round, pairs: Pairs) -> tuple[Findings, list[Boundary]]:
@@ -192,30 +198,30 @@ class _Round:
         trusted = self._trusted
         gain = step_gain(found.slope, found.signal, count, model.evidence)
         step = quadratic.step(gain, model.reach * trusted)[0]
-        fall = max(-float(quadratic.gradient @ step) / 2, 0) * model.unit
+        fall = max(-float(quadratic.gradient @ step) / 2, 0)
         if len(model.trail) >= 2 and not self._sampler.history.failures:  # it would run into them
             earlier = model.trail[-3:]
             way = (self._iterate - unpacked(earlier[0])) / (len(earlier) - 1)
             quadratic = with_momentum(quadratic, gain, step, in_ellipsoid(self._shape, way))
             step = quadratic.step(gain, model.reach * trusted)[0]
-        clear = found.signal > 4 * error
-        self._weigh(found)
-        self._update(evidence=count / gain, fall=fall, fallen=model.fallen + fall * clear)
+        clear = found.signal > tuning.SURE_SLOPE * error
+        self._update(evidence=count / gain)
 
         # A race is worth its cost if it can show the gain, or the step leaves what was sampled.
-        replications, noise = max(2 - model.seeds_work, count // 12), 2 * model.noise[0]
-        visible = clear and fall / model.unit > 2 * math.sqrt(noise / replications)
+        replications, noise = (
+            max(2 - model.seeds_work, count // tuning.PAIRS_A_RACER),
+            2 * model.noise[0],
+        )
+        visible = clear and fall > 2 * math.sqrt(noise / replications)
         beyond = (
-            np.linalg.norm(step + quadratic.offset) > 1.2 * trusted
-            and np.linalg.norm(step) > 0.3 * trusted
+            np.linalg.norm(step + quadratic.offset) > tuning.BEYOND * trusted
+            and np.linalg.norm(step) > tuning.SHORT * trusted
         )
         missed = False
-        if (
-            self._sampler.spec.response_constraints
-        ):  # a race on the objective would favor breaking them
+        if self._sampler.spec.response_constraints:  # a race would favor breaking them
             self._update(inward=packed(self._shape @ boundaries.inward(quadratic, soft)))
-            step = _step_inside(quadratic, soft, gain, 0.8 * trusted)
-        elif visible or (beyond and found.signal > 1.5 * error):
+            step = _step_inside(quadratic, soft, gain, tuning.STEP_UNDER_LIMITS * trusted)
+        elif visible or (beyond and found.signal > tuning.LIKELY_SLOPE * error):
             step, missed = yield from self._race(quadratic, gain, 0 * step, replications, noise)
         elif beyond:
             step = quadratic.step(gain, trusted / 2)[0]
@@ -236,9 +242,17 @@ class _Round:
         runners = [point or model.point for point in points]
         winner = yield from race(self._sampler, runners, replications, noise, model.unit)
         step = steps[winner if points[winner] else 0]
-        stride = model.stride**0.8 * math.sqrt((tuning.LENGTHS[0] / 2, *tuning.LENGTHS)[winner])
-        reach = max(1.5 * float(np.linalg.norm(step)) / self._trusted, model.reach / 3)
-        self._update(stride=min(max(stride, 0.1), 30), reach=min(max(reach, 2), 1e3))
+        stride = model.stride**tuning.STRIDE_MEMORY * math.sqrt(
+            (tuning.LENGTHS[0] / 2, *tuning.LENGTHS)[winner]
+        )
+        reach = max(
+            tuning.REACH_GROWTH * float(np.linalg.norm(step)) / self._trusted,
+            model.reach / tuning.REACH_FALL,
+        )
+        self._update(
+            stride=float(np.clip(stride, *tuning.STRIDES)),
+            reach=float(np.clip(reach, *tuning.REACHES)),
+        )
         return step, winner == 0
 
     def _move(self, step: Array) -> None:
@@ -249,14 +263,6 @@ class _Round:
             barriers = self._sampler.spec.space.barriers
             self._iterate = self._region.position(point) if barriers else moved
             self._update(point=point)
-
-    def _weigh(self, found: Findings) -> None:
-        """Add up by how many standard deviations each round's slope exceeds what noise gives."""
-        ratio = float(found.slope.gradient @ found.slope.gradient) / found.slope.error
-        # A small round knows its noise poorly, so none counts for much, and each has a handicap.
-        excess = self._model.excess + (min(ratio, 8) - 1.3) * math.sqrt(self._dimensions / 2)
-        sure = ratio > 100 or excess > 4 * math.sqrt(self._model.rounds + 2)
-        self._update(excess=excess, convinced=self._model.convinced or sure)
 
     def _is_small(self, factor: float) -> bool:
         return bool(np.linalg.norm(self._shape, 2) <= factor * tuning.SMALL_RADIUS)
