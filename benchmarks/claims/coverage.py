@@ -21,7 +21,7 @@ from meshpoll_engine.space.variables import Point
 from meshpoll_engine.statistics.intervals import Estimate
 from meshpoll_engine.statistics.samples import Array
 
-CONFIRMING = (10, 30, 300)  # replications, of ten times as many
+CONFIRMING = (10, 30, 300)  # replications
 CLAIMS = ("mean", "share", "variance", "gain", "feasibility", "guarantee", "shortfall", "front")
 EXCUSES = {"constant_sample", "outliers"}  # the warnings that say that a claim may not hold
 _BATCH = 50  # runs in a job
@@ -69,12 +69,11 @@ class Trial:
     """One seed's four studies. Each point is a level, and adds 1 or 0 to some claims' scores."""
 
     def __init__(self, noise: Noise, confirming: int, confidence: float, seed: int) -> None:
-        self._noise, self._confidence = noise, confidence
+        self._noise, self._confirming, self._confidence = noise, confirming, confidence
         self._spec = {
             "name": "claims",
             "seed": seed,
             "objectives": [{"name": "cost"}],
-            "budget": {"replications": 10 * confirming},
             "confidence": confidence,
         }
         self.scores: Scores = defaultdict(list)
@@ -82,7 +81,7 @@ class Trial:
     def search(self) -> None:
         """The default solver among three levels, of which the start is by far the worst."""
         mean, levels = self._noise.mean, [8.0, 0.3, 0.0]
-        report, asked = self._run(levels, self._cost)
+        report, asked = self._run(levels, self._cost, 6)
         assert report.answer
         level, estimate = report.answer.point[0], report.answer.estimates["cost"]
         self._score("mean", report, _covers(estimate, mean(level)))
@@ -108,7 +107,8 @@ class Trial:
 
         limits = [broken, kept, "variance(cost) <= 1e9"]
         keys = _selecting([0.0]) | {"outputs": ["is_high"], "constraints": limits}
-        report, _ = self._run([0.0], sample, **keys)
+        keys["tolerance"] = {"cost": 1e6}  # or the search would spend all on those limits
+        report, _ = self._run([0.0], sample, 3, **keys)
         assert report.answer
         verdicts, estimates = report.answer.verdicts, report.answer.estimates
         self._score("feasibility", report, verdicts[broken] != "yes" and verdicts[kept] != "no")
@@ -119,7 +119,7 @@ class Trial:
 
     def selection(self) -> None:
         levels = [0.6, 0.3, 0.0, 0.31, 0.61]
-        report, _ = self._run(levels, self._cost, **_selecting(levels))
+        report, _ = self._run(levels, self._cost, 10, **_selecting(levels))
         assert report.answer
         assert report.guarantee
         self.scores["met"].append(report.guarantee.met)
@@ -133,7 +133,7 @@ class Trial:
             return np.column_stack([self._cost(point, seeds), self._cost((1 - point[0],), seeds)])
 
         goals, levels = [{"name": "cost"}, {"name": "time"}], [0.0, 0.4, 1.0]
-        report, _ = self._run(levels, sample, objectives=goals, **_selecting(levels))
+        report, _ = self._run(levels, sample, 2, objectives=goals, **_selecting(levels))
         assert report.front
         for entry in report.front.entries:
             for name, level in (("cost", entry.point[0]), ("time", 1 - entry.point[0])):
@@ -142,8 +142,10 @@ class Trial:
                 )
 
     def _run(
-        self, levels: list[float], sample: Callable[[Point, Seeds], Array], **keys: Any
+        self, levels: list[float], sample: Callable[[Point, Seeds], Array], times: int, **keys: Any
     ) -> tuple[Report, list[Request]]:
+        """The budget is so many `times` the confirming replications."""
+        keys["budget"] = {"replications": times * self._confirming, "confirm": 1 / times}
         variables = [{"name": "level", "type": "choice", "values": levels}]
         return run_engine(self._spec | {"variables": variables} | keys, sample)
 

@@ -11,7 +11,7 @@ from meshpoll_engine.statistics.samples import Array, Numbers, Range, mean, vari
 USUAL_CONFIDENCE = 0.95
 
 # A sample that lacks its tail understates its own skewness and kurtosis, so these overstate them.
-_SKEW = 2.2
+_SKEW = 1.9
 _EXCESS_KURTOSIS, _SQUARED_SKEW, _UNSEEN_KURTOSIS = 4, 4, 18
 _WIDE = 0.5  # a deviation of this share of the mean, of values that are never negative
 _MOST_LOG = 15
