@@ -117,10 +117,7 @@ PAIRS_A_RACER = 12  # of the round, for each replication of a length
 RACE_FAILURES = 0.4  # the share of failures, above the fewest, that puts a length out
 STRIDE_MEMORY, STRIDES = 0.8, (0.1, 30)  # the power on the last one; the least and the most
 REACH_GROWTH, REACH_FALL, REACHES = 1.5, 3, (2, 1e3)
-NOISE_FALL, NOISE_KEPT = (
-    4,
-    0.1,
-)  # an earlier noise counts as this times the new, plus this of itself
+NOISE_FALL, NOISE_KEPT = 4, 0.1  # an earlier noise's cap: times the new one, plus times itself
 MOST_NOISE = 1.5  # times that of the differences
 WANDERING, TRAVELLING = 5, 1.5  # squared: the trail's reach over a step, and over all of its steps
 

@@ -59,7 +59,8 @@ def evened(found: Findings, growth: float) -> Array:
     typical = float(np.exp(np.log(found.quadratic.curvatures).mean()))
     ratios = np.maximum(np.clip(typical, values - error, values + error) / typical, 1e-9)
     least = min(max(growth**3, 1) * tuning.LEAST_EVENED, 1)  # if it fits well, none gives way
-    factors = np.clip(growth * ratios**-tuning.EVENING, least, tuning.MOST_EVENED[growth >= 1])
+    most = tuning.MOST_EVENED[bool(growth >= 1)]
+    factors = np.clip(growth * ratios**-tuning.EVENING, least, most)
     change: Array = (found.quadratic.axes * factors) @ found.quadratic.axes.T
     return change
 
