@@ -2,6 +2,7 @@
 
 import time
 from collections.abc import Iterator, Sequence
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
 from pathlib import Path
 
@@ -25,7 +26,12 @@ class Bench:
     def opened(self) -> Iterator[None]:
         """Raises InputError if a Python function cannot be loaded."""
         on_start = None if self._plan.kind == "python" else self._started
-        with open_planned(self._plan, self._file, 1, on_start) as (self._simulate,):
+        with (
+            ThreadPoolExecutor(1) as aside,
+            open_planned(self._plan, self._file, 1, on_start) as (simulate,),
+        ):
+            # In the main thread, Ctrl-C could come while a process starts, and leave it running.
+            self._simulate = lambda point, seed: aside.submit(simulate, point, seed).result()
             yield
 
     def run(self, point: Point, seed: int) -> Run:
