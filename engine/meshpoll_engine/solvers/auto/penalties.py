@@ -1,10 +1,36 @@
 """Tells a penalty that a simulator returns in place of a result. No smooth model could fit it."""
 
+from collections.abc import Sequence
+from itertools import compress
+from typing import NamedTuple
+
 import numpy as np
 
 from meshpoll_engine import tuning
+from meshpoll_engine.sampling.history import Summary
+from meshpoll_engine.sampling.score import Score
 from meshpoll_engine.space.in_bulk import Mask
 from meshpoll_engine.statistics.samples import Array
+
+
+class Rows(NamedTuple):
+    usable: np.ndarray
+    penalties: np.ndarray
+    prices: np.ndarray  # the usable ones that look like penalties, but alone meet the limits
+
+
+def sorted_rows(score: Score, summaries: Sequence[Summary], excesses: Array) -> Rows:
+    """The rows that have a score, by kind. `excesses` says how far each is past each limit."""
+    scores = np.array([*map(score.of, summaries)])
+    rows = np.flatnonzero(np.isfinite(scores))
+    scored = list(compress(summaries, np.isfinite(scores)))
+    noises = np.array([*map(score.noise, scored)])
+    numbers = {summary.point: row for row, summary in enumerate(scored)}
+    past = penalized(scores[rows], noises, np.array([numbers[one.point] for one in scored]))
+    meeting = (excesses[rows] <= 0).all(axis=1)
+    if (meeting & past).any() and not (meeting & ~past).any():
+        return Rows(rows, rows[:0], rows[past])
+    return Rows(rows[~past], rows[past], rows[:0])
 
 
 def penalized(scores: Array, deviations: Array, points: np.ndarray) -> Mask:

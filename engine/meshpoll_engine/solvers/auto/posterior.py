@@ -13,7 +13,7 @@ from meshpoll_engine.sampling import Sampler
 from meshpoll_engine.sampling.score import Score, StatisticScore
 from meshpoll_engine.solvers.auto.limits import FAR, excesses_of, margins_inside, nearest, walls
 from meshpoll_engine.solvers.auto.moves import window
-from meshpoll_engine.solvers.auto.penalties import penalized
+from meshpoll_engine.solvers.auto.penalties import sorted_rows
 from meshpoll_engine.solvers.auto.results import Result
 from meshpoll_engine.space.box import Box
 from meshpoll_engine.space.variables import Point
@@ -52,21 +52,12 @@ class Posterior:
         self._halves = np.where((sides := np.ptp(embedded, axis=0)) > 0, sides / 2, 1)
         self._halves[box.numbers :], self._middle[box.numbers :] = 0.5, 0.35
 
-        scores = np.array([*map(sampler.score.of, summaries)])
-        rows = np.flatnonzero(np.isfinite(scores))
-        noises = np.array([sampler.score.noise(summaries[row]) for row in rows])
-        points = np.array([numbers[summaries[row].point] for row in rows])
         constraints = sampler.spec.response_constraints
         excesses = excesses_of(constraints, box.table(self.sampled), summaries)
-        past = penalized(scores[rows], noises, points)
-        meeting = (excesses[rows] <= 0).all(axis=1)
-        # What alone meets the limits is no penalty, but their price.
-        is_price = (meeting & past).any() and not (meeting & ~past).any()
-        refused = rows[:0] if is_price else rows[past]
-        rows = np.setdiff1d(rows, refused)
+        rows, refused, priced = sorted_rows(sampler.score, summaries, excesses)
         self.points: list[Point] = list(dict.fromkeys(summaries[row].point for row in rows))
         self.positions = self.sampled[[numbers[point] for point in self.points]]
-        priced = rows[past] if is_price and past.sum() >= FEWEST_RESULTS else rows
+        priced = priced if len(priced) >= FEWEST_RESULTS else rows
         self.objective = self._modelled("objective", sampler.score, priced, 1, level=False)
         self._failing = self._failures(refused)
 
