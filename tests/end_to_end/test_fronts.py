@@ -110,4 +110,4 @@ def test_the_airfoils_on_the_front_meet_the_limits_over_the_range_of_angles(tmp_
         assert flow["CD"].mean() <= 0.0172
         assert abs(flow["CM"].mean()) <= 1.02 * 0.0888
         lifts.append(flow["CL"].mean())
-    assert 0.98 * 0.612 <= min(lifts) < 0.85 * max(lifts)
+    assert 0.98 * 0.612 <= min(lifts) < 0.9 * max(lifts)

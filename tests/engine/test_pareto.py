@@ -100,7 +100,8 @@ def test_a_restart_at_every_step_gives_the_same_front(solver, changes):
     stages = {request.stage.split("/")[0] for request in asked}
     assert stages >= ({"subproblem", "mesh"} if solver else {"model", "closing"})
     if "deterministic" in changes:
-        assert len({request.point for request in asked}) == len(asked)
+        searched = [request.point for request in asked if request.stage != "confirm"]
+        assert len(set(searched)) == len(searched) == len(asked) - 1
 
 
 @BOTH
