@@ -3,6 +3,7 @@
 import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
+from statistics import median
 
 import numpy as np
 
@@ -10,6 +11,7 @@ from meshpoll_engine.answers.outliers import outliers, suspect
 from meshpoll_engine.sampling import Request, Sampler, Step, sample_all
 from meshpoll_engine.sampling.batch import ask_all
 from meshpoll_engine.sampling.extremes import Extreme
+from meshpoll_engine.sampling.history import Summary
 from meshpoll_engine.sampling.sampler import OutageError
 from meshpoll_engine.space.variables import Point
 from meshpoll_engine.statistics.intervals import (
@@ -63,7 +65,7 @@ def confirm(
     if total >= _TOO_MANY_FAILURES and all(failed(own).all() for own in samples.values()):
         raise OutageError
 
-    found, responses = [], _Responses(sampler)
+    found, responses = [], _Responses(sampler, points)
     for request in requests:
         if request.point in counts and np.count_nonzero(~failed(told[request])) > 1:
             confirmation = _confirmation(sampler, responses, request, told[request])
@@ -74,7 +76,7 @@ def confirm(
 class _Responses:
     """What the whole study shows of each."""
 
-    def __init__(self, sampler: Sampler) -> None:
+    def __init__(self, sampler: Sampler, points: Sequence[Point]) -> None:
         worked, shape = sampler.history.worked(), (-1, len(sampler.spec.responses))
         means = np.reshape([summary.means for summary in worked], shape)
         variances = np.reshape([summary.variances for summary in worked], shape)
@@ -84,6 +86,12 @@ class _Responses:
         # Such as a cost that follows from the settings, beside a waiting time that does not.
         is_tested = sampler.history.successes - len(worked) >= _FEWEST_FOR_A_FORMULA
         self.is_formula = differs & ~is_noisy & is_noisy.any() & is_tested
+        self._repeated = [one for p in points if (one := sampler.history[p]).successes > 1]
+
+    def background(self, summary: Summary, column: int) -> Background:
+        usual = median(one.variance(column) for one in self._repeated)
+        own = summary.successes, summary.means[column], summary.variance(column)
+        return Background(self.ranges[column], *own, usual)
 
 
 def _confirmation(
@@ -94,9 +102,7 @@ def _confirmation(
     for name, statistic in spec.statistics.items():
         column = statistic.response
         values, kept_to = samples[works, column], responses.ranges[column]
-        known = Background(
-            kept_to, summary.successes, summary.means[column], summary.variance(column)
-        )
+        known = responses.background(summary, column)
         estimates[name] = statistic.interval(values, spec.confidence, known)
         is_share = statistic.is_mean and kept_to.is_binary and responses.has_varied[column]
         if not (np.ptp(values) or is_share or responses.is_formula[column]):

@@ -12,8 +12,9 @@ USUAL_CONFIDENCE = 0.95
 
 # A sample that lacks its tail understates its own skewness and kurtosis, so these overstate them.
 _SKEW = 1.9
-_EXCESS_KURTOSIS, _SQUARED_SKEW, _UNSEEN_KURTOSIS = 4, 4, 18
+_EXCESS_KURTOSIS, _SQUARED_SKEW, _UNSEEN_KURTOSIS = 4, 6, 18
 _WIDE = 0.5  # a deviation of this share of the mean, of values that are never negative
+_TOO_FEW_FOR_A_SHAPE = 4  # replications
 _MOST_LOG = 15
 _EARLIEST = 10  # replications; `anytime_reach` is narrowest at about ten times as many
 
@@ -34,6 +35,7 @@ class Background:
     count: int  # the results at the sample's point, its own among them
     mean: float
     variance: float
+    usual_variance: float = 0.0  # among the points that are confirmed together
 
     @classmethod
     def alone(cls, values: Array) -> "Background":
@@ -82,6 +84,9 @@ def mean_interval(
     ends = _ends(values, confidence)
     elsewhere = reach(confidence, known.count - 1) * math.sqrt(known.variance / count)
     ends.append(value + math.copysign(elsewhere, known.mean - value))
+    if count <= _TOO_FEW_FOR_A_SHAPE:
+        usual = reach(confidence) * math.sqrt(known.usual_variance / count)
+        ends += [value - usual, value + usual]
     if values.min() >= 0 and deviation > _WIDE * value and _shape(values)[0] > 0:
         error = deviation / value / math.sqrt(count)  # of the mean's logarithm
         ends.append(value * math.exp(min(reach(confidence, count - 1) * error * (1 + error), 3)))
