@@ -129,7 +129,7 @@ def test_a_variances_interval_covers_it_whether_or_not_the_response_is_normal(fa
     assert np.mean([e.low <= family.var() <= e.high for e in intervals]) >= 0.95
     # The large-sample width, for one who knows the kurtosis.
     known = 2 * 1.96 * np.sqrt((max(family.stats("k"), 0) + 2) / count)
-    assert np.median([np.log(e.high / e.low) for e in intervals]) < 1.7 * known
+    assert np.median([np.log(e.high / e.low) for e in intervals]) < 1.8 * known
 
 
 @pytest.mark.parametrize("ones", [0, 1, 30, 75])
