@@ -63,9 +63,6 @@ PARTS = {
             f"{_QUADRATIC}.resizing.thinned", lambda _, to, __: to, AT_A_LIMIT
         ),
         "growing the batch": Part("tuning.BATCH_GROWTH", 1, PRECISE),
-        "averaging the iterates": Part(
-            "solvers.auto.local.settled_point", lambda _, m: m.point, PRECISE
-        ),
     },
     "quadratic": {
         "duels": Part("tuning.ROUNDS_A_DUEL", math.inf, BASINS),
@@ -76,7 +73,10 @@ PARTS = {
         "favoring a diagonal curvature": Part("tuning.DIAGONAL", 0),
         "partial steps": Part(f"{_QUADRATIC}.round.step_gain", lambda *_: 1.0, ROUGH),
         "momentum": Part("tuning.MOMENTUM", 0),
-        "racing a long step": Part(f"{_QUADRATIC}.round.race", _without_sampling(3), ROUGH),
+        "racing a long step": Part(f"{_QUADRATIC}.round.race", _without_sampling(3), list(AWKWARD)),
+        "averaging the iterates": Part(
+            "solvers.auto.local.settled_point", lambda _, m: m.point, list(AWKWARD)
+        ),
         "narrowing under shared seeds": Part(
             f"{_QUADRATIC}.resizing.widest_that_helps", lambda _: math.inf, ["common-noise"]
         ),
