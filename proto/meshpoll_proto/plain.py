@@ -3,9 +3,9 @@
 import json
 import numbers
 import re
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from difflib import get_close_matches
-from typing import Any, TypeVar
+from typing import Any, TypeGuard, TypeVar
 
 from google.protobuf import struct_pb2
 from google.protobuf.descriptor import FieldDescriptor
@@ -17,6 +17,7 @@ M = TypeVar("M", bound=Message)
 Value = float | int | str | bool
 
 _EXACT_INTEGERS = 2**53
+_SCALARS = ("number_value", "string_value", "bool_value")
 _SURROGATE = re.compile(r"[\ud800-\udfff]")
 _SYNONYMS = {"min": "low", "max": "high", "upper": "high", "choices": "values", "direction": "goal"}
 
@@ -42,13 +43,23 @@ def read_value(value: struct_pb2.Value) -> Any:
     kind = value.WhichOneof("kind")
     if kind in (None, "null_value"):
         return None
-    if kind in ("list_value", "struct_value"):
-        raise InputError("a variable's value is a list or table. Use a number, string or boolean.")
-    return getattr(value, str(kind))
+    if kind == "list_value":
+        if all(entry.WhichOneof("kind") in _SCALARS for entry in value.list_value.values):
+            return [*map(read_value, value.list_value.values)]
+    elif kind in _SCALARS:
+        return getattr(value, kind)
+    raise InputError(
+        "a value is a table, or a list with more than numbers, strings and booleans. Use one of "
+        "those, or a list of them."
+    )
 
 
-def write_value(target: struct_pb2.Value, value: Value) -> None:
-    if isinstance(value, bool):
+def write_value(target: struct_pb2.Value, value: Value | Sequence[Value]) -> None:
+    if not isinstance(value, Value):
+        target.list_value.SetInParent()
+        for entry in value:
+            write_value(target.list_value.values.add(), entry)
+    elif isinstance(value, bool):
         target.bool_value = value
     elif isinstance(value, str):
         target.string_value = value
@@ -92,7 +103,9 @@ def _fill(message: Message, data: object, path: str) -> None:
     message.SetInParent()
     for key, content in data.items():
         if content is not None:
-            _fill_field(message, fields[key], content, f"{path}.{key}" if path else key)
+            is_bounds = key in ("low", "high") and f"{key}s" in fields and _is_list(content)
+            field = fields[f"{key}s" if is_bounds else key]
+            _fill_field(message, field, content, f"{path}.{key}" if path else key)
 
 
 def _whole(message: Message) -> str:
@@ -114,7 +127,7 @@ def _fill_field(message: Message, field: Any, content: object, path: str) -> Non
         _fill_message(target, content, path)
     elif isinstance(target, Value):
         setattr(message, field.name, _scalar(field, content, path))
-    elif isinstance(content, str | bytes | Mapping | set) or not isinstance(content, Iterable):
+    elif not _is_list(content):
         raise _wrong(path, content, "a list, in square brackets")
     else:
         for position, item in enumerate(content):
@@ -134,12 +147,23 @@ def _fill_message(target: Message, content: object, path: str) -> None:
         return None
     if not isinstance(target, struct_pb2.Value):
         return _fill(target, content, path)
+    if _is_list(content):
+        return write_value(target, [_value(item, f"{path}[{n}]") for n, item in enumerate(content)])
+    return write_value(target, _value(content, path))
+
+
+def _is_list(content: object) -> TypeGuard[Iterable[object]]:
+    is_scalar = isinstance(content, str | bytes) or getattr(content, "ndim", None) == 0
+    return isinstance(content, Iterable) and not (is_scalar or isinstance(content, Mapping | set))
+
+
+def _value(content: object, path: str) -> Value:
     value = _builtin(content, path)
     if not isinstance(value, Value):
         raise _wrong(path, value, "a number, a string or a boolean")
     if isinstance(value, int) and abs(value) > _EXACT_INTEGERS:
         raise _wrong(path, value, "within ±2^53, past which integers lose digits")
-    return write_value(target, value)
+    return value
 
 
 def _scalar(field: FieldDescriptor, content: object, path: str) -> Value:

@@ -38,9 +38,12 @@ type StudySpec struct {
 	Outputs []string `protobuf:"bytes,5,rep,name=outputs,proto3" json:"outputs,omitempty"`
 	// Conditions in Python's syntax, such as "low + 10 <= high". They are parsed, never executed.
 	// A point that breaks one on variables is never simulated. One that names a response binds its
-	// mean, or its variance(name), and is decided from samples.
+	// mean, or a statistic such as quantile(wait, 0.95), and is decided from samples. Backticks quote
+	// any name.
 	Constraints []string `protobuf:"bytes,6,rep,name=constraints,proto3" json:"constraints,omitempty"`
-	// For a response, the smallest difference that matters. If absent, what the budget resolves.
+	// For a response, or an objective with a formula or targets, the smallest difference that
+	// matters. If absent, what the budget resolves. In a deterministic study, an equality on a
+	// response holds within it.
 	Tolerance map[string]float64 `protobuf:"bytes,7,rep,name=tolerance,proto3" json:"tolerance,omitempty" protobuf_key:"bytes,1,opt,name=key" protobuf_val:"fixed64,2,opt,name=value"`
 	// Required.
 	Budget *Budget `protobuf:"bytes,8,opt,name=budget,proto3" json:"budget,omitempty"`
@@ -61,7 +64,10 @@ type StudySpec struct {
 	// The most points that a front reports, from 2 to 500. If unset, 100.
 	FrontSize *int32 `protobuf:"varint,15,opt,name=front_size,json=frontSize,proto3,oneof" json:"front_size,omitempty"`
 	// The level of every interval and verdict, from 0.5 to 0.999. If unset, 0.95.
-	Confidence    *float64 `protobuf:"fixed64,16,opt,name=confidence,proto3,oneof" json:"confidence,omitempty"`
+	Confidence *float64 `protobuf:"fixed64,16,opt,name=confidence,proto3,oneof" json:"confidence,omitempty"`
+	// For a response, the value that a failed replication counts with. It stays a failure in the
+	// ledger. A response that is not listed is estimated from the successes alone.
+	OnFailure     map[string]float64 `protobuf:"bytes,17,rep,name=on_failure,json=onFailure,proto3" json:"on_failure,omitempty" protobuf_key:"bytes,1,opt,name=key" protobuf_val:"fixed64,2,opt,name=value"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -208,18 +214,27 @@ func (x *StudySpec) GetConfidence() float64 {
 	return 0
 }
 
+func (x *StudySpec) GetOnFailure() map[string]float64 {
+	if x != nil {
+		return x.OnFailure
+	}
+	return nil
+}
+
 // One setting of the simulator.
 type Variable struct {
 	state protoimpl.MessageState `protogen:"open.v1"`
 	// Required, and unique in the study.
 	Name string `protobuf:"bytes,1,opt,name=name,proto3" json:"name,omitempty"`
-	// "real", "integer" or "choice". If unset, "real".
+	// "real", "integer", "choice", "permutation" or "subset". If unset, "real". A point has a
+	// permutation as a list of all of its values, and a subset as a list of those chosen.
 	Type *string `protobuf:"bytes,2,opt,name=type,proto3,oneof" json:"type,omitempty"`
-	// The least value. May be unset where start is given.
+	// The least value. May be unset where start is given. For a subset, its least size.
 	Low *float64 `protobuf:"fixed64,3,opt,name=low,proto3,oneof" json:"low,omitempty"`
-	// The greatest value. May be unset where start is given.
+	// The greatest value. May be unset where start is given. For a subset, its greatest size.
 	High *float64 `protobuf:"fixed64,4,opt,name=high,proto3,oneof" json:"high,omitempty"`
-	// The value to begin with. If unset, the middle of the range or the first choice.
+	// The value to begin with. If unset, the middle of the range or the first choice. With size, it
+	// is one value for all entries, or a list. For a permutation or a subset it is a list.
 	Start *structpb.Value `protobuf:"bytes,5,opt,name=start,proto3" json:"start,omitempty"`
 	// Keeps values on a grid with this spacing, counted from low, or else from start.
 	Step *float64 `protobuf:"fixed64,6,opt,name=step,proto3,oneof" json:"step,omitempty"`
@@ -227,7 +242,7 @@ type Variable struct {
 	Log *bool `protobuf:"varint,7,opt,name=log,proto3,oneof" json:"log,omitempty"`
 	// The length of the first move. If unset, it comes from the range or a pilot sample.
 	FirstStep *float64 `protobuf:"fixed64,8,opt,name=first_step,json=firstStep,proto3,oneof" json:"first_step,omitempty"`
-	// Required for a choice: distinct strings, numbers or booleans.
+	// Required for a choice, a permutation or a subset: distinct strings, numbers or booleans.
 	Values []*structpb.Value `protobuf:"bytes,9,rep,name=values,proto3" json:"values,omitempty"`
 	// For a choice: where the search may go from a value. From one not listed, to any.
 	Neighbors []*Neighbors `protobuf:"bytes,10,rep,name=neighbors,proto3" json:"neighbors,omitempty"`
@@ -238,7 +253,14 @@ type Variable struct {
 	// learn of one from the next. Numbers go by value, and other values as listed. If unset, true
 	// where all values are numbers and there are no neighbors. On a real or an integer it fails with
 	// INVALID_ARGUMENT.
-	Ordered       *bool `protobuf:"varint,12,opt,name=ordered,proto3,oneof" json:"ordered,omitempty"`
+	Ordered *bool `protobuf:"varint,12,opt,name=ordered,proto3,oneof" json:"ordered,omitempty"`
+	// For a real, an integer or a choice: makes it a list of so many, at least 1. If unset, it is a
+	// single value.
+	Size *int32 `protobuf:"varint,13,opt,name=size,proto3,oneof" json:"size,omitempty"`
+	// With size, in place of low: one for each entry. A file or a dict gives it as a list under low.
+	Lows []float64 `protobuf:"fixed64,14,rep,packed,name=lows,proto3" json:"lows,omitempty"`
+	// Likewise for high.
+	Highs         []float64 `protobuf:"fixed64,15,rep,packed,name=highs,proto3" json:"highs,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -357,6 +379,27 @@ func (x *Variable) GetOrdered() bool {
 	return false
 }
 
+func (x *Variable) GetSize() int32 {
+	if x != nil && x.Size != nil {
+		return *x.Size
+	}
+	return 0
+}
+
+func (x *Variable) GetLows() []float64 {
+	if x != nil {
+		return x.Lows
+	}
+	return nil
+}
+
+func (x *Variable) GetHighs() []float64 {
+	if x != nil {
+		return x.Highs
+	}
+	return nil
+}
+
 // The values of a choice that are one move from another.
 type Neighbors struct {
 	state protoimpl.MessageState `protogen:"open.v1"`
@@ -412,7 +455,7 @@ func (x *Neighbors) GetTo() []*structpb.Value {
 	return nil
 }
 
-// A response whose mean or variance is to be made as good as possible.
+// What is to be made as good as possible: a response's mean or variance, a formula, or a fit.
 type Objective struct {
 	state protoimpl.MessageState `protogen:"open.v1"`
 	// Required.
@@ -426,7 +469,17 @@ type Objective struct {
 	// With several objectives: a value that is good enough. Gains past it count for little.
 	Aspiration *float64 `protobuf:"fixed64,5,opt,name=aspiration,proto3,oneof" json:"aspiration,omitempty"`
 	// With several objectives: the worst value of interest. The front keeps within it if it can.
-	Reservation   *float64 `protobuf:"fixed64,6,opt,name=reservation,proto3,oneof" json:"reservation,omitempty"`
+	Reservation *float64 `protobuf:"fixed64,6,opt,name=reservation,proto3,oneof" json:"reservation,omitempty"`
+	// In place of output and statistic: arithmetic on the variables and on statistics of the outputs,
+	// such as "mean(cost) / mean(units)". It declares no response.
+	Formula *string `protobuf:"bytes,7,opt,name=formula,proto3,oneof" json:"formula,omitempty"`
+	// In place of those: the objective is the sum of squared differences between responses' means
+	// and these numbers. A number declares the response of its name. A list declares name[0], name[1]
+	// and so on, and a result with more or fewer of them is a failed replication.
+	Targets map[string]*structpb.Value `protobuf:"bytes,8,rep,name=targets,proto3" json:"targets,omitempty" protobuf_key:"bytes,1,opt,name=key" protobuf_val:"bytes,2,opt,name=value"`
+	// For a name in targets, the factor on its squares: a number, 0 or more, or a list as long as its
+	// own. If absent, 1.
+	Weights       map[string]*structpb.Value `protobuf:"bytes,9,rep,name=weights,proto3" json:"weights,omitempty" protobuf_key:"bytes,1,opt,name=key" protobuf_val:"bytes,2,opt,name=value"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -501,6 +554,27 @@ func (x *Objective) GetReservation() float64 {
 		return *x.Reservation
 	}
 	return 0
+}
+
+func (x *Objective) GetFormula() string {
+	if x != nil && x.Formula != nil {
+		return *x.Formula
+	}
+	return ""
+}
+
+func (x *Objective) GetTargets() map[string]*structpb.Value {
+	if x != nil {
+		return x.Targets
+	}
+	return nil
+}
+
+func (x *Objective) GetWeights() map[string]*structpb.Value {
+	if x != nil {
+		return x.Weights
+	}
+	return nil
 }
 
 // When to stop. Needs replications, seconds or both.
@@ -904,7 +978,7 @@ var File_meshpoll_v1_spec_proto protoreflect.FileDescriptor
 
 const file_meshpoll_v1_spec_proto_rawDesc = "" +
 	"\n" +
-	"\x16meshpoll/v1/spec.proto\x12\vmeshpoll.v1\x1a\x1cgoogle/protobuf/struct.proto\"\xea\x06\n" +
+	"\x16meshpoll/v1/spec.proto\x12\vmeshpoll.v1\x1a\x1cgoogle/protobuf/struct.proto\"\xee\a\n" +
 	"\tStudySpec\x12\x12\n" +
 	"\x04name\x18\x01 \x01(\tR\x04name\x12\x17\n" +
 	"\x04seed\x18\x02 \x01(\x03H\x00R\x04seed\x88\x01\x01\x123\n" +
@@ -929,8 +1003,13 @@ const file_meshpoll_v1_spec_proto_rawDesc = "" +
 	"front_size\x18\x0f \x01(\x05H\x05R\tfrontSize\x88\x01\x01\x12#\n" +
 	"\n" +
 	"confidence\x18\x10 \x01(\x01H\x06R\n" +
-	"confidence\x88\x01\x01\x1a<\n" +
+	"confidence\x88\x01\x01\x12D\n" +
+	"\n" +
+	"on_failure\x18\x11 \x03(\v2%.meshpoll.v1.StudySpec.OnFailureEntryR\tonFailure\x1a<\n" +
 	"\x0eToleranceEntry\x12\x10\n" +
+	"\x03key\x18\x01 \x01(\tR\x03key\x12\x14\n" +
+	"\x05value\x18\x02 \x01(\x01R\x05value:\x028\x01\x1a<\n" +
+	"\x0eOnFailureEntry\x12\x10\n" +
 	"\x03key\x18\x01 \x01(\tR\x03key\x12\x14\n" +
 	"\x05value\x18\x02 \x01(\x01R\x05value:\x028\x01B\a\n" +
 	"\x05_seedB\x10\n" +
@@ -939,7 +1018,7 @@ const file_meshpoll_v1_spec_proto_rawDesc = "" +
 	"\f_parallelismB\x10\n" +
 	"\x0e_lease_secondsB\r\n" +
 	"\v_front_sizeB\r\n" +
-	"\v_confidence\"\xd6\x03\n" +
+	"\v_confidence\"\xa2\x04\n" +
 	"\bVariable\x12\x12\n" +
 	"\x04name\x18\x01 \x01(\tR\x04name\x12\x17\n" +
 	"\x04type\x18\x02 \x01(\tH\x00R\x04type\x88\x01\x01\x12\x15\n" +
@@ -954,7 +1033,10 @@ const file_meshpoll_v1_spec_proto_rawDesc = "" +
 	"\tneighbors\x18\n" +
 	" \x03(\v2\x16.meshpoll.v1.NeighborsR\tneighbors\x12\x17\n" +
 	"\x04when\x18\v \x01(\tH\x06R\x04when\x88\x01\x01\x12\x1d\n" +
-	"\aordered\x18\f \x01(\bH\aR\aordered\x88\x01\x01B\a\n" +
+	"\aordered\x18\f \x01(\bH\aR\aordered\x88\x01\x01\x12\x17\n" +
+	"\x04size\x18\r \x01(\x05H\bR\x04size\x88\x01\x01\x12\x12\n" +
+	"\x04lows\x18\x0e \x03(\x01R\x04lows\x12\x14\n" +
+	"\x05highs\x18\x0f \x03(\x01R\x05highsB\a\n" +
 	"\x05_typeB\x06\n" +
 	"\x04_lowB\a\n" +
 	"\x05_highB\a\n" +
@@ -963,10 +1045,11 @@ const file_meshpoll_v1_spec_proto_rawDesc = "" +
 	"\v_first_stepB\a\n" +
 	"\x05_whenB\n" +
 	"\n" +
-	"\b_ordered\"a\n" +
+	"\b_orderedB\a\n" +
+	"\x05_size\"a\n" +
 	"\tNeighbors\x12,\n" +
 	"\x05value\x18\x01 \x01(\v2\x16.google.protobuf.ValueR\x05value\x12&\n" +
-	"\x02to\x18\x02 \x03(\v2\x16.google.protobuf.ValueR\x02to\"\x85\x02\n" +
+	"\x02to\x18\x02 \x03(\v2\x16.google.protobuf.ValueR\x02to\"\xd6\x04\n" +
 	"\tObjective\x12\x12\n" +
 	"\x04name\x18\x01 \x01(\tR\x04name\x12\x17\n" +
 	"\x04goal\x18\x02 \x01(\tH\x00R\x04goal\x88\x01\x01\x12\x1b\n" +
@@ -975,13 +1058,24 @@ const file_meshpoll_v1_spec_proto_rawDesc = "" +
 	"\n" +
 	"aspiration\x18\x05 \x01(\x01H\x03R\n" +
 	"aspiration\x88\x01\x01\x12%\n" +
-	"\vreservation\x18\x06 \x01(\x01H\x04R\vreservation\x88\x01\x01B\a\n" +
+	"\vreservation\x18\x06 \x01(\x01H\x04R\vreservation\x88\x01\x01\x12\x1d\n" +
+	"\aformula\x18\a \x01(\tH\x05R\aformula\x88\x01\x01\x12=\n" +
+	"\atargets\x18\b \x03(\v2#.meshpoll.v1.Objective.TargetsEntryR\atargets\x12=\n" +
+	"\aweights\x18\t \x03(\v2#.meshpoll.v1.Objective.WeightsEntryR\aweights\x1aR\n" +
+	"\fTargetsEntry\x12\x10\n" +
+	"\x03key\x18\x01 \x01(\tR\x03key\x12,\n" +
+	"\x05value\x18\x02 \x01(\v2\x16.google.protobuf.ValueR\x05value:\x028\x01\x1aR\n" +
+	"\fWeightsEntry\x12\x10\n" +
+	"\x03key\x18\x01 \x01(\tR\x03key\x12,\n" +
+	"\x05value\x18\x02 \x01(\v2\x16.google.protobuf.ValueR\x05value:\x028\x01B\a\n" +
 	"\x05_goalB\t\n" +
 	"\a_outputB\f\n" +
 	"\n" +
 	"_statisticB\r\n" +
 	"\v_aspirationB\x0e\n" +
-	"\f_reservation\"\x98\x01\n" +
+	"\f_reservationB\n" +
+	"\n" +
+	"\b_formula\"\x98\x01\n" +
 	"\x06Budget\x12'\n" +
 	"\freplications\x18\x01 \x01(\x05H\x00R\freplications\x88\x01\x01\x12\x1d\n" +
 	"\aseconds\x18\x02 \x01(\x01H\x01R\aseconds\x88\x01\x01\x12\x1d\n" +
@@ -1076,7 +1170,7 @@ func file_meshpoll_v1_spec_proto_rawDescGZIP() []byte {
 	return file_meshpoll_v1_spec_proto_rawDescData
 }
 
-var file_meshpoll_v1_spec_proto_msgTypes = make([]protoimpl.MessageInfo, 8)
+var file_meshpoll_v1_spec_proto_msgTypes = make([]protoimpl.MessageInfo, 11)
 var file_meshpoll_v1_spec_proto_goTypes = []any{
 	(*StudySpec)(nil),       // 0: meshpoll.v1.StudySpec
 	(*Variable)(nil),        // 1: meshpoll.v1.Variable
@@ -1086,8 +1180,11 @@ var file_meshpoll_v1_spec_proto_goTypes = []any{
 	(*Solver)(nil),          // 5: meshpoll.v1.Solver
 	(*Kernel)(nil),          // 6: meshpoll.v1.Kernel
 	nil,                     // 7: meshpoll.v1.StudySpec.ToleranceEntry
-	(*structpb.Struct)(nil), // 8: google.protobuf.Struct
-	(*structpb.Value)(nil),  // 9: google.protobuf.Value
+	nil,                     // 8: meshpoll.v1.StudySpec.OnFailureEntry
+	nil,                     // 9: meshpoll.v1.Objective.TargetsEntry
+	nil,                     // 10: meshpoll.v1.Objective.WeightsEntry
+	(*structpb.Struct)(nil), // 11: google.protobuf.Struct
+	(*structpb.Value)(nil),  // 12: google.protobuf.Value
 }
 var file_meshpoll_v1_spec_proto_depIdxs = []int32{
 	1,  // 0: meshpoll.v1.StudySpec.variables:type_name -> meshpoll.v1.Variable
@@ -1095,18 +1192,23 @@ var file_meshpoll_v1_spec_proto_depIdxs = []int32{
 	7,  // 2: meshpoll.v1.StudySpec.tolerance:type_name -> meshpoll.v1.StudySpec.ToleranceEntry
 	4,  // 3: meshpoll.v1.StudySpec.budget:type_name -> meshpoll.v1.Budget
 	5,  // 4: meshpoll.v1.StudySpec.solver:type_name -> meshpoll.v1.Solver
-	8,  // 5: meshpoll.v1.StudySpec.candidates:type_name -> google.protobuf.Struct
-	9,  // 6: meshpoll.v1.Variable.start:type_name -> google.protobuf.Value
-	9,  // 7: meshpoll.v1.Variable.values:type_name -> google.protobuf.Value
-	2,  // 8: meshpoll.v1.Variable.neighbors:type_name -> meshpoll.v1.Neighbors
-	9,  // 9: meshpoll.v1.Neighbors.value:type_name -> google.protobuf.Value
-	9,  // 10: meshpoll.v1.Neighbors.to:type_name -> google.protobuf.Value
-	6,  // 11: meshpoll.v1.Solver.kernel:type_name -> meshpoll.v1.Kernel
-	12, // [12:12] is the sub-list for method output_type
-	12, // [12:12] is the sub-list for method input_type
-	12, // [12:12] is the sub-list for extension type_name
-	12, // [12:12] is the sub-list for extension extendee
-	0,  // [0:12] is the sub-list for field type_name
+	11, // 5: meshpoll.v1.StudySpec.candidates:type_name -> google.protobuf.Struct
+	8,  // 6: meshpoll.v1.StudySpec.on_failure:type_name -> meshpoll.v1.StudySpec.OnFailureEntry
+	12, // 7: meshpoll.v1.Variable.start:type_name -> google.protobuf.Value
+	12, // 8: meshpoll.v1.Variable.values:type_name -> google.protobuf.Value
+	2,  // 9: meshpoll.v1.Variable.neighbors:type_name -> meshpoll.v1.Neighbors
+	12, // 10: meshpoll.v1.Neighbors.value:type_name -> google.protobuf.Value
+	12, // 11: meshpoll.v1.Neighbors.to:type_name -> google.protobuf.Value
+	9,  // 12: meshpoll.v1.Objective.targets:type_name -> meshpoll.v1.Objective.TargetsEntry
+	10, // 13: meshpoll.v1.Objective.weights:type_name -> meshpoll.v1.Objective.WeightsEntry
+	6,  // 14: meshpoll.v1.Solver.kernel:type_name -> meshpoll.v1.Kernel
+	12, // 15: meshpoll.v1.Objective.TargetsEntry.value:type_name -> google.protobuf.Value
+	12, // 16: meshpoll.v1.Objective.WeightsEntry.value:type_name -> google.protobuf.Value
+	17, // [17:17] is the sub-list for method output_type
+	17, // [17:17] is the sub-list for method input_type
+	17, // [17:17] is the sub-list for extension type_name
+	17, // [17:17] is the sub-list for extension extendee
+	0,  // [0:17] is the sub-list for field type_name
 }
 
 func init() { file_meshpoll_v1_spec_proto_init() }
@@ -1126,7 +1228,7 @@ func file_meshpoll_v1_spec_proto_init() {
 			GoPackagePath: reflect.TypeOf(x{}).PkgPath(),
 			RawDescriptor: unsafe.Slice(unsafe.StringData(file_meshpoll_v1_spec_proto_rawDesc), len(file_meshpoll_v1_spec_proto_rawDesc)),
 			NumEnums:      0,
-			NumMessages:   8,
+			NumMessages:   11,
 			NumExtensions: 0,
 			NumServices:   0,
 		},

@@ -296,9 +296,10 @@ func (x *Result) GetAlternatives() []*Recommendation {
 // A reason to doubt a result.
 type Warning struct {
 	state protoimpl.MessageState `protogen:"open.v1"`
-	// "constant_sample", "failures_at_answer", "feasibility_undecided", "infeasible", "no_answer",
-	// "no_clear_gain", "not_deterministic", "one_point", "outliers", "unconfirmed" or
-	// "worse_than_start". Later releases may add codes.
+	// "ambiguous_name", "constant_sample", "failures_at_answer", "feasibility_undecided",
+	// "infeasible", "no_answer", "no_clear_gain", "not_deterministic", "one_point", "outliers",
+	// "tail_unresolved", "unconfirmed", "unstable_formula" or "worse_than_start". Later releases may
+	// add codes.
 	Code string `protobuf:"bytes,1,opt,name=code,proto3" json:"code,omitempty"`
 	// What happened, and what to do.
 	Message       string `protobuf:"bytes,2,opt,name=message,proto3" json:"message,omitempty"`
@@ -599,7 +600,8 @@ type Recommendation struct {
 	Feasible string `protobuf:"bytes,2,opt,name=feasible,proto3" json:"feasible,omitempty"`
 	// True if the estimates come from replications that played no part in choosing the point.
 	Confirmed bool `protobuf:"varint,3,opt,name=confirmed,proto3" json:"confirmed,omitempty"`
-	// By the name of each objective and output, and as "variance(name)" where a constraint has that.
+	// By the name of each objective, output and response in targets. Any other statistic that a
+	// formula or a constraint has goes by its text, such as "quantile(wait, 0.95)".
 	Estimates map[string]*Estimate `protobuf:"bytes,4,rep,name=estimates,proto3" json:"estimates,omitempty" protobuf_key:"bytes,1,opt,name=key" protobuf_val:"bytes,2,opt,name=value"`
 	// For each constraint on responses, by its text: "yes" if it holds throughout the intervals, "no"
 	// if it holds nowhere in them, and else "undecided". With noise, "yes" needs confirming,
@@ -702,7 +704,7 @@ func (x *Recommendation) GetRuledOut() bool {
 	return false
 }
 
-// The estimate of a mean, a variance or a share.
+// The estimate of a statistic or a formula. One of variables alone is exact: low and high equal it.
 type Estimate struct {
 	state protoimpl.MessageState `protogen:"open.v1"`
 	// The sample's own.
@@ -796,6 +798,8 @@ type Progress struct {
 	// Where the spec's solver is "auto" and has settings: which they are, and which solver therefore
 	// runs in its place. Otherwise empty.
 	SolverWarning string `protobuf:"bytes,8,opt,name=solver_warning,json=solverWarning,proto3" json:"solver_warning,omitempty"`
+	// What the spec alone gives reason to doubt: "ambiguous_name" and "tail_unresolved".
+	SpecWarnings  []*Warning `protobuf:"bytes,9,rep,name=spec_warnings,json=specWarnings,proto3" json:"spec_warnings,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -884,6 +888,13 @@ func (x *Progress) GetSolverWarning() string {
 		return x.SolverWarning
 	}
 	return ""
+}
+
+func (x *Progress) GetSpecWarnings() []*Warning {
+	if x != nil {
+		return x.SpecWarnings
+	}
+	return nil
 }
 
 var File_meshpoll_v1_study_proto protoreflect.FileDescriptor
@@ -978,7 +989,7 @@ const file_meshpoll_v1_study_proto_rawDesc = "" +
 	"\x04high\x18\x03 \x01(\x01H\x01R\x04high\x88\x01\x01\x12\"\n" +
 	"\freplications\x18\x04 \x01(\x05R\freplicationsB\x06\n" +
 	"\x04_lowB\a\n" +
-	"\x05_high\"\xaa\x02\n" +
+	"\x05_high\"\xe5\x02\n" +
 	"\bProgress\x12\x14\n" +
 	"\x05stage\x18\x01 \x01(\tR\x05stage\x12\x1e\n" +
 	"\n" +
@@ -989,7 +1000,8 @@ const file_meshpoll_v1_study_proto_rawDesc = "" +
 	"\rfirst_failure\x18\x05 \x01(\tR\ffirstFailure\x12\x18\n" +
 	"\awarning\x18\x06 \x01(\tR\awarning\x12/\n" +
 	"\x13replication_seconds\x18\a \x01(\x01R\x12replicationSeconds\x12%\n" +
-	"\x0esolver_warning\x18\b \x01(\tR\rsolverWarningB\x0f\n" +
+	"\x0esolver_warning\x18\b \x01(\tR\rsolverWarning\x129\n" +
+	"\rspec_warnings\x18\t \x03(\v2\x14.meshpoll.v1.WarningR\fspecWarningsB\x0f\n" +
 	"\r_seconds_leftB\x17P\x01Z\x13meshpoll/meshpollv1b\x06proto3"
 
 var (
@@ -1045,14 +1057,15 @@ var file_meshpoll_v1_study_proto_depIdxs = []int32{
 	14, // 16: meshpoll.v1.Recommendation.estimates:type_name -> meshpoll.v1.Recommendation.EstimatesEntry
 	15, // 17: meshpoll.v1.Recommendation.constraints:type_name -> meshpoll.v1.Recommendation.ConstraintsEntry
 	7,  // 18: meshpoll.v1.Recommendation.failure_rate:type_name -> meshpoll.v1.Estimate
-	17, // 19: meshpoll.v1.Result.StartEntry.value:type_name -> google.protobuf.Value
-	17, // 20: meshpoll.v1.Recommendation.PointEntry.value:type_name -> google.protobuf.Value
-	7,  // 21: meshpoll.v1.Recommendation.EstimatesEntry.value:type_name -> meshpoll.v1.Estimate
-	22, // [22:22] is the sub-list for method output_type
-	22, // [22:22] is the sub-list for method input_type
-	22, // [22:22] is the sub-list for extension type_name
-	22, // [22:22] is the sub-list for extension extendee
-	0,  // [0:22] is the sub-list for field type_name
+	2,  // 19: meshpoll.v1.Progress.spec_warnings:type_name -> meshpoll.v1.Warning
+	17, // 20: meshpoll.v1.Result.StartEntry.value:type_name -> google.protobuf.Value
+	17, // 21: meshpoll.v1.Recommendation.PointEntry.value:type_name -> google.protobuf.Value
+	7,  // 22: meshpoll.v1.Recommendation.EstimatesEntry.value:type_name -> meshpoll.v1.Estimate
+	23, // [23:23] is the sub-list for method output_type
+	23, // [23:23] is the sub-list for method input_type
+	23, // [23:23] is the sub-list for extension type_name
+	23, // [23:23] is the sub-list for extension extendee
+	0,  // [0:23] is the sub-list for field type_name
 }
 
 func init() { file_meshpoll_v1_study_proto_init() }

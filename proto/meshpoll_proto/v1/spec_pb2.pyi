@@ -37,6 +37,22 @@ class StudySpec(google.protobuf.message.Message):
         ) -> None: ...
         def ClearField(self, field_name: typing.Literal["key", b"key", "value", b"value"]) -> None: ...
 
+    @typing.final
+    class OnFailureEntry(google.protobuf.message.Message):
+        DESCRIPTOR: google.protobuf.descriptor.Descriptor
+
+        KEY_FIELD_NUMBER: builtins.int
+        VALUE_FIELD_NUMBER: builtins.int
+        key: builtins.str
+        value: builtins.float
+        def __init__(
+            self,
+            *,
+            key: builtins.str = ...,
+            value: builtins.float = ...,
+        ) -> None: ...
+        def ClearField(self, field_name: typing.Literal["key", b"key", "value", b"value"]) -> None: ...
+
     NAME_FIELD_NUMBER: builtins.int
     SEED_FIELD_NUMBER: builtins.int
     VARIABLES_FIELD_NUMBER: builtins.int
@@ -53,6 +69,7 @@ class StudySpec(google.protobuf.message.Message):
     CANDIDATES_FIELD_NUMBER: builtins.int
     FRONT_SIZE_FIELD_NUMBER: builtins.int
     CONFIDENCE_FIELD_NUMBER: builtins.int
+    ON_FAILURE_FIELD_NUMBER: builtins.int
     name: builtins.str
     """Required. The study's identity in a store."""
     seed: builtins.int
@@ -87,12 +104,16 @@ class StudySpec(google.protobuf.message.Message):
     def constraints(self) -> google.protobuf.internal.containers.RepeatedScalarFieldContainer[builtins.str]:
         """Conditions in Python's syntax, such as "low + 10 <= high". They are parsed, never executed.
         A point that breaks one on variables is never simulated. One that names a response binds its
-        mean, or its variance(name), and is decided from samples.
+        mean, or a statistic such as quantile(wait, 0.95), and is decided from samples. Backticks quote
+        any name.
         """
 
     @property
     def tolerance(self) -> google.protobuf.internal.containers.ScalarMap[builtins.str, builtins.float]:
-        """For a response, the smallest difference that matters. If absent, what the budget resolves."""
+        """For a response, or an objective with a formula or targets, the smallest difference that
+        matters. If absent, what the budget resolves. In a deterministic study, an equality on a
+        response holds within it.
+        """
 
     @property
     def budget(self) -> global___Budget:
@@ -106,6 +127,12 @@ class StudySpec(google.protobuf.message.Message):
     def candidates(self) -> google.protobuf.internal.containers.RepeatedCompositeFieldContainer[google.protobuf.struct_pb2.Struct]:
         """Points to try first, or for the solver "select", the only ones. A variable that a candidate
         leaves out has its start. A candidate may have a "name", unless a variable is called that.
+        """
+
+    @property
+    def on_failure(self) -> google.protobuf.internal.containers.ScalarMap[builtins.str, builtins.float]:
+        """For a response, the value that a failed replication counts with. It stays a failure in the
+        ledger. A response that is not listed is estimated from the successes alone.
         """
 
     def __init__(
@@ -127,9 +154,10 @@ class StudySpec(google.protobuf.message.Message):
         candidates: collections.abc.Iterable[google.protobuf.struct_pb2.Struct] | None = ...,
         front_size: builtins.int | None = ...,
         confidence: builtins.float | None = ...,
+        on_failure: collections.abc.Mapping[builtins.str, builtins.float] | None = ...,
     ) -> None: ...
     def HasField(self, field_name: typing.Literal["_common_random_numbers", b"_common_random_numbers", "_confidence", b"_confidence", "_deterministic", b"_deterministic", "_front_size", b"_front_size", "_lease_seconds", b"_lease_seconds", "_parallelism", b"_parallelism", "_seed", b"_seed", "budget", b"budget", "common_random_numbers", b"common_random_numbers", "confidence", b"confidence", "deterministic", b"deterministic", "front_size", b"front_size", "lease_seconds", b"lease_seconds", "parallelism", b"parallelism", "seed", b"seed", "solver", b"solver"]) -> builtins.bool: ...
-    def ClearField(self, field_name: typing.Literal["_common_random_numbers", b"_common_random_numbers", "_confidence", b"_confidence", "_deterministic", b"_deterministic", "_front_size", b"_front_size", "_lease_seconds", b"_lease_seconds", "_parallelism", b"_parallelism", "_seed", b"_seed", "budget", b"budget", "candidates", b"candidates", "common_random_numbers", b"common_random_numbers", "confidence", b"confidence", "constraints", b"constraints", "deterministic", b"deterministic", "front_size", b"front_size", "lease_seconds", b"lease_seconds", "name", b"name", "objectives", b"objectives", "outputs", b"outputs", "parallelism", b"parallelism", "seed", b"seed", "solver", b"solver", "tolerance", b"tolerance", "variables", b"variables"]) -> None: ...
+    def ClearField(self, field_name: typing.Literal["_common_random_numbers", b"_common_random_numbers", "_confidence", b"_confidence", "_deterministic", b"_deterministic", "_front_size", b"_front_size", "_lease_seconds", b"_lease_seconds", "_parallelism", b"_parallelism", "_seed", b"_seed", "budget", b"budget", "candidates", b"candidates", "common_random_numbers", b"common_random_numbers", "confidence", b"confidence", "constraints", b"constraints", "deterministic", b"deterministic", "front_size", b"front_size", "lease_seconds", b"lease_seconds", "name", b"name", "objectives", b"objectives", "on_failure", b"on_failure", "outputs", b"outputs", "parallelism", b"parallelism", "seed", b"seed", "solver", b"solver", "tolerance", b"tolerance", "variables", b"variables"]) -> None: ...
     @typing.overload
     def WhichOneof(self, oneof_group: typing.Literal["_common_random_numbers", b"_common_random_numbers"]) -> typing.Literal["common_random_numbers"] | None: ...
     @typing.overload
@@ -165,14 +193,19 @@ class Variable(google.protobuf.message.Message):
     NEIGHBORS_FIELD_NUMBER: builtins.int
     WHEN_FIELD_NUMBER: builtins.int
     ORDERED_FIELD_NUMBER: builtins.int
+    SIZE_FIELD_NUMBER: builtins.int
+    LOWS_FIELD_NUMBER: builtins.int
+    HIGHS_FIELD_NUMBER: builtins.int
     name: builtins.str
     """Required, and unique in the study."""
     type: builtins.str
-    """"real", "integer" or "choice". If unset, "real"."""
+    """"real", "integer", "choice", "permutation" or "subset". If unset, "real". A point has a
+    permutation as a list of all of its values, and a subset as a list of those chosen.
+    """
     low: builtins.float
-    """The least value. May be unset where start is given."""
+    """The least value. May be unset where start is given. For a subset, its least size."""
     high: builtins.float
-    """The greatest value. May be unset where start is given."""
+    """The greatest value. May be unset where start is given. For a subset, its greatest size."""
     step: builtins.float
     """Keeps values on a grid with this spacing, counted from low, or else from start."""
     log: builtins.bool
@@ -189,17 +222,31 @@ class Variable(google.protobuf.message.Message):
     where all values are numbers and there are no neighbors. On a real or an integer it fails with
     INVALID_ARGUMENT.
     """
+    size: builtins.int
+    """For a real, an integer or a choice: makes it a list of so many, at least 1. If unset, it is a
+    single value.
+    """
     @property
     def start(self) -> google.protobuf.struct_pb2.Value:
-        """The value to begin with. If unset, the middle of the range or the first choice."""
+        """The value to begin with. If unset, the middle of the range or the first choice. With size, it
+        is one value for all entries, or a list. For a permutation or a subset it is a list.
+        """
 
     @property
     def values(self) -> google.protobuf.internal.containers.RepeatedCompositeFieldContainer[google.protobuf.struct_pb2.Value]:
-        """Required for a choice: distinct strings, numbers or booleans."""
+        """Required for a choice, a permutation or a subset: distinct strings, numbers or booleans."""
 
     @property
     def neighbors(self) -> google.protobuf.internal.containers.RepeatedCompositeFieldContainer[global___Neighbors]:
         """For a choice: where the search may go from a value. From one not listed, to any."""
+
+    @property
+    def lows(self) -> google.protobuf.internal.containers.RepeatedScalarFieldContainer[builtins.float]:
+        """With size, in place of low: one for each entry. A file or a dict gives it as a list under low."""
+
+    @property
+    def highs(self) -> google.protobuf.internal.containers.RepeatedScalarFieldContainer[builtins.float]:
+        """Likewise for high."""
 
     def __init__(
         self,
@@ -216,9 +263,12 @@ class Variable(google.protobuf.message.Message):
         neighbors: collections.abc.Iterable[global___Neighbors] | None = ...,
         when: builtins.str | None = ...,
         ordered: builtins.bool | None = ...,
+        size: builtins.int | None = ...,
+        lows: collections.abc.Iterable[builtins.float] | None = ...,
+        highs: collections.abc.Iterable[builtins.float] | None = ...,
     ) -> None: ...
-    def HasField(self, field_name: typing.Literal["_first_step", b"_first_step", "_high", b"_high", "_log", b"_log", "_low", b"_low", "_ordered", b"_ordered", "_step", b"_step", "_type", b"_type", "_when", b"_when", "first_step", b"first_step", "high", b"high", "log", b"log", "low", b"low", "ordered", b"ordered", "start", b"start", "step", b"step", "type", b"type", "when", b"when"]) -> builtins.bool: ...
-    def ClearField(self, field_name: typing.Literal["_first_step", b"_first_step", "_high", b"_high", "_log", b"_log", "_low", b"_low", "_ordered", b"_ordered", "_step", b"_step", "_type", b"_type", "_when", b"_when", "first_step", b"first_step", "high", b"high", "log", b"log", "low", b"low", "name", b"name", "neighbors", b"neighbors", "ordered", b"ordered", "start", b"start", "step", b"step", "type", b"type", "values", b"values", "when", b"when"]) -> None: ...
+    def HasField(self, field_name: typing.Literal["_first_step", b"_first_step", "_high", b"_high", "_log", b"_log", "_low", b"_low", "_ordered", b"_ordered", "_size", b"_size", "_step", b"_step", "_type", b"_type", "_when", b"_when", "first_step", b"first_step", "high", b"high", "log", b"log", "low", b"low", "ordered", b"ordered", "size", b"size", "start", b"start", "step", b"step", "type", b"type", "when", b"when"]) -> builtins.bool: ...
+    def ClearField(self, field_name: typing.Literal["_first_step", b"_first_step", "_high", b"_high", "_log", b"_log", "_low", b"_low", "_ordered", b"_ordered", "_size", b"_size", "_step", b"_step", "_type", b"_type", "_when", b"_when", "first_step", b"first_step", "high", b"high", "highs", b"highs", "log", b"log", "low", b"low", "lows", b"lows", "name", b"name", "neighbors", b"neighbors", "ordered", b"ordered", "size", b"size", "start", b"start", "step", b"step", "type", b"type", "values", b"values", "when", b"when"]) -> None: ...
     @typing.overload
     def WhichOneof(self, oneof_group: typing.Literal["_first_step", b"_first_step"]) -> typing.Literal["first_step"] | None: ...
     @typing.overload
@@ -229,6 +279,8 @@ class Variable(google.protobuf.message.Message):
     def WhichOneof(self, oneof_group: typing.Literal["_low", b"_low"]) -> typing.Literal["low"] | None: ...
     @typing.overload
     def WhichOneof(self, oneof_group: typing.Literal["_ordered", b"_ordered"]) -> typing.Literal["ordered"] | None: ...
+    @typing.overload
+    def WhichOneof(self, oneof_group: typing.Literal["_size", b"_size"]) -> typing.Literal["size"] | None: ...
     @typing.overload
     def WhichOneof(self, oneof_group: typing.Literal["_step", b"_step"]) -> typing.Literal["step"] | None: ...
     @typing.overload
@@ -267,9 +319,45 @@ global___Neighbors = Neighbors
 
 @typing.final
 class Objective(google.protobuf.message.Message):
-    """A response whose mean or variance is to be made as good as possible."""
+    """What is to be made as good as possible: a response's mean or variance, a formula, or a fit."""
 
     DESCRIPTOR: google.protobuf.descriptor.Descriptor
+
+    @typing.final
+    class TargetsEntry(google.protobuf.message.Message):
+        DESCRIPTOR: google.protobuf.descriptor.Descriptor
+
+        KEY_FIELD_NUMBER: builtins.int
+        VALUE_FIELD_NUMBER: builtins.int
+        key: builtins.str
+        @property
+        def value(self) -> google.protobuf.struct_pb2.Value: ...
+        def __init__(
+            self,
+            *,
+            key: builtins.str = ...,
+            value: google.protobuf.struct_pb2.Value | None = ...,
+        ) -> None: ...
+        def HasField(self, field_name: typing.Literal["value", b"value"]) -> builtins.bool: ...
+        def ClearField(self, field_name: typing.Literal["key", b"key", "value", b"value"]) -> None: ...
+
+    @typing.final
+    class WeightsEntry(google.protobuf.message.Message):
+        DESCRIPTOR: google.protobuf.descriptor.Descriptor
+
+        KEY_FIELD_NUMBER: builtins.int
+        VALUE_FIELD_NUMBER: builtins.int
+        key: builtins.str
+        @property
+        def value(self) -> google.protobuf.struct_pb2.Value: ...
+        def __init__(
+            self,
+            *,
+            key: builtins.str = ...,
+            value: google.protobuf.struct_pb2.Value | None = ...,
+        ) -> None: ...
+        def HasField(self, field_name: typing.Literal["value", b"value"]) -> builtins.bool: ...
+        def ClearField(self, field_name: typing.Literal["key", b"key", "value", b"value"]) -> None: ...
 
     NAME_FIELD_NUMBER: builtins.int
     GOAL_FIELD_NUMBER: builtins.int
@@ -277,6 +365,9 @@ class Objective(google.protobuf.message.Message):
     STATISTIC_FIELD_NUMBER: builtins.int
     ASPIRATION_FIELD_NUMBER: builtins.int
     RESERVATION_FIELD_NUMBER: builtins.int
+    FORMULA_FIELD_NUMBER: builtins.int
+    TARGETS_FIELD_NUMBER: builtins.int
+    WEIGHTS_FIELD_NUMBER: builtins.int
     name: builtins.str
     """Required."""
     goal: builtins.str
@@ -289,6 +380,23 @@ class Objective(google.protobuf.message.Message):
     """With several objectives: a value that is good enough. Gains past it count for little."""
     reservation: builtins.float
     """With several objectives: the worst value of interest. The front keeps within it if it can."""
+    formula: builtins.str
+    """In place of output and statistic: arithmetic on the variables and on statistics of the outputs,
+    such as "mean(cost) / mean(units)". It declares no response.
+    """
+    @property
+    def targets(self) -> google.protobuf.internal.containers.MessageMap[builtins.str, google.protobuf.struct_pb2.Value]:
+        """In place of those: the objective is the sum of squared differences between responses' means
+        and these numbers. A number declares the response of its name. A list declares name[0], name[1]
+        and so on, and a result with more or fewer of them is a failed replication.
+        """
+
+    @property
+    def weights(self) -> google.protobuf.internal.containers.MessageMap[builtins.str, google.protobuf.struct_pb2.Value]:
+        """For a name in targets, the factor on its squares: a number, 0 or more, or a list as long as its
+        own. If absent, 1.
+        """
+
     def __init__(
         self,
         *,
@@ -298,11 +406,16 @@ class Objective(google.protobuf.message.Message):
         statistic: builtins.str | None = ...,
         aspiration: builtins.float | None = ...,
         reservation: builtins.float | None = ...,
+        formula: builtins.str | None = ...,
+        targets: collections.abc.Mapping[builtins.str, google.protobuf.struct_pb2.Value] | None = ...,
+        weights: collections.abc.Mapping[builtins.str, google.protobuf.struct_pb2.Value] | None = ...,
     ) -> None: ...
-    def HasField(self, field_name: typing.Literal["_aspiration", b"_aspiration", "_goal", b"_goal", "_output", b"_output", "_reservation", b"_reservation", "_statistic", b"_statistic", "aspiration", b"aspiration", "goal", b"goal", "output", b"output", "reservation", b"reservation", "statistic", b"statistic"]) -> builtins.bool: ...
-    def ClearField(self, field_name: typing.Literal["_aspiration", b"_aspiration", "_goal", b"_goal", "_output", b"_output", "_reservation", b"_reservation", "_statistic", b"_statistic", "aspiration", b"aspiration", "goal", b"goal", "name", b"name", "output", b"output", "reservation", b"reservation", "statistic", b"statistic"]) -> None: ...
+    def HasField(self, field_name: typing.Literal["_aspiration", b"_aspiration", "_formula", b"_formula", "_goal", b"_goal", "_output", b"_output", "_reservation", b"_reservation", "_statistic", b"_statistic", "aspiration", b"aspiration", "formula", b"formula", "goal", b"goal", "output", b"output", "reservation", b"reservation", "statistic", b"statistic"]) -> builtins.bool: ...
+    def ClearField(self, field_name: typing.Literal["_aspiration", b"_aspiration", "_formula", b"_formula", "_goal", b"_goal", "_output", b"_output", "_reservation", b"_reservation", "_statistic", b"_statistic", "aspiration", b"aspiration", "formula", b"formula", "goal", b"goal", "name", b"name", "output", b"output", "reservation", b"reservation", "statistic", b"statistic", "targets", b"targets", "weights", b"weights"]) -> None: ...
     @typing.overload
     def WhichOneof(self, oneof_group: typing.Literal["_aspiration", b"_aspiration"]) -> typing.Literal["aspiration"] | None: ...
+    @typing.overload
+    def WhichOneof(self, oneof_group: typing.Literal["_formula", b"_formula"]) -> typing.Literal["formula"] | None: ...
     @typing.overload
     def WhichOneof(self, oneof_group: typing.Literal["_goal", b"_goal"]) -> typing.Literal["goal"] | None: ...
     @typing.overload

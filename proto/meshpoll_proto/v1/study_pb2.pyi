@@ -192,9 +192,10 @@ class Warning(google.protobuf.message.Message):
     CODE_FIELD_NUMBER: builtins.int
     MESSAGE_FIELD_NUMBER: builtins.int
     code: builtins.str
-    """"constant_sample", "failures_at_answer", "feasibility_undecided", "infeasible", "no_answer",
-    "no_clear_gain", "not_deterministic", "one_point", "outliers", "unconfirmed" or
-    "worse_than_start". Later releases may add codes.
+    """"ambiguous_name", "constant_sample", "failures_at_answer", "feasibility_undecided",
+    "infeasible", "no_answer", "no_clear_gain", "not_deterministic", "one_point", "outliers",
+    "tail_unresolved", "unconfirmed", "unstable_formula" or "worse_than_start". Later releases may
+    add codes.
     """
     message: builtins.str
     """What happened, and what to do."""
@@ -448,7 +449,9 @@ class Recommendation(google.protobuf.message.Message):
 
     @property
     def estimates(self) -> google.protobuf.internal.containers.MessageMap[builtins.str, global___Estimate]:
-        """By the name of each objective and output, and as "variance(name)" where a constraint has that."""
+        """By the name of each objective, output and response in targets. Any other statistic that a
+        formula or a constraint has goes by its text, such as "quantile(wait, 0.95)".
+        """
 
     @property
     def constraints(self) -> google.protobuf.internal.containers.ScalarMap[builtins.str, builtins.str]:
@@ -484,7 +487,7 @@ global___Recommendation = Recommendation
 
 @typing.final
 class Estimate(google.protobuf.message.Message):
-    """The estimate of a mean, a variance or a share."""
+    """The estimate of a statistic or a formula. One of variables alone is exact: low and high equal it."""
 
     DESCRIPTOR: google.protobuf.descriptor.Descriptor
 
@@ -533,6 +536,7 @@ class Progress(google.protobuf.message.Message):
     WARNING_FIELD_NUMBER: builtins.int
     REPLICATION_SECONDS_FIELD_NUMBER: builtins.int
     SOLVER_WARNING_FIELD_NUMBER: builtins.int
+    SPEC_WARNINGS_FIELD_NUMBER: builtins.int
     stage: builtins.str
     """The solver step that last asked for replications, such as "poll/first-stage"."""
     iterations: builtins.int
@@ -551,6 +555,10 @@ class Progress(google.protobuf.message.Message):
     """Where the spec's solver is "auto" and has settings: which they are, and which solver therefore
     runs in its place. Otherwise empty.
     """
+    @property
+    def spec_warnings(self) -> google.protobuf.internal.containers.RepeatedCompositeFieldContainer[global___Warning]:
+        """What the spec alone gives reason to doubt: "ambiguous_name" and "tail_unresolved"."""
+
     def __init__(
         self,
         *,
@@ -562,9 +570,10 @@ class Progress(google.protobuf.message.Message):
         warning: builtins.str = ...,
         replication_seconds: builtins.float = ...,
         solver_warning: builtins.str = ...,
+        spec_warnings: collections.abc.Iterable[global___Warning] | None = ...,
     ) -> None: ...
     def HasField(self, field_name: typing.Literal["_seconds_left", b"_seconds_left", "seconds_left", b"seconds_left"]) -> builtins.bool: ...
-    def ClearField(self, field_name: typing.Literal["_seconds_left", b"_seconds_left", "first_failure", b"first_failure", "iterations", b"iterations", "replication_seconds", b"replication_seconds", "seconds", b"seconds", "seconds_left", b"seconds_left", "solver_warning", b"solver_warning", "stage", b"stage", "warning", b"warning"]) -> None: ...
+    def ClearField(self, field_name: typing.Literal["_seconds_left", b"_seconds_left", "first_failure", b"first_failure", "iterations", b"iterations", "replication_seconds", b"replication_seconds", "seconds", b"seconds", "seconds_left", b"seconds_left", "solver_warning", b"solver_warning", "spec_warnings", b"spec_warnings", "stage", b"stage", "warning", b"warning"]) -> None: ...
     def WhichOneof(self, oneof_group: typing.Literal["_seconds_left", b"_seconds_left"]) -> typing.Literal["seconds_left"] | None: ...
 
 global___Progress = Progress
