@@ -9,10 +9,7 @@ package meshpoll
 
 import (
 	"context"
-	"fmt"
 	"time"
-
-	"google.golang.org/protobuf/encoding/protojson"
 
 	pb "meshpoll/meshpollv1"
 )
@@ -83,11 +80,11 @@ func (c *Client) CreateStudy(ctx context.Context, spec *pb.StudySpec) (*Study, e
 
 // CreateStudyJSON is [Client.CreateStudy] for a spec in JSON. An unknown key is an error.
 func (c *Client) CreateStudyJSON(ctx context.Context, text string) (*Study, error) {
-	var spec pb.StudySpec
-	if err := protojson.Unmarshal([]byte(text), &spec); err != nil {
-		return nil, fmt.Errorf("the spec cannot be read: %w", err)
+	spec, err := readSpec(text)
+	if err != nil {
+		return nil, err
 	}
-	return c.CreateStudy(ctx, &spec)
+	return c.CreateStudy(ctx, spec)
 }
 
 // OpenStudy returns a study that the server already has.

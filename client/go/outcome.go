@@ -2,16 +2,11 @@ package meshpoll
 
 import (
 	"fmt"
-	"maps"
-	"slices"
 
 	pb "meshpoll/meshpollv1"
 )
 
 const longestFailure = 2000 // characters, as many as the server keeps
-
-// Responses holds a value for each objective and output, by its name in the spec.
-type Responses map[string]float64
 
 // An Outcome is what one replication gave.
 type Outcome struct {
@@ -20,19 +15,17 @@ type Outcome struct {
 	Err       error // if not nil, why the replication failed
 }
 
-// replication copies the responses, so a simulator may reuse its map.
+// replication gives an error where a response is missing. A list of the wrong length is a failure.
 func (s *Study) replication(task Task, outcome Outcome) (*pb.ReplicationResult, error) {
 	if outcome.Err != nil {
 		return failure(task, outcome.Seed, outcome.Err), nil
 	}
-	responses := make(Responses, len(s.responses))
-	for _, name := range s.responses {
-		value, ok := outcome.Responses[name]
-		if !ok {
-			return nil, fmt.Errorf("the simulator gave %q, without %q. Give every response, "+
-				"under its name in the spec", slices.Sorted(maps.Keys(outcome.Responses)), name)
-		}
-		responses[name] = value
+	if err := s.responses.checkLengths(outcome.Responses); err != nil {
+		return failure(task, outcome.Seed, err), nil
+	}
+	responses, err := s.responses.pick(outcome.Responses)
+	if err != nil {
+		return nil, err
 	}
 	return &pb.ReplicationResult{Task: task.ID, Seed: int32(outcome.Seed), Responses: responses}, nil
 }

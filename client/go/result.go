@@ -50,7 +50,7 @@ type Recommendation struct {
 	RuledOut    bool   // of an alternative
 }
 
-// An Estimate is that of a mean or a variance.
+// An Estimate is that of a statistic or a formula.
 type Estimate struct {
 	Value        float64
 	Low, High    float64 // an interval at the spec's confidence, or NaN

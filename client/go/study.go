@@ -19,7 +19,7 @@ type Study struct {
 	transport *transport
 	spec      *pb.StudySpec
 	discrete  map[string]bool // by variable
-	responses []string
+	responses declared
 }
 
 // A Task is some replications of one point, leased to one worker.
@@ -48,14 +48,10 @@ type Told struct {
 }
 
 func newStudy(t *transport, spec *pb.StudySpec) *Study {
-	s := &Study{transport: t, spec: spec, discrete: map[string]bool{}}
+	s := &Study{transport: t, spec: spec, discrete: map[string]bool{}, responses: declaredBy(spec)}
 	for _, variable := range spec.GetVariables() {
 		s.discrete[variable.GetName()] = cmp.Or(variable.GetType(), "real") != "real"
 	}
-	for _, objective := range spec.GetObjectives() {
-		s.responses = append(s.responses, cmp.Or(objective.GetOutput(), objective.GetName()))
-	}
-	s.responses = append(s.responses, spec.GetOutputs()...)
 	return s
 }
 

@@ -3,7 +3,6 @@ package meshpoll
 import (
 	"context"
 	"fmt"
-	"maps"
 	"runtime/debug"
 	"slices"
 	"time"
@@ -124,7 +123,7 @@ func (w *worker) attempt(ctx context.Context, task Task, seed int64) (outcome Ou
 			outcome.Err = fmt.Errorf("panic: %v\n%s", reason, debug.Stack())
 		}
 	}()
-	outcome.Responses, outcome.Err = w.simulate(ctx, maps.Clone(task.Point), seed)
+	outcome.Responses, outcome.Err = w.simulate(ctx, task.Point.clone(), seed)
 	return outcome
 }
 

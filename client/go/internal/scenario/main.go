@@ -9,6 +9,7 @@ import (
 	"math"
 	"os"
 	"os/signal"
+	"slices"
 	"time"
 
 	"meshpoll"
@@ -41,9 +42,12 @@ func run(arguments []string) error {
 		return err
 	}
 	var result *meshpoll.Result
-	if mode := arguments[2]; mode == "by-hand" {
+	switch mode := arguments[2]; mode {
+	case "by-hand":
 		result, err = byHand(ctx, study)
-	} else {
+	case "lists":
+		result, err = study.Work(ctx, simulateLists)
+	default:
 		result, err = study.Work(ctx, simulator(mode))
 	}
 	if err != nil {
@@ -111,4 +115,30 @@ func simulate(point meshpoll.Point, seed int64) meshpoll.Responses {
 	// Converting x*x forbids a fused multiply-add, which would round differently from Python.
 	cost := float64(x*x) + float64(n*n) + extra + float64(seed%1024)/1024
 	return meshpoll.Responses{"cost": cost, "size": point.Float("n")}
+}
+
+func simulateLists(_ context.Context, point meshpoll.Point, seed int64) (meshpoll.Responses, error) {
+	staff, open := point.Ints("staff"), point.Ints("high")
+	first := slices.Index(point.Texts("order"), "a")
+	delay := point.Floats("share")[0] + float64(seed%1024)/1024
+	if point.Bools("lit")[0] {
+		delay++
+	}
+	depots := 0
+	for _, depot := range open {
+		depots += depot
+	}
+	flow := []float64{float64(staff[0] + first), float64(staff[1] + depots)}
+	switch seed % 16 {
+	case 0:
+		flow = nil
+	case 1:
+		flow = flow[:1]
+	case 2:
+		flow = append(flow, 0)
+	case 3:
+		point.Int("staff")
+	}
+	responses := meshpoll.Responses{"delay": delay}.WithList("flow", flow)
+	return responses.WithList("low", []float64{float64(len(open))}), nil
 }
