@@ -6,12 +6,15 @@ import java.nio.file.Files;
 import java.nio.file.Path;
 import java.time.Duration;
 import java.util.ArrayList;
+import java.util.Arrays;
 import java.util.HashMap;
+import java.util.List;
 import java.util.Map;
 import meshpoll.Client;
 import meshpoll.MeshpollException;
 import meshpoll.Outcome;
 import meshpoll.Point;
+import meshpoll.Responses;
 import meshpoll.Result;
 import meshpoll.Simulator;
 import meshpoll.Study;
@@ -49,6 +52,9 @@ final class Scenario {
   }
 
   private static Simulator simulator(String mode) {
+    if (mode.equals("lists")) {
+      return Scenario::simulateLists;
+    }
     return (point, seed) -> {
       if (mode.equals("steady")) {
         Thread.sleep(10);
@@ -72,6 +78,24 @@ final class Scenario {
       extra += 2;
     }
     return Map.of("cost", x * x + n * n + extra + seed % 1024 / 1024.0, "size", point.getInt("n"));
+  }
+
+  private static Responses simulateLists(Point point, int seed) {
+    int[] staff = point.getInts("staff");
+    long[] open = point.getLongs("high");
+    int first = point.getStrings("order").indexOf("a");
+    double delay = point.getDoubles("share")[0] + seed % 1024 / 1024.0;
+    double[] flow = {staff[0] + first, staff[1] + Arrays.stream(open).sum()};
+    switch (seed % 16) {
+      case 0, 1 -> flow = Arrays.copyOf(flow, seed % 16);
+      case 2 -> flow = Arrays.copyOf(flow, 3);
+      case 3 -> point.getInt("staff");
+      default -> {}
+    }
+    return new Responses()
+        .with("delay", point.getBooleans("lit").get(0) ? delay + 1 : delay)
+        .with("flow", flow)
+        .with("low", List.of(open.length));
   }
 
   private static void print(Result result) {

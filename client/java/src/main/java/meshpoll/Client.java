@@ -1,7 +1,5 @@
 package meshpoll;
 
-import com.google.protobuf.InvalidProtocolBufferException;
-import com.google.protobuf.util.JsonFormat;
 import java.nio.file.Path;
 import java.time.Duration;
 import java.util.Objects;
@@ -43,13 +41,7 @@ public final class Client implements AutoCloseable {
 
   /** Creates a study from a spec in JSON. An unknown key is an error. */
   public Study createStudy(String json) throws InterruptedException {
-    var spec = StudySpec.newBuilder();
-    try {
-      JsonFormat.parser().merge(json, spec);
-    } catch (InvalidProtocolBufferException error) {
-      throw MeshpollException.badInput("the spec cannot be read: " + error.getMessage());
-    }
-    return createStudy(spec.build());
+    return createStudy(SpecJson.read(json));
   }
 
   /** Returns a study that the server already has. */

@@ -4,12 +4,10 @@ import com.google.protobuf.Value;
 import java.time.Duration;
 import java.util.Collections;
 import java.util.LinkedHashMap;
-import java.util.LinkedHashSet;
 import java.util.List;
 import java.util.Map;
 import java.util.Optional;
 import java.util.OptionalDouble;
-import java.util.Set;
 import java.util.TreeMap;
 import meshpoll.Result.Estimate;
 import meshpoll.Result.Recommendation;
@@ -22,32 +20,25 @@ final class Codec {
   private static final int LONGEST_FAILURE = 2000; // characters, as many as the server keeps
 
   private final List<Variable> variables;
-  private final Set<String> responses = new LinkedHashSet<>();
+  private final DeclaredResponses responses;
 
   Codec(StudySpec spec) {
     variables = spec.getVariablesList();
-    for (var objective : spec.getObjectivesList()) {
-      responses.add(objective.getOutput().isEmpty() ? objective.getName() : objective.getOutput());
-    }
-    responses.addAll(spec.getOutputsList());
+    responses = new DeclaredResponses(spec);
   }
 
-  /** Throws where a response is missing. */
+  /** Throws where a response is missing. A list of the wrong length is a failure. */
   ReplicationResult replication(Task task, Outcome outcome) {
     var result = ReplicationResult.newBuilder().setTask(task.id()).setSeed(outcome.seed());
     if (outcome instanceof Outcome.Failure failure) {
       String reason = String.valueOf(failure.reason());
       result.setFailure(reason.substring(0, Math.min(reason.length(), LONGEST_FAILURE)));
     } else if (outcome instanceof Outcome.Success success) {
-      for (String name : responses) {
-        Number value = success.responses() == null ? null : success.responses().get(name);
-        if (value == null) {
-          throw MeshpollException.badInput(
-              "the simulator gave %.200s, without '%s'. Give every response, named as in the spec."
-                  .formatted(success.responses(), name));
-        }
-        result.putResponses(name, value.doubleValue());
-      }
+      Map<String, ? extends Number> given =
+          success.responses() == null ? Map.of() : success.responses();
+      responses
+          .wrongLength(given)
+          .ifPresentOrElse(result::setFailure, () -> result.putAllResponses(responses.pick(given)));
     }
     return result.build();
   }
@@ -101,16 +92,22 @@ final class Codec {
   private Point point(Map<String, Value> message) {
     var values = new LinkedHashMap<String, Object>();
     for (Variable variable : variables) {
-      String name = variable.getName();
-      Value value = message.getOrDefault(name, Value.getDefaultInstance());
-      switch (value.getKindCase()) {
-        case NUMBER_VALUE -> values.put(name, number(variable, value.getNumberValue()));
-        case STRING_VALUE -> values.put(name, value.getStringValue());
-        case BOOL_VALUE -> values.put(name, value.getBoolValue());
-        default -> {} // inactive
+      Value value = message.get(variable.getName());
+      if (value != null) {
+        values.put(variable.getName(), value(variable, value));
       }
     }
     return new Point(values);
+  }
+
+  private static Object value(Variable variable, Value message) {
+    return switch (message.getKindCase()) {
+      case STRING_VALUE -> message.getStringValue();
+      case BOOL_VALUE -> message.getBoolValue();
+      case LIST_VALUE ->
+          message.getListValue().getValuesList().stream().map(v -> value(variable, v)).toList();
+      default -> number(variable, message.getNumberValue());
+    };
   }
 
   /** Restores the integers, which travel as doubles. */

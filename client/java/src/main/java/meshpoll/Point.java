@@ -2,14 +2,17 @@ package meshpoll;
 
 import java.util.Collections;
 import java.util.LinkedHashMap;
+import java.util.List;
 import java.util.Map;
+import java.util.stream.IntStream;
 
 /**
  * Each active variable's value. A getter throws {@link IllegalArgumentException} if the variable is
  * absent or of another type.
  *
  * @param values in the spec's order: a Double for a real, a Long for an integer, and for a choice a
- *     String, a Boolean, a Long if it is whole, or else a Double
+ *     String, a Boolean, a Long if it is whole, or else a Double. A variable with a size, a
+ *     permutation and a subset are each a List of those.
  */
 public record Point(Map<String, Object> values) {
   /** Copies the values. */
@@ -47,9 +50,41 @@ public record Point(Map<String, Object> values) {
     return get(name, Boolean.class);
   }
 
+  /** A copy of a list of any numbers. */
+  public double[] getDoubles(String name) {
+    return getList(name, Number.class).stream().mapToDouble(Number::doubleValue).toArray();
+  }
+
+  /** A copy of a list of whole numbers. */
+  public long[] getLongs(String name) {
+    return getList(name, Long.class).stream().mapToLong(Long::longValue).toArray();
+  }
+
+  /** Like {@link #getLongs}, but throws ArithmeticException if an entry does not fit. */
+  public int[] getInts(String name) {
+    return getList(name, Long.class).stream().mapToInt(Math::toIntExact).toArray();
+  }
+
+  /** An unmodifiable list of strings. */
+  public List<String> getStrings(String name) {
+    return getList(name, String.class);
+  }
+
+  /** An unmodifiable list of booleans. */
+  public List<Boolean> getBooleans(String name) {
+    return getList(name, Boolean.class);
+  }
+
   @Override
   public String toString() {
     return values.toString();
+  }
+
+  private <T> List<T> getList(String name, Class<T> type) {
+    List<?> list = get(name, List.class);
+    return IntStream.range(0, list.size())
+        .mapToObj(index -> cast(Responses.entryName(name, index), list.get(index), type))
+        .toList();
   }
 
   private <T> T get(String name, Class<T> type) {
@@ -59,10 +94,17 @@ public record Point(Map<String, Object> values) {
           "the point %s has no variable '%s'. Check the spelling, or use has() if it may be inactive."
               .formatted(this, name));
     }
+    return cast(name, value, type);
+  }
+
+  private static <T> T cast(String name, Object value, Class<T> type) {
     if (!type.isInstance(value)) {
+      boolean isList = value instanceof List;
+      String kind = isList ? "list" : value.getClass().getSimpleName();
+      String fix = isList ? "a getter for lists, such as getDoubles" : "the getter for its type";
       throw new IllegalArgumentException(
-          "variable '%s' is the %s %s, but was read as a %s. Use the getter for its type."
-              .formatted(name, value.getClass().getSimpleName(), value, type.getSimpleName()));
+          "variable '%s' is the %s %s, but was read as a %s. Use %s."
+              .formatted(name, kind, value, type.getSimpleName(), fix));
     }
     return type.cast(value);
   }

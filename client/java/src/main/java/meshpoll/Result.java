@@ -44,7 +44,7 @@ public record Result(
       Map<String, Estimate> estimates,
       Map<String, String> constraints) {}
 
-  /** The estimate of a mean or a variance, with an interval once it is confirmed. */
+  /** The estimate of a statistic or a formula, with an interval once it is confirmed. */
   public record Estimate(double value, OptionalDouble low, OptionalDouble high, int replications) {
     @Override
     public String toString() {
