@@ -2,7 +2,7 @@
 
 import { readFileSync, writeSync } from "node:fs";
 import { setTimeout as sleep } from "node:timers/promises";
-import { connect, type Result, type Simulate, type Study } from "../src/index.js";
+import { connect, type Client, type Result, type Simulate, type Study } from "../src/index.js";
 
 type Design = { x: number; n: number; mode: string; spare?: boolean };
 
@@ -10,6 +10,18 @@ function simulate(point: Design, seed: number) {
   const [x, n] = [point.x - 1, point.n - 3];
   const extra = (point.mode === "läng" ? 1 : 0) + (point.spare ? 2 : 0);
   return { cost: x * x + n * n + extra + (seed % 1024) / 1024, size: point.n };
+}
+
+type Plan = { staff: number[]; order: string[]; high: number[]; share: number[]; lit: boolean[] };
+
+function simulateLists({ staff, order, high, share, lit }: Plan, seed: number) {
+  const depots = high.reduce((sum, depot) => sum + depot, 0);
+  const flow = [staff[0]! + order.indexOf("a"), staff[1]! + depots, 0];
+  order.reverse(); // which the next replication must not see
+  const delay = share[0]! + (seed % 1024) / 1024 + Number(lit[0]);
+  if (seed % 16 === 3) return flow;
+  const length = [0, 1, 3][seed % 16] ?? 2;
+  return { delay, flow: flow.slice(0, length), low: Float64Array.of(high.length) };
 }
 
 const simulators: Record<string, Simulate<Design>> = {
@@ -44,13 +56,18 @@ async function byHand(study: Study<Design>): Promise<Result<Design>> {
   }
 }
 
+async function serve(client: Client, name: string, mode: string): Promise<Result<Design | Plan>> {
+  if (mode === "lists") return (await client.study<Plan>(name)).work(simulateLists);
+  const study = await client.study<Design>(name);
+  return mode === "by-hand" ? byHand(study) : study.work(simulators[mode]!);
+}
+
 try {
   const [address, file, mode] = process.argv.slice(2);
   if (!file || !mode) throw new Error("usage: scenario ADDRESS SPEC MODE");
   const client = connect(address);
   const { name } = await client.createStudy(readFileSync(file, "utf8"));
-  const study = await client.study<Design>(name);
-  const result = await (mode === "by-hand" ? byHand(study) : study.work(simulators[mode]!));
+  const result = await serve(client, name, mode);
   const { state, replications, failures, best } = result;
   const cost = best?.estimates.cost?.value;
   console.log(JSON.stringify({ state, replications, failures, point: best?.point, cost }));

@@ -10,6 +10,9 @@ export type Value = number | string | boolean;
 /** Each active variable's value, in the spec's order. */
 export type Point = Record<string, Value>;
 
+/** A point of a study with lists: variables with a size, permutations or subsets. */
+export type ListPoint = Record<string, Value | Value[]>;
+
 /** A message without protobuf's own keys, and with its points as values of the type P. */
 type Plain<T, P> = T extends (infer Item)[]
   ? Plain<Item, P>[]
@@ -38,9 +41,13 @@ export function plain<T, P>(message: T, variables: string[]): Plain<T, P> {
     } else if (isMessage(entries[0]?.[1], ValueSchema)) {
       const values = new Map<string, ValueMessage>(entries);
       const active = variables.filter((name) => values.has(name));
-      return Object.fromEntries(active.map((name) => [name, values.get(name)!.kind.value]));
+      return Object.fromEntries(active.map((name) => [name, plainValue(values.get(name)!)]));
     }
     return Object.fromEntries(entries.map(([key, item]) => [key, convert(item)]));
   };
   return convert(message) as Plain<T, P>;
+}
+
+function plainValue({ kind }: ValueMessage): unknown {
+  return kind.case === "listValue" ? kind.value.values.map(plainValue) : kind.value;
 }

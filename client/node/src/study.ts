@@ -1,8 +1,9 @@
 import { randomUUID } from "node:crypto";
 import { inputError } from "./errors.js";
 import type { StudySpec } from "./generated/meshpoll/v1/spec_pb.js";
-import { report, responseNames, type Outcome, type Simulate } from "./outcomes.js";
+import { report, type ListOutcome, type Simulate } from "./outcomes.js";
 import { plain, type Point, type Result, type Task, type Told } from "./records.js";
+import { declaredResponses } from "./responses.js";
 import type { Transport } from "./transport.js";
 import { WorkLoop, workerName } from "./worker.js";
 
@@ -35,18 +36,18 @@ export class Study<P = Point> {
   }
 
   /** Tells one outcome for each of the task's seeds, or for those in `seeds`. */
-  async tell(task: Task<P>, outcomes: Outcome[], seeds: number[] = task.seeds): Promise<Told> {
+  async tell(task: Task<P>, outcomes: ListOutcome[], seeds: number[] = task.seeds): Promise<Told> {
     if (outcomes.length !== seeds.length) {
       throw inputError(
         `task ${task.id} got ${outcomes.length} outcomes for ${seeds.length} seeds. Give one ` +
           "for each seed, or say in a third argument which seeds these are.",
       );
     }
-    const names = responseNames(this.#spec);
+    const declared = declaredResponses(this.#spec);
     const results = seeds.map((seed, i) => ({
       task: task.id,
       seed,
-      ...report(outcomes[i]!, names),
+      ...report(outcomes[i]!, declared),
     }));
     const reply = await this.#transport.call("tell", { study: this.name, results });
     const { accepted, duplicates, conflicts, state } = reply;
@@ -70,7 +71,10 @@ export class Study<P = Point> {
    * It renews leases, and waits through a pause by hand and through a restart of the server. When
    * `signal` aborts, it tells what it has, gives back the rest, and gives the answer so far.
    */
-  async work(simulate: Simulate<P>, { signal }: { signal?: AbortSignal } = {}): Promise<Result<P>> {
+  async work(
+    simulate: Simulate<P, ListOutcome>,
+    { signal }: { signal?: AbortSignal } = {},
+  ): Promise<Result<P>> {
     if (typeof simulate !== "function") {
       throw inputError("simulate is not a function. Give a function of (point, seed).");
     }

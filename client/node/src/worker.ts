@@ -5,8 +5,9 @@ import { hostname } from "node:os";
 import { isUnavailable } from "./errors.js";
 import type { StudySpec } from "./generated/meshpoll/v1/spec_pb.js";
 import { Leases } from "./leases.js";
-import { failure, report, responseNames, type Report, type Simulate } from "./outcomes.js";
+import { failure, report, type ListOutcome, type Report, type Simulate } from "./outcomes.js";
 import { plain, type Task } from "./records.js";
+import { declaredResponses, type Declared } from "./responses.js";
 import type { Transport } from "./transport.js";
 
 const BATCH_SECONDS = 0.25; // of simulating between two calls: a crash loses little
@@ -19,7 +20,7 @@ export function workerName(): string {
 }
 
 export class WorkLoop<P> {
-  readonly #responses: string[];
+  readonly #responses: Declared;
   readonly #leases: Leases;
   #results: ({ task: string; seed: number } & Report)[] = [];
   #unfinished = new Set<string>();
@@ -28,10 +29,10 @@ export class WorkLoop<P> {
   constructor(
     private readonly transport: Transport,
     private readonly spec: StudySpec,
-    private readonly simulate: Simulate<P>,
+    private readonly simulate: Simulate<P, ListOutcome>,
     private readonly signal?: AbortSignal,
   ) {
-    this.#responses = responseNames(spec);
+    this.#responses = declaredResponses(spec);
     this.#leases = new Leases(transport.settings(), spec.name);
   }
 
@@ -101,7 +102,7 @@ export class WorkLoop<P> {
 
   async #attempt(point: P, seed: number, unwanted: AbortSignal): Promise<Report> {
     try {
-      return report(await this.simulate({ ...point }, seed, unwanted), this.#responses);
+      return report(await this.simulate(structuredClone(point), seed, unwanted), this.#responses);
     } catch (error) {
       return failure(error);
     }
