@@ -37,8 +37,8 @@ if(MESHPOLL_STRICT)
 endif()
 
 add_library(meshpoll STATIC
-  src/client.cpp src/convert.cpp src/leases.cpp src/point.cpp src/settings.cpp src/transport.cpp
-  src/worker.cpp)
+  src/client.cpp src/convert.cpp src/leases.cpp src/point.cpp src/responses.cpp src/settings.cpp
+  src/spec_json.cpp src/transport.cpp src/worker.cpp)
 add_library(meshpoll::meshpoll ALIAS meshpoll)
 target_include_directories(meshpoll PUBLIC include)
 target_link_libraries(meshpoll PUBLIC meshpoll_messages PRIVATE gRPC::grpc++ Threads::Threads)

@@ -7,6 +7,7 @@
 #include <fstream>
 #include <iomanip>
 #include <iostream>
+#include <numeric>
 #include <sstream>
 #include <thread>
 
@@ -24,7 +25,23 @@ Responses simulate(const Point& point, int seed) {
   return {{"cost", x * x + n * n + extra + seed % 1024 / 1024.0}, {"size", point.real("n")}};
 }
 
+Responses simulate_lists(const Point& point, int seed) {
+  const auto staff = point.integers("staff");
+  const auto open = point.reals("high");
+  const auto order = point.texts("order");
+  const auto first = std::find(order.begin(), order.end(), "a") - order.begin();
+  const double delay = point.reals("share")[0] + seed % 1024 / 1024.0 + point.booleans("lit")[0];
+  std::vector<double> flow{static_cast<double>(staff[0] + first),
+                           staff[1] + std::accumulate(open.begin(), open.end(), 0.0)};
+  if (seed % 16 < 2) flow.resize(seed % 16);
+  if (seed % 16 == 2) flow.push_back(0);
+  if (seed % 16 == 3) point.integer("staff");
+  const Responses responses = meshpoll::with_list({{"delay", delay}}, "flow", flow);
+  return meshpoll::with_list(responses, "low", {static_cast<double>(open.size())});
+}
+
 Responses simulate_in_mode(const std::string& mode, const Point& point, int seed) {
+  if (mode == "lists") return simulate_lists(point, seed);
   if (mode == "broken" || (mode == "flaky" && seed % 7 == 0))
     throw std::runtime_error("no licence");
   if (mode == "steady") std::this_thread::sleep_for(10ms);
@@ -54,17 +71,43 @@ meshpoll::Result by_hand(const meshpoll::Study& study) {
   return study.result();
 }
 
-void print(const meshpoll::Result& result) {
+void print(const meshpoll::Value& value) {
+  if (const auto* text = std::get_if<std::string>(&value)) {
+    std::cout << std::quoted(*text);
+  } else {
+    std::visit([](const auto& content) { std::cout << content; }, value);
+  }
+}
+
+void print(const std::vector<meshpoll::Value>& list) {
+  const char* separator = "";
+  std::cout << "[";
+  for (const meshpoll::Value& value : list) {
+    std::cout << std::exchange(separator, ", ");
+    print(value);
+  }
+  std::cout << "]";
+}
+
+void print(const Point& point, const meshpoll::v1::StudySpec& spec) {
+  const char* separator = "";
+  std::cout << "{";
+  for (const auto& variable : spec.variables()) {
+    const std::string& name = variable.name();
+    if (!point.contains(name)) continue;
+    std::cout << std::exchange(separator, ", ") << std::quoted(name) << ": ";
+    point.is_list(name) ? print(point.list(name)) : print(point.at(name));
+  }
+  std::cout << "}";
+}
+
+void print(const meshpoll::Result& result, const meshpoll::v1::StudySpec& spec) {
   std::cout << std::setprecision(17) << std::boolalpha << R"({"state": ")" << result.state
             << R"(", "replications": )" << result.replications << R"(, "failures": )"
             << result.failures;
   if (result.best) {
-    const Point& point = result.best->point;
-    std::cout << R"(, "cost": )" << result.best->estimates.at("cost").value()
-              << R"(, "point": {"x": )" << point.real("x") << R"(, "n": )" << point.integer("n")
-              << R"(, "mode": )" << std::quoted(point.text("mode"));
-    if (point.contains("spare")) std::cout << R"(, "spare": )" << point.boolean("spare");
-    std::cout << "}";
+    std::cout << R"(, "cost": )" << result.best->estimates.at("cost").value() << R"(, "point": )";
+    print(result.best->point, spec);
   }
   std::cout << "}\n";
 }
@@ -81,7 +124,7 @@ int main(int count, char** arguments) try {
   const auto simulator = [&](const Point& point, int seed) {
     return simulate_in_mode(mode, point, seed);
   };
-  print(mode == "by-hand" ? by_hand(study) : study.work(simulator));
+  print(mode == "by-hand" ? by_hand(study) : study.work(simulator), study.spec());
 } catch (const std::exception& error) {
   std::cerr << error.what() << "\n";
   return 1;

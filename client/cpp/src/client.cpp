@@ -1,10 +1,9 @@
 // The calls of Client and Study.
-#include <google/protobuf/util/json_util.h>
-
 #include <algorithm>
 
 #include "convert.h"
 #include "meshpoll/meshpoll.h"
+#include "spec_json.h"
 #include "transport.h"
 #include "worker.h"
 
@@ -30,13 +29,7 @@ Study Client::create_study(const v1::StudySpec& spec) const {
 }
 
 Study Client::create_study_from_json(const std::string& json) const {
-  v1::StudySpec spec;
-  const auto status = google::protobuf::util::JsonStringToMessage(json, &spec);
-  if (!status.ok()) {
-    throw Error(Code::kInvalidArgument,
-                "the spec cannot be read: " + std::string(status.message()));
-  }
-  return create_study(spec);
+  return create_study(read_spec(json));
 }
 
 Study Client::study(const std::string& name) const {

@@ -4,6 +4,7 @@
 #include <cmath>
 
 #include "meshpoll/error.h"
+#include "responses.h"
 
 namespace meshpoll {
 namespace {
@@ -19,15 +20,26 @@ Value to_value(const WireValue& value, const v1::Variable& variable) {
   return number;
 }
 
+std::vector<Value> to_list(const WireValue& value, const v1::Variable& variable) {
+  std::vector<Value> list;
+  for (const WireValue& entry : value.list_value().values())
+    list.push_back(to_value(entry, variable));
+  return list;
+}
+
 Point to_point(const google::protobuf::Map<std::string, WireValue>& values,
                const v1::StudySpec& spec) {
-  Point::Entries entries;
+  Point point;
   for (const v1::Variable& variable : spec.variables()) {
-    if (const auto found = values.find(variable.name()); found != values.end()) {
-      entries.emplace_back(variable.name(), to_value(found->second, variable));
+    const auto found = values.find(variable.name());
+    if (found == values.end()) continue;
+    if (found->second.has_list_value()) {
+      point.add_list(variable.name(), to_list(found->second, variable));
+    } else {
+      point.add(variable.name(), to_value(found->second, variable));
     }
   }
-  return Point(std::move(entries));
+  return point;
 }
 
 Recommendation to_recommendation(const v1::Recommendation& given, const v1::StudySpec& spec) {
@@ -38,13 +50,17 @@ Recommendation to_recommendation(const v1::Recommendation& given, const v1::Stud
           {given.constraints().begin(), given.constraints().end()}};
 }
 
-std::vector<std::string> response_names(const v1::StudySpec& spec) {
-  std::vector<std::string> names;
-  for (const v1::Objective& objective : spec.objectives()) {
-    names.push_back(objective.output().empty() ? objective.name() : objective.output());
+// A bare number is the study's only response.
+Responses by_name(const Outcome& outcome, const std::vector<std::string>& names) {
+  const double* only = std::get_if<double>(&outcome);
+  if (!only) return std::get<Responses>(outcome);
+  if (names.size() > 1) {
+    throw Error(Code::kInvalidArgument, "the simulator gave one number, but the study has " +
+                                            std::to_string(names.size()) + " responses, such as '" +
+                                            names[0] + "' and '" + names[1] +
+                                            "'. Give Responses, with each under its name.");
   }
-  names.insert(names.end(), spec.outputs().begin(), spec.outputs().end());
-  return names;
+  return names.empty() ? Responses{} : Responses{{names.front(), *only}};
 }
 
 // The length of the well-formed UTF-8 sequence that the text begins with, or 0.
@@ -107,8 +123,8 @@ v1::ReplicationResult to_report(const std::string& task, std::int32_t seed, cons
     return report;
   }
   const std::vector<std::string> names = response_names(spec);
-  const double* only = std::get_if<double>(&outcome);
-  const Responses given = only ? Responses{{names.front(), *only}} : std::get<Responses>(outcome);
+  const Responses given = by_name(outcome, names);
+  if (const auto failure = wrong_length(given, spec)) return to_report(task, seed, *failure, spec);
   for (const std::string& name : names) {
     const auto found = given.find(name);
     if (found == given.end()) {

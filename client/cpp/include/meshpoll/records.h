@@ -18,7 +18,11 @@ struct Failure {
   std::string reason;
 };
 
+// By name. The entries of a list are named flow[0], flow[1] and so on, as with_list does.
 using Responses = std::map<std::string, double>;
+
+// The responses with a list under that name, in place of any earlier one.
+Responses with_list(Responses responses, const std::string& name, const std::vector<double>& list);
 
 // The only response, the responses by name, or a failure. NaN and infinity are told as failures.
 using Outcome = std::variant<double, Responses, Failure>;
