@@ -1,21 +1,24 @@
 # jsonlite reads doubles exactly, but before 1.8.5 it writes at most 15 of their 17 digits.
 
-# What has names is an object. Without names, a single value is a scalar and all else an array.
-# A NULL in an object is left out.
+# What has names is an object. Without names, a single value is a scalar unless it is
+# in I(), and all else an array. A NULL in an object is left out.
 to_json <- function(x, name = "a value") {
   keys <- names(x)
+  is_array <- is.list(x) || length(x) != 1 || inherits(x, "AsIs")
   if (is.factor(x)) x <- as.character(x)
   if (!is.null(keys)) {
     given <- which(!vapply(x, is.null, NA))
     values <- vapply(given, function(i) to_json(x[[i]], keys[[i]]), "")
     members <- paste0(json_strings(keys[given]), ":", values, collapse = ",", recycle0 = TRUE)
     paste0("{", members, "}")
-  } else if (is.list(x) || length(x) != 1) {
-    paste0("[", paste(vapply(x, to_json, "", name), collapse = ","), "]")
+  } else if (is_array) {
+    paste0("[", paste(vapply(without_as_is(x), to_json, "", name), collapse = ","), "]")
   } else {
     json_scalar(x, name)
   }
 }
+
+without_as_is <- function(x) `oldClass<-`(x, setdiff(oldClass(x), "AsIs"))
 
 json_scalar <- function(x, name) {
   if (!(is.character(x) || is.logical(x) || is.numeric(x))) {

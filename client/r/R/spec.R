@@ -12,26 +12,57 @@ spec_request <- function(spec) {
 # R cannot tell a vector of one from a scalar, nor an empty list from an empty table.
 shaped_spec <- function(spec) {
   spec <- with_arrays(spec, c("outputs", "constraints"))
-  spec <- with_each(spec, "variables", function(variable) {
-    with_each(with_arrays(variable, "values"), "neighbors", with_arrays, "to")
-  })
+  spec <- with_each(spec, "variables", shaped_variable)
+  spec <- with_each(spec, "objectives", shaped_objective)
   rows <- spec[["candidates"]]
-  if (is.data.frame(rows)) {
-    row <- function(i) Filter(Negate(is.na), lapply(rows, `[[`, i))
-    spec[["candidates"]] <- lapply(seq_len(nrow(rows)), row)
-  }
-  for (key in c("tolerance", "budget", "solver")) {
-    if (!length(spec[[key]])) spec[[key]] <- NULL
-  }
-  spec
+  if (is.data.frame(rows)) spec[["candidates"]] <- lapply(seq_len(nrow(rows)), frame_row, rows)
+  lists <- lapply(Filter(is_list_variable, spec[["variables"]]), `[[`, "name")
+  spec <- with_each(spec, "candidates", with_arrays, unlist(lists))
+  without_empty(spec, c("tolerance", "budget", "solver", "on_failure"))
+}
+
+is_list_variable <- function(variable) {
+  is.list(variable) && (!is.null(variable[["size"]]) || takes_values_as_list(variable))
+}
+
+takes_values_as_list <- function(variable) isTRUE(variable[["type"]] %in% c("permutation", "subset"))
+
+shaped_variable <- function(variable) {
+  if (!is.list(variable)) return(variable)
+  for (key in c("low", "high", "start")) variable[[key]] <- unname(variable[[key]])
+  variable <- with_arrays(variable, c("values", if (takes_values_as_list(variable)) "start"))
+  with_each(variable, "neighbors", with_arrays, "to")
+}
+
+shaped_objective <- function(objective) {
+  objective <- with_each(with_each(objective, "targets", unname), "weights", unname)
+  without_empty(objective, c("targets", "weights"))
+}
+
+# A list variable is a column of vectors, or a matrix. NA marks an inactive variable.
+frame_row <- function(i, frame) {
+  cells <- lapply(frame, function(column) if (is.matrix(column)) column[i, ] else column[[i]])
+  Filter(function(cell) !length(cell) || !all(is.na(cell)), cells)
 }
 
 with_arrays <- function(table, keys) {
-  for (key in intersect(keys, names(table))) table[[key]] <- unname(as.list(table[[key]]))
+  for (key in intersect(keys, names(table))) {
+    if (!is.null(table[[key]])) {
+      table <- as.list(table)
+      table[[key]] <- unname(as.list(without_as_is(table[[key]])))
+    }
+  }
   table
 }
 
 with_each <- function(table, key, change, ...) {
   if (is.list(table) && is.list(table[[key]])) table[[key]] <- lapply(table[[key]], change, ...)
+  table
+}
+
+without_empty <- function(table, keys) {
+  for (key in intersect(keys, names(table))) {
+    if (!length(table[[key]])) table[[key]] <- NULL
+  }
   table
 }

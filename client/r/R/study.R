@@ -34,7 +34,7 @@ ask <- function(study, max_tasks = NULL, max_replications = NULL, max_total_repl
     wait_seconds = wait_seconds
   )
   timeout <- 30 + min(max(wait_seconds, 0), 300)
-  lapply(call_study(study, "Ask", fields, timeout = timeout)$tasks, as_task)
+  lapply(call_study(study, "Ask", fields, timeout = timeout)$tasks, as_task, study$spec)
 }
 
 tell <- function(study, task, outcomes, seeds = task$seeds) {
@@ -46,7 +46,7 @@ tell <- function(study, task, outcomes, seeds = task$seeds) {
       "or say with seeds = which these are."
     )
   }
-  responses <- response_names(study$spec)
+  responses <- declared_responses(study$spec)
   results <- lapply(seq_along(seeds), function(i) {
     c(list(task = task$id, seed = seeds[[i]]), report(outcomes[[i]], responses))
   })
@@ -61,7 +61,7 @@ renew <- function(study, tasks) {
 
 task_ids <- function(tasks) vapply(tasks, `[[`, "", "id", USE.NAMES = FALSE)
 
-result <- function(study) as_result(call_study(study, "GetStudy")$result)
+result <- function(study) as_result(call_study(study, "GetStudy")$result, study$spec)
 
 print.meshpoll_client <- function(x, ...) {
   cat("<meshpoll client of ", x$url, ">\n", sep = "")

@@ -19,11 +19,11 @@ work <- function(study, simulate) {
     reply <- exchange(worker)
     hold(worker$helper, reply$tasks)
     if (length(reply$tasks)) {
-      simulate_batch(worker, lapply(reply$tasks, as_task), simulate)
+      simulate_batch(worker, lapply(reply$tasks, as_task, study$spec), simulate)
     } else if (reply$state != "running") {
       answer <- call_study(study, "GetStudy", patience = Inf)$result
       if (answer$state == "finished" || answer$stop_reason %in% c("failures", "error")) {
-        return(as_result(answer))
+        return(as_result(answer, study$spec))
       }
     }
   }
@@ -54,7 +54,7 @@ exchange <- function(worker) {
 }
 
 simulate_batch <- function(worker, tasks, simulate) {
-  responses <- response_names(worker$study$spec)
+  responses <- declared_responses(worker$study$spec)
   began <- now()
   unwanted <- character()
   for (task in tasks) {

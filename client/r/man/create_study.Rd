@@ -14,7 +14,9 @@ result(study)
 \arguments{
 \item{client}{From \code{\link{connect}}.}
 \item{spec}{A named list with the fields of \file{spec.proto}, or JSON text as one string or as
-  lines. In a list, \code{candidates} may be a data frame.}
+  lines. In a list, \code{candidates} may be a data frame, with a list or a matrix as the column of
+  a list variable. \code{low} and \code{high} may be vectors. Among \code{targets}, write
+  \code{I(410)} for a list of one.}
 \item{name}{The study's name.}
 \item{study}{From \code{create_study} or \code{open_study}.}
 }

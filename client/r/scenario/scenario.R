@@ -11,7 +11,18 @@ simulate <- function(point, seed) {
   c(cost = x * x + n * n + extra + seed %% 1024 / 1024, size = point$n)
 }
 
+simulate_lists <- function(point, seed) {
+  stopifnot(is.integer(point$staff), is.integer(point$high), is.character(point$order))
+  stopifnot(is.double(point$share), is.logical(point$lit))
+  flow <- c(point$staff + c(match("a", point$order) - 1, sum(point$high)), 0)
+  if (seed %% 16 == 3) return(flow)
+  length <- if (seed %% 16 < 3) c(0, 1, 3)[[seed %% 16 + 1]] else 2
+  delay <- point$share + seed %% 1024 / 1024 + point$lit
+  list(delay = delay, flow = flow[seq_len(length)], low = length(point$high))
+}
+
 simulators <- list(
+  lists = simulate_lists,
   steady = function(point, seed) {
     Sys.sleep(0.01)
     simulate(point, seed)
@@ -45,11 +56,21 @@ by_hand <- function(study) {
 arguments <- commandArgs(trailingOnly = TRUE)
 if (length(arguments) != 3) stop("usage: scenario.R ADDRESS SPEC MODE")
 client <- connect(arguments[[1]])
-study <- open_study(client, create_study(client, readLines(arguments[[2]], warn = FALSE))$name)
+text <- readLines(arguments[[2]], warn = FALSE)
+study <- open_study(client, create_study(client, text)$name)
 mode <- arguments[[3]]
+if (mode == "lists") {
+  # The same spec as R users write it, where a vector of one looks like a single value. The server
+  # would refuse another spec under this name.
+  spec <- jsonlite::parse_json(text, simplifyVector = TRUE, simplifyDataFrame = FALSE)
+  spec$objectives[[1]]$targets$low <- I(spec$objectives[[1]]$targets$low)
+  spec$candidates <- jsonlite::parse_json(text, simplifyVector = TRUE)$candidates
+  study <- create_study(client, spec)
+}
 answer <- if (mode == "by-hand") by_hand(study) else work(study, simulators[[mode]])
 
 shown <- answer[c("state", "replications", "failures")]
 shown$point <- answer$best$point
+if (mode == "lists") shown$point <- lapply(shown$point, I)
 shown$cost <- answer$best$estimates$cost$value
 writeLines(meshpoll:::to_json(shown), useBytes = TRUE)
