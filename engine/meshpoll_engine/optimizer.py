@@ -91,7 +91,7 @@ class Optimizer:
         """`taken` are the sorted seeds of imported results."""
         self._spec, self._solver = spec, solver_for(spec)
         self._start = self._solver.candidates[0] if self._solver.candidates else spec.start
-        self._history = History(summaries)
+        self._history = History(summaries, spec.columns.sketched)
         self._state = Checkpoint(spec.budget, spec.parallelism, self._reserve(0), self._start)
         self._unsaved = checkpoint is None
         if checkpoint is not None:
@@ -129,7 +129,7 @@ class Optimizer:
                 self._steps = self._run()
                 waiting = next(self._steps)
             else:
-                waiting = self._steps.send(samples)
+                waiting = self._steps.send(self._widened(samples))
         except StopIteration:
             self._steps, waiting = None, ()
         update = Update(
@@ -207,7 +207,13 @@ class Optimizer:
         candidates = set(self._solver.candidates)
         for point, samples in results:
             if self._spec.space.contains(point) and (not candidates or point in candidates):
-                self._sampler.requests.enter(point, samples)
+                self._sampler.requests.enter(point, self._spec.columns.widened(point, samples))
+
+    def _widened(self, samples: Mapping[int, Samples]) -> dict[int, Samples]:
+        asked, columns = self._sampler.requests.outstanding, self._spec.columns
+        return {
+            number: columns.widened(asked[number].point, own) for number, own in samples.items()
+        }
 
     def _reserve(self, spent: int) -> int:
         return reserve(self._spec, self._solver.candidates, spent)

@@ -10,6 +10,7 @@ from meshpoll_engine.answers.front import Front
 from meshpoll_engine.plain import to_plain
 from meshpoll_engine.solvers.registry import swap_warning
 from meshpoll_engine.spec import Spec
+from meshpoll_engine.spec.caveats import spec_caveats
 from meshpoll_engine.statistics.intervals import Estimate
 from meshpoll_engine.statistics.samples import mean
 from meshpoll_proto.plain import Value, write_value
@@ -82,6 +83,7 @@ def progress(spec: Spec, status: Status) -> study_pb2.Progress:
         first_failure=status.first_failure,
         replication_seconds=status.replication_seconds,
         solver_warning=swap_warning(spec),
+        spec_warnings=[*map(to_plain, spec_caveats(spec))],
     )
 
 

@@ -168,7 +168,7 @@ def test_a_bad_variable_is_refused_by_name(variable, message):
         (["x * y >= 400"], "no point was found"),
         (["x + yy <= 4"], "'yy' is not a variable or a response. Did you mean 'y'"),
         (["sqr(x) <= 4"], "Did you mean 'sqrt'"),
-        (["variance(x) <= 4"], "takes the name of one response"),
+        (["variance(x) <= 4"], "names no response"),
         (["cost == 4"], "Give a range"),
         (["x.real <= 4"], "may hold only"),
         (["x" + "+x" * 6000 + " <= 4"], "Shorten it"),

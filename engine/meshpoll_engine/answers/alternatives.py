@@ -11,7 +11,7 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from meshpoll_engine.answers.answer import Answer
+from meshpoll_engine.answers.answer import Answer, failure_share
 from meshpoll_engine.answers.insight.evidence import Evidence, Known
 from meshpoll_engine.answers.insight.moments import Moments
 from meshpoll_engine.answers.insight.rivals import undecided
@@ -20,7 +20,7 @@ from meshpoll_engine.inference.verdicts import verdicts
 from meshpoll_engine.sampling import Sampler
 from meshpoll_engine.space.variables import Point
 from meshpoll_engine.spec import Spec
-from meshpoll_engine.statistics.intervals import Estimate, anytime_reach
+from meshpoll_engine.statistics.intervals import anytime_reach
 from meshpoll_engine.statistics.samples import Array
 
 _FEW, _MOST_COMPARED = 5, 1000  # points of an open space
@@ -78,7 +78,7 @@ class _Table:
 
     def __init__(self, sampler: Sampler, points: Sequence[Point]) -> None:
         spec, self._sampler, self._points = sampler.spec, sampler, points
-        moments = Moments.of([sampler.history[point] for point in points], len(spec.responses))
+        moments = Moments.of([sampler.history[point] for point in points], len(spec.columns))
         self.evidence = Evidence(spec, moments, 0)
         rate = (1 - spec.confidence) / 2 / max(len(spec.response_constraints), 1)
         self._reaches: list[float] = anytime_reach(rate, moments.successes).tolist()
@@ -96,10 +96,10 @@ class _Table:
         }
         known = {statistic: estimate for statistic, estimate in own.items() if estimate}
         estimates = {name: known[s] for name, s in spec.statistics.items() if s in known}
-        found = verdicts(spec, point, known if evidence.knows_noise else {})
-        summary = self._sampler.history[point]
-        tried = summary.successes + summary.failures
-        failure_rate = Estimate(summary.failures / tried, tried) if tried else None
+        found = verdicts(
+            spec, point, evidence.with_intervals(known) if evidence.knows_noise else {}
+        )
+        failure_rate = failure_share(spec, self._sampler.history[point])
         return Answer(point, estimates, False, None, found, failure_rate, is_out)
 
 
@@ -115,7 +115,7 @@ def _most_leads(evidence: Evidence, answer: Answer) -> Array:
         errors = errors * max(np.log(own.high / own.low) / normal, 1)
     reaches = anytime_reach(error_rate_of_a_pair(spec, len(counts)), counts[0], counts)
     leads: Array = scores[0] - scores + reaches * np.hypot(errors[0], errors)
-    return leads
+    return np.where(np.minimum(counts, counts[0]) < evidence.plenty(evidence.goal), np.nan, leads)
 
 
 def _as_good(sampler: Sampler, answer: Answer) -> tuple[Answer, ...]:

@@ -17,11 +17,11 @@ from meshpoll_engine.inference.feasibility import (
     rank,
 )
 from meshpoll_engine.inference.verdicts import verdicts, weakest
-from meshpoll_engine.sampling import Sampler
+from meshpoll_engine.sampling import Sampler, Summary
+from meshpoll_engine.space.composites import Quantity
 from meshpoll_engine.space.variables import Point
 from meshpoll_engine.spec import Spec
 from meshpoll_engine.statistics.intervals import Estimate, reach
-from meshpoll_engine.statistics.kinds import Statistic
 
 _FEWEST = 5  # replications, for a standard error to mean something
 
@@ -82,23 +82,32 @@ def from_history(sampler: Sampler, point: Point, start: Point | None = None) -> 
     if not all(math.isfinite(one.value) for one in known.values()):
         return None
     count = summary.successes
-    estimates = {name: Estimate(known[s].value, count) for name, s in spec.statistics.items()}
+    estimates = {
+        name: Estimate(max(known[s].value, s.least), count) for name, s in spec.statistics.items()
+    }
     ranges = searched_ranges(sampler, point) if spec.response_constraints else {}
-    failure_rate = Estimate(summary.failures / (count + summary.failures), count + summary.failures)
     gain = None
     if spec.deterministic and start and is_baseline(sampler, start):
         gain = Estimate(sampler.mean_score(start) - sampler.mean_score(point), 1)
     found = verdicts(spec, point, ranges, spec.deterministic)
-    return Answer(point, estimates, False, gain, found, failure_rate)
+    return Answer(point, estimates, False, gain, found, failure_share(spec, summary))
 
 
-def searched_ranges(sampler: Sampler, point: Point) -> dict[Statistic, Estimate]:
+def failure_share(spec: Spec, summary: Summary) -> Estimate | None:
+    """With those that `on_failure` has made into results."""
+    tried, counted = summary.successes + summary.failures, spec.columns.failure_rate
+    hidden = summary.means[counted.response] if counted and summary.successes else 0
+    failures = summary.failures + round(hidden * summary.successes)
+    return Estimate(failures / tried, tried) if tried else None
+
+
+def searched_ranges(sampler: Sampler, point: Point) -> dict[Quantity, Estimate]:
     """Student's intervals, as if the search had not picked the point for its results."""
     spec, summary, ranges = sampler.spec, sampler.history[point], {}
     errors = reach(spec.confidence, max(summary.successes - 1, 1))
     for statistic in spec.statistics.values():
         one = estimated(statistic, summary)
-        low = max(one.bound(-errors), 0 if statistic.is_spread else -math.inf)
+        low = max(one.bound(-errors), statistic.least)
         ranges[statistic] = Estimate(one.value, summary.successes, low, one.bound(errors))
     return ranges if summary.successes > 1 or spec.deterministic else {}
 

@@ -11,17 +11,20 @@ from meshpoll_engine.answers.outliers import outliers, suspect
 from meshpoll_engine.sampling import Request, Sampler, Step, sample_all
 from meshpoll_engine.sampling.batch import ask_all
 from meshpoll_engine.sampling.extremes import Extreme
-from meshpoll_engine.sampling.history import Summary
 from meshpoll_engine.sampling.sampler import OutageError
+from meshpoll_engine.space.composites import Composite, Quantity, measured_parts
 from meshpoll_engine.space.variables import Point
 from meshpoll_engine.statistics.intervals import (
     Background,
     Estimate,
     difference_interval,
+    estimates_apart,
     reach,
     share_interval,
 )
-from meshpoll_engine.statistics.samples import Array, Range, Samples, failed
+from meshpoll_engine.statistics.kinds import Probability, Statistic
+from meshpoll_engine.statistics.samples import LARGEST_RESPONSE, Array, Range, Samples, failed
+from meshpoll_engine.statistics.tails import Tail
 
 _TOO_MANY_FAILURES = 5  # with no success, at a point that has worked
 _FEWEST_FOR_A_SUSPECT = 8  # replications in the stage, for one to be spared
@@ -37,6 +40,7 @@ class Confirmation:
     failure_rate: Estimate | None = None
     constant: tuple[str, ...] = ()  # the responses that showed no noise, and may have some
     outliers: tuple[Extreme, ...] = ()
+    unstable: tuple[str, ...] = ()  # the formulas that have no bound within their parts' intervals
 
     @property
     def replications(self) -> int:
@@ -69,17 +73,22 @@ def confirm(
     for request in requests:
         if request.point in counts and np.count_nonzero(~failed(told[request])) > 1:
             confirmation = _confirmation(sampler, responses, request, told[request])
-            found.append(_with_gain(sampler, confirmation, samples, start))
+            if all(math.isfinite(one.value) for one in confirmation.estimates.values()):
+                found.append(_with_gain(sampler, responses, confirmation, samples, start))
     return found
 
 
 class _Responses:
-    """What the whole study shows of each."""
+    """What the whole study shows of each column."""
 
     def __init__(self, sampler: Sampler, points: Sequence[Point]) -> None:
-        worked, shape = sampler.history.worked(), (-1, len(sampler.spec.responses))
+        self._sampler, columns = sampler, sampler.spec.columns
+        worked, shape = sampler.history.worked(), (-1, len(columns))
         means = np.reshape([summary.means for summary in worked], shape)
         variances = np.reshape([summary.variances for summary in worked], shape)
+        for column in columns.lasting if worked else ():
+            counts, means[:, column], spreads = np.array([s.moments(column) for s in worked]).T
+            variances[:, column] = spreads * (1 - 1 / counts)
         self.ranges = [*map(Range.of, means.T, variances.T)]
         is_noisy, differs = variances.any(axis=0), (means != means[:1]).any(axis=0)
         self.has_varied = is_noisy | differs
@@ -88,40 +97,84 @@ class _Responses:
         self.is_formula = differs & ~is_noisy & is_noisy.any() & is_tested
         self._repeated = [one for p in points if (one := sampler.history[p]).successes > 1]
 
-    def background(self, summary: Summary, column: int) -> Background:
-        usual = median(one.variance(column) for one in self._repeated)
-        own = summary.successes, summary.means[column], summary.variance(column)
-        return Background(self.ranges[column], *own, usual)
+    def interval(self, quantity: Quantity, point: Point, samples: Samples) -> Estimate:
+        confidence = self._sampler.spec.confidence
+        if isinstance(quantity, Composite):
+            parts = [self.interval(part, point, samples) for part in quantity.parts]
+            return quantity.interval(samples[quantity.counted(samples)], parts, confidence)
+        column = quantity.response
+        usual = median(one.moments(column)[2] for one in self._repeated)
+        known = Background(
+            self.ranges[column], *self._sampler.history[point].moments(column), usual
+        )
+        return quantity.interval(_counted(quantity, samples), confidence, known)
+
+    def is_constant(self, statistic: Statistic, samples: Samples) -> bool:
+        """Whether it showed no noise, and its interval does not allow for that."""
+        column = statistic.response
+        is_share = statistic.is_mean and self.ranges[column].is_binary and self.has_varied[column]
+        is_share |= isinstance(statistic, Probability)
+        return not (np.ptp(_counted(statistic, samples)) or is_share or self.is_formula[column])
+
+
+def _counted(statistic: Statistic, samples: Samples) -> Array:
+    values = samples[:, statistic.response]
+    return values[~np.isnan(values)]
 
 
 def _confirmation(
     sampler: Sampler, responses: _Responses, request: Request, samples: Samples
 ) -> Confirmation:
-    spec, summary, works = sampler.spec, sampler.history[request.point], ~failed(samples)
-    estimates, constant, wild = {}, [], []
-    for name, statistic in spec.statistics.items():
-        column = statistic.response
-        values, kept_to = samples[works, column], responses.ranges[column]
-        known = responses.background(summary, column)
-        estimates[name] = statistic.interval(values, spec.confidence, known)
-        is_share = statistic.is_mean and kept_to.is_binary and responses.has_varied[column]
-        if not (np.ptp(values) or is_share or responses.is_formula[column]):
-            constant.append(spec.responses[column])
-        wild += outliers(sampler, request.point, column, values, request.seeds[works])
+    spec, point, works = sampler.spec, request.point, ~failed(samples)
+    estimates = {name: responses.interval(s, point, samples) for name, s in spec.statistics.items()}
+    measured = dict.fromkeys(part for s in spec.statistics.values() for part in measured_parts(s))
+    constant = (
+        spec.columns.name(s.response) for s in measured if responses.is_constant(s, samples)
+    )
+    if counted := spec.columns.failure_rate:  # its stand-in is no fault, however wild
+        works &= samples[:, counted.response] == 0
+    wild = (
+        extreme
+        for column in dict.fromkeys(spec.columns.source(s.response) for s in measured)
+        if column is not None
+        for extreme in outliers(
+            sampler, point, column, samples[works, column], request.seeds[works]
+        )
+        if extreme.value != spec.on_failure.get(spec.responses[column])
+    )
+    unstable = (
+        name
+        for name, s in spec.statistics.items()
+        if isinstance(s, Composite)
+        and s.is_unstable([responses.interval(part, point, samples) for part in s.parts])
+    )
     failure_rate = share_interval(int((~works).sum()), len(samples), spec.confidence)
-    notable = (*dict.fromkeys(constant),), (*dict.fromkeys(wild),)[:_MOST_OUTLIERS]
-    return Confirmation(request.point, estimates, None, failure_rate, *notable)
+    notable = (*dict.fromkeys(constant),), (*dict.fromkeys(wild),)[:_MOST_OUTLIERS], (*unstable,)
+    return Confirmation(point, estimates, None, failure_rate, *notable)
 
 
 def _with_gain(
-    sampler: Sampler, found: Confirmation, samples: Mapping[Point, Samples], start: Point | None
+    sampler: Sampler,
+    responses: _Responses,
+    found: Confirmation,
+    samples: Mapping[Point, Samples],
+    start: Point | None,
 ) -> Confirmation:
     spec = sampler.spec
     if start == found.point:
         return replace(found, gain=Estimate(0.0, found.replications, 0.0, 0.0))
     if start is None or start not in samples:
         return found
+    parts, sign = measured_parts(goal := spec.goals[0]), spec.objectives[0].sign
+    if not parts or any(isinstance(part, Tail) for part in parts):  # its terms only approximate it
+        if np.count_nonzero(~failed(samples[start])) < 2:
+            return found
+        both = [responses.interval(goal, point, samples[point]) for point in (start, found.point)]
+        apart = estimates_apart(*both[:: int(sign)])
+        return replace(found, gain=apart if math.isfinite(apart.value) else None)
     before, after = (sampler.score.values(samples[point]) for point in (start, found.point))
+    if isinstance(goal, Composite) and np.nanmax(before, initial=0) >= LARGEST_RESPONSE:
+        return found  # the formula is undefined at the start
     gain = difference_interval(before, after, spec.common_random_numbers, spec.confidence)
     if gain and gain.low is not None and gain.high is not None:
         # Seeds that show no noise at a point have missed whatever the search saw there.

@@ -7,11 +7,12 @@ from meshpoll_engine.answers.alternatives import Compared, Shortfall, compared, 
 from meshpoll_engine.answers.answer import Answer
 from meshpoll_engine.answers.confirm import Confirmation
 from meshpoll_engine.answers.front import Front
-from meshpoll_engine.answers.warnings import Caveat, not_deterministic, one_point, warnings
+from meshpoll_engine.answers.warnings import not_deterministic, one_point, warnings
 from meshpoll_engine.inference.differences import Lead
 from meshpoll_engine.inference.selection.precision import Guarantee
 from meshpoll_engine.sampling import Sampler
 from meshpoll_engine.space.variables import Point
+from meshpoll_engine.spec.caveats import Caveat
 
 
 @dataclass(frozen=True)

@@ -7,6 +7,7 @@ from meshpoll_engine.answers.answer import searched_ranges
 from meshpoll_engine.inference.differences import shortfall
 from meshpoll_engine.inference.verdicts import replications_to_decide
 from meshpoll_engine.sampling import Sampler
+from meshpoll_engine.space.composites import measured_parts
 from meshpoll_engine.space.variables import Point
 from meshpoll_engine.spec import Spec
 from meshpoll_engine.statistics.intervals import reach
@@ -56,7 +57,10 @@ def worth_having(sampler: Sampler, point: Point, start: Point, kept: int) -> int
         return 0
     if len(sampler.history) == 1 and spec.budget.replications:  # there was nothing to search
         return kept
-    for_events = 0 if sampler.score.noise(summary) else min(kept, _FOR_A_CONSTANT)
+    is_constant = measured_parts(spec.goals[0]) and not sampler.score.noise(summary)
+    for_events = min(kept, _FOR_A_CONSTANT) if is_constant else 0
+    tails = max((s.resolving(spec.confidence) for s in spec.deciding), default=0)
+    for_events = max(for_events, 2 * tails)
     deciding = _TO_DECIDE * replications_to_decide(spec, point, searched_ranges(sampler, point))
     most = _MOST_TO_DECIDE * sampler.spent
     return max(

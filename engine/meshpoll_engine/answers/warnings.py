@@ -2,7 +2,6 @@
 
 import math
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
 
 import numpy as np
 
@@ -11,21 +10,19 @@ from meshpoll_engine.answers.confirm import Confirmation
 from meshpoll_engine.errors import shown
 from meshpoll_engine.inference.verdicts import replications_to_decide
 from meshpoll_engine.sampling import Sampler
+from meshpoll_engine.space.composites import measured_parts
 from meshpoll_engine.space.variables import Point
 from meshpoll_engine.spec import Spec
+from meshpoll_engine.spec.caveats import Caveat, ambiguous_name, tail_unresolved
 from meshpoll_engine.spec.study import FEWEST_TO_CONFIRM
 from meshpoll_engine.statistics.intervals import Estimate, unseen_chance
 from meshpoll_engine.statistics.samples import Range
 
+UNDEFINED = "an expression in a statistic or a formula cannot be computed"
+
 _MOST_NAMED, _MOST_SETTINGS = 3, 10
 _ROUNDING = 1e-9  # of a response's size
 _MOST_WORTH_ASKING = 10**6  # replications
-
-
-@dataclass(frozen=True)
-class Caveat:
-    code: str
-    message: str
 
 
 def warnings(
@@ -39,12 +36,15 @@ def warnings(
     if not answers:
         return (Caveat("no_answer", _no_answer(sampler)),)
     messages = {
+        "ambiguous_name": ambiguous_name(spec),
         "not_deterministic": not_deterministic(sampler),
         "failures_at_answer": _failures(sampler, answers),
         "outliers": _outliers(spec, confirmations),
         "constant_sample": _constant(sampler, confirmations)
         or _constant_rivals(sampler, answers[0], rivals),
         "unconfirmed": _unconfirmed(spec, answers),
+        "tail_unresolved": _unresolved(spec, answers),
+        "unstable_formula": _unstable(confirmations),
         "infeasible": _infeasible(spec, answers),
         "feasibility_undecided": _undecided(spec, answers),
         **dict(_gain(spec, answers[0])),
@@ -66,9 +66,14 @@ def _no_answer(sampler: Sampler) -> str:
     fewest = max(statistic.fewest for statistic in sampler.spec.statistics.values())
     if not sampler.history.successes:
         return "No replication succeeded, so there is no answer. Raise the budget to go on."
+    if any(summary.successes >= fewest for summary in sampler.history.worked()):
+        return (
+            "An objective's formula cannot be computed from the estimates, as where it divides by "
+            "0, so there is no answer. Check the formula against the results, and mend it."
+        )
     return (
-        f"No point has the {fewest} successful replications that a variance takes, so there is no "
-        f"answer. Raise the budget to {10 * fewest} at least."
+        f"No point has the {fewest} successful replications that a variance or a tail takes, so "
+        f"there is no answer. Raise the budget to {10 * fewest} at least."
     )
 
 
@@ -77,13 +82,10 @@ def not_deterministic(sampler: Sampler) -> str:
     if not spec.deterministic or not (varied := [s for s in worked if any(s.variances)]):
         return ""
     usual = np.median(np.abs([summary.means for summary in worked]), axis=0)
-    limited = {
-        s.response for constraint in spec.response_constraints for s in constraint.statistics
-    }
-    goals = {spec.statistics[goal.name].response for goal in spec.objectives}
+    deciding = sorted({statistic.response for statistic in spec.deciding})
     for summary in varied:
-        for column in sorted(goals | limited):  # another output may well be a running time
-            name = spec.responses[column]
+        for column in deciding:  # another output may well be a running time
+            name = spec.columns.name(column)
             apart = math.sqrt(2 * summary.variance(column))
             size = max(abs(summary.means[column]), usual[column])
             if apart > max(_ROUNDING * size, spec.tolerance.get(name, 0)):
@@ -99,12 +101,14 @@ def not_deterministic(sampler: Sampler) -> str:
 def _failures(sampler: Sampler, answers: Sequence[Answer]) -> str:
     if not (failing := [s for a in answers if (s := sampler.history[a.point]).failures]):
         return ""
-    failures = sum(summary.failures for summary in failing)
+    failures, columns = sum(summary.failures for summary in failing), sampler.spec.columns
     tried = failures + sum(summary.successes for summary in failing)
+    undefined = f"One also counts as failed where {UNDEFINED}. " * columns.has_expressions
     return (
         f"{failures:,} of {tried:,} replications failed at {_where(sampler.spec, len(failing))}. "
-        "The estimates are of those that succeeded, and so may flatter it. If a failure is a bad "
-        "outcome, have the simulator return a value for it; otherwise mend its cause."
+        f"{undefined}{'Some' if columns.lasting else 'The'} estimates are of those that succeeded, "
+        "and so may flatter it. If a failure is a bad outcome, give its values in on_failure; "
+        "otherwise mend its cause."
     )
 
 
@@ -141,8 +145,10 @@ def _constant(sampler: Sampler, confirmations: Sequence[Confirmation]) -> str:
 
 def _constant_rivals(sampler: Sampler, answer: Answer, rivals: Sequence[Point]) -> str:
     """Those that showed no noise in an objective that has some, and is no share."""
-    spec, goal = sampler.spec, sampler.spec.objectives[0]
-    column, summaries = spec.statistics[goal.name].response, [sampler.history[p] for p in rivals]
+    spec, summaries = sampler.spec, [sampler.history[point] for point in rivals]
+    if not (parts := measured_parts(spec.goals[0])):
+        return ""
+    column = parts[0].response
     sampled = [summary for summary in summaries if summary.successes]
     means, variances = (
         np.array([getattr(s, key)[column] for s in sampled]) for key in ("means", "variances")
@@ -156,7 +162,7 @@ def _constant_rivals(sampler: Sampler, answer: Answer, rivals: Sequence[Point]) 
         return ""
     least = min(flat, key=lambda summary: summary.successes)
     return (
-        f"{goal.output} never varied in {least.successes:,} replications at "
+        f"{spec.columns.name(column)} never varied in {least.successes:,} replications at "
         f"{_settings(spec, least.point)}. An event with a chance of up to "
         f"{_percent(unseen_chance(least.successes, spec.confidence))} could still hide there, and "
         "the comparison with the answer does not allow for it. If a rare event could favor that "
@@ -172,6 +178,23 @@ def _unconfirmed(spec: Spec, answers: Sequence[Answer]) -> str:
         f"Too few confirming replications succeeded at {_where(spec, count)}, so the estimates are "
         f"the search's own, and likely flattering. Raise the budget by {2 * FEWEST_TO_CONFIRM} or "
         "more."
+    )
+
+
+def _unresolved(spec: Spec, answers: Sequence[Answer]) -> str:
+    counts = [rate.replications for a in answers if a.confirmed and (rate := a.failure_rate)]
+    tails = (name for name, s in spec.statistics.items() if s in spec.deciding)
+    counts += [a.estimates[name].replications for name in tails for a in answers if a.confirmed]
+    return tail_unresolved(spec, min(counts)) if counts else ""
+
+
+def _unstable(confirmations: Sequence[Confirmation]) -> str:
+    if not (names := [*dict.fromkeys(name for c in confirmations for name in c.unstable)]):
+        return ""
+    return (
+        f"The formula of {_listed(names)} divides by something that may be 0, as far as the "
+        "samples show, so its true value may lie anywhere. Raise the budget, or add a constraint "
+        "that keeps the divisor away from 0."
     )
 
 

@@ -1,5 +1,6 @@
 """What is believed of some points' objectives and constraints, with standard errors."""
 
+import math
 from collections.abc import Iterable
 from dataclasses import dataclass
 
@@ -60,13 +61,14 @@ class Beliefs:
 def own_beliefs(sampler: Sampler, summaries: Iterable[Summary]) -> Beliefs:
     """Without a model. Points that are barred, or lack an objective's estimate, are left out."""
     spec, sizes = sampler.spec, constraint_sizes(sampler)
-    goals, points, rows = [spec.statistics[goal.name] for goal in spec.objectives], [], []
+    goals, points, rows = spec.goals, [], []
     fewest = max(goal.fewest for goal in goals)
     for summary in summaries:
         if summary.successes >= fewest and not (summary.failures and sampler.barred(summary.point)):
             known = [*(estimated(goal, summary) for goal in goals), *excesses(spec, summary)]
-            points.append(summary.point)
-            rows.append([(one.value, one.error) for one in known])
+            if all(one.value < math.inf for one in known[: len(goals)]):
+                points.append(summary.point)
+                rows.append([(one.value, one.error) for one in known])
     table = np.array(rows).reshape(len(rows), len(goals) + len(sizes), 2)
     means = finite_excesses(table[..., 0]) * [*(g.sign for g in spec.objectives), *[1] * len(sizes)]
     counts, errors = np.array([sampler.history[p].successes for p in points], np.int64), 0 * means

@@ -7,7 +7,8 @@ import numpy as np
 
 from meshpoll_engine.inference.differences import Uncertain
 from meshpoll_engine.sampling import Sampler, Summary
-from meshpoll_engine.sampling.score import StatisticScore
+from meshpoll_engine.sampling.score import score_of
+from meshpoll_engine.space.composites import Quantity
 from meshpoll_engine.space.constraints import Constraint
 from meshpoll_engine.space.expression import excess
 from meshpoll_engine.space.variables import Point
@@ -40,9 +41,9 @@ def excesses(spec: Spec, summary: Summary) -> list[Uncertain]:
     return found
 
 
-def estimated(statistic: Statistic, summary: Summary) -> Uncertain:
-    score = StatisticScore(statistic)
-    return Uncertain(score.of(summary), score.noise(summary) / math.sqrt(summary.successes or 1))
+def estimated(quantity: Quantity, summary: Summary) -> Uncertain:
+    value, noise, count = score_of(quantity).measured(summary)
+    return Uncertain(value, noise / math.sqrt(count or 1))
 
 
 def holds(spec: Spec, summary: Summary, standard_errors: float = 0) -> bool:

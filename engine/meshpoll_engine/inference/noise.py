@@ -24,7 +24,7 @@ class Noise:
 
     def __init__(self, counts: Numbers, means: Array, variances: Array) -> None:
         """Each has an entry for each point. `variances` are the sample variances, or 0."""
-        self._counts, self._freedom = counts, np.maximum(counts - 1, 0)
+        self.counts, self._freedom = counts, np.maximum(counts - 1, 0)
         self.means, self.variances = means, variances
 
     def errors(
@@ -39,7 +39,7 @@ class Noise:
 
         A point with no more than `loan` degrees of freedom borrows that many.
         """
-        counts, freedom, own = self._counts[points], self._freedom[points], self.variances[points]
+        counts, freedom, own = self.counts[points], self._freedom[points], self.variances[points]
         borrows = (freedom <= loan) | (own == 0)  # a rare event may not have shown yet
         lent = borrows * loan / (loan + freedom)
         variances = lent * self._borrowed(levels, counts) + (1 - lent) * own

@@ -61,7 +61,7 @@ class Comparison:
         self._allowance = allowance
         self._seeds = NO_SEEDS
         self._entries: dict[Point, _Entry] = {}
-        nothing = np.empty((0, len(sampler.spec.responses)))
+        nothing = np.empty((0, len(sampler.spec.columns)))
         for point in points:
             stored = sampler.score.of(summary := sampler.history[point])
             self._entries[point] = _Entry(summary.successes * (stored < math.inf), stored, nothing)
@@ -158,7 +158,9 @@ class Comparison:
 
     def summary(self, point: Point) -> Summary:
         """Of this comparison's samples alone."""
-        return Summary(point).pooled(self._entries[point].samples)
+        return Summary(point).pooled(
+            self._entries[point].samples, self._sampler.spec.columns.sketched
+        )
 
     def pairing(self, points: Sequence[Point]) -> Pairing:
         """Of the samples so far. Later ones do not change it."""

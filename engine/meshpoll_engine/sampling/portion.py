@@ -43,7 +43,7 @@ class Portion(Sampler):
         for request in (request for request in requests if request not in samples):
             while request.point not in self.history:
                 yield ()  # the search that asked for it has its turn
-            unknown = (math.nan,) * len(self.spec.responses)
+            unknown = (math.nan,) * len(self.spec.columns)
             samples[request] = np.array([self.history[request.point].means or unknown])
         return [samples[request] for request in requests]
 

@@ -6,7 +6,9 @@ from typing import Any
 
 from meshpoll_engine.errors import SpecError, member
 from meshpoll_engine.solvers.protocol import Solver
+from meshpoll_engine.space.composites import Composite
 from meshpoll_engine.spec import Spec
+from meshpoll_engine.statistics.tails import Tail
 
 _SELECTION_KEYS = "selection alpha delta first_stage"
 _POLL_KEYS = f"""{_SELECTION_KEYS} alpha_decay delta_decay first_step mesh_base refine coarsen
@@ -21,14 +23,17 @@ class Entry:
     for_several: str = ""
     keys: str = ""  # the settings that the first of those takes
     nests: bool = False  # it can run on a portion of another solver's budget
+    ranks_means: bool = False  # with noise, its method rests on one unbiased number a replication
 
 
 SOLVERS = {
     "auto": Entry("auto.solver:for_spec", "auto.pooled.rounds:Pooled", _POLL_KEYS, nests=True),
-    "mgps": Entry("papers.direct_search.loop:Mgps", keys=_POLL_KEYS, nests=True),
-    "mads": Entry("papers.direct_search.loop:Mads", keys=_POLL_KEYS, nests=True),
+    "mgps": Entry("papers.direct_search.loop:Mgps", keys=_POLL_KEYS, nests=True, ranks_means=True),
+    "mads": Entry("papers.direct_search.loop:Mads", keys=_POLL_KEYS, nests=True, ranks_means=True),
     "miso": Entry("papers.miso.strategies:Miso", keys="strategy"),
-    "smomads": Entry("", "papers.smomads.master:Smomads", "design subproblem second_stage"),
+    "smomads": Entry(
+        "", "papers.smomads.master:Smomads", "design subproblem second_stage", ranks_means=True
+    ),
     "select": Entry("papers.select:Select", "papers.select_front:SelectFront", _SELECTION_KEYS),
 }
 
@@ -81,4 +86,24 @@ def check_solver(spec: Spec) -> None:
             f"solver.name is {name!r}, which needs several objectives. Add another, or use "
             "the solver 'auto'."
         )
+    if (entry.ranks_means or swap_warning(spec)) and (beyond := _beyond_means(spec)):
+        solver = (
+            f"solver.name is {name!r}" if entry.ranks_means else "solver has a paper's settings"
+        )
+        raise SpecError(
+            f"{solver}, whose method compares means of replications, so it cannot take {beyond}. "
+            "Remove solver to get the default, 'auto', or use 'select'."
+        )
     solver_for(spec).check()
+
+
+def _beyond_means(spec: Spec) -> str:
+    """What the spec estimates that is no mean, variance or sum of means, or nothing."""
+    for statistic in spec.deciding:
+        if isinstance(statistic, Tail):
+            return spec.columns.labels[statistic]
+    for objective, goal in zip(spec.objectives, spec.goals, strict=True):
+        if isinstance(goal, Composite) and not (goal.is_linear or spec.deterministic):
+            kind = "fit" if objective.targets else "nonlinear formula"
+            return f"the {kind} of objective {objective.name!r}"
+    return ""

@@ -1,11 +1,12 @@
 """Sorts constraints by how they are kept: linear rows, barriers, and limits on responses."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from fractions import Fraction
-from functools import cached_property
+from functools import cached_property, partial, reduce
 
 from meshpoll_engine.errors import SpecError
+from meshpoll_engine.space.columns import Columns
 from meshpoll_engine.space.expression import (
     Comparison,
     Condition,
@@ -14,6 +15,8 @@ from meshpoll_engine.space.expression import (
     Setting,
     Term,
     leaves,
+    rewritten,
+    statistics_in,
 )
 from meshpoll_engine.space.numeric import Numeric
 from meshpoll_engine.space.parser import parse_condition
@@ -32,7 +35,7 @@ class Constraint:
 
     @cached_property
     def statistics(self) -> tuple[Statistic, ...]:
-        return tuple(dict.fromkeys(s for s in leaves(self.condition) if isinstance(s, Statistic)))
+        return statistics_in(self.condition)
 
 
 @dataclass(frozen=True)
@@ -43,13 +46,18 @@ class Constraints:
 
 
 def read_constraints(
-    texts: Sequence[str], variables: Sequence[Variable], responses: Sequence[str]
+    texts: Sequence[str],
+    variables: Sequence[Variable],
+    columns: Columns,
+    tolerances: Mapping[Statistic, float] | None,
 ) -> Constraints:
+    """An equality on responses holds within `tolerances`. With noise there are none."""
     found = Constraints()
     for text in texts:
         try:
-            for condition in _conjuncts(parse_condition(text, variables, responses)):
-                _sort(Constraint(condition, text), variables, found)
+            for condition in _conjuncts(parse_condition(text, variables, columns)):
+                for part in _loosened(condition, columns, tolerances):
+                    _sort(Constraint(part, text), variables, found)
         except SpecError as error:
             quoted = text if len(text) <= 80 else f"{text[:77]}..."
             raise SpecError(f"constraint {quoted!r}: {error}") from None
@@ -62,6 +70,35 @@ def _conjuncts(condition: Condition) -> Iterator[Condition]:
             yield from _conjuncts(part)
     else:
         yield condition
+
+
+def _loosened(
+    condition: Condition, columns: Columns, tolerances: Mapping[Statistic, float] | None
+) -> list[Condition]:
+    """An equality on responses as two limits, as far apart as their tolerances can move it."""
+    named = statistics_in(condition)
+    if tolerances is None or not (named and isinstance(condition, Comparison)):
+        return [condition]
+    if condition.relation != "==":
+        return [condition]
+    if not (loose := [statistic for statistic in named if statistic in tolerances]):
+        raise SpecError(
+            "an equality on a response needs a tolerance. Add one like "
+            f'tolerance = {{ "{columns.name(named[0].response)}" = 0.01 }}, or give a range.'
+        )
+    gap = Operation("-", (condition.left, condition.right))
+
+    def leeway(statistic: Statistic) -> Term:
+        ends = (Operation(sign, (statistic, tolerances[statistic])) for sign in "+-")
+        moved = tuple(rewritten(gap, partial(_swapped, statistic, end)) for end in ends)
+        return Operation("/", (Operation("abs", (Operation("-", moved),)), 2))
+
+    band = reduce(lambda total, term: Operation("+", (total, term)), map(leeway, loose))
+    return [Comparison(gap, "<=", band), Comparison(Operation("-", (0, gap)), "<=", band)]
+
+
+def _swapped(old: Statistic, new: Term, node: Term | Condition) -> Term | None:
+    return new if node == old else None
 
 
 def _sort(constraint: Constraint, variables: Sequence[Variable], found: Constraints) -> None:

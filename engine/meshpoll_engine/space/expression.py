@@ -1,13 +1,13 @@
-"""Conditions in Python's syntax, read into a small tree of our own. Nothing is ever executed."""
+"""Expressions in Python's syntax, read into a small tree of our own. Nothing is ever executed."""
 
 import math
 import operator
 from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, TypeVar
 
 from meshpoll_engine.space.variables import Point, Value
-from meshpoll_engine.statistics.kinds import Statistic
+from meshpoll_engine.statistics.kinds import Exact, Statistic
 
 FUNCTIONS: dict[str, Callable[..., float]] = {
     "abs": abs,
@@ -71,6 +71,8 @@ Term = Value | Setting | Statistic | Operation | Conditional
 Condition = Comparison | Junction
 Statistics = Mapping[Statistic, float]
 
+Node = TypeVar("Node", bound=Term | Condition)
+
 _NONE: Statistics = {}
 
 
@@ -123,16 +125,65 @@ def _value(term: Term, point: Point, statistics: Statistics) -> Any:
     return statistics[term] if isinstance(term, Statistic) else term
 
 
-def leaves(node: Term | Condition) -> Iterator[Setting | Statistic]:
-    """The variables and statistics that an expression names."""
-    pending = [node]
+def nodes(root: Term | Condition) -> Iterator[Term | Condition]:
+    pending = [root]
     while pending:
-        match pending.pop():
-            case Setting() | Statistic() as leaf:
-                yield leaf
+        yield (node := pending.pop())
+        match node:
             case Operation(operands=children) | Junction(parts=children):
                 pending += reversed(children)
             case Conditional(test, then, otherwise):
                 pending += [otherwise, then, test]
             case Comparison(left, _, right):
                 pending += [right, left]
+
+
+def leaves(root: Term | Condition) -> Iterator[Setting | Statistic]:
+    """The variables and statistics that an expression names."""
+    return (node for node in nodes(root) if isinstance(node, Setting | Statistic))
+
+
+def statistics_in(root: Term | Condition) -> tuple[Statistic, ...]:
+    return tuple(dict.fromkeys(node for node in nodes(root) if isinstance(node, Statistic)))
+
+
+def rewritten(root: Node, replacement: Callable[[Term | Condition], Any]) -> Node:
+    """With the outermost nodes for which `replacement` gives another, and not None, replaced."""
+
+    def visit(node: Any) -> Any:
+        if (new := replacement(node)) is not None:
+            return new
+        match node:
+            case Operation(name, operands):
+                return Operation(name, tuple(map(visit, operands)))
+            case Junction(every, parts):
+                return Junction(every, tuple(map(visit, parts)))
+            case Conditional(test, then, otherwise):
+                return Conditional(visit(test), visit(then), visit(otherwise))
+            case Comparison(left, relation, right):
+                return Comparison(visit(left), relation, visit(right))
+        return node
+
+    new: Node = visit(root)
+    return new
+
+
+def is_affine(term: Term) -> bool:
+    """Whether it is a sum of means, each with a factor that the variables alone give."""
+
+    def is_known(node: Term | Condition) -> bool:
+        return all(isinstance(s, Exact) or not isinstance(s, Statistic) for s in leaves(node))
+
+    def keeps_it_so(node: Term | Condition) -> bool:
+        match node:
+            case Statistic():
+                return node.is_mean
+            case Operation("+" | "-") | Conditional():
+                return True
+            case Operation("*", (left, right)):
+                return is_known(right) or is_known(left)
+            case Operation("/", (_, right)):
+                return is_known(right)
+        return is_known(node)
+
+    return all(map(keeps_it_so, nodes(term)))

@@ -1,6 +1,7 @@
 """`expression.excess` for many points at once, on arrays. It may differ by a rounding."""
 
 from collections.abc import Callable, Mapping
+from contextlib import suppress
 from functools import reduce
 from typing import Any
 
@@ -39,6 +40,17 @@ class Table:
     def __init__(self, columns: Mapping[int, np.ndarray], length: int) -> None:
         self._columns, self._length = columns, length
         self.inactive: dict[int, Mask] = {}
+
+    def zeroed(self) -> "Table":
+        """With each inactive variable at 0, as a formula takes it."""
+        zeros = {n: np.where(mask, 0, self._columns[n]) for n, mask in self.inactive.items()}
+        return Table({**self._columns, **zeros}, self._length)
+
+    def values(self, term: Term, statistics: Mapping[Statistic, Array] = {}) -> Array:
+        """NaN is what cannot be computed, as from an imported choice that is no number."""
+        with np.errstate(all="ignore"), suppress(ValueError):
+            return np.full(self._length, np.asarray(self._value(term, statistics)[0], float))
+        return np.full(self._length, np.nan)
 
     def excess(
         self, condition: Condition, statistics: Mapping[Statistic, Array] = {}, vacuous: bool = True

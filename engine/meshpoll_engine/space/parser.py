@@ -1,14 +1,14 @@
-"""Reads a condition's text, and refuses all that is not plain arithmetic and logic."""
+"""Reads an expression's text, and refuses all that is not plain arithmetic and logic."""
 
 import ast
-import keyword
 import math
 import re
-import unicodedata
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from itertools import pairwise
+from typing import TypeVar
 
 from meshpoll_engine.errors import SpecError, shown, suggestion
+from meshpoll_engine.space.columns import Columns
 from meshpoll_engine.space.expression import (
     FUNCTIONS,
     OPERATIONS,
@@ -20,9 +20,21 @@ from meshpoll_engine.space.expression import (
     Setting,
     Term,
     leaves,
+    statistics_in,
 )
+from meshpoll_engine.space.in_bulk import Table
+from meshpoll_engine.space.names import Names, written
 from meshpoll_engine.space.variables import MOST_LISTED, Discrete, Variable
-from meshpoll_engine.statistics.kinds import STATISTICS, Mean
+from meshpoll_engine.statistics.kinds import STATISTICS, Mean, Probability, Statistic
+from meshpoll_engine.statistics.tails import Quantile, Tail, TailMean
+
+T = TypeVar("T", bound=Term | Condition)
+
+TAILS: dict[str, type[Tail]] = {kind.name: kind for kind in (Quantile, TailMean)}
+_EXAMPLES = {"probability": "wait > 3", "failure_rate": ""} | dict.fromkeys(TAILS, "wait, 0.95")
+_SYNONYMS = {"p": "probability", "prob": "probability", "var": "variance", "avg": "mean"}
+_SYNONYMS |= {"percentile": "quantile", "median": "quantile", "average": "mean"}
+_LEAST_TAIL = 1e-6  # of the replications
 
 _LONGEST = 10_000  # characters
 _DEEPEST = 250  # operators inside one another; a sum of n terms is n deep
@@ -38,6 +50,7 @@ _OPERATORS: dict[type[ast.operator], str] = {
 }
 # Common mistakes in a text that cannot be parsed, and the advice for each.
 _SLIPS = (
+    (r"^[^`]*(`[^`]*`[^`]*)*`[^`]*$", "a backtick is not closed. Write a name like `fill rate`."),
     (r"=>|=<", "=> and =< are not comparisons. Write >= or <=."),
     (r"(?<![<>=!])=(?![=<>])", "a single = is not a comparison. Write ==."),
     (r"&&|\|\|", "&& and || cannot be read. Write and, or."),
@@ -54,24 +67,19 @@ _RELATIONS: dict[type[ast.cmpop], tuple[str, bool]] = {
     ast.NotEq: ("!=", False),
 }
 _OPPOSITES = {"<=": "<", "<": "<=", "==": "!=", "!=": "=="}  # with the sides changing places
-_QUOTED_OR_WORD = re.compile(r"""'[^']*'|"[^"]*"|(\w+)|(\s+)|([≤≥−])""")
 
 
 def parse_condition(
-    text: str, variables: Sequence[Variable], responses: Sequence[str]
+    text: str, variables: Sequence[Variable], columns: Columns | None = None
 ) -> Condition:
-    if len(text) > _LONGEST:
-        raise SpecError(f"it has {len(text)} characters, more than {_LONGEST}. Shorten it.")
-    condition = _Parser(variables, responses).parse(text)
-    if not any(leaves(condition)):
-        raise SpecError("it depends on no variable. Name one, or remove it.")
-    return condition
+    """Without `columns` it may name no response. Those of its statistics are added to them."""
+    parser = _Parser(variables, columns or Columns(()))
+    return parser.parse(text, parser.whole_condition, "2*x + y <= 10")
 
 
-def _identifier(name: str) -> str:
-    """The name as Python's parser sees it. A keyword, such as `lambda`, needs a disguise."""
-    name = unicodedata.normalize("NFKC", name)
-    return f"{name}__" if keyword.iskeyword(name) else name
+def parse_formula(text: str, variables: Sequence[Variable], columns: Columns) -> Term:
+    parser = _Parser(variables, columns)
+    return parser.parse(text, parser.whole_formula, "mean(cost) / mean(units)")
 
 
 def _negated(condition: Condition) -> Condition:
@@ -81,32 +89,36 @@ def _negated(condition: Condition) -> Condition:
 
 
 class _Parser:
-    def __init__(self, variables: Sequence[Variable], responses: Sequence[str]) -> None:
-        self._variables = variables
-        self._names = [*(variable.name for variable in variables), *responses]
-        self._responses = {_identifier(name): n for n, name in enumerate(responses)}
-        self._settings = {_identifier(v.name): Setting(n) for n, v in enumerate(variables)}
+    def __init__(self, variables: Sequence[Variable], columns: Columns) -> None:
+        self._variables, self._columns = variables, columns
+        self._names = Names([*(variable.name for variable in variables), *columns.responses])
+        self._responses = {name: n for n, name in enumerate(columns.responses)}
+        self._settings = {v.name: Setting(n) for n, v in enumerate(variables)}
+        self._within = ""  # the statistic whose argument is being read
 
-    def parse(self, text: str) -> Condition:
-        def plain(match: re.Match[str]) -> str:
-            word, space, sign = match.groups()
-            if word in self._names:
-                return _identifier(word)
-            return " " if space else {"≤": "<=", "≥": ">=", "−": "-"}.get(sign, match[0])
-
+    def parse(self, text: str, read: Callable[[ast.expr], T], example: str) -> T:
+        if len(text) > _LONGEST:
+            raise SpecError(f"it has {len(text)} characters, more than {_LONGEST}. Shorten it.")
         try:
-            return self._condition(
-                ast.parse(_QUOTED_OR_WORD.sub(plain, text).strip(), mode="eval").body, 0
-            )
+            found = read(ast.parse(self._names.source(text), mode="eval").body)
         except (RecursionError, MemoryError):
             raise _too_deep() from None
-        except SpecError:
-            raise
-        except (SyntaxError, ValueError):
+        except (SyntaxError, ValueError) as error:
+            self._names.require_quotes(text)
+            if isinstance(error, SpecError):
+                raise
             slips = (advice for pattern, advice in _SLIPS if re.search(pattern, text))
-            raise SpecError(
-                next(slips, "it cannot be read. Write it like 2*x + y <= 10.")
-            ) from None
+            raise SpecError(next(slips, f"it cannot be read. Write it like {example}.")) from None
+        if not any(leaves(found)):
+            self._names.require_quotes(text)
+            raise SpecError("it depends on no variable. Name one, or remove it.")
+        return found
+
+    def whole_condition(self, node: ast.expr) -> Condition:
+        return self._condition(node, 0)
+
+    def whole_formula(self, node: ast.expr) -> Term:
+        return self._require_number(self._term(node, 0))
 
     def _condition(self, node: ast.expr, depth: int) -> Condition:
         if depth > _DEEPEST:
@@ -157,7 +169,7 @@ class _Parser:
                     raise _out_of_range()
                 return value
             case ast.Name(id=name):
-                return self._named(name)
+                return self._named(self._names.meant(name))
             case ast.UnaryOp(op=ast.UAdd() | ast.USub() as sign, operand=operand):
                 return self._operation(
                     "+" if isinstance(sign, ast.UAdd) else "-", [0, operand], depth
@@ -166,8 +178,19 @@ class _Parser:
                 raise SpecError("^ is not a power. Write **.")
             case ast.BinOp(left=left, op=operator, right=right) if type(operator) in _OPERATORS:
                 return self._operation(_OPERATORS[type(operator)], [left, right], depth)
-            case ast.Call(func=ast.Name(id=name), args=arguments, keywords=[]):
-                return self._call(name, arguments, depth)
+            case ast.Call(func=ast.Name(id=name), args=arguments):
+                name = self._names.meant(name)
+                if node.keywords:
+                    raise SpecError(f"{name}() takes no keywords. Give its arguments in order.")
+                if name not in (*STATISTICS, *_EXAMPLES):
+                    return self._call(name, arguments, depth)
+                statistic = self._statistic(name, arguments, depth)
+                return self._columns.labelled(statistic, self._names.restored(ast.unparse(node)))
+            case ast.Compare() | ast.BoolOp() | ast.UnaryOp(op=ast.Not()):
+                raise SpecError(
+                    "a condition stands where a number should. Write (1 if x > 3 else 0), or "
+                    "probability(wait > 3)."
+                )
             case ast.IfExp(test=test, body=then, orelse=otherwise):
                 branches = [self._term(branch, depth + 5) for branch in (then, otherwise)]
                 return Conditional(
@@ -175,15 +198,59 @@ class _Parser:
                 )
         raise SpecError("it may hold only numbers, names, arithmetic and functions such as sqrt.")
 
+    def _statistic(self, name: str, arguments: list[ast.expr], depth: int) -> Statistic:
+        if self._within:
+            raise SpecError(
+                f"{name}() stands inside {self._within}(), whose argument is of one replication. "
+                "Name the response itself there."
+            )
+        if not self._responses:
+            raise SpecError(f"{name}() needs a response, and there is none here. Remove it.")
+        if len(arguments) != (count := (name != "failure_rate") + (name in TAILS)):
+            takes = ("no argument", "one argument", "an expression and a level")[count]
+            example = _EXAMPLES.get(name, "wait")
+            raise SpecError(f"{name}() takes {takes}. Write it like {name}({example}).")
+        if not arguments:
+            return self._columns.failures()
+        self._within = name
+        if name == "probability":
+            inner: Term = Conditional(self._event(arguments[0], depth + 5), 1, 0)
+        else:
+            inner = self._require_number(self._term(arguments[0], depth + 5))
+        level = self._level(name, arguments[1], depth + 5) if name in TAILS else 0
+        self._within = ""
+        if not statistics_in(inner):
+            known = ", ".join(map(written, [*self._responses][:20]))
+            raise SpecError(f"{name}() names no response, so nothing in it varies. Use: {known}.")
+        column = self._columns.of(inner)
+        if name in TAILS:
+            return TAILS[name](column, level)
+        return Probability(column) if name == "probability" else STATISTICS[name](column)
+
+    def _event(self, node: ast.expr, depth: int) -> Condition:
+        """A response by itself is one, unless it is 0."""
+        if isinstance(node, ast.Name) and isinstance(term := self._term(node, depth), Mean):
+            return Comparison(term, "!=", 0)
+        return self._condition(node, depth)
+
+    def _level(self, name: str, node: ast.expr, depth: int) -> float:
+        if any(leaves(term := self._require_number(self._term(node, depth)))):
+            raise SpecError(f"the level of {name}() is not a number. Give one, such as 0.95.")
+        level = float(Table({}, 1).values(term)[0])
+        if not _LEAST_TAIL <= level <= 1 - _LEAST_TAIL:
+            rule = "between 0 and 1" + ", and 1e-06 or more from each" * (0 < level < 1)
+            example = f"{level / 100:g} for {level:g}%" if 1 < level < 100 else "0.95"
+            raise SpecError(
+                f"the level of {name}() is {shown(level)}, but it must be {rule}, "
+                f"such as {example}."
+            )
+        return level
+
     def _call(self, name: str, arguments: list[ast.expr], depth: int) -> Term:
-        if name in STATISTICS:
-            match arguments:
-                case [ast.Name(id=response)] if response in self._responses:
-                    return STATISTICS[name](self._responses[response])
-            known = ", ".join(self._responses) or "none here"
-            raise SpecError(f"{name}() takes the name of one response. There are: {known}.")
         if name not in FUNCTIONS:
-            hint = suggestion(name, [*FUNCTIONS, *STATISTICS])
+            hint = suggestion(
+                _SYNONYMS.get(name.lower(), name), [*FUNCTIONS, *STATISTICS, *_EXAMPLES]
+            )
             raise SpecError(f"{name!r} is not a known function. {hint}")
         several = name in ("min", "max")
         if len(arguments) < 2 if several else len(arguments) != 1:
@@ -218,14 +285,14 @@ class _Parser:
         if name in self._settings:
             return self._settings[name]
         if name in self._responses:
-            return Mean(self._responses[name])
+            return Mean(self._responses[name]) if self._within else self._columns.mean(name)
         if name in _CONSTANTS:
             return _CONSTANTS[name]
         if any(isinstance(v, Discrete) and v.holds(name) for v in self._variables):
             raise SpecError(f"{name} is a choice's value. Put it in quotes: {name!r}.")
         what = "a variable or a response" if self._responses else "a variable"
         more = " If the simulator returns it, add it to outputs." * bool(self._responses)
-        raise SpecError(f"{name!r} is not {what}. {suggestion(name, self._names)}{more}")
+        raise SpecError(f"{name!r} is not {what}. {suggestion(name, self._names.known)}{more}")
 
     def _choice(self, term: Term) -> Discrete | None:
         variable = self._variables[term.index] if isinstance(term, Setting) else None

@@ -7,12 +7,12 @@ from dataclasses import replace
 from typing import Any
 from unicodedata import category
 
-from meshpoll_engine.errors import SpecError, member, require, shown, suggestion
+from meshpoll_engine.errors import SpecError, require, suggestion
 from meshpoll_engine.plain import from_plain
 from meshpoll_engine.space.kinds import normalized
 from meshpoll_engine.space.variables import MOST_LISTED
-from meshpoll_engine.spec.study import Budget, Objective, Spec
-from meshpoll_engine.statistics.kinds import STATISTICS
+from meshpoll_engine.spec.study import Budget, Spec
+from meshpoll_engine.statistics.samples import LARGEST_RESPONSE
 
 _LONGEST_NAME = 200
 _LARGEST_FRONT = 500  # a result with more might not fit a message
@@ -48,25 +48,10 @@ def read_spec(data: Mapping[str, Any]) -> Spec:
     spec = replace(
         given,
         variables=tuple(map(normalized, given.variables)),
-        objectives=tuple(map(_checked_objective, given.objectives)),
+        objectives=tuple(objective.checked() for objective in given.objectives),
         solver=given.solver.checked(),
     )
-    for objective in spec.objectives:
-        if objective.name != objective.output and objective.name in spec.outputs:
-            raise SpecError(
-                f"objective {objective.name!r} reads {objective.output!r}, but outputs has "
-                f"{objective.name!r} too. Rename the objective."
-            )
-    for name, tolerance in spec.tolerance.items():
-        if name not in spec.responses:
-            hint = suggestion(name, spec.responses)
-            raise SpecError(f"tolerance names {name!r}, which is not a response. {hint}")
-        require(0 < tolerance < math.inf, f"tolerance.{name}", tolerance, "above 0")
-    spreads = [statistic.name for statistic in spec.statistics.values() if statistic.is_spread]
-    if spec.deterministic and spreads:
-        raise SpecError(
-            f"deterministic is true, so every {spreads[0]} is 0. Remove one or the other."
-        )
+    _check_responses(spec)
     first = spec.objectives[0]
     if not spec.has_front and (first.aspiration, first.reservation) != (None, None):
         raise SpecError(
@@ -108,21 +93,39 @@ def _check_budget(budget: Budget) -> None:
     require(0 <= budget.confirm < 1, "budget.confirm", budget.confirm, "at least 0 and below 1")
 
 
-def _checked_objective(given: Objective) -> Objective:
-    where, wish, worst = f"objective {given.name!r}", given.aspiration, given.reservation
-    # Both spellings are common, and there is no doubt what either means.
-    goal = given.goal.lower().replace("mise", "mize")
-    goal = member(f"{where}: goal", goal, ("minimize", "maximize"))
-    statistic = member(f"{where}: statistic", given.statistic, [*STATISTICS])
-    objective = replace(given, goal=goal, output=given.output or given.name, statistic=statistic)
-    for key, level in (("aspiration", wish), ("reservation", worst)):
-        if level is not None:
-            require(abs(level) <= 1e150, f"{where}: {key}", level, "within ±1e150")
-    if wish is not None and worst is not None:
-        side = "below" if objective.sign > 0 else "above"
-        rule = f"{side} the reservation, {shown(worst)}, as the goal is to {goal}"
-        require(objective.sign * wish < objective.sign * worst, f"{where}: aspiration", wish, rule)
-    return objective
+def _check_responses(spec: Spec) -> None:
+    if not spec.responses:
+        raise SpecError(
+            "outputs is missing, and no objective declares a response. List what the simulator "
+            'returns, like outputs = ["cost"].'
+        )
+    for position, objective in enumerate(spec.objectives):
+        _check_names(f"objectives[{position}].targets", [*objective.targets])
+    for objective in spec.objectives:
+        if objective.output and objective.name != objective.output:
+            if objective.name in spec.outputs:
+                raise SpecError(
+                    f"objective {objective.name!r} reads {objective.output!r}, but outputs has "
+                    f"{objective.name!r} too. Rename the objective."
+                )
+        elif not objective.output and objective.name in spec.responses:
+            raise SpecError(f"objective {objective.name!r} has a response's name. Rename it.")
+    own = [objective.name for objective in spec.objectives if not objective.output]
+    for key, known in (("tolerance", [*spec.responses, *own]), ("on_failure", spec.responses)):
+        for name in sorted(getattr(spec, key).keys() - known):
+            hint = suggestion(name, known)
+            raise SpecError(f"{key} names {name!r}, which is not a response. {hint}")
+    for name, tolerance in spec.tolerance.items():
+        require(0 < tolerance < math.inf, f"tolerance.{name}", tolerance, "above 0")
+    for name, value in spec.on_failure.items():
+        require(abs(value) <= LARGEST_RESPONSE, f"on_failure.{name}", value, "within ±1e150")
+    for statistic in spec.deciding if spec.deterministic else ():
+        if not statistic.is_mean:
+            what = "0" if statistic.is_spread else "the value itself"
+            raise SpecError(
+                f"deterministic is true, so every {statistic.name} is {what}. Remove one or the "
+                "other."
+            )
 
 
 def _check_names(key: str, names: Sequence[str] | Mapping[int, str]) -> None:

@@ -4,35 +4,24 @@ import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
+from typing import NamedTuple
 
 from meshpoll_engine.errors import SpecError, suggestion
+from meshpoll_engine.space.columns import Columns
+from meshpoll_engine.space.composites import Quantity, measured_parts
 from meshpoll_engine.space.constraints import Constraint, Constraints, read_constraints
 from meshpoll_engine.space.kinds import built
 from meshpoll_engine.space.parser import parse_condition
 from meshpoll_engine.space.space import Space
 from meshpoll_engine.space.start import feasible_start
 from meshpoll_engine.space.variables import Point, Value, Variable, VariableSpec
+from meshpoll_engine.spec.objectives import Objective
 from meshpoll_engine.spec.settings import SolverSettings
 from meshpoll_engine.statistics.intervals import USUAL_CONFIDENCE
-from meshpoll_engine.statistics.kinds import STATISTICS, Mean, Statistic
+from meshpoll_engine.statistics.kinds import Statistic
 
 MOST_REPLICATIONS = 2**31 - 1
 FEWEST_TO_CONFIRM = 6  # four at the answer and two at the start: the least for both intervals
-
-
-@dataclass(frozen=True, slots=True)
-class Objective:
-    name: str = ""
-    goal: str = "minimize"
-    output: str = ""
-    statistic: str = "mean"
-    aspiration: float | None = None
-    reservation: float | None = None
-
-    @property
-    def sign(self) -> float:
-        """What makes it something to minimize."""
-        return -1.0 if self.goal == "maximize" else 1.0
 
 
 @dataclass(frozen=True, slots=True)
@@ -58,6 +47,12 @@ class Budget:
         return self.limit >= other.limit and seconds
 
 
+class _Parsed(NamedTuple):
+    columns: Columns
+    goals: dict[str, Quantity]
+    constraints: Constraints
+
+
 @dataclass(frozen=True)
 class Spec:
     name: str = ""
@@ -76,6 +71,7 @@ class Spec:
     solver: SolverSettings = field(default_factory=SolverSettings)
     front_size: int = 100
     confidence: float = USUAL_CONFIDENCE
+    on_failure: dict[str, float] = field(default_factory=dict)
     # No key of a spec. It is false in a study that was stored before starts were moved evenly,
     # whose gain is over the start that it had.
     even_start: bool = True
@@ -87,7 +83,8 @@ class Spec:
     @property
     def objective_tolerance(self) -> float:
         """The smallest difference in score that matters, or 0. Several objectives' has no units."""
-        return 0.0 if self.has_front else self.tolerance.get(self.objectives[0].output, 0.0)
+        first = self.objectives[0]
+        return 0.0 if self.has_front else self.tolerance.get(first.output or first.name, 0.0)
 
     def subproblem(
         self, solver: str, replications: int, parallelism: int, first_steps: Sequence[float]
@@ -101,7 +98,7 @@ class Spec:
             candidates=(),
         )
         # These are cached, and slow to work out again.
-        vars(part).update(space=self.space, start=self.start, _constraints=self._constraints)
+        vars(part).update(space=self.space, start=self.start, _parsed=self._parsed)
         vars(part).update(given_steps=self.space.by_index(first_steps))
         return part
 
@@ -116,8 +113,13 @@ class Spec:
 
     @cached_property
     def responses(self) -> tuple[str, ...]:
-        """What each replication returns, in the order of a sample's columns."""
-        return tuple(dict.fromkeys([*(goal.output for goal in self.objectives), *self.outputs]))
+        """What each replication returns, in the order of a sample's first columns."""
+        declared = (name for goal in self.objectives for name in goal.responses)
+        return tuple(dict.fromkeys([*declared, *self.outputs]))
+
+    @property
+    def columns(self) -> Columns:
+        return self._parsed.columns
 
     @cached_property
     def space(self) -> Space:
@@ -125,7 +127,7 @@ class Spec:
         for index, variable in enumerate(self.variables):
             try:
                 if variable.when is not None:
-                    conditions[index] = parse_condition(variable.when, self._variables, ())
+                    conditions[index] = parse_condition(variable.when, self._variables)
             except SpecError as error:
                 raise SpecError(f"variable {variable.name!r}: when: {error}") from None
         return Space(
@@ -136,24 +138,39 @@ class Spec:
     def response_constraints(self) -> list[Constraint]:
         return self._constraints.on_responses
 
+    @property
+    def goals(self) -> list[Quantity]:
+        """What each objective estimates."""
+        return [*self._parsed.goals.values()]
+
     @cached_property
-    def statistics(self) -> dict[str, Statistic]:
+    def statistics(self) -> dict[str, Quantity]:
         """What an answer estimates, by name. The objectives come first."""
-        named = {
-            goal.name: STATISTICS[goal.statistic](self.responses.index(goal.output))
-            for goal in self.objectives
-        }
-        for name in self.outputs:
-            named.setdefault(name, Mean(self.responses.index(name)))
-        for constraint in self.response_constraints:
-            for statistic in constraint.statistics:
-                if statistic not in named.values():
-                    named[f"{statistic.name}({self.responses[statistic.response]})"] = statistic
+        named, columns = dict(self._parsed.goals), self.columns
+        declared = (name for goal in self.objectives if goal.targets for name in goal.responses)
+        for name in (*self.outputs, *declared):
+            named.setdefault(name, columns.mean(name))
+        known = set(named.values())
+        for statistic in (s for s in self.deciding if s not in known):
+            label = columns.labels.get(statistic, f"mean({columns.name(statistic.response)})")
+            if statistic in columns.labels or statistic in self.limited:
+                named[label] = statistic
         return named
 
-    @property
+    @cached_property
+    def limited(self) -> tuple[Statistic, ...]:
+        """The statistics that constraints name."""
+        return tuple(dict.fromkeys(s for c in self.response_constraints for s in c.statistics))
+
+    @cached_property
+    def deciding(self) -> tuple[Statistic, ...]:
+        """Those that the choice of an answer rests on."""
+        parts = (part for goal in self.goals for part in measured_parts(goal))
+        return tuple(dict.fromkeys([*parts, *self.limited]))
+
+    @cached_property
     def estimates_only_means(self) -> bool:
-        return all(statistic.is_mean for statistic in self.statistics.values())
+        return all(statistic.is_mean for statistic in self.deciding)
 
     @cached_property
     def candidate_points(self) -> list[Point]:
@@ -191,9 +208,21 @@ class Spec:
         first = self.candidates[0] if self.candidates else {}
         return [built(variable, first.get(variable.name)) for variable in self.variables]
 
-    @cached_property
+    @property
     def _constraints(self) -> Constraints:
-        return read_constraints(self.constraints, self._variables, self.responses)
+        return self._parsed.constraints
+
+    @cached_property
+    def _parsed(self) -> _Parsed:
+        """All at once, since their order numbers the columns."""
+        columns = Columns(self.responses, self.on_failure)
+        goals = {goal.name: goal.quantity(self._variables, columns) for goal in self.objectives}
+        means: dict[str, Statistic] = {name: columns.mean(name) for name in self.responses}
+        tolerances = {means[name]: size for name, size in self.tolerance.items() if name in means}
+        constraints = read_constraints(
+            self.constraints, self._variables, columns, tolerances if self.deterministic else None
+        )
+        return _Parsed(columns, goals, constraints)
 
 
 def _candidate(space: Space, position: int, values: Mapping[str, Value]) -> Point:

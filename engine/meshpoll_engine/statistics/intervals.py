@@ -37,6 +37,10 @@ class Background:
     variance: float
     usual_variance: float = 0.0  # among the points that are confirmed together
 
+    @property
+    def own(self) -> tuple[int, float, float]:
+        return self.count, self.mean, self.variance
+
     @classmethod
     def alone(cls, values: Array) -> "Background":
         return cls(Range.of(values, 0 * values), len(values), float(mean(values)), variance(values))
@@ -130,13 +134,25 @@ def difference_interval(
         middle, error = _paired_shares(differences) if paired else _two_shares(groups)
         ends = [value, *(middle + side * reach(confidence) * error for side in (-1, 1))]
         return Estimate(value, count, max(min(ends), -1.0), min(max(ends), 1.0))
-    ends = _ends(differences, confidence) if paired else _unpaired_ends(groups, value, confidence)
+    ends = _ends(differences, confidence) if paired else _unpaired_ends(groups, confidence)
     # Whole numbers agree by chance, and so do two settings that part only on rare seeds.
     is_lumpy = len(distinct) < sum(map(len, groups)) or (distinct == distinct.round()).all()
     if min(ends) == max(ends) and is_lumpy:
         hidden = unseen_chance(count, confidence) * max(float(np.ptp(group)) for group in groups)
         ends = [value - hidden, value + hidden]
     return Estimate(value, count, min(ends), max(ends))
+
+
+def estimates_apart(one: Estimate, other: Estimate) -> Estimate:
+    """`one` less `other`, with their reaches to each side joined as in Zou and Donner (2008)."""
+    (down, up), (other_down, other_up) = (
+        [0 if end is None else end - own.value for end in (own.low, own.high)]
+        for own in (one, other)
+    )
+    value, count = one.value - other.value, min(one.replications, other.replications)
+    return Estimate(
+        value, count, value - math.hypot(down, other_up), value + math.hypot(up, other_down)
+    )
 
 
 def unseen_chance(count: int, confidence: float) -> float:
@@ -157,13 +173,13 @@ def _ends(values: Array, confidence: float) -> list[float]:
     return ends
 
 
-def _unpaired_ends(groups: list[Array], value: float, confidence: float) -> list[float]:
-    """Each mean's reach to either side, joined as in Zou and Donner (2008)."""
-    (down, up), (other_down, other_up) = (
-        np.abs(np.array([min(ends := _ends(group, confidence)), max(ends)]) - mean(group))
+def _unpaired_ends(groups: list[Array], confidence: float) -> list[float]:
+    one, other = (
+        Estimate(float(mean(group)), len(group), min(ends := _ends(group, confidence)), max(ends))
         for group in groups
     )
-    return [value - math.hypot(down, other_up), value + math.hypot(up, other_down)]
+    apart = estimates_apart(one, other)
+    return [end for end in (apart.low, apart.high) if end is not None]
 
 
 def _paired_shares(differences: Array) -> tuple[float, float]:

@@ -1,4 +1,4 @@
-"""Each statistic is one class, with a line in `STATISTICS`."""
+"""Each statistic is one class. Those that take one argument have a line in `STATISTICS`."""
 
 import math
 from abc import ABC, abstractmethod
@@ -11,6 +11,7 @@ from meshpoll_engine.statistics.intervals import (
     Background,
     Estimate,
     mean_interval,
+    share_interval,
     variance_interval,
 )
 from meshpoll_engine.statistics.samples import Array, mean
@@ -24,12 +25,13 @@ Number = TypeVar("Number", float, Array)  # of one point, or of many
 class Statistic(ABC):
     """The search knows a point by its mean and sample variance. Confirming has the samples."""
 
-    response: int
+    response: int  # its column in the samples
 
     name: ClassVar[str]  # in a spec
     fewest: ClassVar[int] = 1  # replications, for an estimate
     is_mean: ClassVar[bool] = False  # one replication estimates it, so models and tolerances apply
     is_spread: ClassVar[bool] = False  # it is 0 without noise, and its doubt goes by ratios
+    least: ClassVar[float] = -math.inf
 
     @abstractmethod
     def estimate(self, means: Number, variances: Number) -> Number: ...
@@ -45,6 +47,10 @@ class Statistic(ABC):
     @abstractmethod
     def interval(self, values: Array, confidence: float, known: Background) -> Estimate:
         """From at least two values."""
+
+    def resolving(self, confidence: float) -> int:
+        """The replications that its interval needs, to hold at its rate."""
+        return 0
 
 
 class Mean(Statistic):
@@ -64,8 +70,24 @@ class Mean(Statistic):
         return mean_interval(values, confidence, known)
 
 
+class Probability(Mean):
+    """Of a column that is 1 where a condition holds, and else 0."""
+
+    name, least = "probability", 0.0
+
+    def interval(self, values: Array, confidence: float, known: Background) -> Estimate:
+        return share_interval(int(values.sum()), len(values), confidence)
+
+
+class Exact(Mean):
+    """Of a column that follows from the variables alone."""
+
+    def interval(self, values: Array, confidence: float, known: Background) -> Estimate:
+        return Estimate(value := float(values[0]), len(values), value, value)
+
+
 class Variance(Statistic):
-    name, fewest, is_spread = "variance", 2, True
+    name, fewest, is_spread, least = "variance", 2, True, 0.0
 
     def estimate(self, means: Number, variances: Number) -> Number:
         return variances

@@ -8,10 +8,11 @@ from dataclasses import dataclass
 import numpy as np
 
 from meshpoll_engine.answers.insight.moments import Moments
+from meshpoll_engine.spec import Spec
 from meshpoll_engine.statistics.samples import failed
 from meshpoll_server.store import overview_queries as queries
 from meshpoll_server.store.overview_queries import Failed, Stretch
-from meshpoll_server.studies.work import Work
+from meshpoll_server.studies.work import Work, text_point
 
 _STRETCH_VALUES = 20_000  # responses read at once; a store in memory is read on the event loop
 _MOST_GROUPS = 1000
@@ -29,11 +30,11 @@ class Contribution:
 
 
 class Digest:
-    def __init__(self, work: Work, amendments: int) -> None:
-        """It holds for as long as there are no more `amendments`: retractions and restorations."""
-        self.amendments = amendments
+    def __init__(self, work: Work, spec: Spec, amendments: int) -> None:
+        """It holds for as long as there are no more `amendments`, and the spec stays the same."""
+        self.amendments, self.spec = amendments, spec
         self.position = 0
-        self.moments = Moments(len(work.format.names))
+        self.moments = Moments(len(spec.columns))
         self.stages: Counter[str] = Counter()
         self.workers: defaultdict[str, Contribution] = defaultdict(Contribution)
         self.failures: dict[str, Failed] = {}
@@ -45,12 +46,15 @@ class Digest:
         while self.position < last:
             until = min(self.position + rows, last)
             stretch = await work.journal.read(queries.stretch, work.id, self.position, until)
-            await asyncio.to_thread(self._add, stretch)
+            needed = np.unique(stretch.points).tolist() if self.spec.columns.has_expressions else []
+            settings = await work.journal.read(queries.settings, work.id, needed) if needed else {}
+            await asyncio.to_thread(self._add, stretch, settings)
             self.position = until
 
-    def _add(self, stretch: Stretch) -> None:
+    def _add(self, stretch: Stretch, settings: dict[int, str]) -> None:
         samples = self._work.format.samples(stretch.responses)
-        self.moments.add(stretch.points, samples)
+        points = {number: text_point(self.spec, text) for number, text in settings.items()}
+        self.moments.add_responses(self.spec.columns, points, stretch.points, samples)
         tasks, places, told = np.unique(stretch.tasks, return_inverse=True, return_counts=True)
         lost, last = np.bincount(places, failed(samples)), np.zeros(len(tasks), np.int64)
         np.maximum.at(last, places, stretch.positions)

@@ -65,11 +65,15 @@ async def findings(
 
 async def _rivals(work: Work, evidence: Evidence, known: Known) -> pb.Overview:
     close, pairs = await asyncio.to_thread(rivals.undecided, evidence, known), {}
+    columns = evidence.spec.columns
     for rival in () if evidence.spec.deterministic else close[:_MOST_PAIRED]:
         shared = await work.journal.read(
             queries.shared_seeds, work.id, rival.point, evidence.answer
         )
-        pairs[rival.point] = work.format.samples(shared[0]), work.format.samples(shared[1])
+        pairs[rival.point] = (
+            columns.widened(known.points[rival.point], work.format.samples(shared[0])),
+            columns.widened(known.points[evidence.answer], work.format.samples(shared[1])),
+        )
     close = await asyncio.to_thread(rivals.after_pairing, evidence, close, pairs)
     found = pb.Overview(compared_count=max(len(known.ranked) - 1, 0), rival_count=len(close))
     for rival in close[:_MOST_RIVALS]:

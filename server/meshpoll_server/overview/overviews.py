@@ -60,8 +60,8 @@ async def _look(study: Study, memory: _Memory | None) -> tuple[pb.Overview, _Mem
 
     events = [*_by_replications(await read(queries.events, work.id))]
     amendments = sum(event.kind in _AMENDMENTS for event in events)
-    if memory is None or memory.digest.amendments != amendments:
-        memory = _Memory(Digest(work, amendments))
+    if memory is None or (memory.digest.amendments, memory.digest.spec) != (amendments, spec):
+        memory = _Memory(Digest(work, spec, amendments))
     await (digest := memory.digest).catch_up(status.ledger_size)
     saved = await read(queries.milestones, work.id)
     milestones = await asyncio.to_thread(_milestones, saved, status.told)

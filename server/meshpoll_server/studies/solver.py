@@ -86,8 +86,9 @@ class Solver:
         partial = []
         for source in work.board.withdraw():
             told = (source.told.get(seed) for seed in source.request.seeds.tolist())
-            if successes := b"".join(t for t in told if t and t != work.format.failed):
-                partial.append((source.request.point, work.format.samples(successes)))
+            counts = work.spec.columns.keeps_failures
+            if results := b"".join(t for t in told if t and (counts or t != work.format.failed)):
+                partial.append((source.request.point, work.format.samples(results)))
         self.optimizer.interrupt(work.status.issued, partial)
         self._waiting = ()
 
@@ -190,10 +191,16 @@ async def _ledger(work: Work) -> Iterator[tuple[Point, Samples]]:
         rows += page
     # Failures may have been an outage's. Unless they are certain, a point is tried again.
     certain = work.spec.deterministic and any(row.successes for row in rows)
+    counted = work.spec.columns.keeps_failures
+
+    def results(row: PointRow) -> bytes:
+        kept = counted or (certain and not row.successes)
+        return row.successes + work.format.failed * (row.failures * kept)
+
     return (
         (text_point(work.spec, row.point), work.format.samples(packed))
         for row in rows
-        if (packed := row.successes or work.format.failed * (row.failures * certain))
+        if (packed := results(row))
     )
 
 

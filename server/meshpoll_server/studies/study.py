@@ -7,6 +7,7 @@ from collections import Counter
 from collections.abc import AsyncIterator, Iterator, Sequence
 
 from meshpoll_engine.answers.report import Report
+from meshpoll_engine.answers.warnings import UNDEFINED
 from meshpoll_engine.spec import Spec
 from meshpoll_proto.errors import NotFoundError, RefusedError, UnavailableError
 from meshpoll_proto.v1 import optimizer_pb2 as pb
@@ -231,6 +232,7 @@ class Study:
                 self._set_state("finished", update.report.ending)
             elif update.outage:
                 error = self.status.streak_failure or self.status.first_failure
+                error = error or UNDEFINED
                 self.status.streak_failure = ""
                 self._set_state("paused", "failures", f"The simulator keeps failing: {error}")
             self._notify()

@@ -35,7 +35,7 @@ class Work:
         self.journal = journal
         self.board = Board()
         self.roster = Roster()
-        self.format = ResponseFormat(spec.responses)
+        self.format = ResponseFormat(spec)
         self._store = journal.store
         self.clock = clock
         self._started = started  # when the server did

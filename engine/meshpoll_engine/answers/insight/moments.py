@@ -1,11 +1,13 @@
 """Each point's count, means and variances, kept in arrays since a ledger may have a million."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 
 import numpy as np
 
 from meshpoll_engine.inference.noise import Noise
 from meshpoll_engine.sampling import Summary
+from meshpoll_engine.space.columns import Columns
+from meshpoll_engine.space.variables import Point
 from meshpoll_engine.statistics.samples import Numbers, Samples, failed
 
 
@@ -17,6 +19,7 @@ class Moments:
         self.failures = np.zeros(1, np.int64)
         self.means = np.zeros((1, responses))
         self.variances = np.zeros((1, responses))
+        self.summaries: dict[int, Summary] = {}  # where a tail or a failure's value is read
 
     @classmethod
     def of(cls, summaries: Sequence[Summary], responses: int) -> "Moments":
@@ -25,6 +28,7 @@ class Moments:
         moments.failures = np.array([summary.failures for summary in summaries], np.int64)
         moments.means = np.array([summary.means or nothing for summary in summaries])
         moments.variances = np.array([summary.variances or nothing for summary in summaries])
+        moments.summaries = {n: s for n, s in enumerate(summaries) if s.sketches or s.stand_ins}
         return moments
 
     def tried(self) -> Numbers:
@@ -32,9 +36,27 @@ class Moments:
 
     def noise(self, response: int) -> Noise:
         unbiasing = self.successes / np.maximum(self.successes - 1, 1)
-        return Noise(
-            self.successes, self.means[:, response], self.variances[:, response] * unbiasing
-        )
+        counts, means = self.successes.copy(), self.means[:, response].copy()
+        variances = self.variances[:, response] * unbiasing
+        for point, summary in self.summaries.items():
+            if response in dict(summary.stand_ins):
+                counts[point], means[point], variances[point] = summary.moments(response)
+        return Noise(counts, means, variances)
+
+    def add_responses(
+        self, columns: Columns, settings: Mapping[int, Point], points: Numbers, responses: Samples
+    ) -> None:
+        """As the ledger has them. `settings` are needed only if there are more `columns`."""
+        if len(columns) == responses.shape[1] and not columns.sketched:
+            return self.add(points, responses)
+        samples, order = np.empty((len(points), len(columns))), np.argsort(points, kind="stable")
+        numbers, firsts = np.unique(points[order], return_index=True)
+        for number, rows in zip(numbers.tolist(), np.split(order, firsts[1:]), strict=False):
+            samples[rows] = columns.widened(settings.get(number, ()), responses[rows])
+            if columns.sketched or columns.lasting:
+                known = self.summaries.get(number, Summary(()))
+                self.summaries[number] = known.pooled(samples[rows], columns.sketched)
+        return self.add(points, samples)
 
     def add(self, points: Numbers, samples: Samples) -> None:
         self.make_room(int(points.max(initial=0)))
@@ -60,7 +82,8 @@ class Moments:
     def make_room(self, point: int) -> None:
         if point < len(self.successes):
             return
-        for name, old in vars(self).items():
+        for name in ("successes", "failures", "means", "variances"):
+            old = getattr(self, name)
             new = np.zeros((point + 1 + point // 4, *old.shape[1:]), old.dtype)
             new[: len(old)] = old
             setattr(self, name, new)

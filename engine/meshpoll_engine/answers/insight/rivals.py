@@ -8,7 +8,7 @@ import numpy as np
 
 from meshpoll_engine.answers.insight.evidence import Evidence, Known
 from meshpoll_engine.inference.differences import Uncertain
-from meshpoll_engine.sampling.score import StatisticScore
+from meshpoll_engine.sampling.score import score_of
 from meshpoll_engine.statistics.intervals import Estimate, difference_interval
 from meshpoll_engine.statistics.samples import Samples
 
@@ -54,7 +54,7 @@ def after_pairing(
 
     `pairs` has the rival's samples and the answer's, seed for seed.
     """
-    score, kept = StatisticScore(evidence.goal, evidence.sign), []
+    score, kept = score_of(evidence.goal, evidence.sign), []
     for rival in rivals:
         own, best = pairs.get(rival.point, (np.zeros(0), np.zeros(0)))
         if len(own) >= _FEWEST_PAIRS:

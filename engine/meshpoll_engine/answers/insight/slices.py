@@ -7,11 +7,11 @@ import numpy as np
 
 from meshpoll_engine.answers.insight.evidence import Evidence, Known
 from meshpoll_engine.models.gaussian_process import Data, Process, fitted_parameters
+from meshpoll_engine.space.composites import Quantity
 from meshpoll_engine.space.coordinates import Coordinates
 from meshpoll_engine.space.space import with_value
 from meshpoll_engine.space.variables import Point, Value
 from meshpoll_engine.statistics.intervals import Estimate
-from meshpoll_engine.statistics.kinds import Statistic
 from meshpoll_engine.statistics.samples import Array, Numbers
 
 _MOST_SLICES = 12  # of each kind of variable; those that matter most are kept
@@ -37,11 +37,10 @@ def slices(evidence: Evidence, known: Known) -> list[Slice]:
     return [*_along_numbers(evidence, known), *_along_choices(evidence, known)]
 
 
-def _shown(evidence: Evidence) -> dict[str, Statistic]:
+def _shown(evidence: Evidence) -> dict[str, Quantity]:
     """The objectives, then what is constrained, then the other outputs."""
     spec = evidence.spec
-    bound = {s for constraint in spec.response_constraints for s in constraint.statistics}
-    goals = [goal.name for goal in spec.objectives]
+    goals, bound = [goal.name for goal in spec.objectives], set(spec.limited)
     named = sorted(spec.statistics.items(), key=lambda s: (s[0] not in goals, s[1] not in bound))
     return dict(named[:_MOST_RESPONSES])
 
@@ -60,7 +59,7 @@ def _along_choices(evidence: Evidence, known: Known) -> list[Slice]:
 
 
 def _by_choice(
-    evidence: Evidence, shown: dict[str, Statistic], points: dict[int, Point], index: int
+    evidence: Evidence, shown: dict[str, Quantity], points: dict[int, Point], index: int
 ) -> Slice | None:
     """`points` are by their numbers, the best first."""
     variable, best = evidence.spec.space.choices[index], dict[Value, int]()
@@ -141,10 +140,10 @@ def _near(sites: Array, counts: Numbers) -> Numbers:
     return rows[chosen]
 
 
-def _fitted(evidence: Evidence, statistic: Statistic, sites: Array, numbers: Numbers) -> Process:
+def _fitted(evidence: Evidence, statistic: Quantity, sites: Array, numbers: Numbers) -> Process:
     """A site's error must not go by its own value, or low results would weigh more than high."""
     values, rows = evidence.values(statistic)[numbers], np.arange(len(sites))
-    means = evidence.moments.means[numbers, statistic.response]
+    means = evidence.levels(statistic)[numbers]
 
     def data_at(levels: Array) -> Data:
         errors = evidence.errors_at(statistic, numbers, levels, _LOAN)
@@ -156,6 +155,6 @@ def _fitted(evidence: Evidence, statistic: Statistic, sites: Array, numbers: Num
     return Process(data, fitted_parameters(data.only(rows[:_SITES_TO_FIT]), parameters))
 
 
-def _curve(evidence: Evidence, statistic: Statistic, process: Process, at: Array) -> list[Estimate]:
+def _curve(evidence: Evidence, statistic: Quantity, process: Process, at: Array) -> list[Estimate]:
     pairs = zip(*(part.tolist() for part in process.at(at)), strict=True)
     return [evidence.bounded(statistic, mean, evidence.reach * error, 0) for mean, error in pairs]

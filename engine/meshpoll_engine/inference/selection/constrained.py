@@ -134,7 +134,7 @@ class _Judge:
 
     def _tolerance(self, constraint: Constraint, summary: Summary) -> float:
         """The spec's tolerances, which are for means, in the constraint's own units."""
-        given, names = self._spec.tolerance, self._spec.responses
+        given, name = self._spec.tolerance, self._spec.columns.name
         values = {s: estimated(s, summary).value for s in constraint.statistics}
-        shifts = {s: given.get(names[s.response], 0.0) * s.is_mean for s in values}
+        shifts = {s: given.get(name(s.response), 0.0) * s.is_mean for s in values}
         return leeway(constraint, summary.point, values, shifts)

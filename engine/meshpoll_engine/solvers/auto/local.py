@@ -21,7 +21,9 @@ from meshpoll_engine.solvers.auto.quadratic.ellipsoid import in_ellipsoid
 from meshpoll_engine.solvers.auto.quadratic.model import Model, first_model, settled_point
 from meshpoll_engine.solvers.auto.quadratic.region import Region
 from meshpoll_engine.solvers.auto.quadratic.round import next_model, smallest_round
+from meshpoll_engine.space.composites import Misfit
 from meshpoll_engine.space.variables import Point
+from meshpoll_engine.spec import Spec
 
 
 @dataclass(frozen=True)
@@ -32,6 +34,13 @@ class Account:
     rounds: int = 0  # since the last duel
     dueled_at: int = 0  # what had been spent
     champion: Point | None = None  # its point in the last duel, if that held its place
+
+
+def _is_served(spec: Spec) -> bool:
+    """A pair has one replication, and none that failed. A misfit's tangent lacks its curvature."""
+    counts_failures = any(s.response in spec.columns.lasting for s in spec.deciding)
+    is_fit = any(isinstance(goal, Misfit) for goal in spec.goals)
+    return spec.estimates_only_means and not (counts_failures or is_fit)
 
 
 class Local:
@@ -60,7 +69,7 @@ class Local:
         """Its share of what the global proposer has just spent."""
         sampler = self._sampler
         opened = sampler.spent * max(self._first_odds(near), 1) >= tuning.OPENING
-        if opened and sampler.spec.estimates_only_means:
+        if opened and _is_served(sampler.spec):
             self.account = replace(self.account, owed=self.account.owed + self._odds(near) * spent)
 
     def take_turn(self, allowance: int) -> Step[bool]:

@@ -35,13 +35,14 @@ def earlier_results(sampler: Sampler) -> list[Result]:
 
 def recorded(sampler: Sampler, step: Step[T], results: list[Result]) -> Step[T]:
     """Runs a step, and adds what it receives to `results` before the step itself sees it."""
+    sketched = sampler.spec.columns.sketched
     try:
         waiting = next(step)
         while True:
             requests = [sampler.requests.outstanding[number] for number in waiting]
             samples = yield waiting
             results += (
-                Result(Summary(r.point).pooled(samples[r.number]), int(r.seeds[0]))
+                Result(Summary(r.point).pooled(samples[r.number], sketched), int(r.seeds[0]))
                 for r in requests[-tuning.MOST_RESULTS :]
             )
             waiting = step.send(samples)

@@ -9,7 +9,7 @@ import numpy as np
 
 from meshpoll_engine.inference.fronts.scale import Scale
 from meshpoll_engine.sampling import Summary
-from meshpoll_engine.sampling.score import StatisticScore
+from meshpoll_engine.sampling.score import Score
 from meshpoll_engine.statistics.samples import Array, Samples, failed, mean
 
 _AT_UTOPIA, _AT_NADIR = 1.1, -10.0  # a component's value; 1 at aspiration, and 0 at reservation
@@ -27,7 +27,7 @@ class Levels:
 class Achievement:
     """It scalarizes the objectives' means, since scalarizing each replication would be biased."""
 
-    def __init__(self, scores: Sequence[StatisticScore], scale: Scale, levels: Levels) -> None:
+    def __init__(self, scores: Sequence[Score], scale: Scale, levels: Levels) -> None:
         self._scores, self._scale, self._epsilon = scores, scale, levels.epsilon
         self._aspiration, self._reservation = np.array([levels.aspiration, levels.reservation])
         self._between = 1 / (self._reservation - self._aspiration)  # w
