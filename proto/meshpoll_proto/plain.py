@@ -105,7 +105,10 @@ def _fill(message: Message, data: object, path: str) -> None:
         if content is not None:
             is_bounds = key in ("low", "high") and f"{key}s" in fields and _is_list(content)
             field = fields[f"{key}s" if is_bounds else key]
-            _fill_field(message, field, content, f"{path}.{key}" if path else key)
+            place = f"{path}.{key}" if path else key
+            _fill_field(message, field, content, place)
+            if (is_bounds or key == "targets") and not getattr(message, field.name):
+                raise InputError(f"{place} is empty. Give it values, or remove it.")
 
 
 def _whole(message: Message) -> str:
@@ -149,6 +152,8 @@ def _fill_message(target: Message, content: object, path: str) -> None:
         return _fill(target, content, path)
     if _is_list(content):
         return write_value(target, [_value(item, f"{path}[{n}]") for n, item in enumerate(content)])
+    if isinstance(content, set):
+        raise _wrong(path, content, "a list, in square brackets, since a set has no order")
     return write_value(target, _value(content, path))
 
 

@@ -12,6 +12,7 @@ import simpy
 import meshpoll
 from meshpoll.embedded import Embedded
 from meshpoll.outcomes import attempt
+from meshpoll.responses import Responses
 from tests.support import bowl, eventually, noise, spec, write_spec
 
 
@@ -28,7 +29,7 @@ def test_a_simulator_gets_each_kind_of_value_in_its_own_type():
         return {"cost": np.float32(point["count"]), "extra": "ignored", "met": True}
 
     result = meshpoll.optimize(spec(variables=variables, outputs=["met"]), simulate)
-    assert {repr(point["kind"]) for point in seen} == {"'1'", "2", "2.5", "False"}
+    assert {repr(point["kind"]) for point in seen} == {"'1'", "2.0", "2.5", "False"}
     assert {type(point["count"]) for point in seen} == {int}
     assert {repr(point["real"]) for point in seen} <= {repr(n / 10) for n in range(11)}
     assert repr(result.best.point["count"]) == "0"
@@ -107,7 +108,7 @@ def test_an_error_in_a_simpy_process_is_located_in_that_process():
         env.process(machine(env))
         env.run()
 
-    reason = attempt(simulate, {}, 1, ["cost"]).reason
+    reason = attempt(simulate, {}, 1, Responses(["cost"])).reason
     assert reason.endswith(f"(test_optimize.py, line {machine.__code__.co_firstlineno + 1})")
 
 

@@ -1,5 +1,6 @@
 """Studies in the calling process."""
 
+import logging
 import os
 import warnings
 from concurrent.futures import Executor
@@ -7,9 +8,11 @@ from contextlib import ExitStack, closing
 
 from meshpoll.client import Client, connect
 from meshpoll.create_or_resume import create_or_resume
+from meshpoll.display.wording import warning_text
 from meshpoll.embedded import MEMORY, Embedded, store_client
-from meshpoll.outcomes import Simulate, check_simulate, response_names
+from meshpoll.outcomes import Simulate, check_simulate
 from meshpoll.records import Result
+from meshpoll.responses import Responses
 from meshpoll.spec_file import SpecSource, load_spec
 from meshpoll.study import MOST_WORKERS, checked_workers
 from meshpoll.workers import executors
@@ -63,14 +66,16 @@ def optimize(
         )
         service.reclaim(study.name)
         study.resume()
+        for warning in study.status()[1].spec_warnings:
+            logging.getLogger("meshpoll.worker").warning("%s", warning_text(warning))
         if progress:
             from meshpoll.progress_bar import showing_progress
 
             stack.enter_context(showing_progress(study))
         if simulate is not None:
-            names = response_names(file.spec)
+            responses = Responses.of(file.spec)
             simulators = [
-                executors.through(executor, simulate, names) if executor else simulate
+                executors.through(executor, simulate, responses) if executor else simulate
             ] * workers
         study.crew().run(simulators)
         result = study.result()

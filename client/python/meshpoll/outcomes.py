@@ -3,16 +3,16 @@
 import inspect
 import sysconfig
 import traceback
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass
 from functools import cache
 from pathlib import Path
 from typing import Any, SupportsFloat
 
 from meshpoll.records import Point
+from meshpoll.responses import Responses, WrongLengthError
 from meshpoll_proto.errors import InputError, UnavailableError
 from meshpoll_proto.methods import LONGEST_FAILURE
-from meshpoll_proto.v1.spec_pb2 import StudySpec
 
 
 @dataclass(frozen=True)
@@ -30,20 +30,16 @@ class ExecutorGoneError(UnavailableError):
     """Not a failed replication either: nothing is left to run it on. Work stops."""
 
 
-# One number, responses by name, responses in the spec's order, or a failure.
-Outcome = SupportsFloat | Mapping[str, Any] | Sequence[SupportsFloat] | Failure | Exception
+# One number, responses by name, responses in the spec's order, or a failure. A response that is a
+# list may be any sequence of numbers.
+Outcome = SupportsFloat | Mapping[str, Any] | Iterable[Any] | Failure | Exception
 Simulate = Callable[[Point, int], Outcome]
 
 
-def response_names(spec: StudySpec) -> list[str]:
-    """The distinct responses, in the order of objectives and then outputs."""
-    return list(dict.fromkeys([*(o.output or o.name for o in spec.objectives), *spec.outputs]))
-
-
-def responses_of(outcome: Any, names: Sequence[str]) -> dict[str, float] | Failure:
+def responses_of(outcome: Any, responses: Responses) -> dict[str, float] | Failure:
     """Raises InputError where a response is missing or is not a number."""
-    if isinstance(outcome, float) and len(names) == 1:
-        return {names[0]: outcome}
+    if isinstance(outcome, float) and len(responses.names) == 1:
+        return {responses.names[0]: outcome}
     if isinstance(outcome, Exception):
         outcome = Failure(_described(outcome))
     if isinstance(outcome, Failure):
@@ -51,22 +47,20 @@ def responses_of(outcome: Any, names: Sequence[str]) -> dict[str, float] | Failu
         return Failure(reason.encode(errors="backslashreplace").decode())
     if hasattr(outcome, "_asdict"):
         outcome = outcome._asdict()
-    if hasattr(outcome, "keys"):
-        given = list(outcome.keys())
-        if missing := [name for name in names if name not in given]:
-            raise InputError(
-                f"the simulator gave {given[:20]}, without {missing[0]!r}. "
-                "Give every response, under its name in the spec."
-            )
-        return {name: _number(name, outcome[name]) for name in names}
-    several = isinstance(outcome, Iterable) and not isinstance(outcome, str | bytes)
-    values = list(outcome) if several and getattr(outcome, "ndim", None) != 0 else [outcome]
-    if len(values) != len(names):
-        raise InputError(
-            f"the simulator's responses are {', '.join(names)}: "
-            f"expected {len(names)}, got {len(values)}."
-        )
-    return {name: _number(name, value) for name, value in zip(names, values, strict=True)}
+    try:
+        if _has_names(outcome, responses):
+            return responses.by_name(outcome)
+        return responses.by_position(outcome)
+    except WrongLengthError as error:
+        return Failure(str(error))
+
+
+def _has_names(outcome: Any, responses: Responses) -> bool:
+    """A pandas Series has keys even where it is a study's one list, and they are only its index."""
+    if not hasattr(outcome, "keys"):
+        return False
+    is_bare = getattr(outcome, "ndim", None) == 1 and responses.wholes == responses.lists[:1]
+    return not is_bare or not {*responses.lists, *responses.names}.isdisjoint(outcome.keys())
 
 
 def call_fault(simulate: object) -> str:
@@ -95,28 +89,20 @@ def check_simulate(simulate: object) -> None:
 
 
 def attempt(
-    simulate: Simulate, point: Point, seed: int, names: Sequence[str]
+    simulate: Simulate, point: Point, seed: int, responses: Responses
 ) -> dict[str, float] | Failure:
     """Run one replication. An exception, or a result that cannot be used, is a failure."""
+    own = {name: [*value] if isinstance(value, list) else value for name, value in point.items()}
     try:
-        outcome = simulate(dict(point), seed)
+        outcome = simulate(own, seed)
     except (UnusableSimulatorError, ExecutorGoneError):
         raise
     except Exception as error:
         outcome = error
     try:
-        return responses_of(outcome, names)
+        return responses_of(outcome, responses)
     except InputError as error:
-        return responses_of(Failure(str(error)), names)
-
-
-def _number(name: str, value: Any) -> float:
-    try:
-        if not isinstance(value, str | bytes):
-            return float(value)
-    except (TypeError, ValueError, OverflowError):
-        pass
-    raise InputError(f"the simulator gave {value!r:.80} for {name!r}. Give a number.")
+        return responses_of(Failure(str(error)), responses)
 
 
 @cache

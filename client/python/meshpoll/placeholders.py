@@ -1,19 +1,30 @@
 """Text with placeholders such as {mach:10.4f}: a command's word, or a whole input deck."""
 
+import json
 import logging
 import re
 from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
 from difflib import get_close_matches
 from functools import cache
-from typing import NamedTuple
 
+from meshpoll.connection.decoding import fixed_length, has_integers, is_subset, typed_values
 from meshpoll.display.digits import exact_text
+from meshpoll.names import mentions, split_entry
 from meshpoll_proto.errors import InputError
-from meshpoll_proto.plain import read_value
 from meshpoll_proto.v1.spec_pb2 import Variable
 
+
+@dataclass(frozen=True)
+class Listed:
+    """What a variable that is a list can hold."""
+
+    kinds: Sequence[object]
+    length: int | None  # None for a subset
+
+
 # Each placeholder's name, with a value of each kind that it can take.
-Known = Mapping[str, Sequence[object]]
+Known = Mapping[str, Sequence[object] | Listed]
 
 PATHS = ("spec_dir", "run_dir", "point_file", "input_file")
 
@@ -21,34 +32,56 @@ _BRACES = re.compile(r"\$\{[^{}\n]*\}|\{\{([^{}\n]*)\}\}|\{([^{}\n]*)\}")
 _FORMAT = re.compile(r"(?:.?[<>=^])?[-+ ]?z?#?0?(?P<width>\d{0,3})[,_]?(?:\.\d{1,3})?[A-Za-z%]?")
 _ARITHMETIC = re.compile(r"[\w .,+*/^%()-]{1,80}")
 _PROSE = re.compile(r"\w +\w")
+_OF_A_LIST = re.compile(r"(?:\[(?P<index>[^\]]*)\])?(?::(?P<form>[^|]*))?(?:\|(?P<separator>.*))?")
+_JSON = "json"  # a format for a whole list
 _NAME = re.compile(r"(?<![\w.])[^\W\d]\w*")
 
 
-class Placeholder(NamedTuple):
+@dataclass(frozen=True)
+class Placeholder:
     name: str
     format: str = ""
+    index: int | None = None
+    separator: str | None = None  # for a whole list; None makes each entry a word of a command
+    count: int = 1  # of the values that it stands for; 0 for a subset
 
-    def text(self, values: Mapping[str, object]) -> str:
+    @property
+    def label(self) -> str:
+        return self.name if self.index is None else f"{self.name}[{self.index}]"
+
+    def words(self, values: Mapping[str, object]) -> list[str]:
         """An inactive variable leaves its columns blank."""
         width = int(match["width"] or 0) if (match := _FORMAT.fullmatch(self.format)) else 0
         if self.name not in values:
-            return " " * width
-        text = _formatted(values[self.name], self.format)
-        if 0 < width < len(text):
-            _warn_of_overflow(self)
-        return text
+            return [" " * width] * (self.count if width else 1)
+        value = values[self.name]
+        if self.format == _JSON:
+            return [json.dumps(value, ensure_ascii=False)]
+        entries = value if isinstance(value, list) else [value]
+        shown = entries if self.index is None else [entries[self.index]]
+        texts = [_formatted(entry, self.format) for entry in shown]
+        if any(0 < width < len(text) for text in texts):
+            _warn_of_overflow(self.label, self.format)
+        return texts
+
+    def text(self, values: Mapping[str, object]) -> str:
+        separator = self.separator or ""
+        blank = " " * len(separator)
+        return (separator if self.name in values else blank).join(self.words(values))
 
 
 class Template:
     """Braces around anything but a name are the text's own, as in JSON, and so is ${NAME}."""
 
-    def __init__(self, text: str, known: Known, where: str) -> None:
+    def __init__(self, text: str, known: Known, where: str, is_word: bool = False) -> None:
+        """A list's entries get spaces between them, or commas within a command's word."""
         self.parts: list[str | Placeholder] = []
         self.doubt = ""  # about the first braces that stay, but look as if meant to be filled in
         end = 0
         for match in _BRACES.finditer(text):
+            separator = " " if not is_word else None if match[0] == text else ","
             try:
-                part = _part(match, known)
+                part = _part(match, known, separator)
             except InputError as error:
                 raise InputError(f"{where}{_line(match)} {error}") from None
             if not self.doubt and part == match[0] and (fix := _fix_for_stray(match, known)):
@@ -59,17 +92,17 @@ class Template:
             self.parts += [text[end : match.start()], part]
             end = match.end()
         self.parts = [part for part in [*self.parts, text[end:]] if part]
-        self.names = {part.name for part in self.parts if isinstance(part, Placeholder)}
+        self.names = {part.label for part in self.parts if isinstance(part, Placeholder)}
 
     def filled(self, values: Mapping[str, object]) -> str:
         return "".join(part if isinstance(part, str) else part.text(values) for part in self.parts)
 
 
 def known_placeholders(variables: Sequence[Variable]) -> Known:
-    def kinds(variable: Variable) -> list[object]:
-        values = map(read_value, variable.values)
-        choices = [int(v) if isinstance(v, float) and v.is_integer() else v for v in values]
-        return choices or [1 if variable.type.strip().lower() == "integer" else 1.5]
+    def kinds(variable: Variable) -> list[object] | Listed:
+        values = typed_values(variable) or [1 if has_integers(variable) else 1.5]
+        length = fixed_length(variable)
+        return Listed(values, length) if length is not None or is_subset(variable) else values
 
     return {v.name: kinds(v) for v in variables} | {"seed": [1]} | {path: [""] for path in PATHS}
 
@@ -79,26 +112,70 @@ def literal(text: str) -> str:
     return _BRACES.sub(lambda m: f"{{{m[0]}}}" if _looks_meant(m[2] or "", {}) else m[0], text)
 
 
-def _part(match: re.Match[str], known: Known) -> str | Placeholder:
+def _part(match: re.Match[str], known: Known, separator: str | None) -> str | Placeholder:
     doubled, inside = match[1], match[2]
     if doubled is not None and _looks_meant(doubled, known):
         return f"{{{doubled}}}"
     if inside is None or not _looks_meant(inside, known):
         return match[0]
-    placeholder = Placeholder(inside) if inside in known else Placeholder(*inside.split(":", 1))
-    if placeholder.name not in known:
-        close = get_close_matches(placeholder.name.strip().lower(), known, n=1, cutoff=0.6)
+    name = inside if inside in known else _list_in(inside, known) or inside.partition(":")[0]
+    if name not in known:
+        close = get_close_matches(name.strip().lower(), known, n=1, cutoff=0.6)
         names = ", ".join(f"{{{other}}}" for other in sorted(known)[:20])
         hint = f"Did you mean {{{close[0]}}}?" if close else f"It may have {names}."
         raise InputError(
             f"has the unknown placeholder {{{inside}}}. {hint} Double the braces to keep them."
         )
-    for value in known[placeholder.name]:
+    if isinstance(kinds := known[name], Listed):
+        return _of_a_list(inside, name, kinds, separator)
+    return _checked(Placeholder(name, inside[len(name) + 1 :]), kinds, inside)
+
+
+def _list_in(inside: str, known: Known) -> str:
+    """The list that the text in some braces begins with, if any."""
+    starts = (inside[: mark.start()] for mark in re.finditer(r"[\[:|]", inside))
+    return next((name for name in starts if isinstance(known.get(name), Listed)), "")
+
+
+def _of_a_list(inside: str, name: str, listed: Listed, separator: str | None) -> Placeholder:
+    def fault(problem: str) -> InputError:
+        return InputError(f"has {{{inside}}}, but {problem}.")
+
+    if not (match := _OF_A_LIST.fullmatch(inside[len(name) :])):
+        raise fault(f"a list is written like {{{name}}} or {{{name}[0]}}, without arithmetic")
+    form, index = match["form"] or "", match["index"]
+    if index is not None:
+        if listed.length is None:
+            raise fault(f"a subset has no fixed length. Write {{{name}}} for all that are chosen")
+        if not re.fullmatch(r"[0-9]{1,9}", index) or int(index) >= listed.length:
+            raise fault(
+                f"{name} has {listed.length} entries, counted from 0. "
+                f"Use an index from 0 to {listed.length - 1}"
+            )
+        return _checked(Placeholder(name, form, int(index)), listed.kinds, inside)
+    if form == _JSON:
+        return Placeholder(name, form, separator="")
+    if match["separator"] is not None:
+        separator = match["separator"].replace("\\n", "\n").replace("\\t", "\t")
+    elif separator:
+        for text in (kind for kind in listed.kinds if isinstance(kind, str)):
+            if not text or ("," in text if separator == "," else text.split() != [text]):
+                raise fault(
+                    f"{'commas' if separator == ',' else 'spaces'} go between its entries, so the "
+                    f"value {text!r:.80} could not be told apart. Name another separator, like "
+                    f"{{{name}|;}}, or write {{{name}:json}}"
+                )
+    whole = Placeholder(name, form, None, separator, listed.length or 0)
+    return _checked(whole, listed.kinds, inside)
+
+
+def _checked(placeholder: Placeholder, kinds: Sequence[object], inside: str) -> Placeholder:
+    for value in kinds:
         if not _suits(placeholder.format, value):
             example = {float: "10.4f", int: "5d"}.get(type(value), "<8")
             raise InputError(
                 f"has {{{inside}}}, but that format does not suit a value like {exact_text(value)}."
-                f" Write it like {{{placeholder.name}:{example}}}."
+                f" Write it like {{{placeholder.label}:{example}}}."
             )
     return placeholder
 
@@ -111,6 +188,13 @@ def _line(match: re.Match[str]) -> str:
 def _fix_for_stray(match: re.Match[str], known: Known) -> str:
     """For arithmetic on a placeholder, or a near miss of one. Code and data get none."""
     inside, _, form = (match[1] or match[2] or "").strip().partition(":")
+    name, index = split_entry(inside)
+    lists = [other for other, kinds in known.items() if isinstance(kinds, Listed)]
+    if index >= 0 and name in known and name not in lists:
+        return f"write {{{name}}}, or give that variable a size"
+    if index >= 0 and (close := get_close_matches(name.lower(), lists, n=1, cutoff=0.8)):
+        return f"write {{{close[0]}[{index}]}}"
+    inside = re.sub(r"\[\d+\]", "", inside) if any(mentions(inside, n) for n in lists) else inside
     if not (_ARITHMETIC.fullmatch(inside) and _FORMAT.fullmatch(form) and _NAME.search(inside)):
         return ""
     if not _PROSE.search(inside) and (named := [n for n in _NAME.findall(inside) if n in known]):
@@ -121,7 +205,7 @@ def _fix_for_stray(match: re.Match[str], known: Known) -> str:
 
 def _looks_meant(inside: str, known: Known) -> bool:
     name, _, form = inside.partition(":")
-    if inside in known or name.strip() in known:
+    if inside in known or name.strip() in known or _list_in(inside, known):
         return True
     return name.isidentifier() and bool(_FORMAT.fullmatch(form)) and not form.startswith(" ")
 
@@ -141,9 +225,10 @@ def _formatted(value: object, form: str) -> str:
 
 
 @cache
-def _warn_of_overflow(placeholder: Placeholder) -> None:
+def _warn_of_overflow(label: str, form: str) -> None:
     logging.getLogger("meshpoll.worker").warning(
         "A value does not fit the width of {%s:%s}, and pushes the rest of its line to the right. "
         "If the simulator reads fixed columns, use fewer decimals.",
-        *placeholder,
+        label,
+        form,
     )

@@ -10,8 +10,9 @@ from meshpoll_proto.errors import RefusedError
 if TYPE_CHECKING:
     from plotly.graph_objects import Figure
 
-# Integer variables are `int`, real ones `float`, and choices are as the spec has them.
-# Inactive variables are left out.
+# Integer variables are `int`, real ones `float`, and choices are as the spec has them, with all
+# numbers `float` where any is fractional. A variable with a size, a permutation and a subset are
+# lists of such values. Inactive variables are left out.
 Point = dict[str, Any]
 
 
@@ -45,6 +46,7 @@ class Estimate:
     low: float | None
     high: float | None
     replications: int
+    exact: bool | None = None  # True for an objective that is a formula of variables alone
 
 
 @dataclass(frozen=True)
@@ -183,6 +185,7 @@ class Progress:
     warning: str
     replication_seconds: float
     solver_warning: str = ""
+    spec_warnings: list[ResultWarning] = field(default_factory=list)
 
 
 @dataclass(frozen=True)

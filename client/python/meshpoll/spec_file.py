@@ -64,8 +64,8 @@ def _check_places(data: Mapping[str, Any]) -> None:
         if key in SIMULATOR_KEYS:
             raise InputError(f"{key} is a key of the simulator. Move it under [simulator].")
         field = StudySpec.DESCRIPTOR.fields_by_name.get(key)
-        if not field or not field.message_type or key in ("candidates", "tolerance"):
-            continue  # the keys of those two are the user's own names
+        if not field or not field.message_type or key in ("candidates", "tolerance", "on_failure"):
+            continue  # the keys of those are the user's own names
         last = content[-1] if isinstance(content, list) and content else content
         for inner in last if isinstance(last, Mapping) else ():
             if inner in SPEC_KEYS and inner not in field.message_type.fields_by_name:

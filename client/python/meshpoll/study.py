@@ -8,10 +8,10 @@ from datetime import datetime
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from meshpoll.connection.decoding import Decoder
+from meshpoll.connection.decoding import Decoder, plain_spec
 from meshpoll.connection.transport import Transport, paged
 from meshpoll.files.atomic import write_whole
-from meshpoll.outcomes import Outcome, Simulate, check_simulate, response_names, responses_of
+from meshpoll.outcomes import Outcome, Simulate, check_simulate, responses_of
 from meshpoll.records import (
     Imported,
     LedgerEntry,
@@ -22,11 +22,12 @@ from meshpoll.records import (
     Task,
     Told,
 )
+from meshpoll.responses import Responses
 from meshpoll.views import StudyViews
 from meshpoll.workers.crew import Crew, add_result, worker_name
 from meshpoll.workers.time_limits import TimeLimits
 from meshpoll_proto.errors import InputError, UnavailableError
-from meshpoll_proto.plain import from_dict, to_dict
+from meshpoll_proto.plain import from_dict
 from meshpoll_proto.v1 import optimizer_pb2 as pb
 from meshpoll_proto.v1.spec_pb2 import StudySpec
 
@@ -48,7 +49,7 @@ class Study:
     @property
     def spec(self) -> dict[str, Any]:
         """The spec with its defaults filled in, as it was when this handle was made."""
-        return to_dict(self._spec)
+        return plain_spec(self._spec)
 
     def ask(
         self,
@@ -89,9 +90,9 @@ class Study:
                 f"task {task.id} got {len(told)} outcomes for {len(seeds)} seeds. Give one for "
                 "each seed, or say with seeds= which these are."
             )
-        request, names = pb.TellRequest(study=self.name), response_names(self._spec)
+        request, responses = pb.TellRequest(study=self.name), Responses.of(self._spec)
         for seed, outcome in zip(seeds, told, strict=True):
-            add_result(request, task.id, seed, responses_of(outcome, names))
+            add_result(request, task.id, seed, responses_of(outcome, responses))
         reply = self._transport.call("Tell", request)
         return Told(reply.accepted, reply.duplicates, reply.conflicts, reply.state)
 

@@ -8,9 +8,9 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING
 
+from meshpoll.connection.decoding import plain_spec
 from meshpoll.connection.transport import Transport
 from meshpoll.records import Progress, Result
-from meshpoll_proto.plain import to_dict
 from meshpoll_proto.v1.spec_pb2 import StudySpec
 
 if TYPE_CHECKING:
@@ -43,7 +43,7 @@ class StudyViews:
 
         if self.spec is None or self.progress is None:
             return None
-        return pages.fragment(to_dict(self.spec), result, self.progress)
+        return pages.fragment(plain_spec(self.spec), result, self.progress)
 
     def _overview(self) -> "Overview":
         from meshpoll.report.overview import Overview

@@ -1,10 +1,13 @@
 """Warnings, where the spec and what the runs showed do not fit together."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
+from typing import Any
 
 from meshpoll.checking.report import Finding, Report
 from meshpoll.display.digits import counted, number_text
+from meshpoll.display.fits import targets_of
 from meshpoll.display.wording import duration
+from meshpoll.names import mentions
 from meshpoll.simulators.table import Plan
 from meshpoll.spec_file import SpecFile
 
@@ -26,11 +29,13 @@ def findings(report: Report, plan: Plan, file: SpecFile) -> Iterator[Finding]:
 def _failures(report: Report) -> Iterator[Finding]:
     if failed := [run for run in report.runs if run.failure is not None]:
         where = "the start" if failed[0].point == report.start else "the second point"
+        effect = "A study goes on past failures, but they use up its budget."
+        if report.spec.get("on_failure"):
+            effect = "A study counts such runs with the values in on_failure."
         yield Finding(
             "failures",
-            f"{len(failed)} of {len(report.runs)} runs failed. A study goes on past failures, but "
-            f"they use up its budget. The first, at {where} with seed {failed[0].seed}: "
-            f"{failed[0].failure}",
+            f"{len(failed)} of {len(report.runs)} runs failed. {effect} The first, at {where} "
+            f"with seed {failed[0].seed}: {failed[0].failure}",
         )
 
 
@@ -70,14 +75,25 @@ def _noise(report: Report, plan: Plan, convert: str) -> Iterator[Finding]:
 
 
 def _reaction(report: Report) -> Iterator[Finding]:
-    read = dict.fromkeys(objective["output"] for objective in report.spec["objectives"])
-    if still := [name for name in read if report.responses[name].reacts == "no"]:
-        what = "no response changed" if report.reacts == "no" else f"{still[0]} did not change"
+    if still := [goal for goal in report.spec["objectives"] if _is_still(goal, report)]:
+        name = still[0].get("output") or still[0]["name"]
+        what = "no response changed" if report.reacts == "no" else f"{name} did not change"
         yield Finding(
             "no-reaction",
             f"{what} between the start and a second point. Check that the simulator reads the "
             "variables. If it is only flat there, give a start where it is not.",
         )
+
+
+def _is_still(goal: Mapping[str, Any], report: Report) -> bool:
+    """A formula that takes a variable itself needs no help from the simulator to change."""
+    if formula := goal.get("formula"):
+        if any(mentions(formula, variable["name"]) for variable in report.spec["variables"]):
+            return False
+        read = [name for name in report.responses if mentions(formula, name)]
+    else:
+        read = [name for own in targets_of(goal).values() for name in own] or [goal["output"]]
+    return bool(read) and all(report.responses[name].reacts == "no" for name in read)
 
 
 def _pace(report: Report, plan: Plan) -> Iterator[Finding]:
@@ -92,16 +108,24 @@ def _pace(report: Report, plan: Plan) -> Iterator[Finding]:
 
 def _budget(report: Report) -> Iterator[Finding]:
     spec, forecast = report.spec, report.forecast
-    size = len(spec["variables"])
+    size = sum(map(_freedom, spec["variables"]))
+    what = counted(size, "variable" if size == len(spec["variables"]) else "value")
     needed = size * (_EXACT_NEED if spec["deterministic"] else _NOISY_NEED)
     if forecast and forecast.replications < needed and spec["solver"]["name"] != "select":
         more_workers = ", add workers" * (forecast.limited_by == "seconds")
         yield Finding(
             "small-budget",
             f"the budget allows {counted(forecast.replications, 'replication')}, and a search "
-            f"over {counted(size, 'variable')} wants about {needed:,} or more. "
+            f"over {what} wants about {needed:,} or more. "
             f"Raise budget.{forecast.limited_by}{more_workers}, or expect a rough answer.",
         )
+
+
+def _freedom(variable: Mapping[str, Any]) -> int:
+    """How many values there are to settle."""
+    if variable["type"] in ("permutation", "subset"):
+        return int(variable.get("high", len(variable["values"])))
+    return int(variable.get("size", 1))
 
 
 def _idleness(report: Report, parallelism: int) -> Iterator[Finding]:

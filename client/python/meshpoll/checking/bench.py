@@ -7,8 +7,9 @@ from contextlib import contextmanager
 from pathlib import Path
 
 from meshpoll.checking.report import Run
-from meshpoll.outcomes import Failure, Simulate, response_names, responses_of
+from meshpoll.outcomes import Failure, Simulate, responses_of
 from meshpoll.records import Point
+from meshpoll.responses import Responses
 from meshpoll.simulators.command import finite
 from meshpoll.simulators.table import Plan, open_planned
 from meshpoll.spec_file import SpecFile
@@ -36,12 +37,12 @@ class Bench:
 
     def run(self, point: Point, seed: int) -> Run:
         assert self._simulate is not None
-        names, began = response_names(self._file.spec), time.perf_counter()
-        outcome = finite(responses_of(self._simulate(point, seed), names), names)
+        responses, began = Responses.of(self._file.spec), time.perf_counter()
+        outcome = finite(responses_of(self._simulate(point, seed), responses), responses)
         seconds = time.perf_counter() - began
         failure = outcome.reason if isinstance(outcome, Failure) else None
-        responses = None if isinstance(outcome, Failure) else outcome
-        run = Run(point, seed, seconds, responses, failure, self._command, self._directory)
+        values = None if isinstance(outcome, Failure) else outcome
+        run = Run(point, seed, seconds, values, failure, self._command, self._directory)
         self.runs.append(run)
         return run
 

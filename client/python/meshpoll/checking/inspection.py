@@ -12,7 +12,7 @@ from meshpoll.checking.scratch import Scratch
 from meshpoll.checking.trial import Trial, run_trial
 from meshpoll.client import Client
 from meshpoll.embedded import MEMORY, Embedded
-from meshpoll.outcomes import response_names
+from meshpoll.responses import Responses
 from meshpoll.simulators.table import read_plan
 from meshpoll.spec_file import SpecFile
 from meshpoll_proto.errors import InputError
@@ -29,8 +29,9 @@ def check_spec(
         warnings = [Finding("placeholder", doubt) for doubt in plan.doubts]
         if file.translation:
             warnings += [Finding("nomad", text) for text in file.translation.warnings]
-        if scratch.solver_warning:
-            warnings.append(Finding("solver-swapped", scratch.solver_warning))
+        if scratch.progress.solver_warning:
+            warnings.append(Finding("solver-swapped", scratch.progress.solver_warning))
+        warnings += [Finding(w.code, w.message) for w in scratch.progress.spec_warnings]
         function = file.simulator.get("python")
         report = Report(
             scratch.spec, plan.kind, function, scratch.start, bench.runs, warnings=warnings
@@ -45,7 +46,7 @@ def check_spec(
         if not trial.samples:
             return replace(report, fault=fault_at_start(trial, plan.kind))
         report = replace(report, forecast=forecast(scratch.spec, bench.usual_seconds(), workers))
-        report = _with_evidence(report, trial, scratch, response_names(file.spec))
+        report = _with_evidence(report, trial, scratch, Responses.of(file.spec).names)
     return replace(report, warnings=[*warnings, *findings(report, plan, file)])
 
 

@@ -23,7 +23,7 @@ class Scratch:
         self._client = client
         with self._study(to_dict(spec)) as study:
             self.spec, self.start = study.spec, _start(study)
-            self.solver_warning = study.status()[1].solver_warning
+            self.progress = study.status()[1]
 
     def other_points(self) -> Iterator[Point]:
         """Points that the study could run. As the server moves each to meet the constraints on
@@ -68,7 +68,9 @@ class Scratch:
             variables = [dict(variable) for variable in self.spec["variables"]]
             for position, (variable, upward) in enumerate(zip(variables, cycle(directions))):
                 if (value := self.start.get(variable["name"])) is not None:
-                    variable["start"] = moved(variable, value, upward, position)
+                    variable["start"] = moved(
+                        variable, value, upward, position, len(directions) > 1
+                    )
             yield {"variables": variables}
 
     @contextmanager

@@ -3,15 +3,20 @@
 import shlex
 import textwrap
 from collections.abc import Iterator, Mapping, Sequence
+from itertools import groupby
 from typing import Any
 
 from meshpoll.checking.report import Forecast, Report, Response
 from meshpoll.display.digits import FINE, USUAL, counted, level_text, number_text, value_text
+from meshpoll.display.entries import entry_variables
+from meshpoll.display.fits import all_targets
 from meshpoll.display.layout import aligned
 from meshpoll.display.wording import duration
+from meshpoll.names import entry_names, split_entry
 
 _WIDTH = 100
 _MOST_ROWS = 30
+_LIST = 32  # characters, for a list in a cell
 _VERDICTS = {"yes": "holds", "no": "is broken", "undecided": "is undecided from so few runs"}
 _REACTIONS = {
     "yes": "The responses react to the variables.",
@@ -50,14 +55,28 @@ def _variables(report: Report) -> Iterator[str]:
     shown = {heading: point for heading, point in points.items() if point}
     rows = [["Variables", "", *shown]]
     for variable in report.spec["variables"]:
-        values = (value_text(point.get(variable["name"], "inactive")) for point in shown.values())
+        values = (
+            value_text(point.get(variable["name"], "inactive"), width=_LIST)
+            for point in shown.values()
+        )
         rows.append([variable["name"], _domain(variable), *values])
     yield from _table(rows)
 
 
 def _domain(variable: Mapping[str, Any]) -> str:
+    if "size" in variable:
+        first, *others = map(_domain, entry_variables(variable))
+        alike = all(other == first for other in others)
+        return f"{variable['size']:,} of {first if alike else variable['type'] + ', own bounds'}"
     if values := variable.get("values"):
         listed = textwrap.shorten(", ".join(map(value_text, values)), 40, placeholder=" ...")
+        if variable["type"] == "permutation":
+            return f"an order of {len(values):,}"
+        if variable["type"] == "subset":
+            sizes = variable.get("low", 0), variable.get("high", len(values))
+            return (
+                f"a subset, {' to '.join(dict.fromkeys(map(value_text, sizes)))} of {len(values):,}"
+            )
         if "ordered" in variable:
             return f"{listed} ({'ordered' if variable['ordered'] else 'unordered'})"
         return listed
@@ -73,7 +92,9 @@ def _simulator(report: Report) -> Iterator[str]:
     if first and first.command:
         rows += [[report.simulator, shlex.join(first.command)], ["in", str(first.directory)]]
     if first and first.responses:
-        read = " ".join(f"{name}={number_text(v, FINE)}" for name, v in first.responses.items())
+        read = " ".join(
+            f"{name}={value_text(v, FINE, _LIST)}" for name, v in _gathered(first.responses)
+        )
         times = [run.seconds for run in report.runs if run.responses]
         spread = " to ".join(dict.fromkeys([_seconds(min(times)), _seconds(max(times))]))
         rows += [["read", read], ["time", f"{spread}, over {counted(len(times), 'run')}"]]
@@ -81,12 +102,23 @@ def _simulator(report: Report) -> Iterator[str]:
         yield from ("Simulator", *aligned(rows))
 
 
+def _gathered(responses: Mapping[str, float]) -> Iterator[tuple[str, float | list[float]]]:
+    """With the entries of each list together again."""
+    for stem, group in groupby(responses, lambda name: split_entry(name)[0]):
+        names = [*group]
+        if names[1:] and names == entry_names(stem, len(names)):
+            yield stem, [responses[name] for name in names]
+        else:
+            yield from ((name, responses[name]) for name in names)
+
+
 def _responses(report: Report) -> Iterator[str]:
-    responses = report.responses
+    responses, wanted = report.responses, all_targets(report.spec)
     noisy = next((response for response in responses.values() if response.deviation), None)
     columns = {
         "Responses": [*responses],
         "mean at start" if noisy else "start": [_cell(r.mean) for r in responses.values()],
+        "wanted": [_cell(wanted.get(name)) for name in responses],
         "second point": [_cell(r.elsewhere) for r in responses.values()],
         "standard deviation": [_noise(r) for r in responses.values()] * bool(noisy),
         "final interval": [_cell(r.confirm_half_width, 2, "+/- ") for r in responses.values()],

@@ -18,6 +18,7 @@ from meshpoll.connection.credentials import find_token
 from meshpoll.connection.transport import Transport
 from meshpoll.create_or_resume import create_or_resume
 from meshpoll.display.digits import counted
+from meshpoll.display.wording import warning_text
 from meshpoll.embedded import MEMORY, Embedded, checked_access, shown_store
 from meshpoll.simulators.guard import Simulator
 from meshpoll.simulators.on_dask import dask_client, dask_simulators
@@ -66,7 +67,7 @@ def run(
         if file.translation:
             simulators = recorded(simulators, file.translation, study)
         run_crew(study, simulators, signals, TimeLimits())
-        result = print_result(study, as_json, stopped=True)
+        result = print_result(study, as_json, stopped=True, warned=True)
         if url and result.state == "finished" and store != MEMORY:
             command = ["meshpoll", "report", study.name, *_store_flag(store)]
             say(f"\nFor a page to hand on: {shlex.join(command)}")
@@ -125,6 +126,8 @@ def _created_or_resumed(transport: Transport, file: SpecFile, workers: int, upda
     result, progress = study.status()
     if progress.solver_warning:
         say(f"Warning: {progress.solver_warning}")
+    for warning in progress.spec_warnings:
+        say(warning_text(warning))
     if stored := result.replications:
         results = counted(stored, "stored result")
         say(f"Going on from {results}, of the simulator as it was. {afresh}")

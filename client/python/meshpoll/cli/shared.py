@@ -7,7 +7,7 @@ from typing import Annotated
 
 import typer
 
-from meshpoll.display.wording import describe
+from meshpoll.display.wording import all_warnings, describe, warning_text
 from meshpoll.embedded import MEMORY
 from meshpoll.records import Result
 from meshpoll.study import Study
@@ -38,10 +38,18 @@ def say(text: str) -> None:
     print(text, file=sys.stderr, flush=True)
 
 
-def print_result(study: Study, as_json: bool, stopped: bool = False) -> Result:
+def print_result(
+    study: Study, as_json: bool, stopped: bool = False, warned: bool = False
+) -> Result:
+    """`warned` means that this command has shown the spec's warnings already."""
     result, progress = study.status()
-    print(
-        json.dumps(result.to_dict()) if as_json else describe(study.spec, result, progress, stopped)
-    )
+    said = [warning.code for warning in progress.spec_warnings if warned]
+    if as_json:
+        for warning in all_warnings(result, progress):
+            if warning not in result.warnings and warning.code not in said:
+                say(warning_text(warning))
+        print(json.dumps(result.to_dict()))
+    else:
+        print(describe(study.spec, result, progress, stopped, said))
     sys.stdout.flush()  # so that in a log of both streams, advice follows the result
     return result

@@ -10,7 +10,7 @@ from meshpoll.cli.shared import AsJson, CaFile, TokenFile, print_result, say
 from meshpoll.cli.signals import StopSignals
 from meshpoll.client import connect
 from meshpoll.create_or_resume import create_or_resume
-from meshpoll.display.wording import duration
+from meshpoll.display.wording import duration, warning_text
 from meshpoll.simulators.table import open_simulators
 from meshpoll.workers.time_limits import TimeLimits, read_seconds
 
@@ -59,7 +59,10 @@ def work(
             keep_larger_budget=True,
         )
         signals = StopSignals()
-        limits.begin(study.status()[1].replication_seconds)
+        progress = study.status()[1]
+        for warning in progress.spec_warnings:
+            say(warning_text(warning))
+        limits.begin(progress.replication_seconds)
         run_crew(study, simulators, signals, limits)
         if signals.received:
             say("Stopped. The server has every result. The same command again goes on.")
@@ -72,7 +75,7 @@ def work(
             reason += " To run any, give it more." * (not limits.has_worked)
             say(f"Leaving. {reason if limits.out_of_time else f'No task came for {max_idle}.'}")
             return
-        result = print_result(study, as_json)
+        result = print_result(study, as_json, warned=True)
     if result.state != "finished":
         flags = {"--server": server, "--token-file": token_file, "--ca-file": ca_file}
         given = (str(word) for pair in flags.items() if pair[1] for word in pair)

@@ -11,6 +11,7 @@ from meshpoll.display.digits import (
     percent,
     value_column,
 )
+from meshpoll.display.fits import without_fitted
 from meshpoll.display.layout import aligned
 from meshpoll.records import Recommendation, Result
 
@@ -63,7 +64,7 @@ def alternative_lines(spec: Mapping[str, Any], result: Result) -> list[str]:
     columns = [["name", *(entry.name or "" for entry in shown)]] * any(e.name for e in shown)
     for name in (variable["name"] for variable in spec["variables"]):
         columns.append([name, *value_column([entry.point.get(name, "") for entry in shown])])
-    for name in [*shown[0].estimates][: 1 + _MOST_OUTPUTS]:
+    for name in without_fitted(spec, shown[0].estimates)[: 1 + _MOST_OUTPUTS]:
         columns.append([name, *_estimates(shown, name)])
     if shown[0].constraints:
         columns.append(["feasible", *(entry.feasible for entry in shown)])

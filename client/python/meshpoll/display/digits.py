@@ -4,6 +4,7 @@ import json
 import math
 import re
 from collections.abc import Mapping, Sequence
+from itertools import accumulate
 from typing import Any
 
 from meshpoll.records import Estimate
@@ -13,6 +14,8 @@ ROUGH = 4  # of an estimate that is not confirmed
 USUAL = 6
 FINE = 8  # of a response without noise
 WHOLE = 12  # of a number that the user wrote or may copy: all but a double's rounding errors
+
+LIST_WIDTH = 60  # characters, for a list in a table's cell
 
 _PLAIN_POWERS = range(-4, 12)  # of ten, that are written without an exponent
 
@@ -36,12 +39,24 @@ def number_text(value: float, digits: int = USUAL, *, scale: float | None = None
 
 def exact_text(value: object) -> str:
     """A variable's value with all its digits, for a program: a simulator, or a file's reader."""
-    return value if isinstance(value, str) else json.dumps(value)
+    return value if isinstance(value, str) else json.dumps(value, ensure_ascii=False)
 
 
-def value_text(value: object, digits: int = WHOLE) -> str:
-    """A variable's value of any type."""
-    return number_text(value, digits) if isinstance(value, float) else exact_text(value)
+def value_text(value: object, digits: int = WHOLE, width: float = math.inf) -> str:
+    """A variable's value of any type. A list that is wider than `width` is cut short."""
+    if not isinstance(value, list):
+        return number_text(value, digits) if isinstance(value, float) else exact_text(value)
+    texts = [_entry_text(entry, digits) for entry in value]
+    if len(whole := f"[{', '.join(texts)}]") <= width or len(texts) < 2:
+        return whole
+    room = width - len(f"[... {len(texts):,} more]")
+    kept = max(sum(end <= room for end in accumulate(len(text) + 2 for text in texts)), 1)
+    return f"[{', '.join(texts[:kept])}, ... {len(texts) - kept:,} more]"
+
+
+def _entry_text(entry: object, digits: int) -> str:
+    needs_quotes = isinstance(entry, str) and not re.fullmatch(r"[^\s,]([^,\n]*[^\s,])?", entry)
+    return json.dumps(entry, ensure_ascii=False) if needs_quotes else value_text(entry, digits)
 
 
 def percent(share: float, digits: int = USUAL) -> str:
@@ -59,6 +74,8 @@ def counted(count: int, noun: str) -> str:
 
 def estimate_text(estimate: Estimate) -> str:
     """With as many digits as the interval makes meaningful: down to the second of its width."""
+    if estimate.exact:
+        return f"{number_text(estimate.value, WHOLE)} (exact)"
     if estimate.low is None or estimate.high is None:
         return number_text(estimate.value, FINE)
     numbers = (estimate.value, estimate.low, estimate.high)
@@ -75,12 +92,12 @@ def value_column(column: Sequence[object], digits: int = USUAL) -> list[str]:
     reals = [value for value in column if isinstance(value, float)]
     if reals and (width := max(reals) - min(reals)):
         digits = min(max(digits, 4 + int(math.log10(max(map(abs, reals)) / width))), 15)
-    return [value_text(value, digits) for value in column]
+    return [value_text(value, digits, LIST_WIDTH) for value in column]
 
 
 def estimate_column(column: Sequence[Estimate], digits: int = USUAL) -> list[str]:
     pairs = zip(column, value_column([estimate.value for estimate in column], digits), strict=True)
-    return [text if estimate.low is None else estimate_text(estimate) for estimate, text in pairs]
+    return [text if e.low is None or e.exact else estimate_text(e) for e, text in pairs]
 
 
 def told_apart(marks: Sequence[float]) -> list[str]:

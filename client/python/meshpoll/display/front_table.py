@@ -34,7 +34,7 @@ def front_heading(spec: Mapping[str, Any], result: Result) -> str:
     if none_is_feasible(result):
         heading = f"No feasible point{so_far}. The nearest to feasible"
     if confirmed := [entry for entry in front if entry.confirmed]:
-        fewest = min(next(iter(entry.estimates.values())).replications for entry in confirmed)
+        fewest = min(max(e.replications for e in entry.estimates.values()) for entry in confirmed)
         heading += f", with {level_text(spec)} intervals from at least {fewest:,} fresh"
         heading += " replications each"
     elif not spec["deterministic"]:

@@ -2,15 +2,27 @@
 
 import math
 import textwrap
-from collections.abc import Mapping
+from collections.abc import Collection, Iterator, Mapping
+from itertools import zip_longest
 from typing import Any
 
 from meshpoll.display.alternatives import alternative_lines, shortfall_text
 from meshpoll.display.digits import counted, estimate_text, level_text, number_text, value_text
+from meshpoll.display.fits import all_targets
 from meshpoll.display.front_table import failure_text, front_lines, none_is_feasible
 from meshpoll.display.layout import aligned
-from meshpoll.records import Estimate, Guarantee, Progress, Recommendation, Result
+from meshpoll.records import (
+    Estimate,
+    Guarantee,
+    Point,
+    Progress,
+    Recommendation,
+    Result,
+    ResultWarning,
+)
 
+_WIDTH = 100
+_MOST_FITTED = 30  # responses of fits, that a terminal shows
 _REASONS = {
     ("finished", "budget"): "finished, with its budget spent",
     ("finished", "time"): "finished, with its time spent",
@@ -33,15 +45,29 @@ VERDICTS = {"yes": "holds", "no": "is broken", "undecided": "is undecided"}
 
 
 def describe(
-    spec: Mapping[str, Any], result: Result, progress: Progress, stopped: bool = False
+    spec: Mapping[str, Any],
+    result: Result,
+    progress: Progress,
+    stopped: bool = False,
+    said: Collection[str] = (),
 ) -> str:
-    """The warnings come last, where a terminal leaves them in sight."""
-    warnings = (f"Warning ({warning.code}): {warning.message}" for warning in result.warnings)
-    wrapped = (
-        textwrap.fill(text, 100, subsequent_indent="  ", break_on_hyphens=False)
-        for text in warnings
-    )
-    return "\n\n".join([_described(spec, result, progress, stopped), *wrapped])
+    """The warnings come last, where a terminal leaves them in sight. One `said` is only named."""
+    warnings = all_warnings(result, progress)
+    parts = [warning_text(warning) for warning in warnings if warning.code not in said]
+    if earlier := [warning.code for warning in warnings if warning.code in said]:
+        parts.append(f"The warnings from the start still stand: {', '.join(earlier)}.")
+    return "\n\n".join([_described(spec, result, progress, stopped), *parts])
+
+
+def all_warnings(result: Result, progress: Progress) -> list[ResultWarning]:
+    """A finished result may repeat one about its spec, with the figures that it ended with."""
+    codes = {warning.code for warning in result.warnings}
+    return [*result.warnings, *(w for w in progress.spec_warnings if w.code not in codes)]
+
+
+def warning_text(warning: ResultWarning) -> str:
+    text = f"Warning ({warning.code}): {warning.message}"
+    return textwrap.fill(text, _WIDTH, subsequent_indent="  ", break_on_hyphens=False)
 
 
 def _described(spec: Mapping[str, Any], result: Result, progress: Progress, stopped: bool) -> str:
@@ -58,16 +84,43 @@ def _described(spec: Mapping[str, Any], result: Result, progress: Progress, stop
     if result.switches:
         lines.insert(2, f"{result.switches:,} switches back to a point, for more samples.")
     lines += ["", best_heading(result, best)]
-    lines += aligned((name, value_text(value)) for name, value in best.point.items())
+    lines += aligned(_point_rows(best.point))
     lines += ["", estimates_heading(spec, best)]
-    estimates = [(name, estimate_text(estimate)) for name, estimate in best.estimates.items()]
-    lines += aligned([*estimates, *failure_row(result, best)])
+    lines += _estimate_lines(spec, result, best)
     if best.constraints:
         verdicts = {text: VERDICTS[verdict] for text, verdict in best.constraints.items()}
         lines += ["", "Constraints on responses", *aligned(verdicts.items())]
     if table := alternative_lines(spec, result):
         lines += ["", *table]
     return "\n\n".join(["\n".join(lines), *conclusions(spec, result)])
+
+
+def _point_rows(point: Point) -> Iterator[tuple[str, str]]:
+    """A long list goes on over further lines."""
+    room = max(_WIDTH - 4 - max(map(len, point), default=0), 40)
+    for name, value in point.items():
+        lines = [value_text(value)]
+        if isinstance(value, list):
+            lines = textwrap.wrap(
+                lines[0],
+                room,
+                subsequent_indent=" ",
+                break_long_words=False,
+                break_on_hyphens=False,
+            )
+        yield from zip_longest([name], lines, fillvalue="")
+
+
+def _estimate_lines(spec: Mapping[str, Any], result: Result, best: Recommendation) -> list[str]:
+    wanted = {name: f"wanted {value_text(value)}" for name, value in all_targets(spec).items()}
+    hidden = {*[name for name in best.estimates if name in wanted][_MOST_FITTED:]}
+    rows = [
+        (name, estimate_text(estimate), wanted.get(name, ""))
+        for name, estimate in best.estimates.items()
+        if name not in hidden
+    ]
+    rows += [(*row, "") for row in failure_row(result, best)]
+    return aligned(rows) + [f"  and {len(hidden):,} more, which --json lists"] * bool(hidden)
 
 
 def failure_row(result: Result, best: Recommendation) -> list[tuple[str, str]]:
@@ -135,7 +188,7 @@ def best_heading(result: Result, best: Recommendation) -> str:
 
 
 def estimates_heading(spec: Mapping[str, Any], best: Recommendation) -> str:
-    count = next(iter(best.estimates.values())).replications
+    count = max(estimate.replications for estimate in best.estimates.values())
     if best.confirmed:
         return f"Estimates and {level_text(spec)} intervals, from {count:,} fresh replications"
     if spec["deterministic"]:
@@ -171,7 +224,7 @@ def _best_so_far(result: Result) -> str:
         return "no best yet"
     name, estimate = next(iter(result.best.estimates.items()))
     doubt = {"yes": "", "no": " (infeasible)", "undecided": " (may be infeasible)"}
-    rough = "" if result.state == "finished" else "about "
+    rough = "" if result.state == "finished" or estimate.exact else "about "
     return f"best {name} {rough}{number_text(estimate.value)}{doubt[result.best.feasible]}"
 
 

@@ -5,14 +5,19 @@ import re
 from collections.abc import Iterator
 from contextlib import suppress
 from datetime import datetime
+from functools import partial
 from typing import Any
 
+from meshpoll.display.digits import counted
 from meshpoll.ledger.columns import Columns, unguarded
-from meshpoll.ledger.numbers import Numbers
+from meshpoll.ledger.lists import json_list, split_list
+from meshpoll.ledger.numbers import Numbers, readings_of
 from meshpoll.ledger.sheet import Sheet
+from meshpoll.names import entry_names, split_entry
 from meshpoll_proto.errors import InputError
 
 _NOTHING = re.compile(r"|-+|[–—]|#?n/?a|#n[vd]|null|none|\\n|<na>", re.IGNORECASE)
+_NONE = re.compile(r"|-+|[–—∅]|none|empty|set\(\)", re.IGNORECASE)  # are chosen
 _FAILED = re.compile(r"[+-]?(nan|inf|infinity)|fail(ed|ure)?|error|#\S+[!?]|\*+", re.IGNORECASE)
 _NOT_FAILED = re.compile(r"0+([.,]0*)?|n|f|ok|nein|non|nee|success(ful)?|pass(ed)?")
 _TRUTH = {
@@ -26,8 +31,12 @@ def results_of(
     sheet: Sheet, columns: Columns, decimal: str | None
 ) -> Iterator[tuple[int, dict[str, Any]]]:
     """Each row's line, and its result in the form that JSON Lines have."""
-    counted = [*columns.variables, *columns.responses]
-    places = [sheet.places[name] for name in counted if name not in columns.choices]
+    other = {*columns.choices, *columns.lengths, *columns.details.values()}
+    places = [
+        place
+        for name, place in sheet.places.items()
+        if name not in other and split_entry(name)[0] not in columns.choices
+    ]
     cells = (row[place] for _, row in sheet.rows for place in places)
     reader = _Reader(columns, Numbers(cells, sheet.delimiter, decimal))
     for line, row in sheet.rows:
@@ -45,7 +54,7 @@ class _Reader:
     def result(self, cells: dict[str, str]) -> dict[str, Any]:
         columns = self._columns
         details = {detail: cells.get(name, "") for detail, name in columns.details.items()}
-        point = {name: self._value(name, cells[name]) for name in columns.variables}
+        point = {name: self._variable(name, cells) for name in columns.variables}
         return {
             "point": {name: value for name, value in point.items() if value is not None},
             **self._outcome(cells, details["failure"]),
@@ -56,16 +65,59 @@ class _Reader:
             "retracted": _TRUTH.get(details["retracted"].strip().lower(), False),
         }
 
-    def _value(self, name: str, cell: str) -> Any:
+    def _variable(self, name: str, cells: dict[str, str]) -> Any:
+        """None if it is inactive."""
+        length = self._columns.lengths.get(name)
+        if length is None and name not in self._columns.subsets:
+            return self._value(name, cells[name])
+        if name in cells:
+            return self._list(name, cells[name], length)
+        labels = entry_names(name, length or 0)
+        values = [self._value(name, cells[label], label) for label in labels]
+        if None in values and any(value is not None for value in values):
+            raise InputError(
+                f"{labels[values.index(None)]} has no value. Give it one, or where {name} is "
+                "inactive, leave all its entries empty."
+            )
+        return None if None in values else values
+
+    def _list(self, name: str, cell: str, length: int | None) -> Any:
+        """From one cell. The server drops an empty subset where that is inactive."""
+        choices, text = self._columns.choices.get(name, {}), unguarded(cell).strip()
+        if self._choice(choices, cell) is None:
+            if length is None and _NONE.fullmatch(text):
+                return []
+            if _NOTHING.fullmatch(text):
+                return self._value(name, cell)
+        if (values := json_list(text)) is None:
+            values = split_list(name, text, length, partial(self._is_entry, choices))
+        if length is not None and len(values) != length:
+            raise InputError(
+                f"{name} is {cell!r:.80}, which has {counted(len(values), 'value')}. Give {length}."
+            )
+        listed = [*choices.values()]
+        return [
+            v if not isinstance(v, str) or v in listed else self._value(name, v) for v in values
+        ]
+
+    def _is_entry(self, choices: dict[str, Any], text: str) -> bool:
+        if self._choice(choices, text) is not None:
+            return True
+        numbers = readings_of(text).values()
+        if choices:
+            return any(number in choices.values() for number in numbers)
+        return bool(numbers or _FAILED.fullmatch(text) or _NOTHING.fullmatch(text))
+
+    def _value(self, name: str, cell: str, column: str = "") -> Any:
         choices = self._columns.choices.get(name)
         if choices is not None and (choice := self._choice(choices, cell)) is not None:
             return choice
         if _NOTHING.fullmatch(cell.strip()):
             if name in self._columns.optional:
                 return None
-            raise InputError(f"{name} has no value. Give it one, or remove the line.")
+            raise InputError(f"{column or name} has no value. Give it one, or remove the line.")
         if choices is None:
-            return self._number(name, cell)
+            return self._number(column or name, cell)
         numeric = any(not isinstance(value, str | bool) for value in choices.values())
         number = self._numbers.read(cell) if numeric else None
         return unguarded(cell) if number is None else number
@@ -86,16 +138,22 @@ class _Reader:
 
     def _outcome(self, cells: dict[str, str], failure: str) -> dict[str, Any]:
         """A response that is missing is a failure, and is never read as 0."""
-        lacking = ""
-        for name in self._columns.responses:
-            cell = cells[name].strip()
-            if _NOTHING.fullmatch(cell) or _FAILED.fullmatch(cell):
-                lacking = lacking or f"{name} is {cell or 'empty'}"
+        given: dict[str, Any] = dict(cells)
+        lacking, responses = "", self._columns.responses
+        for name, length in responses.lengths.items():
+            if name not in cells:
+                continue
+            if (parts := json_list(cells[name])) is None:
+                parts = split_list(name, cells[name], length, partial(self._is_entry, {}))
+            if len(parts) != length:
+                miscount = f"has {counted(len(parts), 'value')}, but its targets have {length}"
+                lacking = lacking or _lack(name, cells[name]) or f"{name} {miscount}"
+            given.update(zip(responses.entries(name), parts, strict=False))
+        for name in responses.names:
+            lacking = lacking or _lack(name, str(given[name]))
         if lacking or _says_failed(failure):
             return {"failure": unguarded(failure) if failure.strip() else lacking}
-        return {
-            "responses": {name: self._number(name, cells[name]) for name in self._columns.responses}
-        }
+        return {"responses": {name: self._number(name, given[name]) for name in responses.names}}
 
     def _seed(self, cell: str) -> int | None:
         if _NOTHING.fullmatch(cell.strip()):
@@ -109,10 +167,22 @@ class _Reader:
             )
         return int(seed)
 
-    def _number(self, name: str, cell: str) -> float:
+    def _number(self, name: str, cell: Any) -> Any:
+        if not isinstance(cell, str):  # an entry of a JSON list, which is checked with the row
+            return cell
         if (number := self._numbers.read(cell)) is None or not math.isfinite(number):
             raise InputError(f"{name} is {cell!r:.80}. Give a plain number, without a unit or %.")
         return number
+
+
+def _lack(name: str, cell: str) -> str:
+    """Why a response's cell makes its row a failure, or nothing."""
+    word = cell.strip()
+    return (
+        f"{name} is {word or 'empty'}"
+        if _NOTHING.fullmatch(word) or _FAILED.fullmatch(word)
+        else ""
+    )
 
 
 def _says_failed(cell: str) -> bool:

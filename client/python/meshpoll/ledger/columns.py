@@ -1,13 +1,14 @@
 """The columns of a ledger's table, and how its text is written so that it reads back the same."""
 
 import re
-from collections.abc import Iterable
+from collections.abc import Iterator, Sequence
 from typing import Any
 
-from meshpoll.connection.decoding import int_if_whole
+from meshpoll.connection.decoding import fixed_length, is_subset, typed_values
 from meshpoll.display.digits import exact_text
-from meshpoll.outcomes import response_names
-from meshpoll_proto.plain import read_value
+from meshpoll.names import entry_names
+from meshpoll.records import Point
+from meshpoll.responses import Responses
 from meshpoll_proto.v1.spec_pb2 import StudySpec
 
 DETAILS = ("seed", "stage", "worker", "time", "failure", "retracted")
@@ -33,39 +34,60 @@ def folded(name: str) -> str:
 
 
 class Columns:
+    """A list of responses and a variable with a size have a column for each entry. A permutation
+    and a subset have one, which holds a JSON list."""
+
     def __init__(self, spec: StudySpec) -> None:
         self.variables = [variable.name for variable in spec.variables]
-        self.responses = response_names(spec)
+        self.responses = Responses.of(spec)
         self.optional = {variable.name for variable in spec.variables if variable.HasField("when")}
-        self.choices = {
-            variable.name: _labelled(map(read_value, variable.values))
-            for variable in spec.variables
-            if variable.type == "choice"
-        }
+        self.subsets = {variable.name for variable in spec.variables if is_subset(variable)}
+        self.lengths = {v.name: length for v in spec.variables if (length := fixed_length(v))}
+        self.lengths |= self.responses.lengths
+        self.choices = {v.name: _labelled(typed_values(v)) for v in spec.variables if v.values}
+        self._sizes = {variable.name: variable.size for variable in spec.variables}
+        self.of_point = [
+            column
+            for name, size in self._sizes.items()
+            for column in entry_names(name, size) or [name]
+        ]
         self._labels = {
             name: {value: label for label, value in labelled.items()}
             for name, labelled in self.choices.items()
         }
         # The user's own `time` or `stage` keeps its name.
-        own, self.details = {*map(folded, self.variables + self.responses)}, {}
+        own, self.details = {*map(folded, self.variables + self.responses.wholes)}, {}
         for detail in DETAILS:
             name = detail
             while folded(name) in own:
                 name = f"meshpoll_{name}"
             self.details[detail] = name
 
-    def label(self, variable: str, value: Any) -> str:
-        """A value's cell. It is empty for an inactive variable."""
+    def values(self, point: Point) -> list[Any]:
+        """One for each column in `of_point`; None for an inactive variable."""
+        return [value for _, value in self._spread(point)]
+
+    def labels(self, point: Point) -> list[str]:
+        """The same as cells. An inactive variable's are empty."""
+        return [self._label(name, value) for name, value in self._spread(point)]
+
+    def _spread(self, point: Point) -> Iterator[tuple[str, Any]]:
+        for name, size in self._sizes.items():
+            for value in point.get(name, [None] * size) if size else [point.get(name)]:
+                yield name, value
+
+    def _label(self, variable: str, value: Any) -> str:
+        if isinstance(value, list):
+            return guarded(exact_text(value))
         if not isinstance(value, str):
             return "" if value is None else exact_text(value)
         return self._labels[variable].get(value) or guarded(value) or "'"
 
 
-def _labelled(values: Iterable[Any]) -> dict[str, Any]:
+def _labelled(values: Sequence[Any]) -> dict[str, Any]:
     """Choices by their cells. A string gets an apostrophe where it would look like another."""
-    whole = [*map(int_if_whole, values)]
-    labels = {exact_text(value): value for value in whole if not isinstance(value, str)}
-    for text in (value for value in whole if isinstance(value, str)):
+    labels = {exact_text(value): value for value in values if not isinstance(value, str)}
+    for text in (value for value in values if isinstance(value, str)):
         label = guarded(text)
         while not label or label in labels:
             label = f"'{label}"

@@ -26,7 +26,7 @@ class Numbers:
         for cell in () if decimal else cells:
             # Once a mark has been seen, only a cell with the other one can tell more.
             if any(mark in cell for mark in _FORMS if mark not in marks) and (
-                len(readings := _readings(cell)) == 1
+                len(readings := readings_of(cell)) == 1
             ):
                 marks.update(readings)
         self._mark = marks.pop() if len(marks) == 1 else None
@@ -35,7 +35,7 @@ class Numbers:
 
     def read(self, cell: str) -> float | None:
         """None if it is no number. Raises InputError if it could be either of two."""
-        readings = _readings(cell)
+        readings = readings_of(cell)
         if self._given:
             return readings.get(self._given)
         if len(values := set(readings.values())) < 2:
@@ -49,7 +49,7 @@ class Numbers:
         )
 
 
-def _readings(cell: str) -> dict[str, float]:
+def readings_of(cell: str) -> dict[str, float]:
     """Its value under each decimal mark that fits it."""
     text, readings = cell.strip().removeprefix("'").replace("\u2212", "-"), {}
     for mark, form in _FORMS.items():

@@ -11,7 +11,9 @@ from meshpoll.files.text import as_text, read_file
 from meshpoll.ledger.cells import results_of
 from meshpoll.ledger.columns import Columns
 from meshpoll.ledger.sheet import read_sheet
+from meshpoll.outcomes import Failure, responses_of
 from meshpoll.records import Imported, ImportNote
+from meshpoll.responses import Responses
 from meshpoll_proto.errors import InputError
 from meshpoll_proto.methods import LONGEST_LABEL
 from meshpoll_proto.plain import from_dict, once_each
@@ -73,13 +75,23 @@ def read_runs(
             runs.retracted += 1
             continue
         try:
-            result = from_dict(pb.EarlierResult, row)
+            result = from_dict(pb.EarlierResult, _with_entries(row, columns.responses))
         except InputError as error:
             raise InputError(f"line {line}: {error}".replace("the request", "it")) from None
         result.worker = result.worker or worker
         runs.results.append(result)
         runs.lines.append(line)
     return runs
+
+
+def _with_entries(row: dict[str, Any], responses: Responses) -> dict[str, Any]:
+    """A line of JSON may have a list of responses whole."""
+    given = row.get("responses")
+    if not isinstance(given, dict) or not any(name in given for name in responses.lists):
+        return row
+    if isinstance(outcome := responses_of(given, responses), Failure):
+        return row | {"responses": None, "failure": row.get("failure") or outcome.reason}
+    return row | {"responses": outcome}
 
 
 def _text(content: bytes, encoding: str | None) -> str:

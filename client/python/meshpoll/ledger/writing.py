@@ -43,17 +43,16 @@ def data_frame(
     except ImportError:
         raise RefusedError("a DataFrame needs pandas. Run `pip install pandas`.") from None
     columns = Columns(spec)
+    responses = columns.responses.names
     details = {detail: columns.details[detail] for detail in DETAILS[: None if retracted else -1]}
     rows = (
-        [*map(entry.point.get, columns.variables), *map(entry.responses.get, columns.responses)]
+        [*columns.values(entry.point), *map(entry.responses.get, responses)]
         + [getattr(entry, detail) for detail in details]
         for entry in _wanted(entries, retracted)
     )
-    frame = pandas.DataFrame(
-        rows, columns=[*columns.variables, *columns.responses, *details.values()]
-    )
+    frame = pandas.DataFrame(rows, columns=[*columns.of_point, *responses, *details.values()])
     frame[details["time"]] = pandas.to_datetime(frame[details["time"]], unit="s", utc=True)
-    return frame.astype({details["seed"]: "Int64", **dict.fromkeys(columns.responses, float)})
+    return frame.astype({details["seed"]: "Int64", **dict.fromkeys(responses, float)})
 
 
 def _wanted(entries: Iterable[LedgerEntry], retracted: bool) -> Iterator[LedgerEntry]:
@@ -69,13 +68,14 @@ class _Line:
 
 def _csv_lines(columns: Columns, entries: Iterable[LedgerEntry], retracted: bool) -> Iterator[str]:
     line, width = csv.writer(_Line()).writerow, None if retracted else -1
-    names = [*columns.variables, *columns.responses, *columns.details.values()]
+    responses = columns.responses.names
+    names = [*columns.of_point, *responses, *columns.details.values()]
     yield line(map(guarded, names[:width]))
     point, values = None, []
     for entry in entries:
         if entry.point != point:
             point = entry.point
-            values = [columns.label(name, point.get(name)) for name in columns.variables]
+            values = columns.labels(point)
         details = [
             entry.seed,
             guarded(entry.stage),
@@ -84,7 +84,7 @@ def _csv_lines(columns: Columns, entries: Iterable[LedgerEntry], retracted: bool
             guarded(entry.failure or ""),
             "true" if entry.retracted else "false",
         ]
-        yield line([*values, *map(entry.responses.get, columns.responses), *details[:width]])
+        yield line([*values, *map(entry.responses.get, responses), *details[:width]])
 
 
 def _json_line(entry: LedgerEntry, retracted: bool) -> str:

@@ -4,11 +4,10 @@ import zlib
 from collections.abc import Iterable
 from typing import Any, NamedTuple
 
-from meshpoll.connection.decoding import Decoder, read_estimate
+from meshpoll.connection.decoding import Decoder, plain_spec
 from meshpoll.connection.transport import Transport
 from meshpoll.display.alternatives import replications, standing
 from meshpoll.records import Estimate, Point, Recommendation, Result
-from meshpoll_proto.plain import to_dict
 from meshpoll_proto.v1 import optimizer_pb2, overview_pb2
 
 _FIRST_LOOK = 600  # seconds that the server may take over a very long ledger
@@ -35,7 +34,7 @@ class Overview:
             "GetOverview", request, wait=_FIRST_LOOK
         )
         self.decoder = Decoder(self.message.study.spec)
-        self.spec: dict[str, Any] = to_dict(self.message.study.spec)
+        self.spec: dict[str, Any] = plain_spec(self.message.study.spec)
         self.result, self.progress = self.decoder.status(self.message.study)
         self.objectives: list[str] = [goal["name"] for goal in self.spec["objectives"]]
         self.has_front = len(self.objectives) > 1
@@ -66,7 +65,9 @@ class Overview:
             verdict,
             entry.replications,
             entry.failures,
-            read_estimate(entry.shortfall) if entry.HasField("shortfall") else None,
+            self.decoder.estimate(self.objectives[0], entry.shortfall)
+            if entry.HasField("shortfall")
+            else None,
         )
 
 

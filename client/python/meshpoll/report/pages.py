@@ -16,12 +16,13 @@ import jinja2
 import tomli_w
 
 from meshpoll.display import alternatives, wording
-from meshpoll.display.digits import USUAL, counted, level_text, value_text
+from meshpoll.display.digits import LIST_WIDTH, USUAL, counted, level_text, value_text
 from meshpoll.display.front_table import measures_text
 from meshpoll.files.atomic import write_whole
 from meshpoll.records import Point, Progress, Result
 from meshpoll.report import advice
 from meshpoll.report.overview import Overview, alternative_entries, entry_of
+from meshpoll.report.plots.fits import fit_plots
 from meshpoll.report.plots.fronts import front_plots
 from meshpoll.report.plots.parallel import points_in_parallel
 from meshpoll.report.plots.progress import progress_plots
@@ -38,6 +39,7 @@ _MOST_CANDIDATES = 20  # that the spec on the page lists
 
 def all_plots(overview: Overview) -> dict[str, list[Plot]]:
     return {
+        "fits": [*fit_plots(overview)],
         "front": [*front_plots(overview)],
         "progress": [*progress_plots(overview)],
         "slices": [*slice_plots(overview)],
@@ -150,9 +152,15 @@ def _runoff(overview: Overview) -> str:
     if not (best := overview.result.best) or overview.spec["deterministic"] or not overview.rivals:
         return ""
     points = [best.point, *(rival.point for rival in overview.rivals)]
-    rows = (", ".join(tomli_w.dumps(point).splitlines()) for point in points)
+    rows = (", ".join(_toml_line(*setting) for setting in point.items()) for point in points)
     listed = "".join(f"  {{ {row} }},\n" for row in rows)
     return f'solver = {{ name = "select" }}\ncandidates = [\n{listed}]'
+
+
+def _toml_line(name: str, value: object) -> str:
+    """The library spreads a list over lines, which an inline table is hard to read with."""
+    first, *rest = tomli_w.dumps({name: value}).rstrip().split("\n")
+    return first + " ".join(map(str.strip, rest[:-1])).removesuffix(",") + "".join(rest[-1:])
 
 
 def _filled(template: str, **facts: Any) -> str:
@@ -184,5 +192,5 @@ def _templates() -> jinja2.Environment:
 
 
 def _settings(point: Point, most: int = 12) -> str:
-    texts = [f"{name} = {value_text(value, USUAL)}" for name, value in point.items()]
+    texts = [f"{name} = {value_text(value, USUAL, LIST_WIDTH)}" for name, value in point.items()]
     return ", ".join(texts[:most] + ["…"] * (len(texts) > most))

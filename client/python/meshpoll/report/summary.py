@@ -12,7 +12,10 @@ from meshpoll.display.digits import (
     level_text,
     number_text,
     value_column,
+    value_text,
 )
+from meshpoll.display.entries import entry_variables, value_at
+from meshpoll.display.fits import all_targets
 from meshpoll.records import Progress, Recommendation, Result
 
 
@@ -33,7 +36,7 @@ class Summary:
         self.spending = wording.spending(spec, result, progress)
         self.spent_share = min(wording.spent_share(spec, result, progress), 1)
         self.notices = [*filter(None, [result.message, progress.warning])]
-        self.warnings = result.warnings
+        self.warnings = wording.all_warnings(result, progress)
         self.heading, self.lead = "", wording.no_answer(spec, result)
         self.conclusions = wording.conclusions(spec, result)
         self.best = result.best
@@ -55,19 +58,23 @@ class Summary:
         self.heading = wording.best_heading(result, best).replace("feasible is", "feasible")
         self.lead = _lead(spec, best)
         self.settings = [
-            _setting(variable, best.point[name], result.start.get(name, "–"))
+            _setting(
+                entry, value_at(best.point, entry["name"]), value_at(result.start, entry["name"])
+            )
             for variable in spec["variables"]
-            if (name := variable["name"]) in best.point
+            if variable["name"] in best.point
+            for entry in entry_variables(variable)
         ]
         self.exact = json.dumps(best.point, indent=2, ensure_ascii=False)
         self.estimates_heading = wording.estimates_heading(spec, best)
         exact = best.confirmed or spec["deterministic"]
         self.estimates = {
             name: estimate_text(estimate)
-            if exact
+            if exact or estimate.exact
             else f"about {number_text(estimate.value, ROUGH)}"
             for name, estimate in best.estimates.items()
         } | dict(wording.failure_row(result, best))
+        self.wanted = {name: value_text(value) for name, value in all_targets(spec).items()}
 
 
 def _verdict(constraint: str, answers: Sequence[Recommendation]) -> tuple[str, str, str]:
@@ -80,6 +87,9 @@ def _verdict(constraint: str, answers: Sequence[Recommendation]) -> tuple[str, s
 
 
 def _setting(variable: Mapping[str, Any], value: object, start: object) -> Setting:
+    start = "–" if start is None else start
+    if isinstance(value, list):
+        return Setting(variable["name"], value_text(value), value_text(start), "")
     sides = {variable.get("low"): "lower", variable.get("high"): "upper"}
     shown, at_start = value_column([value, start])
     fixed = "low" in variable and len(sides) == 1
@@ -90,9 +100,12 @@ def _lead(spec: Mapping[str, Any], best: Recommendation) -> str:
     goal = spec["objectives"][0]
     value, _, interval = estimate_text(estimate := best.estimates[goal["name"]]).partition(" ")
     subject = goal["name"]
-    if not spec["deterministic"] and goal["statistic"] == "mean":
+    is_response = not goal.keys() & {"formula", "targets"}
+    if not spec["deterministic"] and is_response and goal["statistic"] == "mean":
         subject = f"the mean of {subject}"
     settings = f"With {best.name}" if best.name else "With these settings"
+    if estimate.exact:
+        return f"{settings}, {subject} is exactly {value}."
     if estimate.low is None and not spec["deterministic"]:
         about = number_text(estimate.value, ROUGH)
         return f"{settings}, {subject} is about {about}, not confirmed."

@@ -4,6 +4,7 @@ from collections.abc import Mapping, Sequence
 from typing import Any, NamedTuple
 
 from meshpoll.display.digits import ROUGH, USUAL, estimate_column, exact_text, value_column
+from meshpoll.display.fits import without_fitted
 from meshpoll.records import Estimate
 from meshpoll.report.overview import Entry, key_of
 
@@ -32,7 +33,7 @@ class Table(NamedTuple):
 def points_table(spec: Mapping[str, Any], entries: Sequence[Entry], counts: bool = True) -> Table:
     """The objectives come first, where a narrow screen shows them."""
     goals = len(spec["objectives"])
-    names = [*dict.fromkeys(name for entry in entries for name in entry.estimates)]
+    names = without_fitted(spec, dict.fromkeys(n for entry in entries for n in entry.estimates))
     digits = USUAL if spec["deterministic"] else ROUGH
     responses = [
         _estimates(name, [entry.estimates.get(name) for entry in entries], digits)
@@ -59,7 +60,7 @@ def _settings(variable: Mapping[str, Any], entries: Sequence[Entry]) -> Column:
         Cell(_ABSENT) if value is None else Cell(text, exact_text(value))
         for value, text in zip(values, value_column(values), strict=True)
     ]
-    numeric = not any(isinstance(value, str | bool) for value in values)
+    numeric = not any(isinstance(value, str | bool | list) for value in values)
     return Column(variable["name"], "setting", numeric, cells)
 
 

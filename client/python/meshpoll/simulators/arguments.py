@@ -1,4 +1,4 @@
-"""A command's words and their placeholders. No shell is involved, so a value stays one word."""
+"""A command's words and their placeholders. No shell is involved, so a value is never split."""
 
 import codecs
 import os
@@ -28,7 +28,9 @@ class Arguments:
     ) -> None:
         """`sources` has the files that are copied for each replication, by their places."""
         self._folder = folder
-        self._words = [Template(word, known, "simulator.command") for word in _split(command)]
+        self._words = [
+            Template(word, known, "simulator.command", is_word=True) for word in _split(command)
+        ]
         self.used = {name for word in self._words for name in word.names}
         self.doubts = [word.doubt for word in self._words if word.doubt]
         if not self._words[0].names - {"spec_dir"}:
@@ -52,6 +54,8 @@ class Arguments:
                     name not in values and words[1:] and _FLAG.fullmatch(words[-1])
                 ):
                     words.pop()
+                case [Placeholder(name, separator=None) as placeholder] if name in values:
+                    words += placeholder.words(values)
                 case _:
                     words.append(word.filled(values))
         program, *rest = words

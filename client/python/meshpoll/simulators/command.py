@@ -14,6 +14,7 @@ from meshpoll.display.digits import number_text
 from meshpoll.outcomes import Failure, Outcome
 from meshpoll.placeholders import Template
 from meshpoll.records import Point
+from meshpoll.responses import Responses
 from meshpoll.simulators.arguments import Arguments
 from meshpoll.simulators.folders import Folders
 from meshpoll.simulators.processes import Processes, tail
@@ -40,7 +41,7 @@ class Recipe:
     spec_folder: Path
     directory: Path | None  # where the command runs; None for the replication's folder
     reading: Reading
-    responses: Sequence[str]
+    responses: Responses
     timeout: float | None
     retries: int
     used: Set[str]  # the placeholders in the command and in all its files
@@ -165,12 +166,10 @@ def _output(folder: Path | None, stream: str) -> IO[bytes]:
     return (folder / f"meshpoll-{stream}.txt").open("w+b") if folder else tempfile.TemporaryFile()
 
 
-def finite(
-    outcome: dict[str, float] | Failure, responses: Sequence[str]
-) -> dict[str, float] | Failure:
+def finite(outcome: dict[str, float] | Failure, responses: Responses) -> dict[str, float] | Failure:
     """The server would fail these too, but by then the folder would be gone."""
     if isinstance(outcome, dict):
-        for name in responses:
+        for name in responses.names:
             if not abs(outcome[name]) <= LARGEST_RESPONSE:
                 return Failure(f"{name} is {outcome[name]}, which is not a usable number.")
     return outcome

@@ -26,7 +26,8 @@ class Guarded:
     def __call__(self, point: Point, seed: int) -> Outcome:
         for name, value in point.items():
             choices = self._choices.get(name)
-            if choices is None or (isinstance(value, str) and value not in choices):
+            entries = value if isinstance(value, list) else [value]
+            if choices is None or any(isinstance(v, str) and v not in choices for v in entries):
                 raise UnusableSimulatorError(
                     f"the server asks for {name} = {value!r:.80}, which this worker's spec lacks. "
                     "If the study was changed on purpose, start the worker with the new spec."

@@ -7,8 +7,9 @@ from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from meshpoll.outcomes import Failure, Outcome, UnusableSimulatorError, attempt, response_names
+from meshpoll.outcomes import Failure, Outcome, UnusableSimulatorError, attempt
 from meshpoll.records import Point
+from meshpoll.responses import Responses
 from meshpoll.simulators.guard import Simulator
 from meshpoll.simulators.table import open_simulators
 from meshpoll.spec_file import SpecFile
@@ -102,7 +103,7 @@ def _replicate(job: _Job, point: Point | None, seed: int) -> Outcome:
     except IndexError:
         simulator = _started(job, spec)
     try:
-        return {} if point is None else attempt(simulator, point, seed, response_names(spec))
+        return {} if point is None else attempt(simulator, point, seed, Responses.of(spec))
     finally:
         idle.append(simulator)
 

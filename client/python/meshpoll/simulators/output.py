@@ -1,10 +1,13 @@
 """Reads the line in which a command prints its result. Nothing doubtful becomes a number."""
 
 import json
+import math
 import re
-from collections.abc import Sequence
+from collections import defaultdict
 
+from meshpoll.names import split_entry
 from meshpoll.outcomes import Failure, responses_of
+from meshpoll.responses import Responses
 from meshpoll_proto.errors import InputError
 
 # Fortran may write D for E, and drops the letter from an exponent of three digits.
@@ -15,50 +18,77 @@ _NUMBER = re.compile(
 _NOT_FINITE = re.compile(r"[+-]?(nan(\(\w*\))?|na|inf|infinity|1\.#\w+)", re.IGNORECASE)
 _DECIMAL_COMMA = re.compile(r"[+-]?\d[\d.]*,\d+([ed][+-]?\d+)?", re.IGNORECASE)
 _COLOR = re.compile(r"\x1b\[[\d;]*m")
+_BEFORE = r"(?:^|[\s,;])"  # a pair
+# Digits after a comma or a space belong to the value, and so get it refused.
+_VALUE = r"((?:[^\s,;]|,\d|\s\d+\b(?!\s*=))*)"
 _ADVICE = "Print the result as the last line: a JSON object, name=value pairs, or numbers."
 
 
-def read_result(line: str, names: Sequence[str]) -> dict[str, float] | Failure:
+def read_result(line: str, wanted: Responses | list[str]) -> dict[str, float] | Failure:
     """Raises InputError, quoting the line, if it is not a result."""
+    responses = wanted if isinstance(wanted, Responses) else Responses(wanted)
     line = _COLOR.sub("", line).strip()
     try:
         if line.startswith(("{", "[")):
-            return _from_json(line, names)
-        values = _pairs(line, names) if "=" in line else _numbers(line, names)
-        return responses_of(values, names)
+            return _from_json(line, responses)
+        values = (
+            _pairs(line, responses) if "=" in line else read_numbers(line, len(responses.names))
+        )
+        return responses_of(values, responses)
     except InputError as error:
         shown = line if len(line) <= 300 else f"{line[:297]}..."
         raise InputError(f"{error} It printed: {shown}") from None
 
 
-def _from_json(line: str, names: Sequence[str]) -> dict[str, float] | Failure:
+def _from_json(line: str, responses: Responses) -> dict[str, float] | Failure:
     try:
         data = json.loads(line)
     except (ValueError, RecursionError) as error:
         raise InputError(f"the result is not valid JSON: {error}.") from None
-    if isinstance(data, dict) and "failure" not in names and data.get("failure"):
+    if isinstance(data, dict) and "failure" not in responses.declared and data.get("failure"):
         return Failure(data["failure"] if isinstance(data["failure"], str) else line)
-    return responses_of(data, names)
+    return responses_of(data, responses)
 
 
-def _pairs(line: str, names: Sequence[str]) -> dict[str, float]:
-    values = {}
-    for name in names:
-        # Digits after a comma or a space belong to the value, and so get it refused.
-        found = re.findall(
-            rf"(?:^|[\s,;]){re.escape(name)}\s*=\s*((?:[^\s,;]|,\d|\s\d+\b(?!\s*=))*)", line
-        )
-        if len(found) != 1:
-            raise InputError(f"the result must have {name}=value once, not {len(found)} times.")
-        values[name] = read_number(found[0])
+def _pairs(line: str, responses: Responses) -> dict[str, float | list[float]]:
+    """A list is `flow=1 2 3`, with commas or in brackets too, or a pair for each entry."""
+    values: dict[str, float | list[float]] = {}
+    for name in responses.lists:
+        key = f"{_BEFORE}{re.escape(name)}"
+        if entries := re.findall(rf"{key}(\[\d+\])\s*=\s*{_VALUE}", line):
+            found = defaultdict(list)
+            for index, word in entries:
+                found[name + index].append(word)
+            for entry, words in found.items():
+                is_wanted = name in responses.lengths or entry in responses.declared
+                values[entry] = read_number(_only(entry, words)) if is_wanted else math.nan
+        else:
+            others = "|".join(map(re.escape, responses.wholes))
+            end = rf"(?=[\s,;](?:{others}|[^\s,;=]+)\s*=|$)"
+            text = _only(name, re.findall(rf"{key}\s*=\s*?(\s*\[[^\]]*\]|.*?{end})", line))
+            values[name] = read_numbers(text.strip(" \t[](),;"), responses.lengths.get(name, 2))
+    for name in responses.wholes:
+        if split_entry(name)[0] not in responses.lists:
+            words = re.findall(rf"{_BEFORE}{re.escape(name)}\s*=\s*{_VALUE}", line)
+            values[name] = read_number(_only(name, words))
     return values
 
 
-def _numbers(line: str, names: Sequence[str]) -> list[float]:
+def _only(name: str, found: list[str]) -> str:
+    if len(found) != 1:
+        raise InputError(f"the result must have {name}=value once, not {len(found)} times.")
+    return found[0]
+
+
+def read_numbers(line: str, expected: int) -> list[float]:
     words = [word for word in re.split(r",?[\s;]+", line.rstrip(",")) if word.strip(",")]
-    if len(words) == 1 and len(names) > 1:  # nothing else separates them, so commas do
+    if len(words) == 1 and expected > 1:  # nothing else separates them, so commas do
         words = words[0].split(",")
     return [read_number(word.lstrip(",")) for word in words]
+
+
+def is_number(word: str) -> bool:
+    return bool(_NUMBER.fullmatch(word) or _NOT_FINITE.fullmatch(word))
 
 
 def read_number(word: str, advice: str = _ADVICE) -> float:

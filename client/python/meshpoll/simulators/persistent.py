@@ -16,6 +16,7 @@ from meshpoll.display.digits import number_text
 from meshpoll.files.text import decoded
 from meshpoll.outcomes import Failure, Outcome, UnusableSimulatorError
 from meshpoll.records import Point
+from meshpoll.responses import Responses
 from meshpoll.simulators.output import read_result
 from meshpoll.simulators.processes import Processes, tail
 from meshpoll.simulators.watchdog import kill_tree
@@ -37,7 +38,7 @@ class Persistent:
         arguments: Sequence[str],
         processes: Processes,
         timeout: float | None,
-        responses: Sequence[str],
+        responses: Responses,
         greets: bool = False,
     ) -> None:
         self._arguments = arguments

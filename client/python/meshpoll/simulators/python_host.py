@@ -1,6 +1,6 @@
 """Runs a Python function as a persistent simulator, so that each worker has a process of its own.
 
-Arguments: the function as FILE.py:NAME or MODULE:NAME, then the responses' names.
+Arguments: the function as FILE.py:NAME or MODULE:NAME, then the responses as JSON.
 """
 
 import importlib
@@ -14,11 +14,12 @@ from pathlib import Path
 from types import ModuleType
 
 from meshpoll.outcomes import Failure, Simulate, attempt, call_fault
+from meshpoll.responses import Responses
 from meshpoll_proto.errors import InputError
 
 
 def main() -> None:
-    target, *responses = sys.argv[1:]
+    target, responses = sys.argv[1], Responses(*json.loads(sys.argv[2]))
     del sys.argv[1:]
     # The pipes move aside, so that the model may print or read as it likes.
     questions = os.fdopen(os.dup(0), encoding="utf-8")

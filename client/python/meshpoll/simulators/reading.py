@@ -4,13 +4,16 @@ import contextlib
 import json
 import math
 import re
-from collections.abc import Mapping, Sequence
+from collections import deque
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from itertools import takewhile
 from pathlib import Path, PurePath
 from typing import IO
 
-from meshpoll.outcomes import Failure
+from meshpoll.outcomes import Failure, responses_of
+from meshpoll.responses import Responses
 from meshpoll.simulators.folders import is_inside
-from meshpoll.simulators.output import read_number, read_result
+from meshpoll.simulators.output import is_number, read_number, read_numbers, read_result
 from meshpoll.simulators.processes import tail
 from meshpoll_proto.errors import InputError
 from meshpoll_proto.plain import check_keys
@@ -23,7 +26,7 @@ Stamp = tuple[int, Path]  # when a file was last written, and which
 
 
 class Reading:
-    def __init__(self, table: Mapping[str, object], responses: Sequence[str]) -> None:
+    def __init__(self, table: Mapping[str, object], responses: Responses) -> None:
         if "extract" in table and "columns" in table:
             raise InputError("simulator has both extract and columns. Remove one of them.")
         self._responses = responses
@@ -66,46 +69,77 @@ class Reading:
         """A file that holds nothing but the result may spread it over lines."""
         lines = [line for line in text.splitlines() if line.strip()]
         with contextlib.suppress(ValueError, RecursionError):
-            if text.startswith("{"):
+            if text.startswith(("{", "[")):
                 return json.dumps(json.loads(text))
         if all(line.count("=") == 1 for line in lines):
             return "; ".join({line.partition("=")[0].strip(): line for line in lines}.values())
-        return " ".join(lines) if len(text.split()) == len(self._responses) else lines[-1]
+        count = len(text.split())
+        # A list with a number on each line is read whole, so that a wrong length is told as such.
+        is_column = self._responses.lengths and count == len(lines) and "," not in lines[-1]
+        return " ".join(lines) if is_column or count == len(self._responses.names) else lines[-1]
 
     def _parsed(self, text: str, line: str) -> dict[str, float] | Failure:
         if self._patterns:
-            return {name: _last(name, pattern, text) for name, pattern in self._patterns.items()}
+            lengths = self._responses.lengths
+            found = {
+                name: _every(name, pattern, text) if name in lengths else _last(name, pattern, text)
+                for name, pattern in self._patterns.items()
+            }
+            return responses_of(found, self._responses)
         if self._columns:
             return self._by_place(self._columns, text)
         return read_result(line, self._responses)
 
     def _by_place(self, columns: Sequence[str], text: str) -> dict[str, float]:
-        words = text.split(None, len(columns))[: len(columns)]
-        if len(words) < len(columns):
-            raise InputError(f"expected {len(columns)} values, got {len(words)}: {text[:300]}")
-        values = dict.fromkeys(columns, math.nan)
-        for name, word in zip(columns, words, strict=True):
+        names = [entry for name in columns for entry in self._responses.entries(name)]
+        if columns[-1] in self._responses.lengths:  # it has all the numbers that follow
+            first = len(names) - self._responses.lengths[columns[-1]]
+            count = sum(1 for _ in takewhile(is_number, text.split()[first:]))
+            self._responses.check_length(columns[-1], count)
+        words = text.split(None, len(names))[: len(names)]
+        if len(words) < len(names):
+            raise InputError(f"expected {len(names)} values, got {len(words)}: {text[:300]}")
+        values = dict.fromkeys(names, math.nan)
+        for name, word in zip(names, words, strict=True):
             try:
                 values[name] = read_number(word, f"It stands where {name} should: {text[:300]}")
             except InputError:
-                if name in self._responses:
+                if name in self._responses.names:
                     raise
         return values
 
 
 def _last(name: str, pattern: re.Pattern[str], text: str) -> float:
-    match = None
-    for match in pattern.finditer(text):  # noqa: B007
-        pass
-    if match is None:
+    match = deque(_matches(name, pattern, text), maxlen=1)[0]
+    start, end = match.span(pattern.groups)
+    # A pattern of digits passes over a run's last word on the matter, if that is NaN.
+    label = text[match.start() : start].strip() if end > start else ""
+    if label and (later := re.search(f"{re.escape(label)}(?i:{_NO_NUMBER}).*", text[end:])):
+        raise InputError(f"after the last match for {name}, it says: {later[0][:200]}")
+    return _matched_number(name, match)
+
+
+def _every(name: str, pattern: re.Pattern[str], text: str) -> list[float]:
+    """For a list. A match may hold several of its numbers."""
+    values = []
+    for match in _matches(name, pattern, text):
+        found = match[pattern.groups] or ""
+        is_row = len(found.split()) > 1 or found.count(",") > 1
+        values += read_numbers(found, 2) if is_row else [_matched_number(name, match)]
+    return values
+
+
+def _matches(name: str, pattern: re.Pattern[str], text: str) -> Iterator[re.Match[str]]:
+    if not pattern.search(text):
         raise InputError(
             f"the pattern for {name}, {pattern.pattern}, matches nothing. It ends: {text[-300:]}"
         )
+    return pattern.finditer(text)
+
+
+def _matched_number(name: str, match: re.Match[str]) -> float:
+    pattern, text = match.re, match.string
     word, (start, end) = match[pattern.groups] or "", match.span(pattern.groups)
-    # A pattern of digits passes over a run's last word on the matter, if that is NaN.
-    label = text[match.start() : start].strip() if word else ""
-    if label and (later := re.search(f"{re.escape(label)}(?i:{_NO_NUMBER}).*", text[end:])):
-        raise InputError(f"after the last match for {name}, it says: {later[0][:200]}")
     if word and (whole := _whole_number(text, start, end, "," in pattern.pattern)) != word:
         raise InputError(f"the pattern for {name} takes {word} of the number {whole}. Use (\\S+).")
     return read_number(word.strip(), f"The pattern for {name} found it in: {match[0][:200]}")
@@ -129,13 +163,13 @@ def _checked_file(name: object) -> str:
     return "/".join(p if p == "**" else re.sub(r"\*+", "*", p) for p in PurePath(name).parts)
 
 
-def _patterns(given: object, responses: Sequence[str]) -> dict[str, re.Pattern[str]]:
-    example = f"like {{ {responses[0] if responses else 'drag'} = 'CD = *(\\S+)' }}"
+def _patterns(given: object, responses: Responses) -> dict[str, re.Pattern[str]]:
+    example = f"like {{ {next(iter(responses.wholes), 'drag')} = 'CD = *(\\S+)' }}"
     if not isinstance(given, Mapping):
         raise InputError(f"simulator.extract is {given!r:.80}. Give a table, {example}.")
-    check_keys(given, responses, "simulator.extract")
+    check_keys(given, dict.fromkeys([*responses.wholes, *responses.names]), "simulator.extract")
     patterns = {}
-    for name in responses:
+    for name in _as_named(responses, given):
         if not isinstance(text := given.get(name), str) or not text:
             raise InputError(f"simulator.extract has no pattern for {name}. Give one, {example}.")
         try:
@@ -152,12 +186,24 @@ def _patterns(given: object, responses: Sequence[str]) -> dict[str, re.Pattern[s
     return patterns
 
 
-def _columns(given: object, responses: Sequence[str]) -> list[str]:
+def _columns(given: object, responses: Responses) -> list[str]:
     if not isinstance(given, list) or not all(isinstance(name, str) for name in given):
         raise InputError(f"simulator.columns is {given!r:.80}. Give a list of names.")
-    for name in responses:
+    for name in _as_named(responses, given):
         if given.count(name) != 1:
             raise InputError(
                 f"simulator.columns has {name!r} {given.count(name)} times. Name it once."
             )
     return given
+
+
+def _as_named(responses: Responses, given: Iterable[str]) -> Iterator[str]:
+    """Each list as a whole, or entry by entry where `given` names any of those."""
+    for name in responses.wholes:
+        entries = responses.entries(name)
+        if {*entries}.isdisjoint(given):
+            yield name
+        elif name in given and name in responses.lengths:
+            raise InputError(f"simulator names both {name} and entries of it. Keep one of the two.")
+        else:
+            yield from entries

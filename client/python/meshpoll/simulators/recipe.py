@@ -1,24 +1,27 @@
 """Checks the keys of a `simulator` table that concern a command started for each replication."""
 
 import re
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping, Set
 from pathlib import Path, PurePath
 
-from meshpoll.outcomes import response_names
+from meshpoll.connection.decoding import fixed_length
+from meshpoll.names import entry_names, mentions, split_entry
 from meshpoll.placeholders import PATHS, Template, known_placeholders
+from meshpoll.responses import Responses
 from meshpoll.simulators.arguments import Arguments
 from meshpoll.simulators.command import Recipe
 from meshpoll.simulators.folders import KEEP, Deck, Folders, placed
 from meshpoll.simulators.reading import Reading
 from meshpoll.spec_file import SpecFile
 from meshpoll_proto.errors import InputError
+from meshpoll_proto.v1.spec_pb2 import StudySpec
 
 _RETRIES = 8
 _WORK_IN_FILES = {"files", "templates", "result_file"}
 
 
 def read_recipe(table: Mapping[str, object], file: SpecFile, timeout: float | None) -> Recipe:
-    known, responses = known_placeholders(file.spec.variables), response_names(file.spec)
+    known, responses = known_placeholders(file.spec.variables), Responses.of(file.spec)
     files, sources = (placed(table, key, file.folder) for key in ("files", "templates"))
     arguments = Arguments(table["command"], file.folder, known, files | sources)
     given = _text(table, "input")
@@ -33,8 +36,7 @@ def read_recipe(table: Mapping[str, object], file: SpecFile, timeout: float | No
             'Give both, like input = "{x} {y}" and command = "./model {input_file}".'
         )
     doubts = [*arguments.doubts, *(template.doubt for template in templates if template.doubt)]
-    unused = [variable.name for variable in file.spec.variables if variable.name not in used]
-    if unused and "point_file" not in used:
+    if "point_file" not in used and (unused := [*_unused(file.spec, responses, used)]):
         lacking = ", ".join(f"{{{name}}}" for name in unused[:10])
         doubts.append(
             f"simulator.command lacks {lacking}, so the search varies what the simulator never "
@@ -58,6 +60,20 @@ def read_recipe(table: Mapping[str, object], file: SpecFile, timeout: float | No
         used=used,
         doubts=doubts,
     )
+
+
+def _unused(spec: StudySpec, responses: Responses, used: Set[str]) -> Iterator[str]:
+    """A variable needs no simulator where a formula or a constraint on responses takes it."""
+    bindings = (c for c in spec.constraints if any(mentions(c, n) for n in responses.wholes))
+    expressions = [*(objective.formula for objective in spec.objectives), *bindings]
+    for variable in spec.variables:
+        if variable.name in used or any(mentions(text, variable.name) for text in expressions):
+            continue
+        if variable.name not in (split_entry(label)[0] for label in used):
+            yield variable.name
+        else:  # of the first few entries beyond those that are there, some must be lacking
+            length = min(fixed_length(variable) or 0, len(used) + 10)
+            yield from (name for name in entry_names(variable.name, length) if name not in used)
 
 
 def _folders(

@@ -1,17 +1,18 @@
 """Checks a spec's `simulator` table, and makes a simulator from it for each worker."""
 
+import json
 import logging
 import sys
 import threading
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
-from dataclasses import dataclass
+from dataclasses import astuple, dataclass
 from functools import partial
 from typing import Literal
 
-from meshpoll.outcomes import response_names
 from meshpoll.placeholders import known_placeholders
+from meshpoll.responses import Responses
 from meshpoll.simulators.arguments import Arguments
 from meshpoll.simulators.command import Command
 from meshpoll.simulators.guard import Guarded, Simulator
@@ -77,12 +78,13 @@ def read_plan(file: SpecFile) -> Plan:
             f"simulator.{key} needs a command that starts once for each replication. "
             f"Remove {key}, or give a command without persistent."
         )
-    responses = response_names(file.spec)
+    responses = Responses.of(file.spec)
 
     if "python" in table:
         if not isinstance(target := table["python"], str):
             raise InputError(f'simulator.python is {target!r}. Write it like "model.py:simulate".')
-        host = [sys.executable, "-P", "-m", "meshpoll.simulators.python_host", target, *responses]
+        wanted = json.dumps(astuple(responses))
+        host = [sys.executable, "-P", "-m", "meshpoll.simulators.python_host", target, wanted]
         return Plan(
             "python", lambda slot: Persistent(host, slot, seconds, responses, greets=True), seconds
         )

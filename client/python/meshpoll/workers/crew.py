@@ -14,7 +14,8 @@ from google.protobuf.message import Message
 
 from meshpoll.connection.decoding import Decoder
 from meshpoll.connection.transport import Transport
-from meshpoll.outcomes import Failure, Simulate, attempt, response_names
+from meshpoll.outcomes import Failure, Simulate, attempt
+from meshpoll.responses import Responses
 from meshpoll.workers.time_limits import TimeLimits
 from meshpoll_proto.errors import MeshpollError, UnavailableError
 from meshpoll_proto.v1 import optimizer_pb2 as pb
@@ -51,7 +52,7 @@ class Crew:
         self._transport = transport
         self._study = spec.name
         self._decoder = Decoder(spec)
-        self._responses = response_names(spec)
+        self._responses = Responses.of(spec)
         self._lease_seconds = spec.lease_seconds
         self._stopping = threading.Event()
         self._held: set[str] = set()  # ids of the tasks that are leased and still wanted

@@ -14,6 +14,7 @@ from meshpoll.outcomes import (
     attempt,
 )
 from meshpoll.records import Point
+from meshpoll.responses import Responses
 from meshpoll_proto.errors import InputError
 
 _DASK_IS_GONE = ("ClosedClientError", "CommClosedError")
@@ -26,7 +27,7 @@ def worker_count(executor: Executor) -> int:
     return int(getattr(executor, "_max_workers", None) or os.cpu_count() or 1)
 
 
-def through(executor: Executor, simulate: Simulate, names: list[str]) -> Simulate:
+def through(executor: Executor, simulate: Simulate, responses: Responses) -> Simulate:
     if not callable(getattr(executor, "submit", None)):
         raise InputError(f"executor is {executor!r:.80}. Give a concurrent.futures.Executor.")
     options = {"pure": False} if _dask_client(executor) else {}  # or it would hash the function
@@ -34,7 +35,7 @@ def through(executor: Executor, simulate: Simulate, names: list[str]) -> Simulat
 
     def submitted(point: Point, seed: int) -> Outcome:
         try:
-            outcome: Outcome = submit(attempt, simulate, point, seed, names, **options).result()
+            outcome: Outcome = submit(attempt, simulate, point, seed, responses, **options).result()
         except Exception as error:  # the simulator's own exceptions come back as failures
             return failure_or_raise(error)
         return outcome

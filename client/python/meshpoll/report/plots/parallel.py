@@ -1,11 +1,14 @@
 """Parallel coordinates, as plain lines. plotly's own need WebGL, and cannot be picked."""
 
 import math
-import re
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
+from functools import partial
 from typing import Any, NamedTuple
 
 from meshpoll.display.digits import told_apart, value_text
+from meshpoll.display.entries import entry_variables, value_at
+from meshpoll.names import mentions
+from meshpoll.records import Point
 from meshpoll.report.overview import Entry, Overview, key_of
 from meshpoll.report.plots.style import (
     BLUE,
@@ -35,6 +38,14 @@ class Axis(NamedTuple):
     scale: float = 0  # of a response's interval
 
 
+class Facet(NamedTuple):
+    """What one axis shows of a variable: all of it, or a part of a list."""
+
+    variable: Mapping[str, Any]  # as if that were a variable of its own
+    read: Callable[[Point], Any]  # None where it is inactive
+    rank: int  # among its variable's, so that one long list does not crowd out the rest
+
+
 def points_in_parallel(overview: Overview) -> Plot | None:
     responses = [*overview.objectives, *_constrained(overview)]
     points = [e for e in overview.points if all(name in e.estimates for name in responses)]
@@ -50,14 +61,18 @@ def points_in_parallel(overview: Overview) -> Plot | None:
     groups = [(name, color, own[:: len(own) // _MOST_LINES + 1]) for name, color, own in groups]
     drawn = [entry for *_, own in groups for entry in own]
     telling = [piece.variable for piece in overview.message.slices]
-    variables = [v for v in overview.spec["variables"] if any(v["name"] in e.point for e in drawn)]
+    active = (v for v in overview.spec["variables"] if any(v["name"] in e.point for e in drawn))
+    variables = [facet for variable in active for facet in _facets(variable, drawn)]
     room = max(_MOST_AXES - len(responses), 4)
-    kept = sorted(variables, key=lambda variable: variable["name"] not in telling)[:room]
-    axes = [_of_variable(variable, drawn) for variable in variables if variable in kept]
+    kept = sorted(variables, key=lambda facet: (facet.variable["name"] not in telling, facet.rank))[
+        :room
+    ]
+    axes = [_of_variable(facet, drawn) for facet in variables if facet in kept]
     axes += [_of_response(name, drawn) for name in responses]
     title = "Each line is a point"
     if len(kept) < len(variables):
-        title += f", in {len(kept)} of the {len(variables)} variables"
+        kind = "variables and entries" if any(facet.rank for facet in variables) else "variables"
+        title += f", in {len(kept)} of the {len(variables)} {kind}"
     lines = [_lines(axes, own, color) | {"name": name} for name, color, own in groups if own]
     return _plot("parallel", title, axes, lines, showlegend=True)
 
@@ -79,10 +94,13 @@ def front_in_parallel(overview: Overview) -> Plot:
 
 
 def _constrained(overview: Overview) -> list[str]:
-    """The first few outputs that constraints name."""
-    words = set(re.findall(r"\w+", " ".join(overview.spec.get("constraints", ()))))
-    outputs = overview.spec.get("outputs", ())
-    return [name for name in outputs if name in words and name not in overview.objectives][:3]
+    """The first few outputs that constraints name, or the statistics that they take of them."""
+    text = " ".join(overview.spec.get("constraints", ()))
+    named = [name for name in overview.spec.get("outputs", ()) if mentions(text, name)]
+    estimated = overview.points[0].estimates if overview.points else {}
+    statistics = [n for n in estimated if "(" in n and n.replace(" ", "") in text.replace(" ", "")]
+    plain = [name for name in named if not any(mentions(s, name) for s in statistics)]
+    return [n for n in dict.fromkeys([*plain, *statistics]) if n not in overview.objectives][:3]
 
 
 def _plot(name: str, title: str, axes: list[Axis], data: list[Trace], **layout: Any) -> Plot:
@@ -121,11 +139,34 @@ def _lines(
     return scatter(x, y, labels, customdata=keys, marker={"size": 4}, **style)
 
 
-def _of_variable(variable: dict[str, Any], entries: Sequence[Entry]) -> Axis:
+def _facets(variable: Mapping[str, Any], entries: Sequence[Entry]) -> list[Facet]:
+    """A permutation has each value's position, and a subset whether each is chosen."""
     name = variable["name"]
-    values = [entry.point[name] for entry in entries if name in entry.point]
+    if variable["type"] not in ("permutation", "subset"):
+        parts = enumerate(entry_variables(variable))
+        return [Facet(part, partial(value_at, name=part["name"]), rank) for rank, part in parts]
+
+    def read(value: object, point: Point) -> int | str | None:
+        if name not in point:
+            return None
+        if variable["type"] == "subset":
+            return "in" if value in point[name] else "out"
+        return point[name].index(value) if value in point[name] else None
+
+    # Those that the best points have come first.
+    lists = [entry.point[name] for entry in entries[::-1] if name in entry.point]
+    kind = {"values": ["out", "in"]} if variable["type"] == "subset" else {}
+    return [
+        Facet(kind | {"name": f"{name}: {value_text(value)}"}, partial(read, value), rank)
+        for rank, value in enumerate(dict.fromkeys(value for own in lists for value in own))
+    ]
+
+
+def _of_variable(facet: Facet, entries: Sequence[Entry]) -> Axis:
+    variable = facet.variable
+    values = [value for entry in entries if (value := facet.read(entry.point)) is not None]
     log = bool(variable.get("log")) and min(values) > 0
-    if variable["type"] == "choice":
+    if "values" in variable:
         order = [*dict.fromkeys([*variable["values"], *values])]  # an import may have others
         tried = [value for value in order if value in values]
         heights = {v: n / (len(tried) - 1) if tried[1:] else 0.5 for n, v in enumerate(tried)}
@@ -135,7 +176,7 @@ def _of_variable(variable: dict[str, Any], entries: Sequence[Entry]) -> Axis:
     else:
         height, ticks = _numeric(values, log)
     ticks += [(_INACTIVE, "inactive")] * (len(values) < len(entries))
-    return Axis(name, lambda entry: entry.point.get(name), height, ticks, log)
+    return Axis(variable["name"], lambda entry: facet.read(entry.point), height, ticks, log)
 
 
 def _of_response(name: str, entries: Sequence[Entry], goal: str = "") -> Axis:

@@ -4,7 +4,6 @@ from collections import Counter
 from collections.abc import Iterator, Sequence
 from typing import Any
 
-from meshpoll.connection.decoding import read_estimate
 from meshpoll.display.digits import number_text
 from meshpoll.records import Estimate
 from meshpoll.report.overview import Overview
@@ -74,7 +73,7 @@ def progress_plots(overview: Overview) -> Iterator[Plot]:
 
 def _incumbent(overview: Overview, key: str, title: str, milestones: Sequence[Milestone]) -> Plot:
     name, best = overview.objectives[0], overview.result.best
-    estimates = [read_estimate(milestone.incumbent) for milestone in milestones]
+    estimates = [overview.decoder.estimate(name, milestone.incumbent) for milestone in milestones]
     x, values = _until_now(overview, milestones), [estimate.value for estimate in estimates]
     labels = [
         label({"after": f"{at:,} replications", name: e, "its replications": e.replications})

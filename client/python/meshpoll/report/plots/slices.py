@@ -1,11 +1,12 @@
 """The responses against each variable, near the answer."""
 
 import re
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
 
-from meshpoll.connection.decoding import int_if_whole, read_estimate
+from meshpoll.connection.decoding import read_estimate
 from meshpoll.display.digits import told_apart, value_text
+from meshpoll.display.entries import entry_variables, value_at
 from meshpoll.records import Estimate, Point
 from meshpoll.report.overview import Entry, Overview
 from meshpoll.report.plots.style import (
@@ -23,7 +24,6 @@ from meshpoll.report.plots.style import (
     span,
     titled,
 )
-from meshpoll_proto.plain import read_value
 from meshpoll_proto.v1.overview_pb2 import Slice
 
 _GAP = 0.06  # between a plot's rows, as a share of its height
@@ -32,24 +32,24 @@ _NUMBER = r"[-+]?(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?"
 
 
 def slice_plots(overview: Overview) -> Iterator[Plot]:
-    variables = {variable["name"]: variable for variable in overview.spec["variables"]}
-    numeric = [s for s in overview.message.slices if variables[s.variable]["type"] != "choice"]
+    variables = {e["name"]: e for own in overview.spec["variables"] for e in entry_variables(own)}
+    numeric = [s for s in overview.message.slices if "values" not in variables[s.variable]]
     for piece in overview.message.slices:
         yield _slice(overview, piece, variables[piece.variable], numeric)
 
 
 def _slice(
-    overview: Overview, piece: Slice, variable: dict[str, Any], numeric: Sequence[Slice]
+    overview: Overview, piece: Slice, variable: Mapping[str, Any], numeric: Sequence[Slice]
 ) -> Plot:
     """A row for each response. Those of numbers share their scales, so that slopes compare."""
-    is_choice, rows = variable["type"] == "choice", len(piece.curves)
-    values = [read_value(value) for value in piece.values]
-    values = values if variable["type"] == "real" else [*map(int_if_whole, values)]
-    here = overview.center.get(piece.variable)
+    is_choice, rows = "values" in variable, len(piece.curves)
+    values = [overview.decoder.value(piece.variable, value) for value in piece.values]
+    here = value_at(overview.center, piece.variable)
     data: list[Trace] = []
     layout: dict[str, Any] = {"shapes": []}
     for row, curve in enumerate(piece.curves):
-        suffix, estimates = str(row + 1) * bool(row), [*map(read_estimate, curve.estimates)]
+        suffix = str(row + 1) * bool(row)
+        estimates = [overview.decoder.estimate(curve.name, e) for e in curve.estimates]
         pairs = zip(values, estimates, strict=True)
         labels = [label({piece.variable: value, curve.name: e}) for value, e in pairs]
         traces = (
@@ -104,7 +104,9 @@ def _of_choice(name: str, entries: Sequence[Entry], answer: Point) -> list[Trace
 
 def _limits(overview: Overview, response: str) -> Iterator[float]:
     """The numbers that the response is plainly compared with, as in `fill_rate >= 0.95`."""
-    either = f"(?:({_NUMBER})[<>]=?)?{re.escape(response)}(?:[<>]=?({_NUMBER}))?"
+    either = (
+        f"(?:({_NUMBER})[<>]=?)?`?{re.escape(response.replace(' ', ''))}`?(?:[<>]=?({_NUMBER}))?"
+    )
     for text in overview.spec.get("constraints", ()):
         if match := re.fullmatch(either, text.replace(" ", "")):
             yield from map(float, filter(None, match.groups()))

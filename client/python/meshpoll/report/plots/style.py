@@ -5,7 +5,7 @@ import textwrap
 from collections.abc import Iterable, Mapping, Sequence
 from typing import Any, NamedTuple
 
-from meshpoll.display.digits import USUAL, estimate_text, value_text
+from meshpoll.display.digits import LIST_WIDTH, USUAL, estimate_text, value_text
 from meshpoll.records import Estimate
 
 Trace = dict[str, Any]
@@ -96,7 +96,11 @@ def bars(estimates: Sequence[Estimate], color: str, scale: float = 1) -> dict[st
 
 
 def _text(fact: object) -> str:
-    return estimate_text(fact) if isinstance(fact, Estimate) else value_text(fact, USUAL)
+    return (
+        estimate_text(fact)
+        if isinstance(fact, Estimate)
+        else value_text(fact, USUAL, 3 * LIST_WIDTH)
+    )
 
 
 def _wrapped(text: str) -> str:
