@@ -107,7 +107,7 @@ def _fill(message: Message, data: object, path: str) -> None:
             field = fields[f"{key}s" if is_bounds else key]
             place = f"{path}.{key}" if path else key
             _fill_field(message, field, content, place)
-            if (is_bounds or key == "targets") and not getattr(message, field.name):
+            if is_bounds and not getattr(message, field.name):
                 raise InputError(f"{place} is empty. Give it values, or remove it.")
 
 
