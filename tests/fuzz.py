@@ -57,7 +57,7 @@ def _file(content, name):
 
 def _expression(content):
     text = decoded(content)
-    excess(parse_condition(text, SPACE.variables), (1.0, "a", 3))
+    excess(parse_condition(text, SPACE.layout), (1.0, "a", 3))
     read_spec(SPEC | {"constraints": [text]})
 
 

@@ -33,4 +33,6 @@ def shown(value: object) -> str:
     """A value as the user wrote it: the protocol turns 3 into 3.0."""
     if isinstance(value, bool):
         return str(value).lower()
+    if isinstance(value, list | tuple):
+        return f"[{', '.join(map(shown, value))}]"
     return repr(value).removesuffix(".0") if isinstance(value, float) else repr(value)

@@ -1,7 +1,7 @@
 """Studies, tasks and ledger rows as the protocol's messages."""
 
 import json
-from collections.abc import Mapping, MutableMapping
+from collections.abc import MutableMapping
 
 from google.protobuf import struct_pb2
 
@@ -9,11 +9,12 @@ from meshpoll_engine.answers.answer import Answer
 from meshpoll_engine.answers.front import Front
 from meshpoll_engine.plain import to_plain
 from meshpoll_engine.solvers.registry import swap_warning
+from meshpoll_engine.space.layout import Named
 from meshpoll_engine.spec import Spec
 from meshpoll_engine.spec.caveats import spec_caveats
 from meshpoll_engine.statistics.intervals import Estimate
 from meshpoll_engine.statistics.samples import mean
-from meshpoll_proto.plain import Value, write_value
+from meshpoll_proto.plain import write_value
 from meshpoll_proto.v1 import optimizer_pb2 as pb
 from meshpoll_proto.v1 import spec_pb2, study_pb2
 from meshpoll_server.store.records import SEED_STRIDE, LedgerRow, PointRow
@@ -150,6 +151,6 @@ def _estimate(estimate: Estimate) -> study_pb2.Estimate:
     return study_pb2.Estimate(**to_plain(estimate))
 
 
-def write_point(target: MutableMapping[str, struct_pb2.Value], point: Mapping[str, Value]) -> None:
+def write_point(target: MutableMapping[str, struct_pb2.Value], point: Named) -> None:
     for name, value in point.items():
         write_value(target[name], value)

@@ -132,7 +132,11 @@ def _as_good(sampler: Sampler, answer: Answer) -> tuple[Answer, ...]:
 
 
 def _most_listed(spec: Spec, answer: Answer) -> int:
-    texts = [*spec.statistics, *answer.verdicts, *(variable.name for variable in spec.variables)]
+    texts = [
+        *spec.statistics,
+        *answer.verdicts,
+        *(variable.name for variable in spec.space.variables),
+    ]
     texts += [value for value in answer.point if isinstance(value, str)]
     name = max(map(len, spec.candidate_names.values()), default=0)
     return _MOST_BYTES // (sum(len(text.encode()) + 40 for text in texts) + name + 40)

@@ -25,7 +25,7 @@ class Box:
     ) -> None:
         """The `scales` are taken by their ratios, as log variables always are."""
         self.space = space
-        self.starts = tuple(variable.start for variable in space.variables)
+        self.starts = space.arranged(tuple(variable.start for variable in space.variables))
         numeric = {index: v for index, v in space.numeric.items() if v.width}
         self._choices = {index: c for index, c in space.choices.items() if c.count > 1}
         steps = space.by_index(first_steps)
@@ -37,10 +37,23 @@ class Box:
         self._coordinates = Coordinates(space, self.starts, units, logs)
         self.indices = [*numeric, *self._choices]
         self.size, self.numbers = len(self.indices), len(numeric)
+        # Each permutation and subset, with its columns. The others are loose.
+        self._arrangements = [
+            (slice(first := self.indices.index(span.start), first + len(one.entries)), one)
+            for span, one in space.arrangements
+            if span.start in self._choices
+        ]
+        self.loose = np.array([index in space.loose for index in self.indices], bool)
+        self.loose_choices = {
+            column: self._choices[index]
+            for column, index in enumerate(self.indices)
+            if index in self._choices and index in space.loose
+        }
         counts = [choice.count for choice in self._choices.values()]
         # The slopes that a linear tail has. A choice's flags sum to a constant, unlike its rank.
-        columns = (c.coordinates(np.zeros(0)).shape[1] for c in self._choices.values())
+        columns = (c.coordinates(np.zeros(0)).shape[1] for c in self.loose_choices.values())
         self.span = self.numbers + sum(max(count - 1, 1) for count in columns)
+        self.span += sum(len(one.entries) - 1 for _, one in self._arrangements)
         self.low = np.array([*self._coordinates.low, *[0] * len(counts)], float)
         self.high = np.array([*self._coordinates.high, *np.subtract(counts, 1)], float)
         self.bounded = np.array([*self._coordinates.bounded, *[True] * len(counts)], bool)
@@ -72,8 +85,9 @@ class Box:
         """With each choice's coordinates for its place."""
         if not self._choices:
             return positions
-        places = zip(self._choices.values(), positions[:, self.numbers :].T, strict=True)
-        return np.hstack([positions[:, : self.numbers], *(c.coordinates(p) for c, p in places)])
+        choices = (c.coordinates(positions[:, column]) for column, c in self.loose_choices.items())
+        lists = (one.coordinates(positions[:, columns]) for columns, one in self._arrangements)
+        return np.hstack([positions[:, : self.numbers], *choices, *lists])
 
     def active(self, point: Point) -> np.ndarray:
         return np.array([point[index] is not None for index in self.indices], bool)
@@ -83,7 +97,25 @@ class Box:
         low = np.where(self.bounded, self.low, np.maximum(center - 0.5, self.low))
         high = np.where(self.bounded, self.high, np.minimum(low + 1, self.high))
         low, high = low - self.units(low)[0] / 2, high + self.units(high)[1] / 2
-        return self.snapped(low + shares * (high - low))
+        positions = low + shares * (high - low)
+        for columns, arrangement in self._arrangements:
+            positions[:, columns] = arrangement.spread(shares[:, columns])
+        return self.snapped(positions)
+
+    def rearranged(
+        self, parents: Array, children: Array, moving: Mask, random: np.random.Generator
+    ) -> Array:
+        """The children, with their parents' permutations and subsets after some moves.
+
+        Such a list makes no move if none of its columns is `moving`, and more the more of them are.
+        """
+        for columns, arrangement in self._arrangements:
+            places, wanted = parents[:, columns].copy(), moving[:, columns].sum(axis=1)
+            for done in range(int(np.sqrt(wanted.max(initial=0)))):
+                rows = wanted >= (done + 1) ** 2
+                places[rows] = arrangement.moved(places[rows], random)
+            children[:, columns] = places
+        return children
 
     def units(self, position: Array) -> tuple[Array, Array]:
         """The shortest move down, and up, in each column; 0 for a real."""
@@ -92,10 +124,12 @@ class Box:
         return np.concatenate([down, ones]), np.concatenate([up, ones])
 
     def snapped(self, positions: Array) -> Array:
-        """Within the bounds, and on the grids."""
+        """Within the bounds, on the grids, and with valid permutations and subsets."""
         inside = np.clip(positions, self.low, self.high)
         inside[:, : self.numbers] = self._coordinates.rounded(inside[:, : self.numbers])
         inside[:, self.numbers :] = np.round(inside[:, self.numbers :])
+        for columns, arrangement in self._arrangements:
+            inside[:, columns] = arrangement.repaired(positions[:, columns])
         return inside
 
     def neighbors(self, point: Point, column: int) -> list[int]:
@@ -129,8 +163,11 @@ class Box:
             places, rows = np.unique(positions[:, column].astype(int), return_inverse=True)
             columns[index] = np.array([*map(choice.value, places.tolist())], object)[rows]
         table = Table(columns, count)
+        last, fails = None, np.zeros(count, bool)
         for index, condition in self.space.conditions.items():
-            table.inactive[index] = table.excess(condition, vacuous=False) > 0
+            if condition is not last:  # the entries of a list share one
+                last, fails = condition, table.excess(condition, vacuous=False) > 0
+            table.inactive[index] = fails
         return table
 
     def activated(self, positions: Array) -> Array:

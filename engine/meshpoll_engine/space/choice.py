@@ -9,7 +9,7 @@ from typing import Self
 import numpy as np
 
 from meshpoll_engine.errors import SpecError, shown
-from meshpoll_engine.space.variables import Discrete, Value, VariableSpec, label
+from meshpoll_engine.space.variables import Discrete, Value, VariableSpec, label, single
 from meshpoll_engine.statistics.samples import Array
 
 _LONGEST_CHOICE = 10_000  # characters
@@ -28,24 +28,15 @@ class Choice(Discrete):
                 raise SpecError(f"a choice has no {key}. Remove it, or change the type.")
         if not given.values:
             raise SpecError('a choice needs values. Add values = ["a", "b"].')
-        values = tuple(label(value) for value in given.values)
-        seen: set[Value] = set()
-        for value in values:
-            if len(str(value)) > _LONGEST_CHOICE:
-                raise SpecError(
-                    f"the value {value!r:.40}... is longer than {_LONGEST_CHOICE:,} characters. "
-                    "Give a short name, and let the simulator look the rest up."
-                )
-            if value in seen:
-                raise SpecError(f"values has {shown(value)} or its equal twice. Remove one.")
-            seen.add(value)
+        values = distinct_labels(given.values)
         choice = cls(given.name, values[0], values)
         neighbors: dict[Value, tuple[Value, ...]] = {}
         for position, entry in enumerate(given.neighbors):
             value = choice.allowed(f"neighbors[{position}].value", entry.value)
             to = (choice.allowed(f"neighbors[{position}].to", other) for other in entry.to)
             neighbors[value] = tuple(dict.fromkeys([*neighbors.get(value, ()), *to]))
-        start = values[0] if given.start is None else choice.allowed("start", given.start)
+        start = values[0] if given.start is None else single("start", given.start)
+        start = choice.allowed("start", start)
         # Whoever lists neighbors has said which values are alike, so numbers are then only labels.
         implied = _all_numbers(values) and not neighbors
         ordered = implied if given.ordered is None else given.ordered
@@ -91,6 +82,21 @@ class Choice(Discrete):
     def _ranks(self) -> Array:
         ranks: Array = np.argsort(self.order or ()) / (self.count - 1)
         return ranks
+
+
+def distinct_labels(given: tuple[Value, ...]) -> tuple[Value, ...]:
+    values = tuple(label(value) for value in given)
+    seen: set[Value] = set()
+    for value in values:
+        if len(str(value)) > _LONGEST_CHOICE:
+            raise SpecError(
+                f"the value {value!r:.40}... is longer than {_LONGEST_CHOICE:,} characters. "
+                "Give a short name, and let the simulator look the rest up."
+            )
+        if value in seen:
+            raise SpecError(f"values has {shown(value)} or its equal twice. Remove one.")
+        seen.add(value)
+    return values
 
 
 def _all_numbers(values: tuple[Value, ...]) -> bool:

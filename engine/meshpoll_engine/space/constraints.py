@@ -1,7 +1,7 @@
 """Sorts constraints by how they are kept: linear rows, barriers, and limits on responses."""
 
-from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass, field
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from dataclasses import dataclass, field, replace
 from fractions import Fraction
 from functools import cached_property, partial, reduce
 
@@ -18,6 +18,7 @@ from meshpoll_engine.space.expression import (
     rewritten,
     statistics_in,
 )
+from meshpoll_engine.space.layout import Layout
 from meshpoll_engine.space.numeric import Numeric
 from meshpoll_engine.space.parser import parse_condition
 from meshpoll_engine.space.rows import Row, Vector, combined, scaled
@@ -47,7 +48,7 @@ class Constraints:
 
 def read_constraints(
     texts: Sequence[str],
-    variables: Sequence[Variable],
+    layout: Layout,
     columns: Columns,
     tolerances: Mapping[Statistic, float] | None,
 ) -> Constraints:
@@ -55,13 +56,22 @@ def read_constraints(
     found = Constraints()
     for text in texts:
         try:
-            for condition in _conjuncts(parse_condition(text, variables, columns)):
+            for condition in _conjuncts(parse_condition(text, layout, columns)):
                 for part in _loosened(condition, columns, tolerances):
-                    _sort(Constraint(part, text), variables, found)
+                    _sort(Constraint(part, text), layout.variables, found)
         except SpecError as error:
             quoted = text if len(text) <= 80 else f"{text[:77]}..."
             raise SpecError(f"constraint {quoted!r}: {error}") from None
     return found
+
+
+def rows_among(barriers: Sequence[Constraint], indices: range) -> list[Row]:
+    """The barriers that are linear in some entries alone, which the rows number from 0."""
+    rows = filter(None, (_row(barrier, indices.__contains__) for barrier in barriers))
+    return [
+        replace(row, normal={index - indices.start: entry for index, entry in row.normal.items()})
+        for row in rows
+    ]
 
 
 def _conjuncts(condition: Condition) -> Iterator[Condition]:
@@ -108,7 +118,7 @@ def _sort(constraint: Constraint, variables: Sequence[Variable], found: Constrai
         if relation in ("==", "!="):
             raise SpecError("samples cannot show that a response equals a value. Give a range.")
         found.on_responses.append(constraint)
-    elif row := _row(constraint, variables):
+    elif row := _row(constraint, lambda index: isinstance(variables[index], Numeric)):
         found.rows.append(row)
     else:
         named = [variables[leaf.index] for leaf in leaves(condition) if isinstance(leaf, Setting)]
@@ -120,26 +130,26 @@ def _sort(constraint: Constraint, variables: Sequence[Variable], found: Constrai
         found.barriers.append(constraint)
 
 
-def _row(constraint: Constraint, variables: Sequence[Variable]) -> Row | None:
+def _row(constraint: Constraint, admits: Callable[[int], bool]) -> Row | None:
     condition = constraint.condition
     if not isinstance(condition, Comparison) or condition.relation == "!=":
         return None
-    form = _linear(Operation("-", (condition.left, condition.right)), variables)
+    form = _linear(Operation("-", (condition.left, condition.right)), admits)
     if form is None or not form.keys() - {_CONSTANT}:
         return None
     bound = -form.pop(_CONSTANT, Fraction(0))
     return Row(form, condition.relation, bound, constraint.text)
 
 
-def _linear(term: Term, variables: Sequence[Variable]) -> Vector | None:
-    """A term's coefficients, or None if it is not linear."""
+def _linear(term: Term, admits: Callable[[int], bool]) -> Vector | None:
+    """A term's coefficients, or None if it is not linear in the variables that are admitted."""
     if isinstance(term, int | float):
         return {_CONSTANT: exact(term + 0)} if term else {}
-    if isinstance(term, Setting) and isinstance(variables[term.index], Numeric):
+    if isinstance(term, Setting) and admits(term.index):
         return {term.index: Fraction(1)}
     if not isinstance(term, Operation) or term.name not in ("+", "-", "*", "/"):
         return None
-    left, right = _linear(term.operands[0], variables), _linear(term.operands[1], variables)
+    left, right = _linear(term.operands[0], admits), _linear(term.operands[1], admits)
     if left is None or right is None:
         return None
     if term.name == "*" and left.keys() <= {_CONSTANT}:

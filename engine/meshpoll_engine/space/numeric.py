@@ -20,6 +20,7 @@ from meshpoll_engine.space.variables import (
     VariableSpec,
     exact,
     label,
+    single,
 )
 
 LARGEST_REAL = 1e300  # leaves room to subtract one bound from the other
@@ -46,7 +47,7 @@ class Numeric(Variable):
     @classmethod
     def declared(cls, given: VariableSpec) -> Self:
         _check_numbers(given)
-        start = None if given.start is None else float(given.start)
+        start = None if given.start is None else float(single("start", given.start))
         if start is None and (given.low is None or given.high is None):
             raise SpecError("it needs both low and high, or else a start. Add them.")
         if given.low is not None and given.high is not None and given.low > given.high:
@@ -92,6 +93,10 @@ class Numeric(Variable):
                 f"Use {shown(nearest)}."
             )
         return replace(variable, start=nearest)
+
+    @classmethod
+    def needs_start(cls, given: VariableSpec) -> bool:
+        return given.start is None and None in (given.low, given.high)
 
     @property
     def bounded(self) -> bool:

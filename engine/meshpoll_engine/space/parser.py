@@ -23,8 +23,10 @@ from meshpoll_engine.space.expression import (
     statistics_in,
 )
 from meshpoll_engine.space.in_bulk import Table
+from meshpoll_engine.space.layout import Layout
+from meshpoll_engine.space.list_terms import LIST_FUNCTIONS, ListTerms
 from meshpoll_engine.space.names import Names, written
-from meshpoll_engine.space.variables import MOST_LISTED, Discrete, Variable
+from meshpoll_engine.space.variables import MOST_LISTED, Discrete
 from meshpoll_engine.statistics.kinds import STATISTICS, Mean, Probability, Statistic
 from meshpoll_engine.statistics.tails import Quantile, Tail, TailMean
 
@@ -69,16 +71,14 @@ _RELATIONS: dict[type[ast.cmpop], tuple[str, bool]] = {
 _OPPOSITES = {"<=": "<", "<": "<=", "==": "!=", "!=": "=="}  # with the sides changing places
 
 
-def parse_condition(
-    text: str, variables: Sequence[Variable], columns: Columns | None = None
-) -> Condition:
+def parse_condition(text: str, layout: Layout, columns: Columns | None = None) -> Condition:
     """Without `columns` it may name no response. Those of its statistics are added to them."""
-    parser = _Parser(variables, columns or Columns(()))
+    parser = _Parser(layout, columns or Columns(()))
     return parser.parse(text, parser.whole_condition, "2*x + y <= 10")
 
 
-def parse_formula(text: str, variables: Sequence[Variable], columns: Columns) -> Term:
-    parser = _Parser(variables, columns)
+def parse_formula(text: str, layout: Layout, columns: Columns) -> Term:
+    parser = _Parser(layout, columns)
     return parser.parse(text, parser.whole_formula, "mean(cost) / mean(units)")
 
 
@@ -89,11 +89,12 @@ def _negated(condition: Condition) -> Condition:
 
 
 class _Parser:
-    def __init__(self, variables: Sequence[Variable], columns: Columns) -> None:
-        self._variables, self._columns = variables, columns
-        self._names = Names([*(variable.name for variable in variables), *columns.responses])
+    def __init__(self, layout: Layout, columns: Columns) -> None:
+        self._variables, self._columns = layout.variables, columns
+        self._settings = {name: Setting(index) for name, index in layout.plain_names.items()}
+        self._names = Names([*(layout.declared | self._settings), *columns.responses])
+        self._lists = ListTerms(layout, self._names, lambda n: self._require_number(self._named(n)))
         self._responses = {name: n for n, name in enumerate(columns.responses)}
-        self._settings = {v.name: Setting(n) for n, v in enumerate(variables)}
         self._within = ""  # the statistic whose argument is being read
 
     def parse(self, text: str, read: Callable[[ast.expr], T], example: str) -> T:
@@ -134,7 +135,7 @@ class _Parser:
                 links = zip(pairwise([first, *others]), operators, strict=True)
                 parts = tuple(self._link(left, op, right, depth) for (left, right), op in links)
                 return parts[0] if len(parts) == 1 else Junction(True, parts)
-            case ast.Name():
+            case ast.Name() | ast.Subscript():
                 term = self._term(node, depth)
                 if (choice := self._choice(term)) and set(choice.first_values(3)) <= {True, False}:
                     return Comparison(term, "==", True)
@@ -142,7 +143,10 @@ class _Parser:
 
     def _link(self, left: ast.expr, operator: ast.cmpop, right: ast.expr, depth: int) -> Condition:
         if isinstance(operator, ast.In | ast.NotIn):
-            if not isinstance(right, ast.Tuple | ast.List | ast.Set) or not right.elts:
+            if not isinstance(right, ast.Tuple | ast.List | ast.Set):
+                is_in = isinstance(operator, ast.In)
+                return Comparison(self._lists.membership(left, right), "==", is_in)
+            if not right.elts:
                 raise SpecError("`in` needs a list. Write it like kind in ['a', 'b'].")
             among = Junction(False, tuple(self._link(left, ast.Eq(), e, depth) for e in right.elts))
             return among if isinstance(operator, ast.In) else _negated(among)
@@ -170,6 +174,11 @@ class _Parser:
                 return value
             case ast.Name(id=name):
                 return self._named(self._names.meant(name))
+            case ast.Subscript():
+                return self._named(self._lists.entry(node))
+            case ast.Compare(left, [ast.In() | ast.NotIn() as sign], [ast.Name() as right]):
+                flag = self._lists.membership(left, right)
+                return flag if isinstance(sign, ast.In) else Operation("-", (1, flag))
             case ast.UnaryOp(op=ast.UAdd() | ast.USub() as sign, operand=operand):
                 return self._operation(
                     "+" if isinstance(sign, ast.UAdd) else "-", [0, operand], depth
@@ -229,7 +238,9 @@ class _Parser:
 
     def _event(self, node: ast.expr, depth: int) -> Condition:
         """A response by itself is one, unless it is 0."""
-        if isinstance(node, ast.Name) and isinstance(term := self._term(node, depth), Mean):
+        if isinstance(node, ast.Name | ast.Subscript) and isinstance(
+            term := self._term(node, depth), Mean
+        ):
             return Comparison(term, "!=", 0)
         return self._condition(node, depth)
 
@@ -247,16 +258,18 @@ class _Parser:
         return level
 
     def _call(self, name: str, arguments: list[ast.expr], depth: int) -> Term:
+        several = name in ("min", "max")
+        if name in LIST_FUNCTIONS or (several and len(arguments) == 1):
+            return self._lists.call(name, arguments)
         if name not in FUNCTIONS:
             hint = suggestion(
-                _SYNONYMS.get(name.lower(), name), [*FUNCTIONS, *STATISTICS, *_EXAMPLES]
+                _SYNONYMS.get(name.lower(), name),
+                [*FUNCTIONS, *LIST_FUNCTIONS, *STATISTICS, *_EXAMPLES],
             )
             raise SpecError(f"{name!r} is not a known function. {hint}")
-        several = name in ("min", "max")
         if len(arguments) < 2 if several else len(arguments) != 1:
-            raise SpecError(
-                f"{name}() takes {'two or more arguments' if several else 'one argument'}."
-            )
+            takes = "a list, or two or more arguments" if several else "one argument"
+            raise SpecError(f"{name}() takes {takes}.")
         return self._operation(name, arguments, depth)
 
     def _operation(self, name: str, nodes: Sequence[ast.expr | int], depth: int) -> Term:
@@ -286,6 +299,7 @@ class _Parser:
             return self._settings[name]
         if name in self._responses:
             return Mean(self._responses[name]) if self._within else self._columns.mean(name)
+        self._lists.refuse_whole(name)
         if name in _CONSTANTS:
             return _CONSTANTS[name]
         if any(isinstance(v, Discrete) and v.holds(name) for v in self._variables):

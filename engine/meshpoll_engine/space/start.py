@@ -25,7 +25,7 @@ def feasible_start(space: Space, evenly: bool) -> Point:
 
     `evenly` spreads a move onto the linear constraints over the variables.
     """
-    given = space.activated(tuple(variable.start for variable in space.variables))
+    given = space.activated(space.arranged(tuple(variable.start for variable in space.variables)))
     if evenly and (found := _moved_evenly(space, given)):
         return found
     point = space.on_rows(given)
@@ -50,7 +50,7 @@ def feasible_start(space: Space, evenly: bool) -> Point:
 def _moved_evenly(space: Space, given: Point) -> Point | None:
     """None if the linear constraints call for no move, or if that leads to no feasible point."""
     point = given
-    for _ in range(len(space.sometimes_inactive) + 2):  # a move may bring more rows into force
+    for _ in range(len(space.conditions) + 2):  # a move may bring more rows into force
         rows = space.rows(point)
         if all(row.holds(point) for row in rows):
             return None if point == given else _descend(space, point, np.random.default_rng(0))
@@ -65,11 +65,11 @@ def _descend(space: Space, point: Point, random: np.random.Generator) -> Point |
     if found := pulled_inside(space, point):
         return found
     size = Fraction(1)
-    for _ in range(_POLLS):
+    for turn in range(_POLLS):
         steps = {index: size * exact(v.natural_step()) for index, v in space.numeric.items()}
         around = map(space.on_rows, compass_points(space, point, steps, random))
         best = min(
-            [point, *filter(None, around), *space.neighbors(point)[:100]],
+            [point, *filter(None, around), *space.neighbors(point, turn)[:100]],
             key=lambda other: _violation(space, other),
         )
         if not space.broken(best):

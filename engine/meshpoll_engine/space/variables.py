@@ -1,11 +1,11 @@
 """A variable as the user declares it, and what every kind must be able to do.
 
-Each kind is one class, with a line in `kinds.KINDS`.
+Each kind is one class, with a line in `kinds.KINDS`. Those whose value is a list are in `lists`.
 """
 
 import math
 from abc import ABC, abstractmethod
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from fractions import Fraction
 from functools import cached_property, lru_cache
 from typing import Any, Self
@@ -16,7 +16,9 @@ from meshpoll_engine.errors import SpecError, shown, suggestion
 from meshpoll_engine.statistics.samples import Array
 
 Value = float | int | str | bool
-# A Value for each variable, in the spec's order and the user's units; None where it is inactive.
+Given = Value | tuple[Value, ...]  # what the user may write for a variable
+# A Value for each variable, or for each entry of one that is a list, in the spec's order and the
+# user's units; None where it is inactive.
 Point = tuple[Any, ...]
 
 LARGEST_INTEGER = 2**53 - 1  # the protocol's doubles hold every integer up to here
@@ -41,7 +43,7 @@ class VariableSpec:
     type: str = "real"
     low: float | None = None
     high: float | None = None
-    start: Value | None = None
+    start: Given | None = None
     step: float | None = None
     log: bool = False
     first_step: float | None = None
@@ -49,6 +51,13 @@ class VariableSpec:
     neighbors: tuple[Neighbors, ...] = ()
     when: str | None = None
     ordered: bool | None = None
+    size: int | None = None
+    lows: tuple[float, ...] = ()
+    highs: tuple[float, ...] = ()
+
+    def without_infinities(self) -> Self:
+        low = None if self.low == -math.inf else self.low
+        return replace(self, low=low, high=None if self.high == math.inf else self.high)
 
 
 @dataclass(frozen=True)
@@ -60,6 +69,11 @@ class Variable(ABC):
     @abstractmethod
     def declared(cls, given: VariableSpec) -> Self:
         """Raises SpecError, which need not name the variable."""
+
+    @classmethod
+    def needs_start(cls, given: VariableSpec) -> bool:
+        """Whether it lacks one, and has no default."""
+        return False
 
     @property
     @abstractmethod
@@ -83,6 +97,15 @@ class Variable(ABC):
     @abstractmethod
     def foreign(self, value: Value) -> tuple[Value, str] | None:
         """An imported value that is not allowed, and why. None if it is not of this kind at all."""
+
+    def imported(self, value: Value) -> tuple[Value, str]:
+        """An earlier run's value as the variable writes it, and why it is not allowed, if so."""
+        try:
+            return self.allowed(self.name, value), ""
+        except SpecError:
+            if (foreign := self.foreign(value)) is None:
+                raise
+        return foreign[0], f"{self.name} is {shown(foreign[0])}, {foreign[1]}"
 
     def first_values(self, most: float = math.inf) -> list[Value]:
         return [self.value(place) for place in range(int(min(self.count, most)))]
@@ -139,6 +162,14 @@ class Discrete(Variable):
 
     def foreign(self, value: Value) -> tuple[Value, str]:
         return label(value), "which is not among its values"
+
+
+def single(key: str, given: Given) -> Value:
+    if isinstance(given, tuple):
+        raise SpecError(
+            f"{key} is the list {shown(given):.80}, but the variable has no size. Give one value."
+        )
+    return given
 
 
 def label(value: object) -> Value:

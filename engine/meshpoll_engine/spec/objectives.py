@@ -1,6 +1,6 @@
 """An objective as the user declares it, its checks, and what it asks to be estimated."""
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field, replace
 from typing import Any
 
@@ -10,8 +10,8 @@ from meshpoll_engine.errors import SpecError, member, require, shown, suggestion
 from meshpoll_engine.space.columns import Columns
 from meshpoll_engine.space.composites import Misfit, Quantity
 from meshpoll_engine.space.formulas import quantity
+from meshpoll_engine.space.layout import Layout
 from meshpoll_engine.space.parser import TAILS, parse_formula
-from meshpoll_engine.space.variables import Variable
 from meshpoll_engine.statistics.kinds import STATISTICS
 
 MOST_TARGETS = 1000
@@ -60,7 +60,7 @@ class Objective:
             raise SpecError(f"objective {self.name!r}: {error}") from None
         return checked
 
-    def quantity(self, variables: Sequence[Variable], columns: Columns) -> Quantity:
+    def quantity(self, layout: Layout, columns: Columns) -> Quantity:
         if self.output:
             return STATISTICS[self.statistic](columns.mean(self.output).response)
         if self.formula is None:
@@ -69,7 +69,7 @@ class Objective:
             table = np.array([targets, [weights[name] for name in names]], float)
             return Misfit(tuple(map(columns.mean, names)), *table[..., None])
         try:
-            return quantity(parse_formula(self.formula, variables, columns), columns)
+            return quantity(parse_formula(self.formula, layout, columns), columns)
         except SpecError as error:
             quoted = self.formula if len(self.formula) <= 80 else f"{self.formula[:77]}..."
             raise SpecError(f"objective {self.name!r}: formula {quoted!r}: {error}") from None

@@ -9,7 +9,7 @@ from unicodedata import category
 
 from meshpoll_engine.errors import SpecError, require, suggestion
 from meshpoll_engine.plain import from_plain
-from meshpoll_engine.space.kinds import normalized
+from meshpoll_engine.space.kinds import MOST_ENTRIES, check_entries, normalized
 from meshpoll_engine.space.variables import MOST_LISTED
 from meshpoll_engine.spec.study import Budget, Spec
 from meshpoll_engine.statistics.samples import LARGEST_RESPONSE
@@ -51,6 +51,7 @@ def read_spec(data: Mapping[str, Any]) -> Spec:
         objectives=tuple(objective.checked() for objective in given.objectives),
         solver=given.solver.checked(),
     )
+    check_entries(spec.variables)
     _check_responses(spec)
     first = spec.objectives[0]
     if not spec.has_front and (first.aspiration, first.reservation) != (None, None):
@@ -65,7 +66,7 @@ def read_spec(data: Mapping[str, Any]) -> Spec:
 def _check_sizes(spec: Spec) -> None:
     choices = [(f"variable {v.name!r:.80}: values", v.values) for v in spec.variables]
     for key, entries, most, fix in (
-        ("variables", spec.variables, 1000, "Fix those that matter least."),
+        ("variables", spec.variables, MOST_ENTRIES, "Fix those that matter least."),
         (
             "objectives",
             spec.objectives,

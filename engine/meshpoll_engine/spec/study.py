@@ -10,11 +10,13 @@ from meshpoll_engine.errors import SpecError, suggestion
 from meshpoll_engine.space.columns import Columns
 from meshpoll_engine.space.composites import Quantity, measured_parts
 from meshpoll_engine.space.constraints import Constraint, Constraints, read_constraints
+from meshpoll_engine.space.expression import Condition
 from meshpoll_engine.space.kinds import built
+from meshpoll_engine.space.layout import Layout
 from meshpoll_engine.space.parser import parse_condition
 from meshpoll_engine.space.space import Space
 from meshpoll_engine.space.start import feasible_start
-from meshpoll_engine.space.variables import Point, Value, Variable, VariableSpec
+from meshpoll_engine.space.variables import Given, Point, VariableSpec
 from meshpoll_engine.spec.objectives import Objective
 from meshpoll_engine.spec.settings import SolverSettings
 from meshpoll_engine.statistics.intervals import USUAL_CONFIDENCE
@@ -62,7 +64,7 @@ class Spec:
     outputs: tuple[str, ...] = ()
     constraints: tuple[str, ...] = ()
     tolerance: dict[str, float] = field(default_factory=dict)
-    candidates: tuple[dict[str, Value], ...] = ()
+    candidates: tuple[dict[str, Given], ...] = ()
     budget: Budget = Budget()
     deterministic: bool = False
     common_random_numbers: bool = True
@@ -123,16 +125,15 @@ class Spec:
 
     @cached_property
     def space(self) -> Space:
-        conditions = {}
-        for index, variable in enumerate(self.variables):
+        conditions: dict[int, Condition] = {}
+        for variable in self.variables:
             try:
                 if variable.when is not None:
-                    conditions[index] = parse_condition(variable.when, self._variables)
+                    condition = parse_condition(variable.when, self._layout)
+                    conditions |= dict.fromkeys(self._layout.indices(variable.name), condition)
             except SpecError as error:
                 raise SpecError(f"variable {variable.name!r}: when: {error}") from None
-        return Space(
-            self._variables, self._constraints.rows, self._constraints.barriers, conditions
-        )
+        return Space(self._layout, self._constraints.rows, self._constraints.barriers, conditions)
 
     @property
     def response_constraints(self) -> list[Constraint]:
@@ -177,7 +178,7 @@ class Spec:
         return list(dict.fromkeys(self._candidates))
 
     @property
-    def given_names(self) -> dict[int, Value]:
+    def given_names(self) -> dict[int, Given]:
         """The candidates' names by their positions. There are none if a variable is called so."""
         if any(variable.name == "name" for variable in self.variables):
             return {}
@@ -204,9 +205,9 @@ class Spec:
             return self.candidate_points[0]
 
     @cached_property
-    def _variables(self) -> list[Variable]:
+    def _layout(self) -> Layout:
         first = self.candidates[0] if self.candidates else {}
-        return [built(variable, first.get(variable.name)) for variable in self.variables]
+        return Layout([built(variable, first.get(variable.name)) for variable in self.variables])
 
     @property
     def _constraints(self) -> Constraints:
@@ -216,27 +217,20 @@ class Spec:
     def _parsed(self) -> _Parsed:
         """All at once, since their order numbers the columns."""
         columns = Columns(self.responses, self.on_failure)
-        goals = {goal.name: goal.quantity(self._variables, columns) for goal in self.objectives}
+        goals = {goal.name: goal.quantity(self._layout, columns) for goal in self.objectives}
         means: dict[str, Statistic] = {name: columns.mean(name) for name in self.responses}
         tolerances = {means[name]: size for name, size in self.tolerance.items() if name in means}
         constraints = read_constraints(
-            self.constraints, self._variables, columns, tolerances if self.deterministic else None
+            self.constraints, self._layout, columns, tolerances if self.deterministic else None
         )
         return _Parsed(columns, goals, constraints)
 
 
-def _candidate(space: Space, position: int, values: Mapping[str, Value]) -> Point:
-    where, names = f"candidates[{position}]", [variable.name for variable in space.variables]
+def _candidate(space: Space, position: int, values: Mapping[str, Given]) -> Point:
+    where, names = f"candidates[{position}]", [*space.layout.declared]
     for name in values.keys() - {*names, "name"}:
         raise SpecError(f"{where} has {name!r}, which is not a variable. {suggestion(name, names)}")
-    point = space.activated(
-        tuple(
-            v.start
-            if values.get(v.name) is None
-            else v.allowed(f"{where}.{v.name}", values[v.name])
-            for v in space.variables
-        )
-    )
+    point = space.activated(space.layout.given(where, values))
     if broken := space.broken(point):
         raise SpecError(f"{where} breaks the constraint {broken!r}. Change or remove it.")
     return point

@@ -84,15 +84,27 @@ def write_reply(message: Message, spec: spec_pb2.StudySpec | None) -> bytes:
 
 
 def _wholeness(spec: spec_pb2.StudySpec) -> dict[str, bool]:
-    return {variable.name: variable.type != "real" for variable in spec.variables}
+    return {variable.name: not _has_reals(variable) for variable in spec.variables}
+
+
+def _has_reals(variable: spec_pb2.Variable) -> bool:
+    """Listed values are, if all are numbers and any is fractional."""
+    numbers = [value.number_value for value in variable.values if value.HasField("number_value")]
+    fractional = len(numbers) == len(variable.values) and not all(map(float.is_integer, numbers))
+    return variable.type == "real" or fractional
+
+
+def _is_whole(variables: Mapping[str, bool], name: str) -> bool:
+    """Of a variable or an entry of one, such as `staff[2]`. Any other entry is a position."""
+    return variables.get(name, variables.get(name.rpartition("[")[0], True))
 
 
 def _shown(content: Any, variables: Mapping[str, bool], whole: bool) -> Any:
-    """`variables` says which are not real, and `whole` that the content belongs to such a one."""
-    if isinstance(content, Value):
+    """`variables` says which have whole numbers, and `whole` that the content is of such a one."""
+    if content is None or isinstance(content, Value):
         return _scalar(content, whole)
     if isinstance(content, struct_pb2.Value):
-        return _scalar(read_value(content), whole)
+        return _shown(read_value(content), {}, whole)
     if isinstance(content, struct_pb2.Struct):
         content = content.fields
     if isinstance(content, Mapping):  # responses and variables never share a name
@@ -107,7 +119,7 @@ def _shown(content: Any, variables: Mapping[str, bool], whole: bool) -> Any:
     if isinstance(content, overview_pb2.Slice):
         return {
             "variable": content.variable,
-            "values": _shown(content.values, {}, variables[content.variable]),
+            "values": _shown(content.values, {}, _is_whole(variables, content.variable)),
             "curves": _shown(content.curves, {}, False),
             "points": _shown(content.points, variables, False),
         }
@@ -118,7 +130,7 @@ def _shown(content: Any, variables: Mapping[str, bool], whole: bool) -> Any:
     }
 
 
-def _scalar(value: Value, whole: bool) -> Value:
+def _scalar(value: Value | None, whole: bool) -> Value | None:
     if isinstance(value, float):
         if not math.isfinite(value):
             return json.dumps(value)

@@ -43,7 +43,7 @@ async def findings(
     ]
     named = [center, start, *(milestone.incumbent for milestone in milestones)]
     moments.make_room(max(named))
-    most = min(_MOST_READ, _MOST_SETTINGS // len(spec.variables))
+    most = min(_MOST_READ, _MOST_SETTINGS // len(spec.space.variables))
     evidence = await asyncio.to_thread(Evidence, spec, moments, center)
     numbers = await asyncio.to_thread(evidence.worth_a_look, most)
     settings = await read(queries.settings, work.id, [*named, *numbers.tolist()])

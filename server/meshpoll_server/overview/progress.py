@@ -38,7 +38,7 @@ def of_fronts(spec: Spec, front: Front, milestones: Sequence[Milestone], since: 
     milestones = [milestones[n] for n in evenly(np.arange(len(milestones)), _MOST_FRONTS)]
     volumes, judged = hypervolumes(spec, milestones, front), _counted_from(since, milestones)
     forecast = prospect.of_fronts(
-        judged, volumes[len(volumes) - len(judged) :], len(spec.variables)
+        judged, volumes[len(volumes) - len(judged) :], len(spec.space.variables)
     )
     found = pb.Overview(prospect=to_plain(forecast) | {"since": since})
     for milestone, volume in zip(milestones, volumes, strict=True):

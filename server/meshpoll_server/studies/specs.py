@@ -8,6 +8,7 @@ from typing import Any
 from meshpoll_engine.errors import SpecError, shown
 from meshpoll_engine.plain import from_plain, to_plain
 from meshpoll_engine.solvers.registry import check_solver
+from meshpoll_engine.space.variables import Value, VariableSpec, label
 from meshpoll_engine.spec import Spec, read_spec
 from meshpoll_proto.errors import InputError, RefusedError
 from meshpoll_proto.plain import from_dict, to_dict
@@ -69,9 +70,10 @@ def check_update(stored: Spec, given: Spec) -> None:
     """Refuse a change after which the ledger would mean something else."""
     for what, before, after in (
         ("seed", stored.seed, given.seed),
-        (
-            "variables",
-            *(sorted(f"{v.name} ({v.type})" for v in spec.variables) for spec in (stored, given)),
+        ("variables", *(sorted(map(_shape, spec.variables)) for spec in (stored, given))),
+        *(
+            (f"values of the permutation {name!r}", before, _orders(given).get(name))
+            for name, before in _orders(stored).items()
         ),
         ("responses", list(stored.responses), list(given.responses)),
     ):
@@ -81,6 +83,17 @@ def check_update(stored: Spec, given: Spec) -> None:
                 "because its results depend on that. Give the new spec another name. To keep "
                 "the results, export them, add any columns that it needs, and import them there."
             )
+
+
+def _shape(variable: VariableSpec) -> str:
+    size = "" if variable.size is None else f", size {variable.size}"
+    return f"{variable.name} ({variable.type}{size})"
+
+
+def _orders(spec: Spec) -> dict[str, list[Value]]:
+    """Each permutation's values, which may be listed in any order."""
+    permutations = (v for v in spec.variables if v.type == "permutation")
+    return {v.name: sorted(map(label, v.values), key=repr) for v in permutations}
 
 
 def _differences(stored: Any, given: Any, path: str) -> Iterator[str]:

@@ -178,7 +178,7 @@ class Work:
         return self.clock() + self.spec.lease_seconds
 
     def _point_bytes(self, source: OpenRequest) -> int:
-        pairs = zip(self.spec.variables, source.request.point, strict=True)
+        pairs = zip(self.spec.space.variables, source.request.point, strict=True)
         return sum(
             16 + 4 * len(v.name) + (4 * len(x) if isinstance(x, str) else 0) for v, x in pairs
         )
@@ -193,5 +193,4 @@ def point_text(spec: Spec, point: Point) -> str:
 
 
 def text_point(spec: Spec, text: str) -> Point:
-    values = json.loads(text)
-    return tuple(values.get(variable.name) for variable in spec.variables)
+    return spec.space.layout.point(json.loads(text))

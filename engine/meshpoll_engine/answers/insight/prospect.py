@@ -35,9 +35,9 @@ def of_incumbents(
     """
     scores = evidence.sign * evidence.values(evidence.goal)
     milestones = [m for m in milestones if not math.isnan(scores[m.incumbent])]
-    if _is_early(milestones, len(evidence.spec.variables)) or not evidence.knows_noise:
+    if _is_early(milestones, len(evidence.spec.space.variables)) or not evidence.knows_noise:
         return Prospect("early")
-    few = milestones[-1].replications < _FEW_FOR_NOISE * len(evidence.spec.variables)
+    few = milestones[-1].replications < _FEW_FOR_NOISE * len(evidence.spec.space.variables)
     if few and is_first and not evidence.spec.deterministic:
         return Prospect("short")
     incumbents = np.array([milestone.incumbent for milestone in milestones])

@@ -39,7 +39,7 @@ class Moves:
         """Allowed positions at all sorts of distances from these."""
         parents = positions[self._random.integers(len(positions), size=min(count, self._most))]
         children = self.mutated(parents)
-        if not self._box.plain and self._box.size > 1:
+        if not self._box.plain and self._box.loose.sum() > 1:
             some = slice(int(tuning.EXCHANGES * len(parents)))
             children[some] = self._exchanged(parents[some])
         return self.allowed(parents, children)
@@ -62,14 +62,14 @@ class Moves:
         sizes = 10 ** random.uniform(*self._sizes, (count, 1))
         moves = sizes * random.normal(size=parents.shape) * self.sides
         children = parents + np.sign(moves) * np.maximum(np.abs(moves), box.units(parents[0])[1])
-        for column in range(box.numbers, box.size):
+        for column in box.loose_choices:
             children[:, column] = self._other_places(column, parents[:, column], moves[:, column])
         moving[:, box.numbers :] &= random.random((count, 1)) < (0.5 if box.numbers else 1)
         if box.space.conditional:  # another choice may wake variables, of which nothing is assumed
             fresh = box.spread(random.random(parents.shape), parents[0])
             asleep = box.activated(np.where(moving, parents, fresh)) != fresh
             parents = np.where(asleep & (parents == box.positions([box.starts])), fresh, parents)
-        return np.where(moving, children, parents)
+        return box.rearranged(parents, np.where(moving, children, parents), moving, random)
 
     def allowed(self, parents: Array, children: Array) -> Array:
         """Those that can be brought within the constraints on variables, and have then moved."""
@@ -88,7 +88,7 @@ class Moves:
         return children[kept & (np.abs(children - parents) > 1e-12).any(axis=1)]
 
     def _other_places(self, column: int, places: Array, moves: Array) -> Array:
-        choice = self._box.space.choices[self._box.indices[column]]
+        choice = self._box.loose_choices[column]
         if choice.order is None:
             count = int(choice.count)
             return (places + self._random.integers(1, count, len(places))) % count
@@ -100,8 +100,12 @@ class Moves:
     def _exchanged(self, parents: Array) -> Array:
         """Two variables swap, or one gives to the other, which keeps a sum or a count."""
         box, random, rows = self._box, self._random, np.arange(len(parents))
-        one = random.integers(box.size, size=len(rows))
-        other = (one + random.integers(1, box.size, len(rows))) % box.size
+        loose = np.flatnonzero(box.loose)
+        one = random.integers(len(loose), size=len(rows))
+        one, other = (
+            loose[one],
+            loose[(one + random.integers(1, len(loose), len(rows))) % len(loose)],
+        )
         low, widths = self._low, np.maximum(self._high - self._low, 1e-300)
         shares = (parents - low) / widths
         gift = np.minimum(shares[rows, one], 1 - shares[rows, other])

@@ -28,9 +28,10 @@ def perturbed(proposer: Proposer, count: int, chance: float, radius: float) -> A
     positions[rows, columns] += np.where(
         moves < 0, np.minimum(moves, -down[columns]), np.maximum(moves, up[columns])
     )
-    for column in range(box.numbers, box.size):
+    for column in box.loose_choices:
         others = random.choice(box.neighbors(proposer.best, column) or [center[column]], count)
         positions[:, column] = np.where(moving[:, column], others, center[column])
+    positions = box.rearranged(np.tile(center, (count, 1)), positions, moving, random)
     if not active.all():  # another choice may wake variables, of which nothing is assumed
         waking = moving[:, box.numbers :].any(axis=1, keepdims=True) & ~active
         positions = np.where(waking, box.spread(random.random(positions.shape), center), positions)

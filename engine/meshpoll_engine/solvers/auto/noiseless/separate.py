@@ -11,6 +11,8 @@ from meshpoll_engine.statistics.samples import Array
 
 def separate_step(proposer: Proposer) -> list[Point]:
     box, random, center = proposer.box, proposer.random, proposer.center
+    if not box.loose.any():
+        return []
     shares = (
         np.arange(tuning.SEPARATE_TRIED + 1)[:, None] + random.uniform(-1, 1, box.size)
     ) / tuning.SEPARATE_TRIED
@@ -18,7 +20,7 @@ def separate_step(proposer: Proposer) -> list[Point]:
     gains = (
         _gains(proposer, tried)
         * (np.abs(tried - center) >= tuning.SEPARATE_CELL)
-        * box.active(proposer.best)
+        * (box.active(proposer.best) & box.loose)
     )
     best = tried[gains.argmax(axis=0), np.arange(box.size)]
     order = np.argsort(-gains.max(axis=0))[: np.count_nonzero(gains.max(axis=0) > 0)]

@@ -41,7 +41,7 @@ class Branches:
 
     def neighbors(self, center: Point, turn: int) -> list[Point]:
         """The points one choice away, and where earlier searches under those choices ended."""
-        plain = self._space.neighbors(center)
+        plain = self._space.neighbors(center, turn)
         known = filter(None, (self._known.get(self._space.combination(point)) for point in plain))
         ends = sorted((branch.point for branch in known), key=self._sampler.mean_score)
         if self._rationed() and len(plain) > MOST_NEIGHBORS:

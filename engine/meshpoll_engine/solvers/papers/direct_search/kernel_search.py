@@ -104,10 +104,15 @@ class KernelSearch:
         self._sampler.history.mark_site(point)
 
     def _design(self, coordinates: Coordinates, origin: Point, size: int) -> Iterator[Point]:
-        """A site that breaks a constraint moves to the nearest feasible point."""
+        """A site that breaks a constraint moves to the nearest feasible point.
+
+        Permutations and subsets have too many values for a design each, and stay as they begin.
+        """
         space, given = self._space, self._given
         affordable = int(self._sampler.left * _DESIGN_SHARE / size)
-        count = math.prod(int(choice.count) for choice in space.choices.values())
+        count = math.prod(
+            int(choice.count) for i, choice in space.choices.items() if i in space.loose
+        )
         strength = given.strength or (
             _STRENGTH if affordable >= count * _INTERVALS * _STRENGTH else 1
         )
@@ -125,7 +130,7 @@ class KernelSearch:
         high = np.where(whole, high, np.minimum(high, reach))
         random = self._sampler.stream(Purpose.SEARCH)
         values = [
-            dict.fromkeys([origin[i], *choice.first_values(allowed + 1)])
+            dict.fromkeys([origin[i], *choice.first_values((allowed + 1) * (i in space.loose))])
             for i, choice in space.choices.items()
         ]
         for combination in islice(product(*values), max(most, 1)):

@@ -36,7 +36,7 @@ class Planner:
     def __init__(self, spec: Spec) -> None:
         self._spec = spec
         self._given = spec.solver
-        choices = sum(choice.degree for choice in spec.space.choices.values())
+        choices = spec.space.degree
         neighbors = min(choices, MOST_NEIGHBORS) if spec.space.numeric else choices
         self._points = 1 + 2 * len(spec.space.numeric) + neighbors  # in a poll
         # A pattern search gains a digit in a number of polls that grows with the variables.

@@ -27,7 +27,9 @@ def evolved(proposer: Proposer, merit: Merit) -> Array:
         moves = random.standard_normal(shape) * 10 ** random.uniform(*_MUTATIONS, (_POPULATION, 1))
         whole = np.where(moves < 0, np.minimum(moves, -down), np.maximum(moves, up))
         mutants = np.where(np.arange(box.size) < box.numbers, positions + whole, strangers)
-        return box.snapped(np.where(random.random(shape) < 1.5 / box.size, mutants, positions))
+        moving = random.random(shape) < 1.5 / box.size
+        parents, children = box.snapped(positions), np.where(moving, mutants, positions)
+        return box.snapped(box.rearranged(parents, children, moving, random))
 
     (down, up), strangers = box.units(proposer.center), anywhere()
     elders = proposer.sites.positions[random.choice(proposer.order[:_ELDERS], _POPULATION)]

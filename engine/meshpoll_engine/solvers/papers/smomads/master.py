@@ -146,7 +146,7 @@ class _Iteration:
         self, front: EfficientSet, levels: Levels, wanted: float, room: int, stride: float
     ) -> Subproblem:
         """It starts from the efficient point that does best on it."""
-        history, poll = self._sampler.history, 2 * len(self._spec.variables) + 1
+        history, poll = self._sampler.history, 2 * len(self._spec.space.variables) + 1
         least = _FEWEST_POLLS * poll * fewest_replications(self._spec)
         allowance = max(math.ceil(wanted), least)
         score = Achievement(objective_scores(self._spec), front.scale, levels)
@@ -193,7 +193,7 @@ class _Iteration:
         sampler, horizon = self._sampler, self._state.horizon
         if self._spec.budget.seconds is None:
             return sampler.limit
-        horizon = horizon or 100 * len(self._spec.variables) * fewest_replications(self._spec)
+        horizon = horizon or 100 * len(self._spec.space.variables) * fewest_replications(self._spec)
         return min(2 * sampler.spent if sampler.spent >= horizon else horizon, sampler.limit)
 
     def _change(self, **changes: Any) -> None:
