@@ -56,11 +56,16 @@ func declaredBy(spec *pb.StudySpec) declared {
 			}
 			for i := range list.GetValues() {
 				d.names = append(d.names, entryName(name, i))
-				d.lengths[name] = max(d.lengths[name], i+1)
+				d.lengths[name] = i + 1
 			}
 		}
 	}
 	d.names = append(d.names, spec.GetOutputs()...)
+	for name := range d.lengths { // outputs, or another fit, may name further entries
+		for slices.Contains(d.names, entryName(name, d.lengths[name])) {
+			d.lengths[name]++
+		}
+	}
 	return d
 }
 

@@ -11,11 +11,15 @@ import (
 	pb "meshpoll/meshpollv1"
 )
 
-var beforeList = regexp.MustCompile(`^\s*:\s*\[`)
+var beforeList = regexp.MustCompile(`^\s*:\s*\[\s*(\])?`)
 
 func readSpec(text string) (*pb.StudySpec, error) {
 	var spec pb.StudySpec
-	if err := protojson.Unmarshal([]byte(withPluralBounds(text)), &spec); err != nil {
+	text, err := withPluralBounds(text)
+	if err == nil {
+		err = protojson.Unmarshal([]byte(text), &spec)
+	}
+	if err != nil {
 		return nil, fmt.Errorf("the spec cannot be read: %w", err)
 	}
 	return &spec, nil
@@ -23,7 +27,7 @@ func readSpec(text string) (*pb.StudySpec, error) {
 
 // withPluralBounds renames a variable's low or high to lows or highs where it is a list. It edits
 // the text, so that protojson still sees repeated keys and bad syntax, on their own lines.
-func withPluralBounds(text string) string {
+func withPluralBounds(text string) (string, error) {
 	var edited strings.Builder
 	decoder := json.NewDecoder(strings.NewReader(text))
 	depth, section, copied := 0, "", 0
@@ -39,11 +43,16 @@ func withPluralBounds(text string) string {
 			section = word
 		}
 		end := int(decoder.InputOffset())
-		isBound := depth == 3 && section == "variables" && (word == "low" || word == "high")
-		if isBound && beforeList.MatchString(text[end:]) {
+		if depth != 3 || section != "variables" || word != "low" && word != "high" {
+			continue
+		}
+		if list := beforeList.FindStringSubmatch(text[end:]); list != nil {
+			if list[1] != "" { // the message could not tell it from no bound
+				return "", fmt.Errorf("a variable's %s is empty. Give it values, or remove it", word)
+			}
 			edited.WriteString(text[copied:end-1] + "s")
 			copied = end - 1
 		}
 	}
-	return edited.String() + text[copied:]
+	return edited.String() + text[copied:], nil
 }

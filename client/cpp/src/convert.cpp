@@ -124,7 +124,9 @@ v1::ReplicationResult to_report(const std::string& task, std::int32_t seed, cons
   }
   const std::vector<std::string> names = response_names(spec);
   const Responses given = by_name(outcome, names);
-  if (const auto failure = wrong_length(given, spec)) return to_report(task, seed, *failure, spec);
+  if (const auto failure = wrong_length(given, names, spec)) {
+    return to_report(task, seed, *failure, spec);
+  }
   for (const std::string& name : names) {
     const auto found = given.find(name);
     if (found == given.end()) {

@@ -9,9 +9,10 @@
 namespace meshpoll {
 namespace {
 
-std::size_t list_length(const Responses& responses, const std::string& name) {
+template <typename Names>
+std::size_t list_length(const Names& names, const std::string& name) {
   std::size_t length = 0;
-  while (responses.count(entry_name(name, length))) ++length;
+  while (names.count(entry_name(name, length))) ++length;
   return length;
 }
 
@@ -51,15 +52,14 @@ std::vector<std::string> response_names(const v1::StudySpec& spec) {
   return names;
 }
 
-std::optional<Failure> wrong_length(const Responses& given, const v1::StudySpec& spec) {
-  std::map<std::string, std::size_t> longest;
+std::optional<Failure> wrong_length(const Responses& given, const std::vector<std::string>& names,
+                                    const v1::StudySpec& spec) {
+  const std::set<std::string> declared(names.begin(), names.end());
   for (const v1::Objective& objective : spec.objectives()) {
-    for (const auto& [name, length] : target_lengths(objective)) {
-      if (length > 0) longest[name] = std::max(longest[name], length);
-    }
-  }
-  for (const auto& [name, wanted] : longest) {
-    if (const std::size_t length = list_length(given, name); length != wanted) {
+    for (const auto& [name, own] : target_lengths(objective)) {
+      // Outputs, or another fit, may name further entries than its own.
+      const std::size_t length = list_length(given, name), wanted = list_length(declared, name);
+      if (own == 0 || length == wanted) continue;
       return Failure{"the simulator gave a list of " + std::to_string(length) + " for '" + name +
                      "', but its targets are a list of " + std::to_string(wanted) +
                      ". Give one number for each target, with meshpoll::with_list."};

@@ -13,7 +13,8 @@ namespace meshpoll {
 // With each entry of a list, and without repeats.
 std::vector<std::string> response_names(const v1::StudySpec& spec);
 
-// Where a list is longer or shorter than its targets.
-std::optional<Failure> wrong_length(const Responses& given, const v1::StudySpec& spec);
+// Where a list is longer or shorter than its targets. `names` are the spec's response_names.
+std::optional<Failure> wrong_length(const Responses& given, const std::vector<std::string>& names,
+                                    const v1::StudySpec& spec);
 
 }  // namespace meshpoll

@@ -2,10 +2,16 @@
 
 #include <google/protobuf/util/json_util.h>
 
+#include <string_view>
+
 #include "meshpoll/error.h"
 
 namespace meshpoll {
 namespace {
+
+Error unreadable(const std::string& why) {
+  return Error(Code::kInvalidArgument, "the spec cannot be read: " + why);
+}
 
 // The place of the quote that closes the one at `open`, or the text's end.
 std::size_t closing_quote(const std::string& json, std::size_t open) {
@@ -14,8 +20,9 @@ std::size_t closing_quote(const std::string& json, std::size_t open) {
   return at;
 }
 
-bool precedes_list(const std::string& json, std::size_t at) {
-  for (const char mark : {':', '['}) {
+// Whether the marks come next after `at`, apart from white space.
+bool precedes(const std::string& json, std::size_t at, std::string_view marks) {
+  for (const char mark : marks) {
     at = json.find_first_not_of(" \t\r\n", at + 1);
     if (at == std::string::npos || json[at] != mark) return false;
   }
@@ -37,7 +44,10 @@ std::string with_plural_bounds(std::string json) {
     const std::string word = json.substr(open + 1, at - open - 1);
     if (depth == 1) section = word;
     const bool is_bound = depth == 3 && section == "variables" && (word == "low" || word == "high");
-    if (is_bound && precedes_list(json, at)) json.insert(at++, "s");
+    if (is_bound && precedes(json, at, ":[]")) {  // the message could not tell it from no bound
+      throw unreadable("a variable's " + word + " is empty. Give it values, or remove it.");
+    }
+    if (is_bound && precedes(json, at, ":[")) json.insert(at++, "s");
   }
   return json;
 }
@@ -47,10 +57,7 @@ std::string with_plural_bounds(std::string json) {
 v1::StudySpec read_spec(const std::string& json) {
   v1::StudySpec spec;
   const auto status = google::protobuf::util::JsonStringToMessage(with_plural_bounds(json), &spec);
-  if (!status.ok()) {
-    throw Error(Code::kInvalidArgument,
-                "the spec cannot be read: " + std::string(status.message()));
-  }
+  if (!status.ok()) throw unreadable(std::string(status.message()));
   return spec;
 }
 

@@ -29,11 +29,16 @@ export function declaredResponses({ objectives, outputs }: StudySpec): Declared 
       const { kind } = targets[key]!;
       if (kind.case === "listValue") {
         kind.value.values.forEach((_, index) => names.push(entryName(key, index)));
-        lengths.set(key, Math.max(kind.value.values.length, lengths.get(key) ?? 0));
+        lengths.set(key, kind.value.values.length);
       } else {
         names.push(key);
       }
     }
   }
-  return { names: [...new Set([...names, ...outputs])], lengths };
+  const all = new Set([...names, ...outputs]);
+  for (let [list, length] of lengths) {
+    // Outputs, or another fit, may name further entries.
+    while (all.has(entryName(list, length))) lengths.set(list, ++length);
+  }
+  return { names: [...all], lengths };
 }

@@ -34,6 +34,9 @@ export function readSpec(spec: Spec | string): StudySpec {
 function renameListBounds(variable: Record<string, unknown> | null): void {
   for (const key of BOUNDS) {
     if (!Array.isArray(variable?.[key])) continue;
+    // The message could not tell an empty list from no bound.
+    if (!variable[key].length)
+      throw new Error(`a variable's ${key} is empty. Give it values, or remove it`);
     if (`${key}s` in variable)
       throw new Error(`a variable has both ${key} and ${key}s. Keep ${key}`);
     variable[`${key}s`] = variable[key];

@@ -12,7 +12,7 @@ report <- function(outcome, declared) {
   }
   given <- with_entries(by_name(outcome, declared), declared)
   for (name in names(declared$lengths)) {
-    length <- sum(entry_names(name, length(given)) %in% names(given))
+    length <- list_length(name, names(given))
     if (length != declared$lengths[[name]]) {
       return(failure(paste0(
         "the simulator gave a list of ", length, " for '", name, "', but its targets are a list of ",
@@ -40,7 +40,8 @@ report <- function(outcome, declared) {
 by_name <- function(outcome, declared) {
   keys <- unique(declared$keys)
   is_named <- any(names(outcome) %in% c(declared$names, keys))
-  is_bare <- is.atomic(outcome) && !is.null(outcome) && !is_named
+  is_vector <- is.numeric(outcome) || is.logical(outcome)
+  is_bare <- (is_vector && !is_named) || (is.list(outcome) && is.null(names(outcome)))
   if (is_bare && length(keys) == 1) return(structure(list(outcome), names = keys))
   if (is_bare && length(keys) > 1) {
     refuse(

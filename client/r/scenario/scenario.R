@@ -63,6 +63,7 @@ if (mode == "lists") {
   # The same spec as R users write it, where a vector of one looks like a single value. The server
   # would refuse another spec under this name.
   spec <- jsonlite::parse_json(text, simplifyVector = TRUE, simplifyDataFrame = FALSE)
+  spec$variables[[4]][c("high", "start")] <- lapply(spec$variables[[4]][c("high", "start")], I)
   spec$objectives[[1]]$targets$low <- I(spec$objectives[[1]]$targets$low)
   spec$candidates <- jsonlite::parse_json(text, simplifyVector = TRUE)$candidates
   study <- create_study(client, spec)

@@ -22,6 +22,8 @@ final class DeclaredResponses {
       new TreeMap<>(objective.getTargetsMap()).forEach(this::addTarget);
     }
     names.addAll(spec.getOutputsList());
+    // Outputs, or another fit, may name further entries.
+    lengths.replaceAll((list, length) -> Responses.length(names, list));
   }
 
   private void addTarget(String name, Value target) {
@@ -30,14 +32,14 @@ final class DeclaredResponses {
     }
     for (int index = 0; index < target.getListValue().getValuesCount(); index++) {
       names.add(Responses.entryName(name, index));
-      lengths.merge(name, index + 1, Math::max);
+      lengths.put(name, index + 1);
     }
   }
 
   /** Why the replication fails, if one of its lists has the wrong length. */
   Optional<String> wrongLength(Map<String, ? extends Number> given) {
     for (var list : lengths.entrySet()) {
-      int length = Responses.length(given, list.getKey());
+      int length = Responses.length(given.keySet(), list.getKey());
       if (length != list.getValue()) {
         String form =
             "the simulator gave a list of %s for '%s', but its targets are a list of %s. "

@@ -25,7 +25,7 @@ public final class Responses extends AbstractMap<String, Double> {
 
   /** Sets a list, in place of any earlier one of that name, and returns this. */
   public Responses with(String name, double[] list) {
-    for (int index = length(values, name) - 1; index >= list.length; index--) {
+    for (int index = length(values.keySet(), name) - 1; index >= list.length; index--) {
       values.remove(entryName(name, index));
     }
     for (int index = 0; index < list.length; index++) {
@@ -58,9 +58,9 @@ public final class Responses extends AbstractMap<String, Double> {
     return list + "[" + index + "]";
   }
 
-  static int length(Map<String, ?> responses, String list) {
+  static int length(Set<String> names, String list) {
     int length = 0;
-    while (responses.containsKey(entryName(list, length))) {
+    while (names.contains(entryName(list, length))) {
       length++;
     }
     return length;

@@ -33,7 +33,11 @@ final class SpecJson {
   /** The message has a list under low or high as lows or highs. */
   private static void renameListBounds(JsonElement element) {
     for (String key : List.of("low", "high")) {
-      if (element instanceof JsonObject variable && variable.get(key) instanceof JsonArray) {
+      if (element instanceof JsonObject variable && variable.get(key) instanceof JsonArray list) {
+        if (list.isEmpty()) { // the message could not tell it from no bound
+          throw new JsonParseException(
+              "a variable's %s is empty. Give it values, or remove it.".formatted(key));
+        }
         if (variable.has(key + "s")) {
           throw new JsonParseException("a variable has both %s and %<ss. Keep %<s.".formatted(key));
         }
