@@ -3,6 +3,7 @@
 import json
 import time
 
+import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
@@ -37,6 +38,45 @@ def test_integer_variables_print_as_integers_and_empty_lists_are_present(http_se
     assert json.dumps(listed["spec"]["variables"][0]["high"]) == "9"
 
 
+LISTS = {
+    "variables": [
+        {"name": "staff", "type": "integer", "size": 2, "low": [0, 2], "high": 9, "start": [1, 3]},
+        {"name": "share", "size": 1, "low": 0, "high": [2], "start": 1},
+        {"name": "order", "type": "permutation", "values": [1, 2], "start": [2, 1]},
+        {"name": "open", "type": "subset", "values": ["a", "b"], "start": []},
+    ],
+    "objectives": [{"name": "misfit", "targets": {"flow": [3, 5]}}],
+}
+
+
+def test_list_variables_print_as_arrays_of_their_type(http_server):
+    url = http_server.url
+    _, study = post(url, "CreateStudy", {"spec": spec(40, **LISTS)})
+    assert json.dumps(study["spec"]["variables"][0]["lows"]) == "[0, 2]"
+    wanted = '{"staff": [1, 3], "share": [1.0], "order": [2, 1], "open": []}'
+    assert json.dumps(study["result"]["start"]) == wanted
+    assert post(url, "CreateStudy", {"spec": study["spec"]})[0] == 200
+    work_by_hand(http_server.client.study("bowl"), simulate=lambda p, seed: {"flow": p["staff"]})
+    assert post(url, "GetOverview", {"study": "bowl"})[0] == 200
+
+
+@pytest.mark.parametrize(
+    ("flow", "failure"),
+    [([1, 2], None), ([], "list of 0"), ([1], "flow"), ([1, 2, 3], "flow"), ([1, "NaN"], "nan")],
+)
+def test_a_response_may_be_an_array_and_a_wrong_one_is_a_failure(http_server, flow, failure):
+    url = http_server.url
+    post(url, "CreateStudy", {"spec": spec(**LISTS)})
+    (task,) = post(url, "Ask", {"study": "bowl"})[1]["tasks"]
+    result = {"task": task["id"], "seed": task["seeds"][0], "responses": {"flow": flow}}
+    assert post(url, "Tell", {"study": "bowl", "results": [result]})[0] == 200
+    (entry,) = post(url, "ListResults", {"study": "bowl"})[1]["results"]
+    if failure:
+        assert failure in entry["failure"]
+    else:
+        assert entry["responses"] == {"flow[0]": 1, "flow[1]": 2}
+
+
 def told(**fields):
     return {"study": "bowl", "results": [{"task": "1", "seed": 1, **fields}]}
 
@@ -49,7 +89,8 @@ def test_a_bad_body_is_a_400_that_names_the_cause(http_server):
         ("Ask", {"study": "bowl", "max_tasks": 2.5}, "max_tasks is 2.5"),
         ("Tell", told(responses={"cost": None}), "results[0].responses.cost is null"),
         ("Tell", told(responses={"cost": True}), "results[0].responses.cost is true"),
-        ("Tell", told(responses={"cost": [1]}), "results[0].responses.cost is [1]"),
+        ("Tell", told(responses={"cost": [[1]]}), "results[0].responses.cost[0] is [1]"),
+        ("Tell", told(responses={"cost": [1], "cost[0]": 1}), "'cost[0]' stands twice"),
         ("Tell", told(responses=[1]), "results[0].responses is a list"),
         ("Tell", {"study": "bowl", "results": [None]}, "results[0] is null"),
         ("CreateStudy", {"spec": spec(simulator={"command": "ls"})}, "unknown key 'simulator'"),

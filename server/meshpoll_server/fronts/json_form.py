@@ -1,7 +1,8 @@
 """The protocol's messages as the JSON of the HTTP port.
 
 It is protobuf's own JSON form, but stricter on input, and on output it keeps the names of the
-.proto files, shows empty fields, and prints the values of integer variables as integers.
+.proto files, shows empty fields, and prints the values of integer variables as integers. A response
+may be told as a list.
 """
 
 import json
@@ -54,7 +55,22 @@ def _respelt(descriptor: Any, data: object, path: str) -> object:
             pairs.append((field.name if field else key, content))
         else:
             pairs.append((field.name, _respelt_field(field, content, f"{path}.{key}".lstrip("."))))
-    return once_each(pairs)
+    table = once_each(pairs)
+    return _with_entries(table) if "responses" in fields else table
+
+
+def _with_entries(result: dict[str, Any]) -> dict[str, Any]:
+    """A result with each list among its responses as flow[0], flow[1] and so on."""
+    pairs: list[tuple[str, Any]] = []
+    for name, told in (result.get("responses") or {}).items():
+        if not isinstance(told, list):
+            pairs.append((name, told))
+        elif told:
+            pairs.extend((f"{name}[{index}]", entry) for index, entry in enumerate(told))
+        elif result.get("failure") is None:  # it would leave no entry to show its length
+            reason = f"{name!r:.80} is a list of 0. Give one number for each target."
+            result = result | {"failure": reason}
+    return result | {"responses": once_each(pairs)}
 
 
 def _respelt_field(field: Any, content: object, path: str) -> object:
@@ -69,6 +85,12 @@ def _respelt_field(field: Any, content: object, path: str) -> object:
 
 
 def _unquoted(field: FieldDescriptor, content: object) -> object:
+    if isinstance(content, list):
+        return [_unquoted_scalar(field, entry) for entry in content]
+    return _unquoted_scalar(field, content)
+
+
+def _unquoted_scalar(field: FieldDescriptor, content: object) -> object:
     if field.type == FieldDescriptor.TYPE_DOUBLE and content in _NOT_FINITE:
         return float(str(content))
     is_long = field.type == FieldDescriptor.TYPE_INT64 and isinstance(content, str)
