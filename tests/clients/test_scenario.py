@@ -11,10 +11,12 @@ its `cost`. On an error it prints the message to standard error, and exits with 
 | flaky | the work loop; the simulator raises "no licence" where seed % 7 is 0, and gives NaN at 1 |
 | broken | the work loop; the simulator always raises "no licence" |
 | slow | the work loop; a replication prints the line "simulating", and sleeps 2.5 s |
+| lists | the work loop, with `simulate_lists` below |
 """
 
 import json
 import math
+import re
 from contextlib import ExitStack
 
 import pytest
@@ -37,6 +39,36 @@ SPEC = {
     "solver": {"name": "mgps", "first_stage": 2},
     "parallelism": 3,
 }
+# A subset is named high and a target low, which a client must not take for bounds. Several lists
+# have one entry, which a client must not take for a single value.
+LISTS = {
+    "name": "scenario",
+    "variables": [
+        {"name": "staff", "type": "integer", "size": 2, "low": [0, 2], "high": [4, 9]},
+        {"name": "order", "type": "permutation", "values": ["a", "b", "läng"]},
+        {"name": "high", "type": "subset", "values": [1, 2, 4], "high": 2, "start": [4]},
+        {"name": "share", "size": 1, "low": 0, "high": [1], "start": [0.5]},
+        {"name": "lit", "type": "choice", "size": 1, "values": [True, False]},
+    ],
+    "objectives": [
+        {
+            "name": "cost",
+            "targets": {"flow": [3, 5], "delay": 0.75, "low": [0]},
+            "weights": {"flow": [2, 1]},
+        }
+    ],
+    "outputs": [],
+    "seed": 2**53 - 1,
+    "candidates": [
+        {"staff": [1, 5], "high": [], "order": ["läng", "b", "a"]},
+        {"staff": [4, 2], "high": [2], "share": [0.123456789012345], "lit": [False]},
+        {"staff": [0, 9], "high": [1, 4]},
+    ],
+    "budget": {"replications": 600},
+    "solver": {"name": "select"},
+    "parallelism": 3,
+}
+WRONG_LENGTHS = {0: 0, 1: 1, 2: 3}  # of flow, by seed % 16
 OVER_HTTP = {"r"}
 
 
@@ -50,6 +82,19 @@ def flaky(point, seed):
     if seed % 7 == 0:
         raise RuntimeError("no licence")
     return simulate(point, seed) | ({"cost": math.nan} if seed % 7 == 1 else {})
+
+
+def simulate_lists(point, seed):
+    """Where seed % 16 is 3, a client misreads `staff` as a number, or gives a bare list."""
+    if seed % 16 == 3:
+        raise TypeError
+    staff, depots = point["staff"], point["high"]
+    flow = [staff[0] + point["order"].index("a"), staff[1] + sum(depots), 0]
+    return {
+        "delay": point["share"][0] + seed % 1024 / 1024 + point["lit"][0],
+        "flow": flow[: WRONG_LENGTHS.get(seed % 16, 2)],
+        "low": [len(depots)],
+    }
 
 
 def summary(result):
@@ -108,6 +153,31 @@ def test_exceptions_become_failures_and_the_study_finishes(language, start, host
     assert all("no licence" in entry.failure for entry in raised)
 
 
+def test_lists_reach_the_simulator_and_come_back_from_it(language, start, host, spec_file):
+    client, address = host()
+    worker = start(language, "scenario", address(language), spec_file(**LISTS), "lists")
+    assert printed(worker) == summary(meshpoll.optimize(LISTS, simulate_lists))
+    ledger = list(client.study("scenario").ledger())
+    assert {len(entry.point["high"]) for entry in ledger} == {0, 1, 2}
+    failures = {entry.seed % 16: entry.failure for entry in ledger if entry.failure}
+    assert failures.keys() == {0, 1, 2, 3}
+    for remainder, length in WRONG_LENGTHS.items():
+        assert re.search(f"a list of {length} for .flow., .* a list of 2", failures[remainder])
+    assert re.search("staff. is (a|the) list|each under its name", failures[3])
+
+
+def test_a_formula_is_no_response(language, start, host, spec_file):
+    _, address = host()
+    changes = {
+        "objectives": [{"name": "total", "formula": "cost + 2 * size"}],
+        "outputs": ["cost", "size"],
+        "on_failure": {"cost": 100},
+        "budget": {"replications": 30},
+    }
+    worker = start(language, "scenario", address(language), spec_file(**changes), "flaky")
+    assert printed(worker) == summary(meshpoll.optimize(SPEC | changes, flaky))
+
+
 def test_a_simulator_that_always_fails_ends_the_loop(language, start, host, spec_file):
     client, address = host()
     worker = start(language, "scenario", address(language), spec_file(), "broken")
@@ -159,6 +229,12 @@ def test_a_misspelt_key_is_named(language, start, host, spec_file):
     _, address = host()
     worker = start(language, "scenario", address(language), spec_file(budgit={}), "steady")
     assert "budgit" in refusal(worker)
+
+
+def test_an_empty_list_is_not_read_as_no_bound(language, start, host, spec_file):
+    _, address = host()
+    path = spec_file(variables=[{"name": "x", "size": 2, "low": [], "start": 1}])
+    assert "low is empty" in refusal(start(language, "scenario", address(language), path, "steady"))
 
 
 def test_the_example_finds_a_better_design(language, start, host):
