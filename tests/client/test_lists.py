@@ -7,7 +7,8 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from meshpoll import InputError
+import meshpoll
+from meshpoll import Failure, InputError
 from meshpoll.display.digits import value_text
 from meshpoll.outcomes import UnusableSimulatorError, responses_of
 from meshpoll.placeholders import Template, known_placeholders
@@ -198,3 +199,27 @@ def test_patterns_columns_and_files_give_lists(tmp_path, script, table):
 def test_a_long_list_is_cut_short_only_where_there_is_no_room():
     assert value_text(["a b", "c, d", "", 2.5, True]) == '[a b, "c, d", "", 2.5, true]'
     assert value_text([*range(100, 200)], width=30) == "[100, 101, 102, ... 97 more]"
+
+
+def test_a_study_gives_typed_lists_and_a_fresh_copy_for_each_call():
+    seen = []
+
+    def simulate(point, seed):
+        seen.append(repr(point))
+        cost = point["staff"].pop() + len(point["open"]) + seed % 3
+        point["order"].clear()
+        return cost
+
+    starts = [variable | {"start": POINT[variable["name"]]} for variable in VARIABLES]
+    only = {"solver": {"name": "select"}, "candidates": [{}, {"open": []}]}
+    result = meshpoll.optimize(spec(40, variables=starts, **only), simulate)
+    assert {*seen} == {repr(POINT), repr(POINT | {"open": []})}
+    assert repr(result.to_dict()["best"]["point"]) == repr(POINT | {"open": []})
+
+
+def test_telling_a_list_of_the_wrong_length_fails_that_replication():
+    with meshpoll.open_store(":memory:") as client:
+        study = client.create_study(spec(**FIT))
+        (task,) = study.ask(max_replications=1)
+        study.tell(task, [[1, 2]])
+        assert Failure(next(study.ledger()).failure) == responses_of([1, 2], responses(**FIT))

@@ -193,3 +193,28 @@ def test_run_s_dashboard_asks_for_the_token_and_shows_the_end(page, launch, tmp_
     page.close()
     assert all("ERR_CONNECTION" in error for error in page.errors)
     page.errors.clear()
+
+
+def test_a_fit_is_drawn_against_its_targets_and_a_picked_list_is_shown_whole(page, tmp_path):
+    jobs, wanted = [f"job {number}" for number in range(15)], [2, 5, 3]
+    variables = [
+        {"name": "level", "size": 3, "low": 0, "high": 9},
+        {"name": "order", "type": "permutation", "values": jobs},
+        {"name": "open", "type": "subset", "values": [HOSTILE, MARKUP]},
+    ]
+    goal = {"name": "misfit", "targets": {"flow": wanted}}
+    result = meshpoll.optimize(
+        spec(60, variables=variables, objectives=[goal]),
+        lambda point, seed: [level + noise(point, seed) for level in point["level"]],
+    )
+    fitted = result.figures()["fit of misfit"].data[-1]
+    estimates = [result.best.estimates[f"flow[{number}]"] for number in range(3)]
+    assert ([*fitted.x], [*fitted.y]) == (wanted, [estimate.value for estimate in estimates])
+    assert [*fitted.error_y.array] == [estimate.high - estimate.value for estimate in estimates]
+
+    opened(page, result, tmp_path)
+    assert {"fit of misfit", "fit of misfit: flow", "parallel"} <= {*drawn_plots(page)}
+    assert column(page, "fitted", 3) == wanted
+    page.locator("#points tbody tr").first.click()
+    assert all(f'"{job}"' in page.locator("#tried .picked").text_content() for job in jobs)
+    assert page.evaluate("window.hit") is None

@@ -147,7 +147,7 @@ def _of_a_list(inside: str, name: str, listed: Listed, separator: str | None) ->
     if index is not None:
         if listed.length is None:
             raise fault(f"a subset has no fixed length. Write {{{name}}} for all that are chosen")
-        if not re.fullmatch(r"[0-9]{1,9}", index) or int(index) >= listed.length:
+        if not re.fullmatch(r"[0-9]{1,9}", index) or 0 < listed.length <= int(index):
             raise fault(
                 f"{name} has {listed.length} entries, counted from 0. "
                 f"Use an index from 0 to {listed.length - 1}"

@@ -31,7 +31,7 @@ def _failures(report: Report) -> Iterator[Finding]:
         where = "the start" if failed[0].point == report.start else "the second point"
         effect = "A study goes on past failures, but they use up its budget."
         if report.spec.get("on_failure"):
-            effect = "A study counts such runs with the values in on_failure."
+            effect = "A study counts them with the values in on_failure; the means here do not."
         yield Finding(
             "failures",
             f"{len(failed)} of {len(report.runs)} runs failed. {effect} The first, at {where} "

@@ -40,7 +40,14 @@ def check_spec(
             say(f"Loading {function}.")
         try:
             with bench.opened():
-                trial = run_trial(bench, scratch.start, scratch.other_points(), runs, say)
+                trial = run_trial(
+                    bench,
+                    scratch.start,
+                    scratch.other_points(),
+                    runs,
+                    say,
+                    bool(file.spec.on_failure),
+                )
         except InputError as error:  # its message has the fix
             return replace(report, fault=Fault(str(error), ""))
         if not trial.samples:
@@ -64,5 +71,5 @@ def _with_evidence(report: Report, trial: Trial, scratch: Scratch, names: list[s
         responses=responses,
         seeding=seeding,
         reacts=evidence.reaction(responses.values()),
-        constraints=scratch.verdicts(trial.samples, exact),
+        constraints=scratch.verdicts(trial.seeds, exact),
     )

@@ -7,7 +7,10 @@ from itertools import cycle, islice
 from typing import Any
 
 from meshpoll.checking.moves import moved
+from meshpoll.checking.report import Run
 from meshpoll.client import Client
+from meshpoll.names import mentions
+from meshpoll.outcomes import Failure, Outcome
 from meshpoll.records import Point, Result
 from meshpoll.study import Study
 from meshpoll_proto.errors import InputError
@@ -39,25 +42,37 @@ class Scratch:
                 seen.append(point)
                 yield point
 
-    def verdicts(self, samples: Sequence[Mapping[str, float]], exact: bool) -> dict[str, str]:
-        """On each constraint on responses, as if these samples were confirming the start."""
-        if not self.spec.get("constraints") or not samples or (len(samples) < 2 and not exact):
+    def verdicts(self, runs: Sequence[Run], exact: bool) -> dict[str, str]:
+        """On each constraint on responses, as if these runs were confirming the start."""
+        constraints = self.spec.get("constraints", ())
+        failures_count = self.spec.get("on_failure") or mentions(
+            " ".join(constraints), "failure_rate"
+        )
+        told = [
+            run.responses or Failure(str(run.failure))
+            for run in runs
+            if run.responses or failures_count
+        ]
+        if not constraints or (len(told) < 2 and not exact):
             return {}
-        first, *others = samples[0]
-        total = _FIRST_STAGE + len(samples)
-        spec = {
-            key: self.spec[key] for key in ("name", "variables", "constraints", "confidence")
-        } | {
+        first, *others = names = [*next(run.responses for run in runs if run.responses)]
+        total = _FIRST_STAGE + len(told)
+        kept = ("name", "variables", "constraints", "confidence", "on_failure")
+        spec = {key: self.spec.get(key) for key in kept} | {
             "objectives": [{"name": first}],
             "outputs": others,
+            "tolerance": {n: t for n, t in self.spec.get("tolerance", {}).items() if n in names},
             "candidates": [self.start],
             "deterministic": exact,
             "solver": {"name": "select"} | ({} if exact else {"first_stage": _FIRST_STAGE}),
-            "budget": {"replications": total, "confirm": len(samples) / total},
+            "budget": {"replications": total, "confirm": len(told) / total},
         }
         with self._study(spec) as study:
-            best = _replayed(study, samples).best
-        return best.constraints if best else {}
+            best = _replayed(study, told).best
+        verdicts = best.constraints if best else {}
+        # Too few runs for a statistic leave no answer at all.
+        binding = (text for text in constraints if any(mentions(text, name) for name in names))
+        return verdicts or dict.fromkeys(binding, "undecided")
 
     def _other_starts(self) -> Iterator[dict[str, Any]]:
         if self.spec["solver"]["name"] == "select":
@@ -86,10 +101,12 @@ def _start(study: Study) -> Point:
     return result.start
 
 
-def _replayed(study: Study, samples: Sequence[Mapping[str, float]]) -> Result:
-    """Any stretch of the cycle that is as long as the samples has each of them once."""
-    answers = cycle(samples)
+def _replayed(study: Study, outcomes: Sequence[Outcome]) -> Result:
+    """The search gets those that worked. Confirming then gets each outcome once."""
+    searching = cycle(outcome for outcome in outcomes if not isinstance(outcome, Failure))
+    confirming = cycle(outcomes)
     while (result := study.result()).state == "running":
         for task in study.ask(wait_seconds=1):
+            answers = confirming if task.stage.startswith("confirm") else searching
             study.tell(task, islice(answers, len(task.seeds)))
     return result

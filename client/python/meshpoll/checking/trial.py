@@ -39,13 +39,22 @@ def run_trial(
     others: Iterator[Point],
     runs: int | None,
     say: Callable[[str], None],
+    expects_failures: bool,
 ) -> Trial:
+    """Where failures are part of the model, the start gets more than two tries."""
     unused = iter(random.Random(0).sample(range(1, 2**31), MOST_RUNS))
     say("Running the start.")
     began, seeds = time.monotonic(), [bench.run(start, next(unused))]
     if seeds[0].failure is not None:
         say(f"It failed: {textwrap.shorten(seeds[0].failure, 200, placeholder=' ...')}")
         say("Running the start with another seed.")
+        seeds.append(bench.run(start, next(unused)))
+
+    def allowed() -> int:
+        affordable = int(_QUICK_SECONDS / max(bench.usual_seconds(), _QUICK_SECONDS / _QUICK_RUNS))
+        return runs or max(affordable, _USUAL_RUNS)
+
+    while expects_failures and seeds[-1].failure is not None and len(seeds) < allowed() - 2:
         seeds.append(bench.run(start, next(unused)))
     first = seeds[-1]
 
@@ -63,8 +72,7 @@ def run_trial(
         return Trial(seeds, second=run_second())
 
     second = run_second()
-    affordable = int(_QUICK_SECONDS / max(bench.usual_seconds(), _QUICK_SECONDS / _QUICK_RUNS))
-    if more := (runs or max(affordable, _USUAL_RUNS)) - len(bench.runs) - 1:
+    if (more := allowed() - len(bench.runs) - 1) > 0:
         announce(f"the start with {counted(more, 'other seed')}", more)
         seeds += [bench.run(start, next(unused)) for _ in range(more)]
     if first.command and all(run.responses == first.responses for run in seeds):

@@ -65,8 +65,8 @@ class Decoder:
         }
 
     def value(self, name: str, value: struct_pb2.Value) -> Any:
-        """Of a variable, or of an entry like `staff[2]`."""
-        whole = self._whole[name if name in self._whole else split_entry(name)[0]]
+        """Of a variable, or of a part of one: `staff[2]`, or `position(order, 'a')`."""
+        whole = self._whole.get(name if name in self._whole else split_entry(name)[0], True)
         return int_if_whole(read_value(value)) if whole else read_value(value)
 
     def point(self, values: Mapping[str, struct_pb2.Value]) -> records.Point:

@@ -6,11 +6,12 @@ from collections.abc import Iterator
 from contextlib import suppress
 from datetime import datetime
 from functools import partial
+from itertools import chain
 from typing import Any
 
 from meshpoll.display.digits import counted
 from meshpoll.ledger.columns import Columns, unguarded
-from meshpoll.ledger.lists import json_list, split_list
+from meshpoll.ledger.lists import json_list, split_list, words_of
 from meshpoll.ledger.numbers import Numbers, readings_of
 from meshpoll.ledger.sheet import Sheet
 from meshpoll.names import entry_names, split_entry
@@ -38,7 +39,11 @@ def results_of(
         if name not in other and split_entry(name)[0] not in columns.choices
     ]
     cells = (row[place] for _, row in sheet.rows for place in places)
-    reader = _Reader(columns, Numbers(cells, sheet.delimiter, decimal))
+    lists = [
+        sheet.places[n] for n in columns.lengths if n in sheet.places and n not in columns.choices
+    ]
+    words = (word for _, row in sheet.rows for place in lists for word in words_of(row[place]))
+    reader = _Reader(columns, Numbers(chain(cells, words), sheet.delimiter, decimal))
     for line, row in sheet.rows:
         try:
             yield line, reader.result({name: row[place] for name, place in sheet.places.items()})
@@ -90,7 +95,9 @@ class _Reader:
             if _NOTHING.fullmatch(text):
                 return self._value(name, cell)
         if (values := json_list(text)) is None:
-            values = split_list(name, text, length, partial(self._is_entry, choices))
+            values = split_list(
+                name, text, length, partial(self._is_entry, choices), self._numbers.mark
+            )
         if length is not None and len(values) != length:
             raise InputError(
                 f"{name} is {cell!r:.80}, which has {counted(len(values), 'value')}. Give {length}."
@@ -144,7 +151,9 @@ class _Reader:
             if name not in cells:
                 continue
             if (parts := json_list(cells[name])) is None:
-                parts = split_list(name, cells[name], length, partial(self._is_entry, {}))
+                parts = split_list(
+                    name, cells[name], length, partial(self._is_entry, {}), self._numbers.mark
+                )
             if len(parts) != length:
                 miscount = f"has {counted(len(parts), 'value')}, but its targets have {length}"
                 lacking = lacking or _lack(name, cells[name]) or f"{name} {miscount}"

@@ -29,7 +29,7 @@ class Numbers:
                 len(readings := readings_of(cell)) == 1
             ):
                 marks.update(readings)
-        self._mark = marks.pop() if len(marks) == 1 else None
+        self.mark = marks.pop() if len(marks) == 1 else None
         self._given = decimal
         self._commas_separate = delimiter == "," and not marks
 
@@ -40,7 +40,7 @@ class Numbers:
             return readings.get(self._given)
         if len(values := set(readings.values())) < 2:
             return next(iter(values), None)
-        if mark := self._mark or ("." if self._commas_separate and "," not in cell else None):
+        if mark := self.mark or ("." if self._commas_separate and "," not in cell else None):
             return readings[mark]
         smaller, larger = map(value_text, sorted(values, key=abs))
         raise InputError(

@@ -7,6 +7,7 @@ from typing import Any
 from meshpoll.connection.decoding import read_estimate
 from meshpoll.display.digits import told_apart, value_text
 from meshpoll.display.entries import entry_variables, value_at
+from meshpoll.display.fits import without_fitted
 from meshpoll.records import Estimate, Point
 from meshpoll.report.overview import Entry, Overview
 from meshpoll.report.plots.style import (
@@ -33,21 +34,26 @@ _NUMBER = r"[-+]?(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?"
 
 def slice_plots(overview: Overview) -> Iterator[Plot]:
     variables = {e["name"]: e for own in overview.spec["variables"] for e in entry_variables(own)}
-    numeric = [s for s in overview.message.slices if "values" not in variables[s.variable]]
+    numeric = [s for s in overview.message.slices if not s.points]
     for piece in overview.message.slices:
-        yield _slice(overview, piece, variables[piece.variable], numeric)
+        yield _slice(overview, piece, variables.get(piece.variable, {}), numeric)
 
 
 def _slice(
     overview: Overview, piece: Slice, variable: Mapping[str, Any], numeric: Sequence[Slice]
 ) -> Plot:
-    """A row for each response. Those of numbers share their scales, so that slopes compare."""
-    is_choice, rows = "values" in variable, len(piece.curves)
+    """A row for each response. Those of numbers share their scales, so that slopes compare.
+
+    A part of an order or a subset, like `position(order, 'a')`, is a choice with no `variable`.
+    """
+    names = without_fitted(overview.spec, [curve.name for curve in piece.curves])
+    curves = [(at, curve) for at, curve in enumerate(piece.curves) if curve.name in names]
+    is_choice, rows = bool(piece.points), len(curves)
     values = [overview.decoder.value(piece.variable, value) for value in piece.values]
     here = value_at(overview.center, piece.variable)
     data: list[Trace] = []
     layout: dict[str, Any] = {"shapes": []}
-    for row, curve in enumerate(piece.curves):
+    for row, (place, curve) in enumerate(curves):
         suffix = str(row + 1) * bool(row)
         estimates = [overview.decoder.estimate(curve.name, e) for e in curve.estimates]
         pairs = zip(values, estimates, strict=True)
@@ -61,7 +67,7 @@ def _slice(
         top = 1 - row * (1 + _GAP) / rows
         axis = titled(curve.name, 22, domain=[max(top - (1 + _GAP) / rows + _GAP, 0), top])
         sharing = [piece] if is_choice else numeric
-        shown = span(read_estimate(e) for own in sharing for e in own.curves[row].estimates)
+        shown = span(read_estimate(e) for own in sharing for e in own.curves[place].estimates)
         layout[f"yaxis{suffix}"] = axis | {"range": shown}
         layout["shapes"] += [_limit(at, f"y{suffix}") for at in _limits(overview, curve.name)]
     across = titled(piece.variable, anchor=f"y{rows}" if rows > 1 else "y")
