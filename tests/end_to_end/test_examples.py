@@ -1,10 +1,15 @@
 import json
+import math
+import re
 import shutil
 import subprocess
-from statistics import fmean
+import tomllib
+from statistics import fmean, pvariance
 
 import pytest
 
+from examples.call_center import call_center
+from examples.outbreak import outbreak
 from examples.staffing import staffing
 from examples.warehouse.warehouse import simulate
 from tests.support import ROOT, cli
@@ -69,3 +74,34 @@ def test_the_fortran_beam_reaches_the_optimum_of_beam_theory(tmp_path):
     assert (best["point"]["material"], best["feasible"]) == ("aluminium", "yes")
     assert best["estimates"]["deflection"]["value"] == pytest.approx(sinks, rel=1e-6)
     assert best["estimates"]["mass"]["value"] == pytest.approx(least, rel=0.01)
+
+
+def run_example(name, folder, replications):
+    shutil.copytree(ROOT / "examples" / name, folder, dirs_exist_ok=True)
+    spec = folder / f"{name}.toml"
+    spec.write_text(
+        re.sub(r"replications = \d+", f"replications = {replications}", spec.read_text())
+    )
+    return json.loads(cli("run", spec, "--json", cwd=folder).stdout)["best"]
+
+
+@pytest.mark.slow
+def test_the_call_centers_answer_seldom_misses_its_service_level_on_fresh_days(tmp_path):
+    best = run_example("call_center", tmp_path, 800)
+    days = [call_center.simulate(best["point"], 2**31 + seed) for seed in range(600)]
+    lost, answered = (fmean(day[name] for day in days) for name in ("lost", "answered"))
+    cost = (90 * sum(best["point"]["staff"]) + 4 * lost) / answered
+    assert best["feasible"] != "no"
+    assert fmean(day["service_level"] < 0.8 for day in days) <= 0.13
+    assert cost == pytest.approx(best["estimates"]["cost_a_call"]["value"], rel=0.02)
+    assert cost < 3.7  # the start costs 4.8
+
+
+@pytest.mark.slow
+def test_the_calibrated_outbreak_follows_the_observed_curve_on_fresh_seeds(tmp_path):
+    point = run_example("outbreak", tmp_path, 500)["point"]
+    (goal,) = tomllib.loads((ROOT / "examples/outbreak/outbreak.toml").read_text())["objectives"]
+    curves = [outbreak.simulate(point, 2**31 + seed)["in_bed"] for seed in range(200)]
+    observed, means = goal["targets"]["in_bed"], map(fmean, zip(*curves, strict=True))
+    unexplained = math.dist(observed, [*means]) ** 2 / (len(observed) * pvariance(observed))
+    assert unexplained < 0.05
