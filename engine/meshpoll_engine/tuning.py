@@ -48,6 +48,13 @@ PRIOR_WITH_LEARNED_NOISE = (
     (0, 0.2, -2, 2),
 )
 
+# --- Formulas and fits ---
+MOST_PARTS = 16  # that get processes of their own; a formula with more is modelled as one response
+DRAWS = 24  # of the parts' errors, besides two for each part
+SPARE_COMPONENTS, SPARE_EXACT_COMPONENTS = 2, 12  # of the residuals, besides one for each variable
+DAMPINGS = (1e-6, 1e-3, 0.03, 0.5)  # of the steepest squared slope
+FITTING = 0.6  # without noise, the share of the turns that the residuals' model gets at least
+
 # --- The global proposer ---
 LEADERS, AROUND, ANYWHERE = 5, 400, 150  # points; positions near them; positions elsewhere
 MUTATIONS = (-2.3, -0.5)  # the range of their sizes, in decades of the box

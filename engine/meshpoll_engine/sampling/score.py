@@ -26,12 +26,16 @@ class Score(Protocol):
     def noise(self, summary: Summary) -> float:
         """The standard deviation of one replication's number, or 0 if it is not known."""
 
+    def count(self, summary: Summary) -> int:
+        """The replications behind the estimate."""
+        return summary.successes
+
     def slopes(self, summary: Summary) -> dict[int, float]:
         """How it changes with each column's mean, near a point that has worked."""
 
 
 @dataclass(frozen=True)
-class StatisticScore:
+class StatisticScore(Score):
     """A statistic of one column. The sign is −1 to maximize it."""
 
     statistic: Statistic
@@ -48,6 +52,9 @@ class StatisticScore:
 
     def noise(self, summary: Summary) -> float:
         return self.measured(summary)[1]
+
+    def count(self, summary: Summary) -> int:
+        return summary.moments(self.statistic.response)[0]
 
     def slopes(self, summary: Summary) -> dict[int, float]:
         return {self.statistic.response: self.sign} if self.statistic.is_mean else {}
@@ -66,7 +73,7 @@ class StatisticScore:
 
 
 @dataclass(frozen=True)
-class CompositeScore:
+class CompositeScore(Score):
     """A formula or a misfit."""
 
     composite: Composite

@@ -41,7 +41,7 @@ class Pool:
         leading = posterior.positions[order]
         random = sampler.stream(Purpose.SEARCH, 2)
         self._moves = Moves(posterior.box, self.leaders[0], posterior.anchors, random)
-        positions = [leading, self._moves.around(leading, tuning.AROUND)]
+        positions = [leading, self._around(leading, tuning.AROUND)]
         if stake is None:
             positions.append(self._moves.anywhere(leading[0], tuning.ANYWHERE))
         self.forecast = self._forecast(np.vstack(positions))
@@ -49,7 +49,7 @@ class Pool:
     def refine(self, order: np.ndarray) -> None:
         """Look again around the first few in an order, and forget the last."""
         positions, leaders = self.forecast.positions, len(self.leaders)
-        more = self._moves.around(positions[order[: tuning.LEADERS]], tuning.AROUND // 2)
+        more = self._around(positions[order[: tuning.LEADERS]], tuning.AROUND // 2)
         kept = np.vstack([positions[:leaders], positions[order[: tuning.AROUND // 7]], more])
         self.forecast = self._forecast(kept)
 
@@ -62,6 +62,15 @@ class Pool:
             return posterior.points[int(known[0])]
         point = posterior.box.point(self.leaders[0], position)
         return point if point and posterior.box.space.is_reachable(point) else None
+
+    def _around(self, positions: Array, count: int) -> Array:
+        found = self._moves.around(positions, count)
+        if not len(
+            steps := self._posterior.objective.steps(positions, self._posterior.box.numbers)
+        ):
+            return found
+        parents = np.tile(positions, (len(steps), 1))
+        return np.vstack([found, self._moves.allowed(parents, steps.reshape(parents.shape))])
 
     def _welcome(self, positions: Array) -> np.ndarray:
         unlike = (positions[:, None] != self._shunned)[:, :, self._posterior.box.numbers :]

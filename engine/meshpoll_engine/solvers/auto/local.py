@@ -159,7 +159,7 @@ class Local:
         region, objective = self._region(point), self._beliefs().objective
         noise, share = objective.noise(0)
         # What passes for shared noise, where there is next to none, is the process's own misfit.
-        is_seen = noise > tuning.VISIBLE_NOISE * objective.process.fitted().var()
+        is_seen = noise > tuning.VISIBLE_NOISE * objective.spread()
         fresh = first_model(region, point, bool(is_seen and share > tuning.SHARED_NOISE))
         return earlier.moved(fresh) if earlier and earlier.fits(region) else fresh
 

@@ -8,8 +8,9 @@ import numpy as np
 
 from meshpoll_engine import tuning
 from meshpoll_engine.sampling.history import Summary
-from meshpoll_engine.sampling.score import Score
+from meshpoll_engine.sampling.score import Score, StatisticScore
 from meshpoll_engine.space.in_bulk import Mask
+from meshpoll_engine.statistics.kinds import Exact
 from meshpoll_engine.statistics.samples import Array
 
 
@@ -27,6 +28,7 @@ def sorted_rows(score: Score, summaries: Sequence[Summary], excesses: Array) -> 
     noises = np.array([*map(score.noise, scored)])
     numbers = {summary.point: row for row, summary in enumerate(scored)}
     past = penalized(scores[rows], noises, np.array([numbers[one.point] for one in scored]))
+    past &= not (isinstance(score, StatisticScore) and isinstance(score.statistic, Exact))
     meeting = (excesses[rows] <= 0).all(axis=1)
     if (meeting & past).any() and not (meeting & ~past).any():
         return Rows(rows, rows[:0], rows[past])

@@ -8,15 +8,19 @@ import numpy as np
 from scipy.special import log_ndtr
 
 from meshpoll_engine import tuning
+from meshpoll_engine.models.components import principal_axes
 from meshpoll_engine.models.response import Fit, Observed, Response, modelled
 from meshpoll_engine.sampling import Sampler
-from meshpoll_engine.sampling.score import Score, StatisticScore
+from meshpoll_engine.sampling.score import CompositeScore, Score, StatisticScore
 from meshpoll_engine.solvers.auto.limits import FAR, excesses_of, margins_inside, nearest, walls
 from meshpoll_engine.solvers.auto.moves import window
+from meshpoll_engine.solvers.auto.objective import Composed, Direct, Objective, Residuals
 from meshpoll_engine.solvers.auto.penalties import sorted_rows
 from meshpoll_engine.solvers.auto.results import Result
 from meshpoll_engine.space.box import Box
+from meshpoll_engine.space.composites import Composite, Misfit, measured_parts, parts_of
 from meshpoll_engine.space.variables import Point
+from meshpoll_engine.statistics.kinds import Statistic
 from meshpoll_engine.statistics.samples import Array
 
 FEWEST_RESULTS = 3  # for a process
@@ -58,15 +62,17 @@ class Posterior:
         self.points: list[Point] = list(dict.fromkeys(summaries[row].point for row in rows))
         self.positions = self.sampled[[numbers[point] for point in self.points]]
         priced = priced if len(priced) >= FEWEST_RESULTS else rows
-        self.objective = self._modelled("objective", sampler.score, priced, 1, level=False)
+        self._models: dict[Statistic, Response] = {}
+        # A single result may leave a formula undefined, and still tell of its parts.
+        self._telling = np.setdiff1d(np.flatnonzero(self._tells(sampler, rows)), refused)
+        self.objective = self._objective(sampler, priced)
         self._failing = self._failures(refused)
 
         self.is_limited = bool(constraints)
         is_modelled = nearest(excesses[rows], among=~walls(excesses[rows]))
         self._constraints = list(compress(constraints, is_modelled))
         self._limited = {
-            s: self._modelled(repr(s), StatisticScore(s), rows, 0, level=True)
-            for s in dict.fromkeys(s for c in self._constraints for s in c.statistics)
+            s: self._model(s) for constraint in self._constraints for s in constraint.statistics
         }
         breaks = (excesses[rows][:, ~is_modelled] > 0).any(axis=1)
         self._breaking = self._chance("breaking", rows, breaks.astype(float))
@@ -103,7 +109,57 @@ class Posterior:
             heights, errors = self._failing.process.at(sites)
             usual = np.quantile(self._failing.process.fitted(), 0.25)
             margins.append((max(usual + tuning.FAILING_MARGIN, 0) - heights) / (errors + 1e-9))
-        return Forecast(positions, self.objective, sites, log_ndtr(margins).sum(axis=0))
+        return Forecast(positions, self.objective, log_ndtr(margins).sum(axis=0))
+
+    def _tells(self, sampler: Sampler, rows: np.ndarray) -> np.ndarray:
+        """The results that a statistic's own process may rest on."""
+        tells = np.array([not summary.successes for summary in self._summaries])
+        tells[rows] = True
+        return tells | isinstance(sampler.score, CompositeScore)
+
+    def _objective(self, sampler: Sampler, rows: np.ndarray) -> Objective:
+        score, columns = sampler.score, sampler.spec.columns
+        if not isinstance(score, StatisticScore | CompositeScore):  # several objectives in one
+            return Direct(self._modelled("objective", score, rows, 1, level=False), self.sites)
+        goal = score.composite if isinstance(score, CompositeScore) else score.statistic
+        measured = measured_parts(goal)
+        if isinstance(goal, Misfit) and not columns.lasting.intersection(goal.columns):
+            return Residuals(self._components(goal, rows), self.sites, self.positions)
+        if measured == [goal] or len(measured) > tuning.MOST_PARTS:
+            return Direct(self._modelled("objective", score, rows, 1, level=False), self.sites)
+
+        def combined(positions: Array, values: Array) -> Array:
+            table, known = (
+                self.box.table(positions).zeroed(),
+                dict(zip(measured, values, strict=True)),
+            )
+            every = np.empty((len(parts_of(goal)), *values.shape[1:]))
+            for row, part in zip(every, parts_of(goal), strict=True):
+                row[:] = known[part] if part in known else table.values(columns.term(part.response))
+            flat = every.reshape(len(every), -1)
+            scores = goal.at(flat) if isinstance(goal, Composite) else flat[0]
+            return score.sign * scores.reshape(every.shape[1:])
+
+        return Composed([*map(self._model, measured)], combined, self.sites, self.positions)
+
+    def _components(self, misfit: Misfit, rows: np.ndarray) -> list[Response]:
+        """A process for each principal component of the residuals, as their squares sum alike."""
+        summaries = [self._summaries[row] for row in rows]
+        counts = np.array([summary.successes for summary in summaries], float)
+        residuals = misfit.residuals(np.array([s.means for s in summaries])[:, misfit.columns].T).T
+        spreads = np.array([s.variances for s in summaries])[:, misfit.columns] * misfit.weights.T
+        most = min(self.box.span + tuning.SPARE_COMPONENTS, tuning.MOST_PARTS)
+        sites, found = self.sites(self.sampled[rows]), []
+        for number, axis in enumerate(principal_axes(residuals, counts, most).T):
+            seen = Observed(sites, residuals @ axis, spreads @ axis**2, counts, self._groups[rows])
+            found.append(self._kept(f"component {number}", seen, 0, level=True))
+        return found
+
+    def _model(self, statistic: Statistic) -> Response:
+        if statistic not in self._models:
+            score = StatisticScore(statistic)
+            self._models[statistic] = self._modelled(repr(statistic), score, self._telling, 0, True)
+        return self._models[statistic]
 
     def _modelled(
         self, name: str, score: Score, among: np.ndarray, side: float, level: bool
@@ -111,12 +167,12 @@ class Posterior:
         rows = [row for row in among if np.isfinite(score.of(self._summaries[row]))]
         summaries = [self._summaries[row] for row in rows]
         means = np.array([*map(score.of, summaries)])
-        counts = np.array([summary.successes for summary in summaries], float)
+        counts = np.array([*map(score.count, summaries)], float)
         variances = np.array([*map(score.noise, summaries)]) ** 2 * (1 - 1 / counts)
         seen = Observed(
             self.sites(self.sampled[rows]), means, variances, counts, self._groups[rows]
         )
-        return self._kept(name, seen, side or np.sign(means.mean() - np.median(means)) or 1, level)
+        return self._kept(name, seen, side, level)
 
     def _failures(self, refused: np.ndarray) -> Response | None:
         shares = np.array(
@@ -134,6 +190,8 @@ class Posterior:
         return self._kept(name, seen, 1, level=True)
 
     def _kept(self, name: str, seen: Observed, side: float, level: bool) -> Response:
+        """With a `side` of 0, the tail to pull in is the one that the results lean to."""
+        side = side or np.sign(seen.means.mean() - np.median(seen.means)) or 1
         response = modelled(seen, side, self._earlier.get(name, Fit()), self._refit, level)
         self.fits[name] = response.fit
         return response
@@ -142,9 +200,9 @@ class Posterior:
 class Forecast:
     """At some positions. The objective is in its model's heights, whose order is its own."""
 
-    def __init__(self, positions: Array, objective: Response, sites: Array, chances: Array) -> None:
+    def __init__(self, positions: Array, objective: Objective, chances: Array) -> None:
         self.positions, self.log_chances = positions, chances
-        self.means, self.variances, self.covariances = objective.process.covariances(sites)
+        self.means, self.variances, self.covariances = objective.at(positions)
 
     @cached_property
     def errors(self) -> Array:

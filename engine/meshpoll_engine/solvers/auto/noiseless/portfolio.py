@@ -21,6 +21,7 @@ from meshpoll_engine.solvers.shared.perturbing import perturbed, weighted_score
 from meshpoll_engine.solvers.shared.pipeline import Pipeline, PipelineState, Proposal
 from meshpoll_engine.solvers.shared.proposing import Proposer
 from meshpoll_engine.solvers.shared.sites import Sites
+from meshpoll_engine.space.composites import Misfit
 from meshpoll_engine.space.variables import Point
 
 KINDS = ("coordinate", "separate", "model", "elite")
@@ -107,7 +108,9 @@ class Portfolio:
         gains = self.state.gains
         total = sum(gains.get(other, 0) for other in KINDS)
         earned = gains.get(kind, 0) / total if total else 1 / len(KINDS)
-        return tuning.EVENLY / len(KINDS) + (1 - tuning.EVENLY) * earned
+        share = tuning.EVENLY / len(KINDS) + (1 - tuning.EVENLY) * earned
+        kept = tuning.FITTING * isinstance(self._sampler.spec.goals[0], Misfit)
+        return kept * (kind == "model") + (1 - kept) * share
 
     def _repeats(self, proposer: Proposer) -> bool:
         ends, here = self.state.ends, self._sites.rank(proposer.order[0])

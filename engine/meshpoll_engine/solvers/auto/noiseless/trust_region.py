@@ -6,8 +6,10 @@ import numpy as np
 
 from meshpoll_engine import tuning
 from meshpoll_engine.models.quadratic import Quadratic, taylor_fit
+from meshpoll_engine.solvers.auto.noiseless.residuals import gauss_newton
 from meshpoll_engine.solvers.shared.pipeline import Proposal
 from meshpoll_engine.solvers.shared.proposing import Proposer
+from meshpoll_engine.space.composites import Misfit
 from meshpoll_engine.space.descent import descend
 from meshpoll_engine.space.variables import Point
 from meshpoll_engine.statistics.samples import Array
@@ -116,6 +118,11 @@ class _TrustRegion:
         columns = [proposer.aims, *(excesses.T if proposer.feasible else [])]
         offsets = self._offsets[:, modelled]
         models = [taylor_fit(offsets, c[self._members] - c[best], self._radius) for c in columns]
+        if isinstance(goal := proposer.sampler.spec.goals[0], Misfit) and proposer.feasible:
+            center, *others = (
+                proposer.sampler.history[sites.points[n]] for n in (best, *self._members)
+            )
+            models[0] = gauss_newton(goal, center, others, offsets, self._radius)
         margin = tuning.TRUST_INSIDE * min(self._radius, 1) ** 2
         limits = zip(columns[1:], models[1:], strict=True)
         levels = [0.0, *(c[best] + margin * np.linalg.norm(model.slope) for c, model in limits)]

@@ -24,7 +24,7 @@ class Levels:
     epsilon: float
 
 
-class Achievement:
+class Achievement(Score):
     """It scalarizes the objectives' means, since scalarizing each replication would be biased."""
 
     def __init__(self, scores: Sequence[Score], scale: Scale, levels: Levels) -> None:
