@@ -23,7 +23,8 @@ from meshpoll_engine.statistics.samples import Array
 
 CONFIRMING = (10, 30, 300)  # replications
 CLAIMS = ("mean", "share", "variance", "gain", "feasibility", "guarantee", "shortfall", "front")
-EXCUSES = {"constant_sample", "outliers"}  # the warnings that say that a claim may not hold
+# The warnings that say that a claim may not hold.
+EXCUSES = {"constant_sample", "outliers", "tail_unresolved", "unstable_formula"}
 _BATCH = 50  # runs in a job
 
 Scores = dict[str, list[float]]
@@ -84,9 +85,9 @@ class Trial:
         report, asked = self._run(levels, self._cost, 6)
         assert report.answer
         level, estimate = report.answer.point[0], report.answer.estimates["cost"]
-        self._score("mean", report, _covers(estimate, mean(level)))
+        self._score("mean", report, covers(estimate, mean(level)))
         if level != levels[0]:
-            self._score("gain", report, _covers(report.answer.gain, mean(levels[0]) - mean(level)))
+            self._score("gain", report, covers(report.answer.gain, mean(levels[0]) - mean(level)))
         self._score_shortfall(report, levels)
         self.scores["warned"].append(bool(report.warnings))
         confirming = next(request for request in asked if request.stage == "confirm")
@@ -106,20 +107,20 @@ class Trial:
             return results
 
         limits = [broken, kept, "variance(cost) <= 1e9"]
-        keys = _selecting([0.0]) | {"outputs": ["is_high"], "constraints": limits}
+        keys = selecting([0.0]) | {"outputs": ["is_high"], "constraints": limits}
         keys["tolerance"] = {"cost": 1e6}  # or the search would spend all on those limits
         report, _ = self._run([0.0], sample, 3, **keys)
         assert report.answer
         verdicts, estimates = report.answer.verdicts, report.answer.estimates
         self._score("feasibility", report, verdicts[broken] != "yes" and verdicts[kept] != "no")
-        self._score("variance", report, _covers(estimates["variance(cost)"], variance))
-        self._score("share", report, _covers(report.answer.failure_rate, 0.1))
+        self._score("variance", report, covers(estimates["variance(cost)"], variance))
+        self._score("share", report, covers(report.answer.failure_rate, 0.1))
         share = float(np.mean(self._noise.sample(0, _QUANTILES, _SHUFFLED) > mean))
-        self._score("share", report, _covers(estimates["is_high"], share))
+        self._score("share", report, covers(estimates["is_high"], share))
 
     def selection(self) -> None:
         levels = [0.6, 0.3, 0.0, 0.31, 0.61]
-        report, _ = self._run(levels, self._cost, 10, **_selecting(levels))
+        report, _ = self._run(levels, self._cost, 10, **selecting(levels))
         assert report.answer
         assert report.guarantee
         self.scores["met"].append(report.guarantee.met)
@@ -133,13 +134,11 @@ class Trial:
             return np.column_stack([self._cost(point, seeds), self._cost((1 - point[0],), seeds)])
 
         goals, levels = [{"name": "cost"}, {"name": "time"}], [0.0, 0.4, 1.0]
-        report, _ = self._run(levels, sample, 2, objectives=goals, **_selecting(levels))
+        report, _ = self._run(levels, sample, 2, objectives=goals, **selecting(levels))
         assert report.front
         for entry in report.front.entries:
             for name, level in (("cost", entry.point[0]), ("time", 1 - entry.point[0])):
-                self._score(
-                    "front", report, _covers(entry.estimates[name], self._noise.mean(level))
-                )
+                self._score("front", report, covers(entry.estimates[name], self._noise.mean(level)))
 
     def _run(
         self, levels: list[float], sample: Callable[[Point, Seeds], Array], times: int, **keys: Any
@@ -173,11 +172,11 @@ _QUANTILES = ndtri((np.arange(10_000) + 0.5) / 10_000)  # of the normal distribu
 _SHUFFLED = np.random.default_rng(0).permutation(_QUANTILES)
 
 
-def _selecting(levels: Sequence[float]) -> dict[str, Any]:
+def selecting(levels: Sequence[float]) -> dict[str, Any]:
     return {"solver": {"name": "select"}, "candidates": [{"level": level} for level in levels]}
 
 
-def _covers(estimate: Estimate | None, truth: float) -> bool | None:
+def covers(estimate: Estimate | None, truth: float) -> bool | None:
     """None where nothing is claimed."""
     if estimate is None or estimate.low is None or estimate.high is None:
         return None
@@ -193,19 +192,22 @@ def claim_runs(noise: str, confirming: int, confidence: float, first: int, count
     for trial in trials:
         for study in (trial.search, trial.fixed_point, trial.selection, trial.front):
             study()
-    return _joined(trial.scores for trial in trials)
+    return joined(trial.scores for trial in trials)
 
 
-def _joined(several: Iterable[Scores]) -> Scores:
-    joined: Scores = defaultdict(list)
+def joined(several: Iterable[Scores]) -> Scores:
+    found: Scores = defaultdict(list)
     for scores in several:
         for key, values in scores.items():
-            joined[key] += map(float, values)
-    return joined
+            found[key] += map(float, values)
+    return found
 
 
-def main() -> None:
-    parser = option_parser(__doc__, "noise and number of confirming replications", runs=1000)
+def sweep(
+    description: str | None, runs: Callable[..., Scores], claims: Sequence[str]
+) -> dict[tuple[str, int], Scores]:
+    """Prints the table, and returns its scores by the noise and the confirming replications."""
+    parser = option_parser(description, "noise and number of confirming replications", runs=1000)
     parser.add_argument("--confidence", type=float, default=0.95)
     options = parser.parse_args()
     batches = [
@@ -213,8 +215,8 @@ def main() -> None:
     ]
     cells = [(noise, count, options.confidence) for noise in NOISES for count in CONFIRMING]
     jobs = [(*cell, *batch) for batch in batches for cell in cells]
-    found = run_all(claim_runs, jobs, options.cache, options.processes)
-    scores = {cell[:2]: _joined(found[*cell, *batch] for batch in batches) for cell in cells}
+    found = run_all(runs, jobs, options.cache, options.processes)
+    scores = {cell[:2]: joined(found[*cell, *batch] for batch in batches) for cell in cells}
 
     def row(title: str, key: str) -> list[str]:
         shares = ([scores[noise, count][key] for count in CONFIRMING] for noise in NOISES)
@@ -226,10 +228,15 @@ def main() -> None:
             ),
         ]
 
-    rows = [row(claim, claim) for claim in CLAIMS]
+    rows = [row(claim, claim) for claim in claims]
     rows += [row("claims with a warning", "excused"), row("guarantees met", "met")]
     print(f"Percent right or warned of, with {CONFIRMING} confirming replications.\n")
     print(table(["claim", *NOISES], rows))
+    return scores
+
+
+def main() -> None:
+    scores = sweep(__doc__, claim_runs, CLAIMS)
     for count in CONFIRMING:
         normal = scores["normal", count]
         ratio = fmean(normal["width"]) / fmean(normal["student"])

@@ -63,7 +63,7 @@ def _fit(
 
 def ringing(x: Sequence[float]) -> Array:
     """A damped oscillation around a level."""
-    return x[0] * np.exp(-x[1] * _TIMES) * np.cos(x[2] * _TIMES) + x[3]
+    return np.asarray(x[0] * np.exp(-x[1] * _TIMES) * np.cos(x[2] * _TIMES) + x[3])
 
 
 def two_decays(x: Sequence[float]) -> Array:

@@ -50,6 +50,7 @@ PRIOR_WITH_LEARNED_NOISE = (
 
 # --- Formulas and fits ---
 MOST_PARTS = 16  # that get processes of their own; a formula with more is modelled as one response
+COMPOSED_KNEE = 0.5  # the share of the results below it
 DRAWS = 24  # of the parts' errors, besides two for each part
 SPARE_COMPONENTS, SPARE_EXACT_COMPONENTS = 2, 12  # of the residuals, besides one for each variable
 DAMPINGS = (1e-6, 1e-3, 0.03, 0.5)  # of the steepest squared slope

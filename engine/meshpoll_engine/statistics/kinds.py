@@ -48,6 +48,11 @@ class Statistic(ABC):
     def interval(self, values: Array, confidence: float, known: Background) -> Estimate:
         """From at least two values."""
 
+    @property
+    def plenty(self) -> int:
+        """The replications from which its `terms` assume nothing of the distribution."""
+        return 0
+
     def resolving(self, confidence: float) -> int:
         """The replications that its interval needs, to hold at its rate."""
         return 0

@@ -44,9 +44,7 @@ class Evidence:
 
     def plenty(self, quantity: Quantity) -> int:
         """The replications that a point's interval needs."""
-        return max(
-            (part.plenty for part in parts_of(quantity) if isinstance(part, Tail)), default=0
-        )
+        return max(part.plenty for part in parts_of(quantity))
 
     def _values(self, quantity: Quantity) -> Array:
         if isinstance(quantity, Composite):

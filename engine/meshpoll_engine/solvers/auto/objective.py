@@ -1,9 +1,10 @@
 """The objective's model: one process, or one for each part of a formula or a fit.
 
 Parts go through the formula on a few fixed draws z of their errors (Astudillo and Frazier 2019).
-The result is taken as normal, with the covariances that its linear share gives:
+The heights are taken as normal, with their median and the deviation of their better side, since a
+divisor near 0 gives the other a tail that promises nothing. Their linear share gives covariances:
 
-    cov(x, x′) = Σ over parts of g(x) · g(x′) · correlation(x, x′),   g = mean(height · z)
+    cov(x, x′) = Σ over parts of g(x) · g(x′) · correlation(x, x′),   g ∝ mean(height · z)
 """
 
 from collections.abc import Callable, Sequence
@@ -14,6 +15,7 @@ import numpy as np
 
 from meshpoll_engine import tuning
 from meshpoll_engine.models.response import Response
+from meshpoll_engine.models.scales import Tail
 from meshpoll_engine.statistics.samples import Array
 
 # Of some positions: the means, the variances, and a function for their covariances with one's.
@@ -22,7 +24,10 @@ Sites = Callable[[Array], Array]  # positions, as a process takes them
 # From positions, and the parts' values as parts × draws × positions, to draws × positions.
 Combine = Callable[[Array, Array], Array]
 
+Pushed = tuple[Array, Array, Array]
+
 _PROBE = 1e-4  # of the box, for a slope
+_ONE_BELOW = 0.16  # the share of a normal distribution that is over a deviation below its mean
 _LEAST_DOUBT = 1e-12  # in heights
 
 
@@ -57,39 +62,32 @@ class Direct(Objective):
 
 
 class Composed(Objective):
-    """Heights run from −1 to 0 among the sampled positions, and by their logarithm beyond."""
-
     def __init__(
         self, parts: Sequence[Response], combine: Combine, sites: Sites, sampled: Array
     ) -> None:
         self._parts, self._combine, self._sites = parts, combine, sites
         known = combine(sampled, self._values(sampled)[:, None])[0]
         finite = known[np.isfinite(known)] if np.isfinite(known).any() else np.zeros(1)
-        self._worst, self._width = finite.max(), np.ptp(finite) or abs(finite.max()) or 1.0
+        self._scale, self._worst = Tail.of(finite, 1, tuning.COMPOSED_KNEE), finite.max()
         self._known = self._heights(known)
         self._best = sampled[[int(self._known.argmin())]]
 
     def at(self, positions: Array) -> Belief:
         beliefs = [part.process.covariances(self._sites(positions)) for part in self._parts]
-        heights, loads = self._pushed(positions, beliefs)
-        variances = heights.var(axis=0)
-        # What is not linear in the parts is taken to be each position's own.
-        rest = np.maximum(
-            variances - sum(g**2 * b[1] for g, b in zip(loads, beliefs, strict=True)), 0
-        )
+        means, variances, loads = self._pushed(positions, beliefs)
 
         def with_one(row: int) -> Array:
-            column = rest * (positions == positions[row]).all(axis=1)
+            column = np.zeros(len(positions))
             for load, (_, _, covariances) in zip(loads, beliefs, strict=True):
                 column += load * load[row] * covariances(row)
-            return np.asarray(column)
+            return np.where((positions == positions[row]).all(axis=1), variances, column)
 
-        return heights.mean(axis=0), variances, with_one
+        return means, variances, with_one
 
     def noise(self, height: float) -> tuple[float, float]:
         """At the best of the sampled positions."""
         beliefs = [part.process.covariances(self._sites(self._best)) for part in self._parts]
-        loads, total, shared = self._pushed(self._best, beliefs)[1][:, 0], 0.0, 0.0
+        loads, total, shared = self._pushed(self._best, beliefs)[2][:, 0], 0.0, 0.0
         for part, load, (means, _, _) in zip(self._parts, loads, beliefs, strict=True):
             variance, share = part.noise(float(means[0]))
             total, shared = total + load**2 * variance, shared + load**2 * variance * share
@@ -103,8 +101,8 @@ class Composed(Objective):
         values = [part.scale.values(part.process.means(sites)) for part in self._parts]
         return np.reshape(values, (len(values), len(positions)))
 
-    def _pushed(self, positions: Array, beliefs: Sequence[Belief]) -> tuple[Array, Array]:
-        """The heights on each draw, and their slope in each part's own."""
+    def _pushed(self, positions: Array, beliefs: Sequence[Belief]) -> Pushed:
+        """The means and variances of the heights, and their slope in each part's own."""
         draws = _draws(len(self._parts))
         errors = np.sqrt(np.reshape([b[1] for b in beliefs], (len(beliefs), len(positions))))
         values = [
@@ -113,13 +111,15 @@ class Composed(Objective):
         ]
         shape = (*draws.shape, len(positions))
         heights = self._heights(self._combine(positions, np.reshape(values, shape)))
-        return heights, draws @ heights / draws.shape[1] / np.maximum(errors, _LEAST_DOUBT)
+        low, middle = np.quantile(heights, [_ONE_BELOW, 0.5], axis=0)
+        loads = draws @ heights / draws.shape[1] / np.maximum(errors, _LEAST_DOUBT)
+        loads *= (middle - low) / np.maximum(heights.std(axis=0), _LEAST_DOUBT)
+        return middle, (middle - low) ** 2, loads
 
     def _heights(self, scores: Array) -> Array:
-        """What cannot be computed is a little worse than the worst."""
-        heights: Array = np.nan_to_num((scores - self._worst) / self._width, nan=1)
-        beyond = np.maximum(np.abs(heights + 0.5) - 0.5, 0)
-        return np.where(beyond > 0, np.sign(heights) * (0.5 + np.log1p(beyond)) - 0.5, heights)
+        """What cannot be computed is as bad as the worst. What is far too good is pulled in."""
+        heights = self._scale.heights(np.where(np.isnan(scores), self._worst, scores))
+        return np.where(heights < -2, -2 - np.log1p(np.maximum(-2 - heights, 0)), heights)
 
 
 class Residuals(Composed):

@@ -1,26 +1,27 @@
 """What the results so far say of any position: its objective, and how surely it is feasible."""
 
 from collections.abc import Mapping, Sequence
-from functools import cached_property
+from functools import cached_property, partial
 from itertools import compress
 
 import numpy as np
 from scipy.special import log_ndtr
 
 from meshpoll_engine import tuning
-from meshpoll_engine.models.components import principal_axes
-from meshpoll_engine.models.response import Fit, Observed, Response, modelled
+from meshpoll_engine.models.response import Fit, Response
 from meshpoll_engine.sampling import Sampler
-from meshpoll_engine.sampling.score import CompositeScore, Score, StatisticScore
+from meshpoll_engine.sampling.score import CompositeScore
 from meshpoll_engine.solvers.auto.limits import FAR, excesses_of, margins_inside, nearest, walls
 from meshpoll_engine.solvers.auto.moves import window
 from meshpoll_engine.solvers.auto.objective import Composed, Direct, Objective, Residuals
 from meshpoll_engine.solvers.auto.penalties import sorted_rows
+from meshpoll_engine.solvers.auto.processes import Processes
 from meshpoll_engine.solvers.auto.results import Result
 from meshpoll_engine.space.box import Box
-from meshpoll_engine.space.composites import Composite, Misfit, measured_parts, parts_of
+from meshpoll_engine.space.columns import Columns
+from meshpoll_engine.space.composites import Composite, Misfit, Quantity, measured_parts, parts_of
 from meshpoll_engine.space.variables import Point
-from meshpoll_engine.statistics.kinds import Statistic
+from meshpoll_engine.statistics.kinds import Exact
 from meshpoll_engine.statistics.samples import Array
 
 FEWEST_RESULTS = 3  # for a process
@@ -44,17 +45,17 @@ class Posterior:
     ) -> None:
         """Some result must have a score. Without bounds, the processes attend to the `anchors`."""
         self.anchors = anchors
-        self.box, self.results, self._earlier, self._refit = box, results, earlier, refit
-        self.fits: dict[str, Fit] = {}
+        self.box, self.results = box, results
         self._start = sampler.spec.start
         summaries = [result.summary for result in results]
         numbers = {summary.point: row for row, summary in enumerate(summaries)}
-        self._summaries, self.sampled = summaries, box.positions([s.point for s in summaries])
-        self._groups = np.array([result.seed or -1 - row for row, result in enumerate(results)])
+        self.sampled = box.positions([s.point for s in summaries])
         embedded = box.embedded(np.clip(self.sampled, *window(box, anchors)))
         self._middle = (embedded.min(axis=0) + embedded.max(axis=0)) / 2
         self._halves = np.where((sides := np.ptp(embedded, axis=0)) > 0, sides / 2, 1)
         self._halves[box.numbers :], self._middle[box.numbers :] = 0.5, 0.35
+        self._processes = Processes(results, self.sites(self.sampled), earlier, refit)
+        self.fits = self._processes.fits
 
         constraints = sampler.spec.response_constraints
         excesses = excesses_of(constraints, box.table(self.sampled), summaries)
@@ -62,20 +63,23 @@ class Posterior:
         self.points: list[Point] = list(dict.fromkeys(summaries[row].point for row in rows))
         self.positions = self.sampled[[numbers[point] for point in self.points]]
         priced = priced if len(priced) >= FEWEST_RESULTS else rows
-        self._models: dict[Statistic, Response] = {}
-        # A single result may leave a formula undefined, and still tell of its parts.
-        self._telling = np.setdiff1d(np.flatnonzero(self._tells(sampler, rows)), refused)
-        self.objective = self._objective(sampler, priced)
+        # A result that failed, or that leaves a formula undefined, may still tell of a statistic.
+        is_composite = isinstance(sampler.score, CompositeScore)
+        unscored = [row for row, s in enumerate(summaries) if is_composite or not s.successes]
+        telling = np.setdiff1d([*rows, *unscored], refused)
+        self.objective = self._objective(sampler, priced, telling)
         self._failing = self._failures(refused)
 
         self.is_limited = bool(constraints)
         is_modelled = nearest(excesses[rows], among=~walls(excesses[rows]))
         self._constraints = list(compress(constraints, is_modelled))
         self._limited = {
-            s: self._model(s) for constraint in self._constraints for s in constraint.statistics
+            s: self._processes.of_statistic(s, telling)
+            for c in self._constraints
+            for s in c.statistics
         }
         breaks = (excesses[rows][:, ~is_modelled] > 0).any(axis=1)
-        self._breaking = self._chance("breaking", rows, breaks.astype(float))
+        self._breaking = self._processes.of_chance("breaking", rows, breaks.astype(float))
         self.ruled_out = {summaries[row].point for row in (*refused, *rows[breaks])}
 
     @cached_property
@@ -111,90 +115,39 @@ class Posterior:
             margins.append((max(usual + tuning.FAILING_MARGIN, 0) - heights) / (errors + 1e-9))
         return Forecast(positions, self.objective, log_ndtr(margins).sum(axis=0))
 
-    def _tells(self, sampler: Sampler, rows: np.ndarray) -> np.ndarray:
-        """The results that a statistic's own process may rest on."""
-        tells = np.array([not summary.successes for summary in self._summaries])
-        tells[rows] = True
-        return tells | isinstance(sampler.score, CompositeScore)
-
-    def _objective(self, sampler: Sampler, rows: np.ndarray) -> Objective:
-        score, columns = sampler.score, sampler.spec.columns
-        if not isinstance(score, StatisticScore | CompositeScore):  # several objectives in one
-            return Direct(self._modelled("objective", score, rows, 1, level=False), self.sites)
-        goal = score.composite if isinstance(score, CompositeScore) else score.statistic
-        measured = measured_parts(goal)
-        if isinstance(goal, Misfit) and not columns.lasting.intersection(goal.columns):
-            return Residuals(self._components(goal, rows), self.sites, self.positions)
-        if measured == [goal] or len(measured) > tuning.MOST_PARTS:
-            return Direct(self._modelled("objective", score, rows, 1, level=False), self.sites)
-
-        def combined(positions: Array, values: Array) -> Array:
-            table, known = (
-                self.box.table(positions).zeroed(),
-                dict(zip(measured, values, strict=True)),
-            )
-            every = np.empty((len(parts_of(goal)), *values.shape[1:]))
-            for row, part in zip(every, parts_of(goal), strict=True):
-                row[:] = known[part] if part in known else table.values(columns.term(part.response))
-            flat = every.reshape(len(every), -1)
-            scores = goal.at(flat) if isinstance(goal, Composite) else flat[0]
-            return score.sign * scores.reshape(every.shape[1:])
-
-        return Composed([*map(self._model, measured)], combined, self.sites, self.positions)
-
-    def _components(self, misfit: Misfit, rows: np.ndarray) -> list[Response]:
-        """A process for each principal component of the residuals, as their squares sum alike."""
-        summaries = [self._summaries[row] for row in rows]
-        counts = np.array([summary.successes for summary in summaries], float)
-        residuals = misfit.residuals(np.array([s.means for s in summaries])[:, misfit.columns].T).T
-        spreads = np.array([s.variances for s in summaries])[:, misfit.columns] * misfit.weights.T
-        most = min(self.box.span + tuning.SPARE_COMPONENTS, tuning.MOST_PARTS)
-        sites, found = self.sites(self.sampled[rows]), []
-        for number, axis in enumerate(principal_axes(residuals, counts, most).T):
-            seen = Observed(sites, residuals @ axis, spreads @ axis**2, counts, self._groups[rows])
-            found.append(self._kept(f"component {number}", seen, 0, level=True))
-        return found
-
-    def _model(self, statistic: Statistic) -> Response:
-        if statistic not in self._models:
-            score = StatisticScore(statistic)
-            self._models[statistic] = self._modelled(repr(statistic), score, self._telling, 0, True)
-        return self._models[statistic]
-
-    def _modelled(
-        self, name: str, score: Score, among: np.ndarray, side: float, level: bool
-    ) -> Response:
-        rows = [row for row in among if np.isfinite(score.of(self._summaries[row]))]
-        summaries = [self._summaries[row] for row in rows]
-        means = np.array([*map(score.of, summaries)])
-        counts = np.array([*map(score.count, summaries)], float)
-        variances = np.array([*map(score.noise, summaries)]) ** 2 * (1 - 1 / counts)
-        seen = Observed(
-            self.sites(self.sampled[rows]), means, variances, counts, self._groups[rows]
-        )
-        return self._kept(name, seen, side, level)
+    def _objective(self, sampler: Sampler, rows: np.ndarray, telling: np.ndarray) -> Objective:
+        score, columns, processes = sampler.score, sampler.spec.columns, self._processes
+        goal = None if sampler.spec.has_front else sampler.spec.goals[0]
+        if isinstance(goal, Misfit) and columns.lasting.isdisjoint(goal.columns):
+            parts = processes.of_residuals(goal, rows, self.box.span)
+            return Residuals(parts, self.sites, self.positions)
+        if isinstance(goal, Composite | Exact) and len(measured_parts(goal)) <= tuning.MOST_PARTS:
+            parts = [processes.of_statistic(part, telling) for part in measured_parts(goal)]
+            combine = partial(_scores, self.box, columns, goal, sampler.spec.objectives[0].sign)
+            return Composed(parts, combine, self.sites, self.positions)
+        return Direct(processes.of_objective(score, rows), self.sites)
 
     def _failures(self, refused: np.ndarray) -> Response | None:
         shares = np.array(
             [result.summary.failures / result.replications for result in self.results]
         )
         shares[refused] = 1
-        return self._chance("failing", np.arange(len(shares)), shares)
+        return self._processes.of_chance("failing", np.arange(len(shares)), shares)
 
-    def _chance(self, name: str, rows: np.ndarray, shares: Array) -> Response | None:
-        if np.ptp(shares) == 0:
-            return None
-        counts = np.array([self.results[row].replications for row in rows], float)
-        sites, groups = self.sites(self.sampled[rows]), self._groups[rows]
-        seen = Observed(sites, shares, shares * (1 - shares), counts, groups)
-        return self._kept(name, seen, 1, level=True)
 
-    def _kept(self, name: str, seen: Observed, side: float, level: bool) -> Response:
-        """With a `side` of 0, the tail to pull in is the one that the results lean to."""
-        side = side or np.sign(seen.means.mean() - np.median(seen.means)) or 1
-        response = modelled(seen, side, self._earlier.get(name, Fit()), self._refit, level)
-        self.fits[name] = response.fit
-        return response
+def _scores(
+    box: Box, columns: Columns, goal: Quantity, sign: float, positions: Array, values: Array
+) -> Array:
+    """From the values of its measured parts. The exact ones follow from the positions."""
+    table, known = (
+        box.table(positions).zeroed(),
+        dict(zip(measured_parts(goal), values, strict=True)),
+    )
+    every = np.empty((len(parts_of(goal)), *values.shape[1:]))
+    for row, part in zip(every, parts_of(goal), strict=True):
+        row[:] = known[part] if part in known else table.values(columns.term(part.response))
+    flat = every.reshape(len(every), -1)
+    return sign * (goal.at(flat) if isinstance(goal, Composite) else flat).reshape(every.shape[1:])
 
 
 class Forecast:

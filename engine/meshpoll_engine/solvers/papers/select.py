@@ -89,7 +89,8 @@ def check_candidates(spec: Spec) -> None:
 def _select(sampler: Sampler, points: list[Point], asked: Guarantee) -> Step[Selection]:
     spec, given = sampler.spec, sampler.spec.solver
     affordable = int(sampler.left * _FIRST_STAGE_SHARE / max(len(points), 1))
-    first_stage = given.first_stage or min(max(affordable, 2), _FIRST_STAGE)
+    plenty = max((statistic.plenty for statistic in spec.deciding), default=0)
+    first_stage = given.first_stage or min(max(affordable, 2), max(_FIRST_STAGE, plenty))
     comparison = Comparison(sampler, points, "select")
     for size in _EARLY_PASSES:  # so that a study that is cut short has seen every candidate
         if size < first_stage and first_stage * len(points) <= sampler.left:
@@ -116,7 +117,9 @@ def _select(sampler: Sampler, points: list[Point], asked: Guarantee) -> Step[Sel
         best = yield from best_feasible(sampler, comparison, PROCEDURES[name], precision, check)
     else:
         best = yield from PROCEDURES[name](comparison, precision)
-    met = best is not None and not comparison.cut_short and delta >= unseen
+    met = (
+        best is not None and not comparison.cut_short and delta >= unseen and first_stage >= plenty
+    )
     if best and met and not (asked.indifference or spec.response_constraints):
         rate = error_rate_of_a_pair(spec, len(points))
         best = yield from narrow_down(comparison, points, best, rate, left)

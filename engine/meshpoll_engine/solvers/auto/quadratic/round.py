@@ -9,7 +9,8 @@ import numpy as np
 
 from meshpoll_engine import tuning
 from meshpoll_engine.plain import packed, unpacked
-from meshpoll_engine.sampling import Purpose, Sampler, Step
+from meshpoll_engine.sampling import Purpose, Sampler, Step, Summary
+from meshpoll_engine.sampling.score import CompositeScore
 from meshpoll_engine.solvers.auto.quadratic import boundaries, resizing
 from meshpoll_engine.solvers.auto.quadratic.boundaries import Boundary
 from meshpoll_engine.solvers.auto.quadratic.ellipsoid import (
@@ -136,7 +137,13 @@ class _Round:
 
     def _objective(self, sampled: Round) -> Pairs | None:
         """Its pairs, divided by their own size, so that no scale over- or underflows."""
-        slopes, old = self._sampler.score.slopes(self._sampler.history[sampled.center]), self._model
+        score, center, old = self._sampler.score, self._sampler.history[sampled.center], self._model
+        if isinstance(
+            score, CompositeScore
+        ):  # whose slopes need more than the center's few results
+            means = tuple(float(pairs.means.mean()) for pairs in sampled.responses)
+            center = Summary(sampled.center, 1, 0, means, (0.0,) * len(means))
+        slopes = score.slopes(center)
         pairs = reduce(Pairs.plus, (sampled.responses[n].scaled(s) for n, s in slopes.items()))
         if not (unit := float(np.nanmax(np.abs([pairs.odd, pairs.even])))):
             return None
