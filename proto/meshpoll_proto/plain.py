@@ -106,6 +106,8 @@ def _fill(message: Message, data: object, path: str) -> None:
             is_bounds = key in ("low", "high") and f"{key}s" in fields and _is_list(content)
             field = fields[f"{key}s" if is_bounds else key]
             place = f"{path}.{key}" if path else key
+            if is_bounds and data.get(field.name) is not None:
+                raise InputError(f"{path} has both {key} and {field.name}. Keep {key} alone.")
             _fill_field(message, field, content, place)
             if is_bounds and not getattr(message, field.name):
                 raise InputError(f"{place} is empty. Give it values, or remove it.")

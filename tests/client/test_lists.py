@@ -196,6 +196,19 @@ def test_patterns_columns_and_files_give_lists(tmp_path, script, table):
         assert "gave 3 values for 'flow', but its targets have 2" in short.reason
 
 
+@pytest.mark.parametrize(
+    ("keys", "cause"),
+    [
+        ({"low": []}, "variables[0].low is empty"),
+        ({"lows": [0, 1, 2]}, "variables[0] has both low and lows"),
+        ({"start": {3, 4, 5}}, "a set has no order"),
+    ],
+)
+def test_a_list_that_the_protocol_would_misread_is_refused(keys, cause):
+    with pytest.raises(InputError, match=re.escape(cause)):
+        load_spec(spec(variables=[VARIABLES[0] | keys]))
+
+
 def test_a_long_list_is_cut_short_only_where_there_is_no_room():
     assert value_text(["a b", "c, d", "", 2.5, True]) == '[a b, "c, d", "", 2.5, true]'
     assert value_text([*range(100, 200)], width=30) == "[100, 101, 102, ... 97 more]"
