@@ -73,7 +73,7 @@ def two_decays(x: Sequence[float]) -> Array:
 
 def growth(x: Sequence[float]) -> Array:
     """A logistic curve above a floor."""
-    return x[0] / (1 + np.exp(-x[1] * (_TIMES - x[2]))) + x[3]
+    return np.asarray(x[0] / (1 + np.exp(-x[1] * (_TIMES - x[2]))) + x[3])
 
 
 def two_peaks(x: Sequence[float]) -> Array:

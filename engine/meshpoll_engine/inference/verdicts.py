@@ -40,8 +40,8 @@ def replications_to_decide(spec: Spec, point: Point, estimates: Estimates) -> fl
             best, worst = _excess_range(constraint, point, estimates)
             doubt, count = here - best if here > 0 else worst - here, next(iter(estimates.values()))
             ratio = doubt / abs(here) if here and math.isfinite(doubt) else math.inf if doubt else 0
-            needs.append(_FOR_POWER * count.replications * ratio * ratio)
-            needs.append(_lacking(spec, constraint, estimates))
+            lacking = _lacking(spec, constraint, estimates)  # and then the interval says little
+            needs.append(lacking or _FOR_POWER * count.replications * ratio * ratio)
     return max(needs)
 
 

@@ -190,7 +190,10 @@ class Misfit(Composite):
         residuals, count = self.residuals(values)[:, 0], len(samples)
         pulls = np.clip(np.sqrt(self.weights) * pulls, -1e70, 1e70)
         value, size = float(self.estimate(values, errors)[0]), float(residuals @ residuals)
-        factor = reach(confidence, count - 1) ** 2
+        # The parts' own intervals have been widened for what their samples may lack.
+        halves = np.array([[((part.high or 0) - (part.low or 0)) / 2] for part in parts])
+        widened = float(self._noises(halves).sum() / (self._noises(errors).sum() or math.inf))
+        factor = max(reach(confidence, count - 1) ** 2, min(widened, 1e12))
         along = variance(residuals @ pulls) / size if size else 0.0
         squares = float((np.linalg.svd(pulls, compute_uv=False) ** 4).sum()) / (count - 1) ** 2
         shift, floor = 2 * factor * along / count, 2 * factor * squares / (count * (count - 1))
