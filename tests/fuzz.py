@@ -9,6 +9,8 @@ import tempfile
 from contextlib import nullcontext, suppress
 from pathlib import Path
 
+import numpy as np
+
 if __name__ == "__main__":
     import atheris
 
@@ -61,6 +63,11 @@ def _expression(content):
     read_spec(SPEC | {"constraints": [text]})
 
 
+def _formula(content):
+    study = read_spec(SPEC | {"objectives": [{"name": "aim", "formula": decoded(content)}]})
+    study.columns.widened((1.0, 2, None), np.array([[1.0], [0.0], [np.nan]]))
+
+
 def _runs(content):
     for result in read_runs(content, COLUMNS, "runs.csv", None, None).results:
         earlier_point(SPACE, to_dict(result).get("point", {}))
@@ -77,6 +84,13 @@ TARGETS = {
         [
             "1 <= x ** 2 / sqrt(n) < max(x, 9e9) and not c == 'a' or c in (2, 'a')",
             "2*x - n >= -7.5",
+        ],
+    ),
+    "formula": (
+        _formula,
+        [
+            "mean(g * x) / quantile(`g`, 0.9) + cvar(g - n, 1 - 0.05) + sqrt(variance(g))",
+            "(x if c == 'a' else g) + 9 * probability(g > x or c == 2) + failure_rate()",
         ],
     ),
     "output": (
