@@ -31,7 +31,6 @@ from meshpoll_engine.answers.runoff import runoff
 from meshpoll_engine.inference.fronts.filter import (
     EfficientSet,
     efficient_in_history,
-    most_confirmable,
 )
 from meshpoll_engine.plain import Plain, from_plain, to_plain
 from meshpoll_engine.sampling import Request, Sampler, Step, Summary
@@ -227,7 +226,7 @@ class Optimizer:
         return recommended(self._sampler, incumbent)
 
     def _settled_front(self) -> EfficientSet | None:
-        size = most_confirmable(self._spec, self._state.confirming)
+        size = self._spec.most_in_front(self._state.confirming)
         if (earlier := self._state.confirmed_front) and size < len(earlier.points):
             return earlier  # a small raise cannot confirm another as large
         modelled = self._standing.front if self._standing.is_modelled else None

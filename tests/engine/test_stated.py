@@ -128,6 +128,14 @@ def test_a_formula_that_can_never_be_computed_gives_no_answer_and_says_why():
     assert "formula cannot be computed" in report.warnings[0].message
 
 
+@pytest.mark.parametrize("solver", ["auto", "miso", "mads"])
+def test_without_noise_a_point_where_the_formula_is_undefined_fails(solver):
+    data = aiming(60, "y - log(y)", deterministic=True, solver={"name": solver})
+    report, asked = run_engine(data, lambda point, _: np.array(point))
+    assert any(request.point[0] <= 0 for request in asked)
+    assert report.answer.estimates["aim"].value == pytest.approx(1, abs=0.01)
+
+
 def fragile(point, seeds):
     """The cost falls with x, and the chance of failing rises: to a half at 2."""
     results = np.column_stack([np.ones(len(seeds)), normal_noise(point, seeds) / 9 - point[0]])

@@ -133,6 +133,12 @@ def test_noise_does_not_inflate_a_misfit(offset):
     assert coverage(fit.goals[0], lambda: random.normal(size=(12, 8)), 8 * offset**2, 100) > 0.93
 
 
+def test_a_lists_name_in_on_failure_stands_for_each_entry():
+    goals = [{"name": "aim", "targets": {"y": [1, 2]}}]
+    fit = read_spec(spec(objectives=goals, on_failure={"y": 0, "y[1]": 5}))
+    assert score_of(fit.goals[0]).of(summary_of(fit, [[math.nan] * 2])) == 1 + 9
+
+
 def test_weights_multiply_the_squares():
     fit = study("", targets={"b": [1, 2], "a": 3}, weights={"b": [4, 0], "a": 0.5})
     assert fit.responses == ("a", "b[0]", "b[1]")

@@ -4,9 +4,10 @@ import json
 import logging
 import re
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from difflib import get_close_matches
 from functools import cache
+from typing import TypeGuard
 
 from meshpoll.connection.decoding import fixed_length, has_integers, is_subset, typed_values
 from meshpoll.display.digits import exact_text
@@ -44,6 +45,7 @@ class Placeholder:
     index: int | None = None
     separator: str | None = None  # for a whole list; None makes each entry a word of a command
     count: int = 1  # of the values that it stands for; 0 for a subset
+    is_label: bool = False  # a listed value, whose text has no ".0" as it may name a file
 
     @property
     def label(self) -> str:
@@ -59,6 +61,7 @@ class Placeholder:
             return [json.dumps(value, ensure_ascii=False)]
         entries = value if isinstance(value, list) else [value]
         shown = entries if self.index is None else [entries[self.index]]
+        shown = [int(e) if self.is_label and _is_whole(e) else e for e in shown]
         texts = [_formatted(entry, self.format) for entry in shown]
         if any(0 < width < len(text) for text in texts):
             _warn_of_overflow(self.label, self.format)
@@ -177,7 +180,11 @@ def _checked(placeholder: Placeholder, kinds: Sequence[object], inside: str) -> 
                 f"has {{{inside}}}, but that format does not suit a value like {exact_text(value)}."
                 f" Write it like {{{placeholder.label}:{example}}}."
             )
-    return placeholder
+    return replace(placeholder, is_label=any(map(_is_whole, kinds)))
+
+
+def _is_whole(value: object) -> TypeGuard[float]:
+    return isinstance(value, float) and value.is_integer() and abs(value) < 2**53
 
 
 def _line(match: re.Match[str]) -> str:

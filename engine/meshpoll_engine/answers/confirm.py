@@ -58,7 +58,7 @@ def confirm(
     if points and sampler.left >= _FEWEST_FOR_A_SUSPECT and (wild := suspect(sampler)):
         ask_all(sampler, {wild: 1}, "check")
     total = sampler.left if points else 0
-    is_compared = start not in points and total >= 4
+    is_compared = start not in points and total >= 4 and measured_parts(spec.goals[0])
     to_start = {start: max(total // start_share, 2)} if start and is_compared else {}
     each, spare = divmod(total - sum(to_start.values()), len(points) or 1)
     counts = {point: each + (number < spare) for number, point in enumerate(points)}
@@ -163,10 +163,13 @@ def _with_gain(
     spec = sampler.spec
     if start == found.point:
         return replace(found, gain=Estimate(0.0, found.replications, 0.0, 0.0))
+    parts, sign = measured_parts(goal := spec.goals[0]), spec.objectives[0].sign
+    if start and not parts:
+        exact = sampler.mean_score(start) - sampler.mean_score(found.point)
+        return replace(found, gain=Estimate(exact, found.replications, exact, exact))
     if start is None or start not in samples:
         return found
-    parts, sign = measured_parts(goal := spec.goals[0]), spec.objectives[0].sign
-    if not parts or any(isinstance(part, Tail) for part in parts):  # its terms only approximate it
+    if any(isinstance(part, Tail) for part in parts):  # whose terms only approximate it
         if np.count_nonzero(~failed(samples[start])) < 2:
             return found
         both = [responses.interval(goal, point, samples[point]) for point in (start, found.point)]

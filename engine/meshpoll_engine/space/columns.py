@@ -10,6 +10,7 @@ import numpy as np
 
 from meshpoll_engine.space.expression import Term, leaves
 from meshpoll_engine.space.in_bulk import Table
+from meshpoll_engine.space.names import list_of
 from meshpoll_engine.space.variables import Point
 from meshpoll_engine.statistics.kinds import Mean, Probability, Statistic
 from meshpoll_engine.statistics.samples import LARGEST_RESPONSE, Array, Samples, failed
@@ -30,7 +31,9 @@ class Columns:
         self.labels: dict[Statistic, str] = {}  # as the spec first wrote each
         self.lasting: set[int] = set()
         self.sketched: tuple[int, ...] = ()  # those that a tail is read from
-        self._stand_ins = np.array([on_failure.get(name, np.nan) for name in responses])
+        self._stand_ins = np.array(
+            [on_failure.get(n, on_failure.get(list_of(n), np.nan)) for n in responses]
+        )
         self._replaces_failures = bool(on_failure) and not np.isnan(self._stand_ins).any()
         self._terms: list[Term] = [*map(Mean, range(len(responses)))]
         self._derived: dict[Term, int] = {}

@@ -20,7 +20,7 @@ from meshpoll_engine.statistics.kinds import Exact, Statistic
 _MOST_PARTS = 100
 
 
-def quantity(term: Term, columns: Columns) -> Quantity:
+def quantity(term: Term, columns: Columns, is_noisy: bool) -> Quantity:
     """What the variables alone give becomes an exact column, so a formula needs no point."""
 
     def exact(node: Term | Condition) -> Term | Condition | None:
@@ -30,6 +30,9 @@ def quantity(term: Term, columns: Columns) -> Quantity:
             return Comparison(Exact(columns.of(Conditional(node, 1, 0))), "==", 1)
         return Exact(columns.of(node))
 
+    named = statistics_in(term)
+    if named and not is_noisy and all(statistic.is_mean for statistic in named):
+        return _one_mean(term, columns)  # so a point where it is undefined is one that fails
     term = rewritten(_folded(term, columns), exact)
     if (count := len(statistics_in(term))) > _MOST_PARTS:
         raise SpecError(
@@ -44,13 +47,18 @@ def _folded(term: Term, columns: Columns) -> Term:
     named = statistics_in(term)
     if len(named) < 2 or not is_affine(term) or any(s.response in columns.lasting for s in named):
         return term
+    known, measured = _parted(term)
+    folded = _one_mean(measured, columns)
+    return Operation("+", (known, folded)) if known != 0 else folded
+
+
+def _one_mean(term: Term, columns: Columns) -> Statistic:
+    """Of the term's value in each replication."""
 
     def each(node: Term | Condition) -> Term | None:
         return columns.term(node.response) if isinstance(node, Statistic) else None
 
-    known, measured = _parted(term)
-    folded = columns.mean_of(rewritten(measured, each))
-    return Operation("+", (known, folded)) if known != 0 else folded
+    return columns.mean_of(rewritten(term, each))
 
 
 def _parted(term: Term) -> tuple[Term, Term]:

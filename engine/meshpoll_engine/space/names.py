@@ -59,6 +59,11 @@ def written(name: str) -> str:
     return name if _is_plain(name) else "`{}`".format(name.replace("`", "``"))
 
 
+def list_of(name: str) -> str:
+    """The list that a name such as `flow[0]` is an entry of, or else the name itself."""
+    return _ENTRY.sub("", name)
+
+
 def unquoted(text: str, names: Iterable[str]) -> list[str]:
     """The names that stand in the text without the backticks that they need."""
     suspects = [name for name in names if name in text and not _is_plain(name)]
@@ -67,7 +72,7 @@ def unquoted(text: str, names: Iterable[str]) -> list[str]:
 
 
 def _is_plain(name: str) -> bool:
-    return _ENTRY.sub("", name).isidentifier() or (name.isalnum() and _needs_disguise(name))
+    return list_of(name).isidentifier() or (name.isalnum() and _needs_disguise(name))
 
 
 def _needs_disguise(word: str) -> bool:

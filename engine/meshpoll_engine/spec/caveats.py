@@ -4,6 +4,7 @@ import math
 from collections.abc import Iterator
 from dataclasses import dataclass
 
+from meshpoll_engine.space.composites import measured_parts
 from meshpoll_engine.space.expression import excess
 from meshpoll_engine.space.names import unquoted, written
 from meshpoll_engine.spec.study import Spec
@@ -21,11 +22,9 @@ class Caveat:
 
 
 def spec_caveats(spec: Spec) -> tuple[Caveat, ...]:
-    confirming = spec.budget.confirming(spec.budget.limit)
-    planned = int(confirming * (1 if spec.has_front else _ANSWERS_SHARE))
     messages = {
         "ambiguous_name": ambiguous_name(spec),
-        "tail_unresolved": tail_unresolved(spec, planned) if confirming else "",
+        "tail_unresolved": tail_unresolved(spec) if spec.budget.confirm else "",
     }
     return tuple(Caveat(code, message) for code, message in messages.items() if message)
 
@@ -44,19 +43,28 @@ def ambiguous_name(spec: Spec) -> str:
     return ""
 
 
-def tail_unresolved(spec: Spec, count: int) -> str:
-    """`count` is of the answer's confirming replications."""
+def tail_unresolved(spec: Spec, count: int | None = None) -> str:
+    """`count` is of the answer's confirming replications, once that is known."""
     needed, label = max(_needs(spec), default=(0, ""))
-    if count >= needed or spec.deterministic:
+    if not needed or spec.deterministic:
         return ""
-    budget = math.ceil(needed / _ANSWERS_SHARE + 1) / (spec.budget.confirm or 1)
+    share = _ANSWERS_SHARE if measured_parts(spec.goals[0]) and not spec.has_front else 1
+    gets = "gets about" if count is None else "got"
+    if count is None:
+        confirming = spec.budget.confirming(spec.budget.limit)
+        count = int(share * confirming) // (spec.most_in_front(confirming) if spec.has_front else 1)
+    if count >= needed:
+        return ""
+    budget = math.ceil(needed / share + 1) / (spec.budget.confirm or 1)
     fix = f"Raise budget.replications to {math.ceil(budget):,}, or raise budget.confirm."
+    if budget <= spec.budget.limit:  # the search was cut short, or replications failed
+        fix = "Let the study run longer, or raise budget.confirm."
     if spec.has_front:
-        fix = "Each point of the front needs as many: raise the budget or budget.confirm."
+        fix = "Each point of the front needs as many. Lower front_size, or raise budget.confirm."
     return (
-        f"{label:.200} takes {needed:,} confirming replications to resolve, and the answer gets "
-        f"{count:,}. With fewer, the samples cannot bound that tail: an interval may miss it, and "
-        f"no limit on it is shown to hold. {fix}"
+        f"{label:.200} takes {needed:,} confirming replications to resolve, and the answer "
+        f"{gets} {count:,}. With fewer, the samples cannot bound that tail: an interval may miss "
+        f"it, and no limit on it is shown to hold. {fix}"
     )
 
 

@@ -60,7 +60,7 @@ class Objective:
             raise SpecError(f"objective {self.name!r}: {error}") from None
         return checked
 
-    def quantity(self, layout: Layout, columns: Columns) -> Quantity:
+    def quantity(self, layout: Layout, columns: Columns, is_noisy: bool) -> Quantity:
         if self.output:
             return STATISTICS[self.statistic](columns.mean(self.output).response)
         if self.formula is None:
@@ -69,7 +69,7 @@ class Objective:
             table = np.array([targets, [weights[name] for name in names]], float)
             return Misfit(tuple(map(columns.mean, names)), *table[..., None])
         try:
-            return quantity(parse_formula(self.formula, layout, columns), columns)
+            return quantity(parse_formula(self.formula, layout, columns), columns, is_noisy)
         except SpecError as error:
             quoted = self.formula if len(self.formula) <= 80 else f"{self.formula[:77]}..."
             raise SpecError(f"objective {self.name!r}: formula {quoted!r}: {error}") from None

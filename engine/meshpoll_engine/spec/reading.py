@@ -10,6 +10,7 @@ from unicodedata import category
 from meshpoll_engine.errors import SpecError, require, suggestion
 from meshpoll_engine.plain import from_plain
 from meshpoll_engine.space.kinds import MOST_ENTRIES, check_entries, normalized
+from meshpoll_engine.space.names import list_of
 from meshpoll_engine.space.variables import MOST_LISTED
 from meshpoll_engine.spec.study import Budget, Spec
 from meshpoll_engine.statistics.samples import LARGEST_RESPONSE
@@ -111,8 +112,9 @@ def _check_responses(spec: Spec) -> None:
                 )
         elif not objective.output and objective.name in spec.responses:
             raise SpecError(f"objective {objective.name!r} has a response's name. Rename it.")
+    lists = [*spec.responses, *map(list_of, spec.responses)]
     own = [objective.name for objective in spec.objectives if not objective.output]
-    for key, known in (("tolerance", [*spec.responses, *own]), ("on_failure", spec.responses)):
+    for key, known in (("tolerance", [*spec.responses, *own]), ("on_failure", lists)):
         for name in sorted(getattr(spec, key).keys() - known):
             hint = suggestion(name, known)
             raise SpecError(f"{key} names {name!r}, which is not a response. {hint}")

@@ -23,6 +23,7 @@ from meshpoll_engine.statistics.intervals import USUAL_CONFIDENCE
 from meshpoll_engine.statistics.kinds import Statistic
 
 MOST_REPLICATIONS = 2**31 - 1
+_FEWEST_IN_A_FRONT = 5  # confirming replications of each point
 FEWEST_TO_CONFIRM = 6  # four at the answer and two at the start: the least for both intervals
 
 
@@ -87,6 +88,13 @@ class Spec:
         """The smallest difference in score that matters, or 0. Several objectives' has no units."""
         first = self.objectives[0]
         return 0.0 if self.has_front else self.tolerance.get(first.output or first.name, 0.0)
+
+    def most_in_front(self, confirming: int) -> int:
+        """Fewer points than asked for, where each would get too few of so many replications."""
+        if self.deterministic or not confirming:
+            return self.front_size
+        each = max([_FEWEST_IN_A_FRONT, *(s.resolving(self.confidence) for s in self.deciding)])
+        return min(self.front_size, max(confirming // each, min(confirming // 2, 10), 1))
 
     def subproblem(
         self, solver: str, replications: int, parallelism: int, first_steps: Sequence[float]
@@ -217,7 +225,10 @@ class Spec:
     def _parsed(self) -> _Parsed:
         """All at once, since their order numbers the columns."""
         columns = Columns(self.responses, self.on_failure)
-        goals = {goal.name: goal.quantity(self._layout, columns) for goal in self.objectives}
+        goals = {
+            goal.name: goal.quantity(self._layout, columns, not self.deterministic)
+            for goal in self.objectives
+        }
         means: dict[str, Statistic] = {name: columns.mean(name) for name in self.responses}
         tolerances = {means[name]: size for name, size in self.tolerance.items() if name in means}
         constraints = read_constraints(

@@ -22,7 +22,6 @@ _MOST_TO_WEIGH = 3000
 _BEYOND_DOUBT = 3.0  # standard errors; of many poor points, some are first in an objective by luck
 _LEAST_GAIN = 1e-3  # of the scale, for which a tail gets places of its own
 _TAIL_EVERY = 10  # places
-_FEWEST_TO_CONFIRM = 5  # replications of each point
 
 
 @dataclass(frozen=True)
@@ -35,13 +34,6 @@ class EfficientSet:
 
     def first(self, count: int) -> "EfficientSet":
         return EfficientSet(self.points[:count], self.values[:count], self.scale)
-
-
-def most_confirmable(spec: Spec, confirming: int) -> int:
-    """The size of the front: fewer points than asked for, where each would get too few."""
-    if spec.deterministic or not confirming:
-        return spec.front_size
-    return min(spec.front_size, max(confirming // _FEWEST_TO_CONFIRM, min(confirming // 2, 10), 1))
 
 
 def efficient_in_history(sampler: Sampler) -> EfficientSet | None:

@@ -14,7 +14,6 @@ from meshpoll_engine.inference.beliefs import own_beliefs
 from meshpoll_engine.inference.fronts.filter import (
     efficient,
     efficient_in_history,
-    most_confirmable,
 )
 from meshpoll_engine.inference.fronts.scale import Interest
 from meshpoll_engine.plain import packed, unpacked
@@ -111,7 +110,7 @@ class _Round:
         """A round's points, the replications of each, and whether it is the last."""
         sampler, spec = self._sampler, self._sampler.spec
         fewest, left = fewest_replications(spec), sampler.left
-        size = most_confirmable(spec, spec.budget.limit - sampler.limit)
+        size = spec.most_in_front(spec.budget.limit - sampler.limit)
         last = min(size * fewest, int(tuning.FRONT_CLOSING * sampler.limit))
         if left < last + tuning.FRONT_FEWEST_POINTS * fewest:
             count = max(min(size, left // fewest), 1)
