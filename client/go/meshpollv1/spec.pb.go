@@ -67,9 +67,15 @@ type StudySpec struct {
 	Confidence *float64 `protobuf:"fixed64,16,opt,name=confidence,proto3,oneof" json:"confidence,omitempty"`
 	// For a response, the value that a failed replication counts with. It stays a failure in the
 	// ledger. A response that is not listed is estimated from the successes alone.
-	OnFailure     map[string]float64 `protobuf:"bytes,17,rep,name=on_failure,json=onFailure,proto3" json:"on_failure,omitempty" protobuf_key:"bytes,1,opt,name=key" protobuf_val:"fixed64,2,opt,name=value"`
-	unknownFields protoimpl.UnknownFields
-	sizeCache     protoimpl.SizeCache
+	OnFailure map[string]float64 `protobuf:"bytes,17,rep,name=on_failure,json=onFailure,proto3" json:"on_failure,omitempty" protobuf_key:"bytes,1,opt,name=key" protobuf_val:"fixed64,2,opt,name=value"`
+	// True to use results as they arrive, and have work for every free worker. The answer then depends
+	// on the order of the results, and parallelism is ignored. If unset, false.
+	Asynchronous *bool `protobuf:"varint,18,opt,name=asynchronous,proto3,oneof" json:"asynchronous,omitempty"`
+	// True to give a worker that would be idle a copy of a replication that is far overdue. The first
+	// result counts, and the copy is not charged to the budget. If unset, true.
+	CopyStragglers *bool `protobuf:"varint,19,opt,name=copy_stragglers,json=copyStragglers,proto3,oneof" json:"copy_stragglers,omitempty"`
+	unknownFields  protoimpl.UnknownFields
+	sizeCache      protoimpl.SizeCache
 }
 
 func (x *StudySpec) Reset() {
@@ -219,6 +225,20 @@ func (x *StudySpec) GetOnFailure() map[string]float64 {
 		return x.OnFailure
 	}
 	return nil
+}
+
+func (x *StudySpec) GetAsynchronous() bool {
+	if x != nil && x.Asynchronous != nil {
+		return *x.Asynchronous
+	}
+	return false
+}
+
+func (x *StudySpec) GetCopyStragglers() bool {
+	if x != nil && x.CopyStragglers != nil {
+		return *x.CopyStragglers
+	}
+	return false
 }
 
 // One setting of the simulator.
@@ -978,7 +998,7 @@ var File_meshpoll_v1_spec_proto protoreflect.FileDescriptor
 
 const file_meshpoll_v1_spec_proto_rawDesc = "" +
 	"\n" +
-	"\x16meshpoll/v1/spec.proto\x12\vmeshpoll.v1\x1a\x1cgoogle/protobuf/struct.proto\"\xee\a\n" +
+	"\x16meshpoll/v1/spec.proto\x12\vmeshpoll.v1\x1a\x1cgoogle/protobuf/struct.proto\"\xea\b\n" +
 	"\tStudySpec\x12\x12\n" +
 	"\x04name\x18\x01 \x01(\tR\x04name\x12\x17\n" +
 	"\x04seed\x18\x02 \x01(\x03H\x00R\x04seed\x88\x01\x01\x123\n" +
@@ -1005,7 +1025,9 @@ const file_meshpoll_v1_spec_proto_rawDesc = "" +
 	"confidence\x18\x10 \x01(\x01H\x06R\n" +
 	"confidence\x88\x01\x01\x12D\n" +
 	"\n" +
-	"on_failure\x18\x11 \x03(\v2%.meshpoll.v1.StudySpec.OnFailureEntryR\tonFailure\x1a<\n" +
+	"on_failure\x18\x11 \x03(\v2%.meshpoll.v1.StudySpec.OnFailureEntryR\tonFailure\x12'\n" +
+	"\fasynchronous\x18\x12 \x01(\bH\aR\fasynchronous\x88\x01\x01\x12,\n" +
+	"\x0fcopy_stragglers\x18\x13 \x01(\bH\bR\x0ecopyStragglers\x88\x01\x01\x1a<\n" +
 	"\x0eToleranceEntry\x12\x10\n" +
 	"\x03key\x18\x01 \x01(\tR\x03key\x12\x14\n" +
 	"\x05value\x18\x02 \x01(\x01R\x05value:\x028\x01\x1a<\n" +
@@ -1018,7 +1040,9 @@ const file_meshpoll_v1_spec_proto_rawDesc = "" +
 	"\f_parallelismB\x10\n" +
 	"\x0e_lease_secondsB\r\n" +
 	"\v_front_sizeB\r\n" +
-	"\v_confidence\"\xa2\x04\n" +
+	"\v_confidenceB\x0f\n" +
+	"\r_asynchronousB\x12\n" +
+	"\x10_copy_stragglers\"\xa2\x04\n" +
 	"\bVariable\x12\x12\n" +
 	"\x04name\x18\x01 \x01(\tR\x04name\x12\x17\n" +
 	"\x04type\x18\x02 \x01(\tH\x00R\x04type\x88\x01\x01\x12\x15\n" +

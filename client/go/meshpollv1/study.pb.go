@@ -799,7 +799,10 @@ type Progress struct {
 	// runs in its place. Otherwise empty.
 	SolverWarning string `protobuf:"bytes,8,opt,name=solver_warning,json=solverWarning,proto3" json:"solver_warning,omitempty"`
 	// What the spec alone gives reason to doubt: "ambiguous_name" and "tail_unresolved".
-	SpecWarnings  []*Warning `protobuf:"bytes,9,rep,name=spec_warnings,json=specWarnings,proto3" json:"spec_warnings,omitempty"`
+	SpecWarnings []*Warning `protobuf:"bytes,9,rep,name=spec_warnings,json=specWarnings,proto3" json:"spec_warnings,omitempty"`
+	// Where workers spend much of their time waiting for each other's results, and asynchronous is
+	// false: how much, and that key. Otherwise empty.
+	IdleWarning   string `protobuf:"bytes,10,opt,name=idle_warning,json=idleWarning,proto3" json:"idle_warning,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -897,6 +900,13 @@ func (x *Progress) GetSpecWarnings() []*Warning {
 	return nil
 }
 
+func (x *Progress) GetIdleWarning() string {
+	if x != nil {
+		return x.IdleWarning
+	}
+	return ""
+}
+
 var File_meshpoll_v1_study_proto protoreflect.FileDescriptor
 
 const file_meshpoll_v1_study_proto_rawDesc = "" +
@@ -989,7 +999,7 @@ const file_meshpoll_v1_study_proto_rawDesc = "" +
 	"\x04high\x18\x03 \x01(\x01H\x01R\x04high\x88\x01\x01\x12\"\n" +
 	"\freplications\x18\x04 \x01(\x05R\freplicationsB\x06\n" +
 	"\x04_lowB\a\n" +
-	"\x05_high\"\xe5\x02\n" +
+	"\x05_high\"\x88\x03\n" +
 	"\bProgress\x12\x14\n" +
 	"\x05stage\x18\x01 \x01(\tR\x05stage\x12\x1e\n" +
 	"\n" +
@@ -1001,7 +1011,9 @@ const file_meshpoll_v1_study_proto_rawDesc = "" +
 	"\awarning\x18\x06 \x01(\tR\awarning\x12/\n" +
 	"\x13replication_seconds\x18\a \x01(\x01R\x12replicationSeconds\x12%\n" +
 	"\x0esolver_warning\x18\b \x01(\tR\rsolverWarning\x129\n" +
-	"\rspec_warnings\x18\t \x03(\v2\x14.meshpoll.v1.WarningR\fspecWarningsB\x0f\n" +
+	"\rspec_warnings\x18\t \x03(\v2\x14.meshpoll.v1.WarningR\fspecWarnings\x12!\n" +
+	"\fidle_warning\x18\n" +
+	" \x01(\tR\vidleWarningB\x0f\n" +
 	"\r_seconds_leftB\x17P\x01Z\x13meshpoll/meshpollv1b\x06proto3"
 
 var (

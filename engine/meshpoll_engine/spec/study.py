@@ -75,6 +75,8 @@ class Spec:
     front_size: int = 100
     confidence: float = USUAL_CONFIDENCE
     on_failure: dict[str, float] = field(default_factory=dict)
+    asynchronous: bool = False
+    copy_stragglers: bool = True
     # No key of a spec. It is false in a study that was stored before starts were moved evenly,
     # whose gain is over the start that it had.
     even_start: bool = True

@@ -70,6 +70,8 @@ class StudySpec(google.protobuf.message.Message):
     FRONT_SIZE_FIELD_NUMBER: builtins.int
     CONFIDENCE_FIELD_NUMBER: builtins.int
     ON_FAILURE_FIELD_NUMBER: builtins.int
+    ASYNCHRONOUS_FIELD_NUMBER: builtins.int
+    COPY_STRAGGLERS_FIELD_NUMBER: builtins.int
     name: builtins.str
     """Required. The study's identity in a store."""
     seed: builtins.int
@@ -88,6 +90,14 @@ class StudySpec(google.protobuf.message.Message):
     """The most points that a front reports, from 2 to 500. If unset, 100."""
     confidence: builtins.float
     """The level of every interval and verdict, from 0.5 to 0.999. If unset, 0.95."""
+    asynchronous: builtins.bool
+    """True to use results as they arrive, and have work for every free worker. The answer then depends
+    on the order of the results, and parallelism is ignored. If unset, false.
+    """
+    copy_stragglers: builtins.bool
+    """True to give a worker that would be idle a copy of a replication that is far overdue. The first
+    result counts, and the copy is not charged to the budget. If unset, true.
+    """
     @property
     def variables(self) -> google.protobuf.internal.containers.RepeatedCompositeFieldContainer[global___Variable]:
         """Required. The settings to search over."""
@@ -155,13 +165,19 @@ class StudySpec(google.protobuf.message.Message):
         front_size: builtins.int | None = ...,
         confidence: builtins.float | None = ...,
         on_failure: collections.abc.Mapping[builtins.str, builtins.float] | None = ...,
+        asynchronous: builtins.bool | None = ...,
+        copy_stragglers: builtins.bool | None = ...,
     ) -> None: ...
-    def HasField(self, field_name: typing.Literal["_common_random_numbers", b"_common_random_numbers", "_confidence", b"_confidence", "_deterministic", b"_deterministic", "_front_size", b"_front_size", "_lease_seconds", b"_lease_seconds", "_parallelism", b"_parallelism", "_seed", b"_seed", "budget", b"budget", "common_random_numbers", b"common_random_numbers", "confidence", b"confidence", "deterministic", b"deterministic", "front_size", b"front_size", "lease_seconds", b"lease_seconds", "parallelism", b"parallelism", "seed", b"seed", "solver", b"solver"]) -> builtins.bool: ...
-    def ClearField(self, field_name: typing.Literal["_common_random_numbers", b"_common_random_numbers", "_confidence", b"_confidence", "_deterministic", b"_deterministic", "_front_size", b"_front_size", "_lease_seconds", b"_lease_seconds", "_parallelism", b"_parallelism", "_seed", b"_seed", "budget", b"budget", "candidates", b"candidates", "common_random_numbers", b"common_random_numbers", "confidence", b"confidence", "constraints", b"constraints", "deterministic", b"deterministic", "front_size", b"front_size", "lease_seconds", b"lease_seconds", "name", b"name", "objectives", b"objectives", "on_failure", b"on_failure", "outputs", b"outputs", "parallelism", b"parallelism", "seed", b"seed", "solver", b"solver", "tolerance", b"tolerance", "variables", b"variables"]) -> None: ...
+    def HasField(self, field_name: typing.Literal["_asynchronous", b"_asynchronous", "_common_random_numbers", b"_common_random_numbers", "_confidence", b"_confidence", "_copy_stragglers", b"_copy_stragglers", "_deterministic", b"_deterministic", "_front_size", b"_front_size", "_lease_seconds", b"_lease_seconds", "_parallelism", b"_parallelism", "_seed", b"_seed", "asynchronous", b"asynchronous", "budget", b"budget", "common_random_numbers", b"common_random_numbers", "confidence", b"confidence", "copy_stragglers", b"copy_stragglers", "deterministic", b"deterministic", "front_size", b"front_size", "lease_seconds", b"lease_seconds", "parallelism", b"parallelism", "seed", b"seed", "solver", b"solver"]) -> builtins.bool: ...
+    def ClearField(self, field_name: typing.Literal["_asynchronous", b"_asynchronous", "_common_random_numbers", b"_common_random_numbers", "_confidence", b"_confidence", "_copy_stragglers", b"_copy_stragglers", "_deterministic", b"_deterministic", "_front_size", b"_front_size", "_lease_seconds", b"_lease_seconds", "_parallelism", b"_parallelism", "_seed", b"_seed", "asynchronous", b"asynchronous", "budget", b"budget", "candidates", b"candidates", "common_random_numbers", b"common_random_numbers", "confidence", b"confidence", "constraints", b"constraints", "copy_stragglers", b"copy_stragglers", "deterministic", b"deterministic", "front_size", b"front_size", "lease_seconds", b"lease_seconds", "name", b"name", "objectives", b"objectives", "on_failure", b"on_failure", "outputs", b"outputs", "parallelism", b"parallelism", "seed", b"seed", "solver", b"solver", "tolerance", b"tolerance", "variables", b"variables"]) -> None: ...
+    @typing.overload
+    def WhichOneof(self, oneof_group: typing.Literal["_asynchronous", b"_asynchronous"]) -> typing.Literal["asynchronous"] | None: ...
     @typing.overload
     def WhichOneof(self, oneof_group: typing.Literal["_common_random_numbers", b"_common_random_numbers"]) -> typing.Literal["common_random_numbers"] | None: ...
     @typing.overload
     def WhichOneof(self, oneof_group: typing.Literal["_confidence", b"_confidence"]) -> typing.Literal["confidence"] | None: ...
+    @typing.overload
+    def WhichOneof(self, oneof_group: typing.Literal["_copy_stragglers", b"_copy_stragglers"]) -> typing.Literal["copy_stragglers"] | None: ...
     @typing.overload
     def WhichOneof(self, oneof_group: typing.Literal["_deterministic", b"_deterministic"]) -> typing.Literal["deterministic"] | None: ...
     @typing.overload

@@ -537,6 +537,7 @@ class Progress(google.protobuf.message.Message):
     REPLICATION_SECONDS_FIELD_NUMBER: builtins.int
     SOLVER_WARNING_FIELD_NUMBER: builtins.int
     SPEC_WARNINGS_FIELD_NUMBER: builtins.int
+    IDLE_WARNING_FIELD_NUMBER: builtins.int
     stage: builtins.str
     """The solver step that last asked for replications, such as "poll/first-stage"."""
     iterations: builtins.int
@@ -555,6 +556,10 @@ class Progress(google.protobuf.message.Message):
     """Where the spec's solver is "auto" and has settings: which they are, and which solver therefore
     runs in its place. Otherwise empty.
     """
+    idle_warning: builtins.str
+    """Where workers spend much of their time waiting for each other's results, and asynchronous is
+    false: how much, and that key. Otherwise empty.
+    """
     @property
     def spec_warnings(self) -> google.protobuf.internal.containers.RepeatedCompositeFieldContainer[global___Warning]:
         """What the spec alone gives reason to doubt: "ambiguous_name" and "tail_unresolved"."""
@@ -571,9 +576,10 @@ class Progress(google.protobuf.message.Message):
         replication_seconds: builtins.float = ...,
         solver_warning: builtins.str = ...,
         spec_warnings: collections.abc.Iterable[global___Warning] | None = ...,
+        idle_warning: builtins.str = ...,
     ) -> None: ...
     def HasField(self, field_name: typing.Literal["_seconds_left", b"_seconds_left", "seconds_left", b"seconds_left"]) -> builtins.bool: ...
-    def ClearField(self, field_name: typing.Literal["_seconds_left", b"_seconds_left", "first_failure", b"first_failure", "iterations", b"iterations", "replication_seconds", b"replication_seconds", "seconds", b"seconds", "seconds_left", b"seconds_left", "solver_warning", b"solver_warning", "spec_warnings", b"spec_warnings", "stage", b"stage", "warning", b"warning"]) -> None: ...
+    def ClearField(self, field_name: typing.Literal["_seconds_left", b"_seconds_left", "first_failure", b"first_failure", "idle_warning", b"idle_warning", "iterations", b"iterations", "replication_seconds", b"replication_seconds", "seconds", b"seconds", "seconds_left", b"seconds_left", "solver_warning", b"solver_warning", "spec_warnings", b"spec_warnings", "stage", b"stage", "warning", b"warning"]) -> None: ...
     def WhichOneof(self, oneof_group: typing.Literal["_seconds_left", b"_seconds_left"]) -> typing.Literal["seconds_left"] | None: ...
 
 global___Progress = Progress
