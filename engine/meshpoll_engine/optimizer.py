@@ -1,10 +1,12 @@
 """Runs a study's solver step by step, and is all of the engine that a host talks to.
 
 The host calls `advance` with the samples that the last update waited for. It saves each checkpoint
-with its summaries; an optimizer built from those asks for the same replications again.
+with its summaries; an optimizer built from those asks for the same replications again. In an
+asynchronous study an update may wait for a turn instead, and the checkpoint keeps its step's turns.
 """
 
 import math
+from collections import deque
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field, replace
 from typing import Any
@@ -38,6 +40,7 @@ from meshpoll_engine.sampling.history import History
 from meshpoll_engine.sampling.requests import SamplerState, Trace
 from meshpoll_engine.sampling.sampler import OutageError
 from meshpoll_engine.sampling.seeds import NO_SEEDS, Seeds
+from meshpoll_engine.sampling.turns import Turn, Wake
 from meshpoll_engine.solvers.protocol import Standing
 from meshpoll_engine.solvers.registry import solver_for
 from meshpoll_engine.space.variables import Point
@@ -46,6 +49,7 @@ from meshpoll_engine.spec.study import FEWEST_TO_CONFIRM
 from meshpoll_engine.statistics.samples import Samples
 
 _MOST_IDLE_STEPS = 10_000  # more than a pass through the finest mesh_base takes
+_LATE = 0.2  # of an asynchronous search's replications, at most, come too late for its answer
 _RUNOFF_IN_TIME = 3  # of so many replications that the time left affords, the runoff gets one
 
 
@@ -66,12 +70,14 @@ class Checkpoint:
     finished: bool = False
     runoff: int | None = None  # the replications for one that is due before confirming
     start_share: int = 4  # one confirming replication in so many is the start's
+    turns: tuple[Turn, ...] = ()  # that the running step has had
 
 
 @dataclass(frozen=True)
 class Update:
     requests: list[Request]  # new ones
     waiting: tuple[int, ...]  # the requests that `advance` needs next; none once finished
+    wake: Wake | None  # in their place, when it needs a turn
     trace: Trace
     report: Report
     checkpoint: Plain | None  # if there is a new one
@@ -88,7 +94,8 @@ class Optimizer:
         taken: Seeds = NO_SEEDS,
     ) -> None:
         """`taken` are the sorted seeds of imported results."""
-        self._spec, self._solver = spec, solver_for(spec)
+        self._solver = solver_for(spec)
+        self._spec = spec = self._as_solved(spec)
         self._start = self._solver.candidates[0] if self._solver.candidates else spec.start
         self._history = History(summaries, spec.columns.sketched)
         self._state = Checkpoint(spec.budget, spec.parallelism, self._reserve(0), self._start)
@@ -100,6 +107,7 @@ class Optimizer:
         budget, parallelism = self._state.budget, self._state.parallelism
         if (budget, parallelism) != (spec.budget, spec.parallelism):  # changed in mid-step
             self._sampler.spec = replace(spec, budget=budget, parallelism=parallelism)
+        self._replayed = deque(self._state.turns)
         self._summaries: dict[Point, Summary] = {}
         self._outage = False
         self._steps: Step[None] | None = None
@@ -121,19 +129,29 @@ class Optimizer:
         optimizer._save(incumbent=start, confirming=optimizer._reserve(sampler.spent))
         return optimizer
 
-    def advance(self, samples: Mapping[int, Samples]) -> Update:
+    def advance(self, samples: Mapping[int, Samples], turn: Turn | None = None) -> Update:
         """Run until the solver has to wait."""
+        if turn:
+            self._sampler.requests.begin_turn(turn)
+            self._state, self._unsaved = (
+                replace(self._state, turns=(*self._state.turns, turn)),
+                True,
+            )
         try:
             if self._steps is None:
                 self._steps = self._run()
                 waiting = next(self._steps)
             else:
                 waiting = self._steps.send(self._widened(samples))
+            while isinstance(waiting, Wake) and self._replayed:
+                self._sampler.requests.begin_turn(self._replayed.popleft())
+                waiting = self._steps.send({})
         except StopIteration:
             self._steps, waiting = None, ()
         update = Update(
             requests=self._sampler.requests.take_unsent(),
-            waiting=waiting,
+            waiting=() if isinstance(waiting, Wake) else waiting,
+            wake=waiting if isinstance(waiting, Wake) else None,
             trace=self._sampler.requests.trace,
             report=self._report(),
             checkpoint=to_plain(self._state) if self._unsaved else None,
@@ -159,7 +177,7 @@ class Optimizer:
 
     def extend(self, spec: Spec) -> None:
         """Take a larger budget or another parallelism. The running step ends under the old."""
-        self._spec = spec
+        self._spec = self._as_solved(spec)
 
     def interrupt(self, issued: int, partial: Iterable[tuple[Point, Samples]]) -> None:
         """Abandon the running step and its requests, of which `partial` has the successes so far.
@@ -167,6 +185,7 @@ class Optimizer:
         `issued` is how many replications workers have been given since the study began.
         """
         self._steps = None
+        self._replayed.clear()
         self._sampler.withdraw(issued)
         self._enter(partial)
         self._adopt_budget()
@@ -195,6 +214,9 @@ class Optimizer:
     def settle_again(self, ledger: Iterable[tuple[Point, Samples]]) -> None:
         """Let results that came after a deterministic study's end be its answer."""
         self._enter((p, samples) for p, samples in ledger if not self._history[p].successes)
+        self._settle_exactly()
+
+    def _settle_exactly(self) -> None:
         self._standing = replace(self._standing, is_modelled=False)
         if self._spec.has_front:
             self._save(settled_front=self._settled_front())
@@ -213,6 +235,9 @@ class Optimizer:
         return {
             number: columns.widened(asked[number].point, own) for number, own in samples.items()
         }
+
+    def _as_solved(self, spec: Spec) -> Spec:
+        return spec.unhurried() if self._solver.takes_turns else spec
 
     def _reserve(self, spent: int) -> int:
         return reserve(self._spec, self._solver.candidates, spent)
@@ -253,11 +278,14 @@ class Optimizer:
     def _step(self) -> Step[None]:
         sampler, state = self._sampler, self._state
         sampler.limit = state.budget.limit - state.confirming
-        if not sampler.left:
-            if not self._history.worked() and sampler.state().streak:
-                raise OutageError
-            return self.end_search("budget")
         solver, earlier = self._solver, sampler.requests.trace.requests
+        is_last, is_running = not sampler.left, solver.takes_turns and solver.keeps_running
+        if is_last and not (is_running and self._search is not None):
+            return self._end_of_budget()
+        if solver.takes_turns:
+            yield Wake()
+        if is_last:  # confirming begins while the slowest few are still out
+            yield Wake(most_untold=int(_LATE * sampler.spent) * bool(state.confirming))
         if self._search is None:
             search = yield from solver.begin(sampler, state.incumbent or self._start)
         else:
@@ -270,10 +298,18 @@ class Optimizer:
         self._save(search=plain, incumbent=self._standing.incumbent, settled_front=None)
         if self._standing.ending:
             self.end_search(self._standing.ending)
+        elif is_last:
+            self._end_of_budget()
+
+    def _end_of_budget(self) -> None:
+        if not self._history.worked() and self._sampler.state().streak:
+            raise OutageError
+        self.end_search("budget")
 
     def _confirm(self) -> Step[None]:
         sampler, state, front = self._sampler, self._state, self._state.settled_front
-        yield from sampler.collect()
+        if not self._solver.takes_turns:
+            yield from sampler.collect()
         if state.runoff is not None and state.incumbent:
             sampler.limit, spent = state.budget.limit - state.confirming, sampler.spent
             best = yield from runoff(sampler, state.incumbent, state.runoff)
@@ -286,6 +322,9 @@ class Optimizer:
             points = (state.incumbent,) if state.incumbent else ()
             baseline = self._start if is_baseline(sampler, self._start) else None
         found = yield from confirm(sampler, points, baseline, state.start_share)
+        if self._solver.takes_turns and self._spec.deterministic:
+            yield from sampler.collect()
+            self._settle_exactly()
         # A small raise of the budget must not trade a good interval for a poor one.
         known = sorted([*state.confirmations, *found], key=lambda c: c.replications)
         fullest = tuple({c.point: c for c in known if c.point in points}.values())
@@ -314,7 +353,7 @@ class Optimizer:
 
     def _save(self, **changes: Any) -> None:
         old = self._state
-        self._state = replace(old, sampler=self._sampler.state(), **changes)
+        self._state = replace(old, sampler=self._sampler.state(), turns=(), **changes)
         if "settled_front" in changes or self._state.finished != old.finished:
             self._front = None
         self._summaries |= {summary.point: summary for summary in self._history.take_changes()}

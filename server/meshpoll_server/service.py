@@ -165,6 +165,7 @@ class Service:
                     progress=views.progress(study.spec, study.status),
                 )
                 news.progress.warning = study.work.warning()
+                news.progress.idle_warning = study.work.idle_warning()
                 await self._journal.flush()
                 if news != sent:
                     yield (sent := news)

@@ -35,6 +35,7 @@ def live_study(work: Work, spec_message: spec_pb2.StudySpec) -> study_pb2.Study:
     """With what only a running server knows."""
     message = study(work.spec, work.status, spec_message)
     message.progress.warning = work.warning()
+    message.progress.idle_warning = work.idle_warning()
     return message
 
 

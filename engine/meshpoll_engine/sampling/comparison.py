@@ -4,11 +4,13 @@ import math
 from collections import deque
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
+from functools import partial
 from itertools import accumulate
 
 import numpy as np
 
 from meshpoll_engine.sampling.history import Summary
+from meshpoll_engine.sampling.meanwhile import meanwhile
 from meshpoll_engine.sampling.pairing import Pairing
 from meshpoll_engine.sampling.requests import Request, Step
 from meshpoll_engine.sampling.sampler import Sampler
@@ -26,6 +28,7 @@ class _Entry:
     stored_count: int
     stored_mean: float
     samples: Samples
+    early: Samples  # those that are in, and not yet wanted
     asked: int = 0
     pending: deque[Request] = field(default_factory=deque)
     received: Array = field(default_factory=lambda: np.empty(0))  # scores, NaN where failed
@@ -43,6 +46,9 @@ class Comparison:
 
     With common random numbers, every point's n-th replication has the same seed. The comparison
     spends at most `allowance`; `cut_short` says that it wanted more than that or than the budget.
+
+    In an asynchronous study, one that `looks_ahead` gives idle workers later replications. It uses
+    each point's in their order and only as they are wanted, so the procedure cannot tell.
     """
 
     def __init__(
@@ -52,7 +58,9 @@ class Comparison:
         stage: str,
         allowance: float = math.inf,
         parallelism: int | None = None,
+        looks_ahead: bool = False,
     ) -> None:
+        self._looks_ahead = looks_ahead and sampler.spec.asynchronous
         self.cut_short = False
         self.shares_seeds = sampler.spec.common_random_numbers
         self.parallelism = parallelism or sampler.spec.parallelism
@@ -64,7 +72,9 @@ class Comparison:
         nothing = np.empty((0, len(sampler.spec.columns)))
         for point in points:
             stored = sampler.score.of(summary := sampler.history[point])
-            self._entries[point] = _Entry(summary.successes * (stored < math.inf), stored, nothing)
+            self._entries[point] = _Entry(
+                summary.successes * (stored < math.inf), stored, nothing, nothing
+            )
         self._contenders = list(self._entries)
 
     def __contains__(self, point: Point) -> bool:
@@ -94,16 +104,22 @@ class Comparison:
         while short := {p: wanted[p] for p in self.usable(wanted) if self.count(p) < wanted[p]}:
             self.ask(short, part)
             requests = [r for point, count in short.items() for r in self._next(point, count)]
-            if not requests:
+            if not (requests or any(len(self._entries[point].early) for point in short)):
                 self.cut_short = True
                 return
-            samples = yield from self._sampler.wait(requests)
-            for request, responses in zip(requests, samples, strict=True):
+            waiting = self._sampler.wait(requests)
+            if self._looks_ahead:
+                waiting = meanwhile(self._sampler, waiting, partial(self._ask_ahead, wanted))
+            for request, responses in zip(requests, (yield from waiting), strict=True):
                 entry = self._entries[request.point]
-                entry.samples = np.concatenate([entry.samples, responses])
-                entry.received = self._sampler.score.values(entry.samples)
-                entry.scores = entry.received[~np.isnan(entry.received)]
-                entry.mean = float(mean(entry.scores)) if len(entry.scores) else math.inf
+                entry.early = np.concatenate([entry.early, responses])
+            for point, count in short.items():
+                self._use(self._entries[point], count)
+
+    @property
+    def ahead(self) -> int:
+        """The replications that have been asked for, and not yet used."""
+        return sum(entry.asked - len(entry.received) for entry in self._entries.values())
 
     def ask(self, wanted: Mapping[Point, int], part: str) -> None:
         """Ask without waiting. Where there is no room for all, each point gets its share."""
@@ -174,6 +190,28 @@ class Comparison:
         """Count the returns to a point that had to wait for the others' samples."""
         self._sampler.switches += sum(self.count(point) < count for point, count in wanted.items())
 
+    def _use(self, entry: _Entry, wanted: int) -> None:
+        if not (count := len(entry.early)):
+            return
+        count = min(count, wanted - len(entry.scores)) if self._looks_ahead else count
+        entry.samples, entry.early = (
+            np.concatenate([entry.samples, entry.early[:count]]),
+            entry.early[count:],
+        )
+        entry.received = self._sampler.score.values(entry.samples)
+        entry.scores = entry.received[~np.isnan(entry.received)]
+        entry.mean = float(mean(entry.scores)) if len(entry.scores) else math.inf
+
+    def _ask_ahead(self, wanted: Mapping[Point, int]) -> Step[None]:
+        """For the points that are being sampled: those least ahead, and of them the best."""
+        entries, appetite = self._entries, self._sampler.appetite
+        order = sorted(
+            self.usable(wanted), key=lambda p: (entries[p].expected - wanted[p], self.mean(p))
+        )
+        more = -(-appetite // max(len(order), 1))
+        self.ask({point: entries[point].expected + more for point in order[:appetite]}, "ahead")
+        yield from ()
+
     def _room(self) -> float:
         return min(self._allowance, self._sampler.left)
 
@@ -187,7 +225,8 @@ class Comparison:
     def _next(self, point: Point, wanted: int) -> list[Request]:
         """The fewest pending requests that can give the point its wanted successes."""
         requests: list[Request] = []
-        count, pending = self.count(point), self._entries[point].pending
+        entry = self._entries[point]
+        count, pending = self.count(point) + len(entry.early), entry.pending
         while pending and count < wanted:
             requests.append(pending.popleft())
             count += len(requests[-1].seeds)

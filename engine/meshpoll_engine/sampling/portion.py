@@ -10,6 +10,7 @@ from meshpoll_engine.sampling.requests import Request, Step
 from meshpoll_engine.sampling.sampler import Sampler
 from meshpoll_engine.sampling.score import Score
 from meshpoll_engine.sampling.seeds import Seeds
+from meshpoll_engine.sampling.turns import Wake
 from meshpoll_engine.space.variables import Point
 from meshpoll_engine.spec import Spec
 from meshpoll_engine.statistics.samples import Samples
@@ -51,7 +52,7 @@ class Portion(Sampler):
 def side_by_side(steps: Sequence[Step[T]]) -> Step[list[T]]:
     """Each runs until it has to wait. They are resumed in turn, so all have requests out."""
     results: dict[int, T] = {}
-    waiting: dict[int, tuple[int, ...]] = {}
+    waiting: dict[int, tuple[int, ...] | Wake] = {}
 
     def advance(number: int, samples: Mapping[int, Samples] | None) -> None:
         try:

@@ -13,14 +13,15 @@ import numpy as np
 from meshpoll_engine.sampling.extremes import Extreme, Extremes
 from meshpoll_engine.sampling.history import History
 from meshpoll_engine.sampling.seeds import NO_SEEDS, Seeds, replication_seeds
+from meshpoll_engine.sampling.turns import Turn, Wake
 from meshpoll_engine.space.variables import Point
 from meshpoll_engine.spec import Spec
 from meshpoll_engine.statistics.samples import Samples, failed
 
 T = TypeVar("T")
 
-# Yields the numbers of the requests that it waits for, until it can return a T.
-Step = Generator[tuple[int, ...], Mapping[int, Samples], T]
+# Yields the numbers of the requests that it waits for, or a wish for a turn, until it returns a T.
+Step = Generator[tuple[int, ...] | Wake, Mapping[int, Samples], T]
 
 _MARSHAL_FORMAT = 2  # equal values give equal bytes, many times sooner than by repr
 _MOST_WATCHED = 4  # responses whose extremes are kept, since each checkpoint has them
@@ -80,6 +81,8 @@ class Requests:
             for s in state.outstanding
         }
         self.unsent = list(self.outstanding.values())
+        self.turn: Turn | None = None  # the latest, where the solver takes them
+        self.wanted = 0  # what is left of that turn's wish
         self._study_seed, self._taken = spec.seed, taken
         watched = 0 if spec.deterministic else min(len(spec.responses), _MOST_WATCHED)
         self.extremes = Extremes(range(watched), state.extremes)
@@ -112,7 +115,11 @@ class Requests:
         self.trace = Trace(request.number + 1, self.trace.seeds, digest)
         self.outstanding[request.number] = request
         self.unsent.append(request)
+        self.wanted = max(self.wanted - len(seeds), 0)
         return request
+
+    def begin_turn(self, turn: Turn) -> None:
+        self.turn, self.wanted = turn, turn.wanted
 
     def take_unsent(self) -> list[Request]:
         unsent, self.unsent = self.unsent, []

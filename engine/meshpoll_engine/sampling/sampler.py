@@ -48,6 +48,37 @@ class Sampler:
         """What has been asked for and not yet taken in, the oldest first."""
         return list(self.requests.outstanding.values())
 
+    @property
+    def out(self) -> int:
+        """The replications of those requests."""
+        return sum(len(request.seeds) for request in self.requests.outstanding.values())
+
+    @property
+    def workers(self) -> int:
+        return self.requests.turn.workers if self.requests.turn else self.spec.parallelism
+
+    @property
+    def appetite(self) -> int:
+        """The fewest replications to ask for now, if all workers are to have some."""
+        return self.requests.wanted if self.requests.turn else self.spec.parallelism
+
+    def arrived(self) -> list[Request]:
+        """The requests that the latest turn found complete, as are their points' earlier ones.
+
+        Slow replications are often the bad ones, so a point's quick ones must not count alone.
+        """
+        complete, held_up, found = (
+            set(self.requests.turn.arrived if self.requests.turn else ()),
+            set(),
+            [],
+        )
+        for request in self.requests.outstanding.values():
+            if request.number in complete and request.point not in held_up:
+                found.append(request)
+            else:
+                held_up.add(request.point)
+        return found
+
     def is_new(self, point: Point) -> bool:
         running = (request.point for request in self.requests.outstanding.values())
         return point not in self.history and point not in running

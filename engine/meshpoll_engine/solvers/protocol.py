@@ -40,9 +40,15 @@ class Solver(Protocol[State]):
     candidates: Sequence[Point] = ()  # the only points that it may answer with, if it has a list
     promise: Guarantee | None = None  # what it sets out to guarantee
     keeps_running: bool = False  # a later step waits for the requests that one leaves open
+    can_take_turns: bool = False  # it has a use for `asynchronous`
 
     def __init__(self, spec: Spec) -> None:
         self.spec = spec
+
+    @property
+    def takes_turns(self) -> bool:
+        """Each step then follows one. If it `keeps_running`, a last step has nothing left."""
+        return self.can_take_turns and self.spec.asynchronous
 
     def check(self) -> None:
         """Raises SpecError for a spec that it cannot serve."""

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Mapping, Sequence
+from copy import copy
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import NamedTuple
@@ -91,6 +92,12 @@ class Spec:
         first = self.objectives[0]
         return 0.0 if self.has_front else self.tolerance.get(first.output or first.name, 0.0)
 
+    def unhurried(self) -> "Spec":
+        """With a parallelism of 1, for a solver whose turns tell it how much to ask for."""
+        alike = copy(self)  # which keeps what is cached
+        vars(alike)["parallelism"] = 1
+        return alike
+
     def most_in_front(self, confirming: int) -> int:
         """Fewer points than asked for, where each would get too few of so many replications."""
         if self.deterministic or not confirming:
@@ -108,6 +115,7 @@ class Spec:
             budget=Budget(replications, confirm=0),
             parallelism=parallelism,
             candidates=(),
+            asynchronous=False,
         )
         # These are cached, and slow to work out again.
         vars(part).update(space=self.space, start=self.start, _parsed=self._parsed)

@@ -20,6 +20,7 @@ class OpenRequest:
     deaths: Counter[int] = field(default_factory=Counter)  # expired leases, by seed
     tasks: list[int] = field(default_factory=list)
     ledger_size: int = 0  # when its first task went out
+    has_copies: bool = False  # whether a seed may be in two leases
 
     @property
     def untold(self) -> int:
@@ -34,6 +35,8 @@ class Task:
     worker: str
     request_id: str
     expires: float
+    began: float = 0.0
+    load: int = 1  # the replications that its worker took in the same call
 
     def untold(self) -> list[int]:
         return [seed for seed in self.seeds if seed not in self.source.told]
@@ -56,8 +59,22 @@ class Board:
         for task in leased:
             self.lease(task)
         held = {seed for number in source.tasks for seed in self.tasks[number].seeds}
+        source.has_copies = len(held) < sum(len(self.tasks[n].seeds) for n in source.tasks)
         seeds = source.request.seeds.tolist()
         self._offer(source, [s for s in seeds if s not in held and s not in source.told])
+
+    def arrived(self) -> tuple[int, ...]:
+        return tuple(number for number, source in self.requests.items() if not source.untold)
+
+    def workers(self) -> set[str | int]:
+        """Those that hold a lease."""
+        return {task.worker or task.number for task in self.leases.values()}
+
+    def held_only_by(self, task: Task) -> list[int]:
+        """Its untold seeds that no other lease has."""
+        numbers = task.source.tasks if task.source.has_copies else ()
+        others = [self.leases[n] for n in numbers if n != task.number and n in self.leases]
+        return [seed for seed in task.untold() if not any(seed in other.seeds for other in others)]
 
     def complete(self, numbers: Sequence[int]) -> bool:
         # The last is told last, as a rule, so this seldom looks further.
@@ -122,10 +139,9 @@ class Board:
     def free(self, task: Task, died: bool) -> None:
         """End a lease, and offer its untold seeds again."""
         self._end_lease(task)
-        seeds = task.untold()
         if died:
-            task.source.deaths.update(seeds)
-        self._offer(task.source, seeds, first=True)
+            task.source.deaths.update(task.untold())
+        self._offer(task.source, self.held_only_by(task), first=True)
 
     def has_untried(self) -> bool:
         """Whether some open replication has never been with a worker that died."""

@@ -4,6 +4,7 @@ import asyncio
 import json
 from collections.abc import Iterable, Iterator
 from dataclasses import replace
+from itertools import takewhile
 
 import numpy as np
 
@@ -15,6 +16,7 @@ from meshpoll_engine.plain import to_plain
 from meshpoll_engine.sampling import Summary
 from meshpoll_engine.sampling.requests import SamplerState
 from meshpoll_engine.sampling.seeds import Seeds
+from meshpoll_engine.sampling.turns import Turn, Wake
 from meshpoll_engine.space.variables import Point
 from meshpoll_engine.statistics.samples import Samples
 from meshpoll_proto.errors import UnavailableError
@@ -36,6 +38,8 @@ class Solver:
         self.optimizer = optimizer
         self._work = work
         self._waiting: tuple[int, ...] = ()
+        self._wake: Wake | None = None
+        self._turn_began: float | None = None
         self._marked: tuple[int, Front | None] = (0, None)  # at the last milestone
         self._places = {summary.point: place for place, summary in enumerate(saved)}
 
@@ -61,7 +65,10 @@ class Solver:
 
     @property
     def ready(self) -> bool:
-        return self._work.board.complete(self._waiting)
+        board, wake = self._work.board, self._wake
+        if wake is None:
+            return board.complete(self._waiting)
+        return self._work.supply().wakes(wake, board.complete(wake.needed))
 
     async def advance(self) -> Update:
         """Give the optimizer the samples that it waits for, and post what it asks for next."""
@@ -70,6 +77,8 @@ class Solver:
         if update.requests:
             work.post(update.requests)
             work.status.stage = update.requests[-1].stage
+            if self._turn_began is not None:
+                work.pacing.solved(work.clock() - self._turn_began)
         work.status.trace, work.status.report = update.trace, update.report
         if update.checkpoint is not None:
             if work.status.start_warm:
@@ -85,12 +94,15 @@ class Solver:
         work = self._work
         partial = []
         for source in work.board.withdraw():
-            told = (source.told.get(seed) for seed in source.request.seeds.tolist())
+            told: Iterator[bytes | None] = (
+                source.told.get(seed) for seed in source.request.seeds.tolist()
+            )
+            told = takewhile(bool, told) if work.spec.asynchronous else told  # not just the quick
             counts = work.spec.columns.keeps_failures
             if results := b"".join(t for t in told if t and (counts or t != work.format.failed)):
                 partial.append((source.request.point, work.format.samples(results)))
         self.optimizer.interrupt(work.status.issued, partial)
-        self._waiting = ()
+        self._waiting, self._wake = (), None
 
     async def settle_again(self) -> None:
         """Take in what was told after a deterministic study's end."""
@@ -115,17 +127,20 @@ class Solver:
         work.journal.write(work.journal.store.set_milestone, work.id, told, text)
 
     async def _step(self) -> tuple[Update, _Saved]:
-        samples = {}
+        samples, turn = {}, None
+        if self._wake:
+            turn = self._work.supply().turn(self._work.board.arrived())
+            self._turn_began = self._work.clock()
         for number in self._waiting:
             source = self._work.board.close(number)
             packed = b"".join(map(source.told.__getitem__, source.request.seeds.tolist()))
             samples[number] = self._work.format.samples(packed)
-        update, saved = await asyncio.to_thread(self._advanced, samples)
-        self._waiting = update.waiting
+        update, saved = await asyncio.to_thread(self._advanced, samples, turn)
+        self._waiting, self._wake = update.waiting, update.wake
         return update, saved
 
-    def _advanced(self, samples: dict[int, Samples]) -> tuple[Update, _Saved]:
-        update, places = self.optimizer.advance(samples), self._places
+    def _advanced(self, samples: dict[int, Samples], turn: Turn | None) -> tuple[Update, _Saved]:
+        update, places = self.optimizer.advance(samples, turn), self._places
         self._check_savable(update)
         summaries = [
             (places.setdefault(summary.point, len(places)), json.dumps(summary.to_row()))

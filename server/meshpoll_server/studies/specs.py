@@ -62,6 +62,7 @@ def changes_the_search(stored: Spec, given: Spec) -> bool:
         budget=stored.budget,
         parallelism=stored.parallelism,
         lease_seconds=stored.lease_seconds,
+        copy_stragglers=stored.copy_stragglers,
     )
     return bool(difference(stored, pace))
 

@@ -20,6 +20,7 @@ from meshpoll_server.studies.work import Work
 
 _SETTLE_SECONDS = 2.0  # how long a call that will not wait for work still waits for the solver
 _IDLE_SECONDS = 1.0  # of a silence with no task out, this much counts as running
+_MOST_DEMAND = 256  # replications that one call has an asynchronous solver propose
 _DURATIONS = 12  # that a study remembers
 _FEWEST_AT_TIME_UP = 6  # confirming replications
 
@@ -36,7 +37,7 @@ class Study:
         self._solving = asyncio.Lock()
         self._driver: asyncio.Task[None] | None = None
         self._change = asyncio.Event()
-        self._waiting_asks = 0
+        self._waiting_asks = self._keeping_step = 0
         self._closing = False
         self._deleted = False
 
@@ -47,40 +48,63 @@ class Study:
     # Workers' calls
 
     async def ask(self, request: pb.AskRequest) -> Sequence[Task]:
-        loop, board = asyncio.get_running_loop(), self.work.board
-        deadline, state = loop.time() + request.wait_seconds, self.status.state
         await self._contact()
+        await self._keep_step()
+        size = (request.max_tasks or 1) * (request.max_replications or 1)
+        size = 1 if request.max_total_replications else min(size, _MOST_DEMAND)
+        self.work.asking.append(size)
+        try:
+            return await self._leased(request, size)
+        finally:
+            self.work.asking.remove(size)
+
+    async def _leased(self, request: pb.AskRequest, size: int) -> Sequence[Task]:
+        loop, work, board = asyncio.get_running_loop(), self.work, self.work.board
+        deadline, state = loop.time() + request.wait_seconds, self.status.state
         while True:
-            for task in self.work.expire():
-                telling.fail_killers(self.work, task)
+            for task in work.expire():
+                telling.fail_killers(work, task)
                 self._notify()
-            await self.settle()
+            await (
+                self._offered(size)
+                if self.spec.asynchronous and work.pacing.is_crowded
+                else self.settle()
+            )
             if tasks := board.leased_by(request.request_id):
-                self.work.renew([self.status.task_id(task.number) for task in tasks])
+                work.renew([self.status.task_id(task.number) for task in tasks])
                 return list(tasks)
-            if self.status.state == "running":
-                busy = {task.worker or task.number for task in board.leases.values()}
-                workers = len(busy - {request.worker}) + self._waiting_asks + 1
-                if tasks := self.work.lease(request, workers):
+            is_running = self.status.state == "running"
+            if is_running:
+                workers = len(board.workers() - {request.worker}) + self._waiting_asks + 1
+                if tasks := work.lease(request, workers):
                     return tasks
             stopped = self.status.state == "finished" or self.status.state not in (state, "running")
             if stopped or self._closing or loop.time() >= deadline:
                 return []
-            change, expiry = self._change, board.next_expiry() - self._clock()
-            held = self.work.held_back(request.worker) or math.inf
+            copy = work.next_copy(request.worker)[0] if is_running else math.inf
+            change, now = self._change, self._clock()
+            held, due = work.held_back(request.worker) or math.inf, min(board.next_expiry(), copy)
             self._waiting_asks += 1
             try:
                 await self._journal.flush()
-                await _wait(change, min(deadline - loop.time(), expiry, held))
+                await _wait(change, min(deadline - loop.time(), due - now, held))
             finally:
                 self._waiting_asks -= 1
+                work.pacing.waited((self._clock() - now) * (is_running and bool(board.leases)))
 
     async def tell(self, request: pb.TellRequest) -> Counter[str]:
         await self.load()
+        await self._keep_step()
+        leases, pacing = self.work.board.leases, self.work.pacing
+        numbers = (self.status.task_number(id) or 0 for id in {r.task for r in request.results})
+        held = [leases[number] for number in numbers if number in leases]
         counts = await telling.tell(self.work, request.results)
+        for task in (task for task in held if task.number not in leases):
+            pacing.ran((self._clock() - task.began) * len(task.seeds) / task.load, len(task.seeds))
         if 0 < request.slowest_seconds < math.inf:
             seconds = float(f"{request.slowest_seconds:.3g}")
             self.status.durations = (*self.status.durations, seconds)[-_DURATIONS:]
+            pacing.is_crowded = True
         await self._contact(worked=counts["accepted"] > 0)
         self.release([self.status.task_number(id) or 0 for id in request.release])
         if counts["late"] and self.spec.deterministic:
@@ -187,6 +211,27 @@ class Study:
             await asyncio.wait([self._driver], timeout=_SETTLE_SECONDS)
         self.check_exists()
 
+    async def _offered(self, size: int) -> None:
+        """Like `settle`, but only until so many replications are on offer."""
+        self._kick()
+        loop = asyncio.get_running_loop()
+        deadline = loop.time() + _SETTLE_SECONDS
+        while self._driver and self.work.board.on_offer < size and loop.time() < deadline:
+            await _wait(self._change, deadline - loop.time())
+            self._kick()
+        self.check_exists()
+
+    async def _keep_step(self) -> None:
+        """Calls that come one by one wait for the solver, so the same calls give the same study."""
+        pacing = self.work.pacing
+        if self.spec.asynchronous and not pacing.is_crowded:
+            pacing.is_crowded = bool(self.work.asking or self._keeping_step)
+            self._keeping_step += 1
+            try:
+                await self.settle()
+            finally:
+                self._keeping_step -= 1
+
     def check_watchable(self) -> None:
         self.check_exists()
         if self._closing:
@@ -221,6 +266,7 @@ class Study:
                     await self._advance()
         finally:
             self._driver = None
+            self._notify()
 
     async def _advance(self) -> None:
         assert self._solver is not None

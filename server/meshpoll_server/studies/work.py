@@ -5,9 +5,12 @@ import json
 import math
 import time
 from collections.abc import Callable, Collection, Iterator, Sequence
+from functools import cache
 
 from meshpoll_engine.plain import to_plain
 from meshpoll_engine.sampling import Request
+from meshpoll_engine.sampling.turns import Supply
+from meshpoll_engine.solvers.registry import solver_for
 from meshpoll_engine.space.variables import Point
 from meshpoll_engine.spec import Spec
 from meshpoll_proto.v1 import optimizer_pb2 as pb
@@ -15,6 +18,7 @@ from meshpoll_server.log import log
 from meshpoll_server.store.journal import Journal
 from meshpoll_server.store.records import TaskRecord, packed_seeds, unpacked_seeds
 from meshpoll_server.studies.board import Board, OpenRequest, Task
+from meshpoll_server.studies.pacing import Pacing
 from meshpoll_server.studies.responses import ResponseFormat
 from meshpoll_server.studies.roster import Roster
 from meshpoll_server.studies.status import Status
@@ -35,6 +39,8 @@ class Work:
         self.journal = journal
         self.board = Board()
         self.roster = Roster()
+        self.pacing = Pacing()
+        self.asking: list[int] = []  # the replications that each call under way could take at once
         self.format = ResponseFormat(spec)
         self._store = journal.store
         self.clock = clock
@@ -98,26 +104,29 @@ class Work:
             task = Task(record.number, source, task_seeds, record.worker, record.request_id, 0)
             if record.state == "leased" and task.untold():
                 task.expires = self._started + self.spec.lease_seconds  # none could renew till then
+                task.began, task.load = self._started, len(task_seeds)
                 leased.append(task)
         self.board.post(source, leased)
         return True
 
     def lease(self, ask: pb.AskRequest, workers: int) -> Sequence[Task]:
         """New tasks for one of so many workers."""
-        workers = max(workers, self.spec.parallelism)
+        workers = workers if self.spec.asynchronous else max(workers, self.spec.parallelism)
         share = math.ceil(self.board.untold / workers)
+        if self.spec.asynchronous and not ask.max_total_replications:
+            share = 1  # as others may be about to come
         total = ask.max_total_replications or _MOST_TOTAL
         if ask.max_total_replications and not ask.max_replications:
             # Ever smaller as the offer runs out, so that all workers end at about the same time.
             total = min(total, math.ceil(self.board.on_offer / workers))
+            total = total or 1  # for a copy
         if (delay := self.held_back(ask.worker)) is not None:
             total = 0 if delay else 1
         tasks: list[Task] = []
         records, bytes_left = [], _REPLY_BYTES
         while len(tasks) < (ask.max_tasks or 1) and total > 0 and bytes_left >= 5:
-            if not (
-                taken := self.board.take(min(ask.max_replications or share, total, bytes_left // 5))
-            ):
+            most = min(ask.max_replications or share, total, bytes_left // 5)
+            if not (taken := self.board.take(most) or (None if tasks else self._copy(ask.worker))):
                 break
             source, seeds = taken
             if not source.issued:
@@ -135,10 +144,42 @@ class Work:
             records.append(TaskRecord(*place, packed, stage, worker, request_id, "leased"))
             total -= len(seeds)
             bytes_left -= 5 * len(seeds) + 100 + self._point_bytes(source)
+        load, now = sum(len(task.seeds) for task in tasks), self.clock()
+        for task in tasks:
+            task.began, task.load = now, load
         if tasks:
             self.journal.append(self._store.add_tasks, self.id, records)
             self.save()
         return tasks
+
+    def supply(self) -> Supply:
+        board, workers = self.board, len(self.board.workers()) + len(self.asking)
+        return Supply(board.on_offer, board.untold, sum(self.asking), workers, self.pacing.pace)
+
+    def next_copy(self, worker: str) -> tuple[float, Task | None]:
+        """The task that is first to be far overdue with another worker, and when."""
+        if not self.spec.copy_stragglers or self.held_back(worker) is not None:
+            return math.inf, None
+        after = cache(self.pacing.overdue_after)
+        tasks = (t for t in self.board.leases.values() if not worker or t.worker != worker)
+        due = sorted(((t.began + after(t.load), t) for t in tasks), key=lambda pair: pair[0])
+        return next(((when, t) for when, t in due if self._to_copy(t)), (math.inf, None))
+
+    def _to_copy(self, task: Task) -> list[int]:
+        """The last, which its worker will reach last. A seed that has killed one is left alone."""
+        return [seed for seed in self.board.held_only_by(task) if not task.source.deaths[seed]][-1:]
+
+    def _copy(self, worker: str) -> tuple[OpenRequest, list[int]] | None:
+        when, task = self.next_copy(worker)
+        if task is None or when > self.clock():
+            return None
+        task.source.has_copies = True
+        return task.source, self._to_copy(task)
+
+    def idle_warning(self) -> str:
+        could_help = not self.spec.asynchronous and self.status.state == "running"
+        warning = self.pacing.idle_warning() if could_help else ""
+        return warning if warning and solver_for(self.spec).can_take_turns else ""
 
     def held_back(self, worker: str) -> float | None:
         """For a worker that only fails, the seconds until it gets its next replication."""

@@ -7,24 +7,31 @@ from meshpoll_engine import tuning
 from meshpoll_engine.inference.beliefs import own_beliefs
 from meshpoll_engine.inference.differences import shortfall
 from meshpoll_engine.inference.feasibility import PLENTY, holds
-from meshpoll_engine.sampling import Sampler, Step, sample_all
+from meshpoll_engine.sampling import Sampler
 from meshpoll_engine.space.variables import Point
+from meshpoll_engine.spec import Spec
 
 
-def race(sampler: Sampler, horizon: int) -> Step[Point | None]:
+def shares(sampler: Sampler, horizon: int) -> dict[Point, int]:
     """One round: equal shares for the best, its nearest rival, and all that are not clearly out."""
-    spec = sampler.spec
-    reachable = filter(spec.space.is_reachable, spec.space.points())
-    points = list(dict.fromkeys([spec.start, *spec.candidate_points, *reachable]))
+    points = _points(sampler.spec)
     usual = min(horizon // tuning.FEW_POINTS_ROUNDS, sampler.spent)  # it may be told to finish
-    cost = min(max(usual, spec.parallelism, 5 * len(points)), sampler.left)
+    cost = min(max(usual, sampler.appetite, 5 * len(points)), sampler.left)
     running = [point for point in points if not sampler.barred(point)] or list(points)
-    if best := _best(sampler, running):
-        behind = {point: _behind(sampler, point, best) for point in running}
-        running.sort(key=lambda point: (point != best, behind[point]))
+    if leader := _best(sampler, running):
+        behind = {point: _behind(sampler, point, leader) for point in running}
+        running.sort(key=lambda point: (point != leader, behind[point]))
         running = [p for n, p in enumerate(running) if n < 2 or behind[p] < tuning.CLEARLY]
-    yield from sample_all(sampler, dict.fromkeys(running, max(cost // len(running), 1)), "select")
-    return _best(sampler, points)
+    return dict.fromkeys(running, max(cost // len(running), 1))
+
+
+def best(sampler: Sampler) -> Point | None:
+    return _best(sampler, _points(sampler.spec))
+
+
+def _points(spec: Spec) -> list[Point]:
+    reachable = filter(spec.space.is_reachable, spec.space.points())
+    return list(dict.fromkeys([spec.start, *spec.candidate_points, *reachable]))
 
 
 def _behind(sampler: Sampler, point: Point, best: Point) -> float:

@@ -17,7 +17,7 @@ from scipy.special import log_ndtr, ndtri, stdtr
 from meshpoll_engine import tuning
 from meshpoll_engine.inference.differences import paired_shortfall, shortfall
 from meshpoll_engine.inference.feasibility import PLENTY, SURE_AMONG_MANY, holds
-from meshpoll_engine.sampling import Comparison, Sampler, Step, sample_all
+from meshpoll_engine.sampling import Comparison, Sampler, Step
 from meshpoll_engine.solvers.auto.improvement import Pool
 from meshpoll_engine.solvers.auto.posterior import Forecast, Posterior
 from meshpoll_engine.space.variables import Point
@@ -145,8 +145,8 @@ def contest(
     return Judge(sampler, beliefs(), comparison)
 
 
-def verify(sampler: Sampler, points: Sequence[Point]) -> Step[None]:
-    """Runs again a point that leads the next by more than that one leads the middle one.
+def to_verify(sampler: Sampler, points: Sequence[Point]) -> dict[Point, int]:
+    """More replications of a point that leads the next by more than that one leads the middle one.
 
     A process would take its first result for noise.
     """
@@ -154,39 +154,51 @@ def verify(sampler: Sampler, points: Sequence[Point]) -> Step[None]:
     worked = (p for p in points if history[p].successes and not sampler.barred(p))
     order = sorted((p for p in worked if holds(spec, history[p])), key=sampler.mean_score)
     if len(order) < tuning.FEWEST_TO_STAND_OUT:
-        return
-    best, (second, middle) = order[0], map(sampler.mean_score, (order[1], order[len(order) // 2]))
-    while sampler.mean_score(best) < 2 * second - middle and not sampler.barred(best):
-        had = history[best].successes + history[best].failures
-        if (count := min(had, tuning.FEWEST_TO_TRUST - had, sampler.left)) <= 0:
-            return
-        yield from sample_all(sampler, {best: count}, "search")
+        return {}
+    best, second, middle = map(sampler.mean_score, (order[0], order[1], order[len(order) // 2]))
+    had = history[order[0]].successes + history[order[0]].failures
+    count = min(had, tuning.FEWEST_TO_TRUST - had, sampler.left)
+    return {order[0]: count} if best < 2 * second - middle and count > 0 else {}
+
+
+class Finalists:
+    def __init__(
+        self, sampler: Sampler, local: list[Point], is_favored: bool, raced: Sequence[Point] = ()
+    ) -> None:
+        """`local` has the quadratic's, its best first."""
+        self.points = [*local, sampler.spec.start, *sampler.spec.candidate_points, *raced]
+        self._sampler, self._favorites, self._raced = sampler, local[:is_favored], list[Point]()
+
+    def to_race(self, judge: Judge) -> list[Point]:
+        """The first of them and of the model's nominees, and all that may beat it."""
+        self.points = list(dict.fromkeys([*self.points, *judge.nominees()]))
+        order = judge.ranked(self.points)
+        start = [self._sampler.spec.start] * judge.start_may_beat(order[0])
+        self._raced = [order[0], *self._favorites, *start, *judge.rivals(order)]
+        return list(dict.fromkeys(self._raced))
+
+    def chosen(self, judge: Judge) -> Point:
+        worked = [point for point in self.points if self._sampler.history[point].successes]
+        best = judge.ranked(worked or [judge.leader()])[0]
+        challengers = [(point, tuning.OVERRULE) for point in self._raced]
+        for point, errors in [*challengers, *((p, tuning.LOCAL_FAVOR) for p in self._favorites)]:
+            if point != best and point in worked and judge.keeps_place(point, best, errors):
+                best = point
+        return judge.answer(best)
 
 
 def close(
     sampler: Sampler, beliefs: Callable[[], Posterior], local: list[Point], is_favored: bool
 ) -> Step[Point]:
-    """Spends what is left, and picks the answer. `local` has the quadratic's, its best first.
+    """Spends what is left, and picks the answer.
 
     Under limits on responses it takes several rounds. A finalist whose samples cast doubt on it
     then falls behind, and the model nominates a safer one.
     """
     spec, judge = sampler.spec, Judge(sampler, beliefs())
-    finalists = [*local, spec.start, *spec.candidate_points]
-    favorites, raced = local[:is_favored], list[Point]()
+    finalists = Finalists(sampler, local, is_favored)
     for rounds in range(tuning.CHECKING_ROUNDS if spec.response_constraints else 1, 0, -1):
         if sampler.left:
-            finalists = list(dict.fromkeys([*finalists, *judge.nominees()]))
-            order = judge.ranked(finalists)
-            start = [spec.start] * judge.start_may_beat(order[0])
-            raced = [order[0], *favorites, *start, *judge.rivals(order)]
             cost = max(sampler.left // rounds, min(spec.parallelism, sampler.left), 1)
-            judge = yield from contest(sampler, beliefs, raced, cost, "closing")
-
-    worked = [point for point in finalists if sampler.history[point].successes]
-    best = judge.ranked(worked or [judge.leader()])[0]
-    challengers = [(point, tuning.OVERRULE) for point in raced]
-    for point, errors in [*challengers, *((point, tuning.LOCAL_FAVOR) for point in favorites)]:
-        if point != best and point in worked and judge.keeps_place(point, best, errors):
-            best = point
-    return judge.answer(best)
+            judge = yield from contest(sampler, beliefs, finalists.to_race(judge), cost, "closing")
+    return finalists.chosen(judge)

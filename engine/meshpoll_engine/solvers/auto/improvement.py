@@ -12,7 +12,7 @@ import numpy as np
 from scipy.special import erfcx, ndtr
 
 from meshpoll_engine import tuning
-from meshpoll_engine.sampling import Purpose, Sampler
+from meshpoll_engine.sampling import Purpose, Request, Sampler
 from meshpoll_engine.solvers.auto.moves import Moves
 from meshpoll_engine.solvers.auto.posterior import Forecast, Posterior
 from meshpoll_engine.space.variables import Point
@@ -84,25 +84,38 @@ class Pool:
 
 
 def promising(
-    sampler: Sampler, posterior: Posterior, each: int, shunned: Sequence[Point] = ()
+    sampler: Sampler,
+    posterior: Posterior,
+    each: int,
+    shunned: Sequence[Point] = (),
+    pending: Sequence[Request] = (),
 ) -> Iterator[Point]:
-    """Each point is chosen as if `each` replications of those before it were already in."""
+    """Each point is chosen as if `each` replications of those before it were already in.
+
+    So are those of the `pending` requests.
+    """
     pool = Pool(sampler, posterior, None, shunned)
     bar = float(pool.forecast.means[0])
     noise, shared = posterior.objective.noise(bar)
     noise *= (1 - shared) / each
     hidden = 0 if posterior.is_limited else noise  # a limit is worth measuring again
     pool.refine(np.argsort(-_worth(pool.forecast, pool.forecast.variances, bar, hidden)))
-    forecast, pending = pool.forecast, list[Array]()
-    variances, open_rows = forecast.variances, np.ones(len(forecast.means), bool)
+    forecast, earlier, count = pool.forecast, list[Array](), len(pool.forecast.means)
+    if pending:
+        out = posterior.box.positions([request.point for request in pending])
+        forecast = posterior.at(np.vstack([forecast.positions, out]))
+    for row, request in enumerate(pending, count):
+        earlier.append(_explained(forecast, row, earlier, noise * each / len(request.seeds)))
+    variances = forecast.variances - sum(part**2 for part in earlier)
+    open_rows = np.arange(len(variances)) < count
     while open_rows.any():
         worths = _worth(forecast, variances, bar, hidden)
         row = int(np.flatnonzero(open_rows)[worths[open_rows].argmax()])
         open_rows[row] = False
         if (point := pool.point(row)) and not sampler.barred(point):
             yield point
-            pending.append(_explained(forecast, row, pending, noise))
-            variances = variances - pending[-1] ** 2
+            earlier.append(_explained(forecast, row, earlier, noise))
+            variances = variances - earlier[-1] ** 2
 
 
 def _explained(forecast: Forecast, row: int, earlier: Sequence[Array], noise: float) -> Array:

@@ -53,6 +53,7 @@ class Local:
     ) -> None:
         self.account, self._sampler, self._beliefs = account, sampler, beliefs
         self._first_steps = sampler.spec.space.by_index(first_steps)
+        self._others = 0  # what the global proposer has spent, which may be during a round
         self._is_limited = bool(sampler.spec.response_constraints)
 
     @property
@@ -68,6 +69,7 @@ class Local:
     def earn(self, spent: int, near: Point) -> None:
         """Its share of what the global proposer has just spent."""
         sampler = self._sampler
+        self._others += spent
         opened = sampler.spent * max(self._first_odds(near), 1) >= tuning.OPENING
         if opened and _is_served(sampler.spec):
             self.account = replace(self.account, owed=self.account.owed + self._odds(near) * spent)
@@ -83,16 +85,16 @@ class Local:
         if account.owed <= 0:
             return False
         point = model.point if model else Judge(sampler, self._beliefs()).leader()
-        dimensions, before = self._region(point).basis.shape[1], sampler.spent
+        dimensions, before = self._region(point).basis.shape[1], self._spent()
         if not dimensions or allowance < smallest_round(dimensions) * (1 if model else 2):
             return False
         if not model:
             point = yield from self._unless_start_is_better(point)
         if not (model and model.fits(self._region(point))):
             model = self._begun(point)
-        allowance -= sampler.spent - before
+        allowance -= self._spent() - before
         model = yield from next_model(sampler, self._region(point), model, allowance)
-        owed = account.owed - max(sampler.spent - before, 1)
+        owed = self.account.owed - max(self._spent() - before, 1)
         self.account = replace(account, model=model, owed=owed, rounds=account.rounds + 1)
         if model.setbacks >= tuning.MOST_SETBACKS:  # a kink, a plateau or a cliff
             self._lose(None, tuning.CREDIT)
@@ -109,6 +111,9 @@ class Local:
             return [point]
         rungs = (region.position(point) + k * unpacked(model.inward) for k in tuning.RUNGS)
         return [point, *filter(None, map(region.nearest_point, rungs))]
+
+    def _spent(self) -> int:
+        return self._sampler.spent - self._others
 
     def _first_odds(self, near: Point) -> float:
         region = self._region(near)

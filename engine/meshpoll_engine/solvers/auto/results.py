@@ -39,6 +39,7 @@ def recorded(sampler: Sampler, step: Step[T], results: list[Result]) -> Step[T]:
     try:
         waiting = next(step)
         while True:
+            assert isinstance(waiting, tuple)
             requests = [sampler.requests.outstanding[number] for number in waiting]
             samples = yield waiting
             results += (

@@ -36,7 +36,7 @@ class Selection:
 
 
 class Select(Solver[Selection]):
-    state_type = Selection
+    state_type, can_take_turns = Selection, True
 
     def __init__(self, spec: Spec) -> None:
         super().__init__(spec)
@@ -91,10 +91,13 @@ def _select(sampler: Sampler, points: list[Point], asked: Guarantee) -> Step[Sel
     affordable = int(sampler.left * _FIRST_STAGE_SHARE / max(len(points), 1))
     plenty = max((statistic.plenty for statistic in spec.deciding), default=0)
     first_stage = given.first_stage or min(max(affordable, 2), max(_FIRST_STAGE, plenty))
-    comparison = Comparison(sampler, points, "select")
+    comparison = Comparison(sampler, points, "select", looks_ahead=True)
     for size in _EARLY_PASSES:  # so that a study that is cut short has seen every candidate
         if size < first_stage and first_stage * len(points) <= sampler.left:
-            yield from comparison.first_stage(size)
+            if spec.asynchronous:
+                comparison.ask(dict.fromkeys(points, size), "first-stage")
+            else:
+                yield from comparison.first_stage(size)
     left = sampler.left if spec.budget.replications else _UNLIMITED * len(points)
     points = yield from comparison.first_stage(first_stage)
     # The procedures take a variance of 0 at its word, which 0/1 responses often give by chance.
@@ -106,7 +109,7 @@ def _select(sampler: Sampler, points: list[Point], asked: Guarantee) -> Step[Sel
     # Under constraints on responses, the ranking and the checks each get half of the error rate.
     shares = 2 if spec.response_constraints else 1
     precision = Precision(error_rate / shares, math.inf, first_stage)
-    left = sampler.left if spec.budget.replications else _UNLIMITED * len(points)
+    left = sampler.left + comparison.ahead if spec.budget.replications else _UNLIMITED * len(points)
     delta = asked.indifference or max(
         _resolvable(comparison, points, name, precision, left / shares), unseen
     )

@@ -4,10 +4,11 @@ from dataclasses import dataclass
 from typing import TypeVar
 
 from meshpoll_engine.inference.fronts.filter import EfficientSet
-from meshpoll_engine.sampling import Sampler, Step, sample_all
+from meshpoll_engine.sampling import Sampler, Step
+from meshpoll_engine.sampling.batch import ask_all
 from meshpoll_engine.solvers.protocol import Solver, Standing
 from meshpoll_engine.solvers.shared.design import design
-from meshpoll_engine.solvers.shared.pilot import first_steps, working_start
+from meshpoll_engine.solvers.shared.pilot import scaled_start, working_start
 from meshpoll_engine.space.box import Box
 from meshpoll_engine.spec import Spec
 
@@ -37,16 +38,17 @@ def fewest_replications(spec: Spec) -> int:
 
 def survey(sampler: Sampler, per_variable: int, share: float) -> Step[tuple[float, ...]]:
     """Sample the start, the candidates and a Latin hypercube. Returns the first steps."""
-    spec, start = sampler.spec, sampler.spec.start
-    if not all(variable.bounded for variable in spec.space.numeric.values()):
-        start = yield from working_start(sampler, start)
-    steps = tuple((yield from first_steps(sampler, start)).values())
+    spec = sampler.spec
+    start, steps = yield from scaled_start(sampler, spec.start)
     box, each = Box(spec.space, steps), fewest_replications(spec)
     count = max(per_variable * (box.span + 1), spec.parallelism // each)
     count = min(count, int(share * sampler.left / each), 300) - len(sampler.history)
     points = [start, *spec.candidate_points, *design(sampler, box, start, count)]
     new = filter(sampler.is_new, points)
-    yield from sample_all(sampler, dict.fromkeys(new, each), "design")
+    requests = ask_all(sampler, dict.fromkeys(new, each), "design")
+    if sampler.requests.turn:
+        return steps
+    yield from sampler.wait(requests)
     if not sampler.history.successes:
         yield from working_start(sampler, start)
     return steps

@@ -6,6 +6,8 @@ from statistics import median_high, median_low
 
 from meshpoll_engine.inference.differences import Uncertain, paired_shortfall
 from meshpoll_engine.sampling import Comparison, Purpose, Sampler, Step
+from meshpoll_engine.sampling.batch import ask_all
+from meshpoll_engine.sampling.meanwhile import meanwhile
 from meshpoll_engine.sampling.sampler import OutageError
 from meshpoll_engine.space.poll import poll_points
 from meshpoll_engine.space.variables import Point, exact
@@ -15,21 +17,50 @@ _DRAWS = 1000  # random points to draw before concluding that none is left to tr
 _SCALING_ROUNDS = 7
 _SCALING_SHARE = 0.2  # of the search's budget, at most
 _SCALING_SAMPLE = 3
+_SCATTERED = 0.3  # of the budget, at most, goes to random points while workers wait for a pilot
 _COSTLY = 0.05  # of the budget; where a round would take more, each point is run only once
+
+
+def scaled_start(
+    sampler: Sampler, start: Point, known: Collection[int] = (), knows_noise: bool = False
+) -> Step[tuple[Point, tuple[float, ...]]]:
+    """A start and the first steps. It is sampled where a scale is lacking, or if `knows_noise`."""
+    spec = sampler.spec
+    is_bounded = all(variable.bounded for variable in spec.space.numeric.values())
+
+    def pilot() -> Step[tuple[Point, tuple[float, ...]]]:
+        found = start
+        if knows_noise and is_bounded and sampler.requests.turn:  # no step hangs on it
+            ask_all(sampler, {start: _lacking(sampler, start)}, "pilot/noise")
+        elif knows_noise or not is_bounded:
+            found = yield from working_start(sampler, start)
+        return found, tuple((yield from first_steps(sampler, found, known)).values())
+
+    def scatter() -> Step[None]:
+        if sampler.spent < _SCATTERED * sampler.limit:
+            random = sampler.stream(Purpose.START, 3)
+            points = (spec.space.random_point(random) for _ in range(sampler.appetite))
+            new = (p for p in points if p and sampler.is_new(p) and spec.space.is_reachable(p))
+            ask_all(sampler, dict.fromkeys(new, 1), "design")
+        yield from ()
+
+    return (yield from meanwhile(sampler, pilot(), scatter))
+
+
+def _lacking(sampler: Sampler, start: Point) -> int:
+    """Of the pilot sample."""
+    size = max(min(max(_PILOT, sampler.spec.parallelism), sampler.left // 20), 2)
+    return (1 if sampler.spec.deterministic else size) - sampler.history[start].successes
 
 
 def working_start(sampler: Sampler, start: Point) -> Step[Point]:
     """Take the pilot sample at `start`, or if that fails, at a random point that works."""
     spec, given = sampler.spec, sampler.spec.solver
-    if spec.deterministic:
-        size = 1
-    elif given.delta and given.first_stage:
+    if given.delta and given.first_stage and not spec.deterministic:
         return start  # nothing is left for a pilot to decide
-    else:
-        size = max(min(max(_PILOT, spec.parallelism), sampler.left // 20), 2)
     if sampler.barred(start):
         return (yield from working_point(sampler))
-    if (lacking := size - sampler.history[start].successes) > 0:
+    if (lacking := _lacking(sampler, start)) > 0:
         yield from Comparison(sampler, [start], "pilot").fill({start: lacking}, "noise")
     if sampler.history[start].successes and not sampler.barred(start):
         return start

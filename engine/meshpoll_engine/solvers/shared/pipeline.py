@@ -1,7 +1,8 @@
 """The MISO framework (Müller, Algorithm 2). One step takes in one evaluation.
 
 `parallelism` points are kept running. Their results are taken in the order that they were asked
-for, so the search does not depend on which worker is quickest.
+for, so the search does not depend on which worker is quickest. In an asynchronous study a step
+takes in all that have arrived, and asks for as many as the workers want.
 """
 
 from collections.abc import Callable, Sequence
@@ -13,7 +14,7 @@ from meshpoll_engine.sampling import Request, Sampler, Step
 from meshpoll_engine.sampling.sampler import OutageError
 from meshpoll_engine.solvers.protocol import Solver, Standing
 from meshpoll_engine.solvers.shared.design import anywhere
-from meshpoll_engine.solvers.shared.pilot import first_steps, working_start
+from meshpoll_engine.solvers.shared.pilot import scaled_start
 from meshpoll_engine.solvers.shared.sites import Sites
 from meshpoll_engine.space.box import Box
 from meshpoll_engine.space.variables import Point
@@ -60,25 +61,26 @@ class PipelineState(Generic[StrategyState]):
 
 class Pipeline(Solver[PipelineState[StrategyState]]):
     strategy_type: Callable[[Sampler, Sites, StrategyState | None], Strategy[StrategyState]]
-    keeps_running = True
+    keeps_running = can_take_turns = True
     _sites: Sites | None = None  # kept from step to step, so that the surrogate is not refitted
 
     def begin(self, sampler: Sampler, start: Point) -> Step[PipelineState[StrategyState]]:
-        if not all(variable.bounded for variable in sampler.spec.space.numeric.values()):
-            start = yield from working_start(sampler, start)
-        steps = tuple((yield from first_steps(sampler, start)).values())
+        _, steps = yield from scaled_start(sampler, start)
         strategy = self._strategy(sampler, steps, None)
         _ask(sampler, Proposal("design", strategy.design()))
         best = best_of(sampler, (summary.point for summary in sampler.history.worked()))
         state = PipelineState(steps, strategy.state, best)
-        return (yield from _take_in(sampler, state, strategy, 0))
+        return state if self.takes_turns else (yield from _take_in(sampler, state, strategy, 0))
 
     def step(
         self, sampler: Sampler, state: PipelineState[StrategyState]
     ) -> Step[PipelineState[StrategyState]]:
+        if self.takes_turns:
+            strategy = self._strategy(sampler, state.first_steps, state.strategy)
+            state = yield from _observe(sampler, state, strategy, sampler.arrived())
         steps, ending = self._widened(state), ""
         strategy = self._strategy(sampler, steps, state.strategy)
-        while sampler.left and len(sampler.outstanding) < sampler.spec.parallelism and not ending:
+        while sampler.left and self._has_room(sampler) and not ending:
             if (proposal := strategy.propose()) is None:
                 ending = "converged"
             elif not (
@@ -87,10 +89,17 @@ class Pipeline(Solver[PipelineState[StrategyState]]):
             ):
                 ending = "exhausted" if self.spec.space.is_listable else "converged"
         state = replace(state, first_steps=steps, ending=ending)
+        if self.takes_turns and not ending:
+            return replace(state, strategy=strategy.state)
         return (yield from _take_in(sampler, state, strategy, 1))
 
     def standing(self, state: PipelineState[StrategyState]) -> Standing:
         return Standing(state.incumbent, state.iterations, state.ending, 4 * state.strategy.radius)
+
+    def _has_room(self, sampler: Sampler) -> bool:
+        if self.takes_turns:
+            return sampler.appetite > 0
+        return len(sampler.outstanding) < sampler.spec.parallelism
 
     def _widened(self, state: PipelineState[StrategyState]) -> tuple[float, ...]:
         """A variable without bounds takes its scale from how far the search has carried it."""
@@ -128,11 +137,21 @@ def _take_in(
     """So many of the oldest results; or all of them, if nothing more can be asked for."""
     until = state.iterations + count
     while sampler.outstanding and (state.iterations < until or state.ending or not sampler.left):
-        request = sampler.outstanding[0]
-        yield from sampler.wait([request])
-        strategy.observe(request)
-        incumbent = best_of(sampler, filter(None, (state.incumbent, request.point)))
-        state = replace(state, incumbent=incumbent, iterations=state.iterations + 1)
+        state = yield from _observe(sampler, state, strategy, sampler.outstanding[:1])
     if state.ending and not sampler.history.successes:
         raise OutageError
     return replace(state, strategy=strategy.state)
+
+
+def _observe(
+    sampler: Sampler,
+    state: PipelineState[StrategyState],
+    strategy: Strategy[StrategyState],
+    requests: Sequence[Request],
+) -> Step[PipelineState[StrategyState]]:
+    yield from sampler.wait(requests)
+    for request in requests:
+        strategy.observe(request)
+    best = best_of(sampler, filter(None, (state.incumbent, *(r.point for r in requests))))
+    iterations = state.iterations + len(requests)
+    return replace(state, incumbent=best, iterations=iterations, strategy=strategy.state)

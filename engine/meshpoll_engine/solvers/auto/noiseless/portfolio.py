@@ -71,7 +71,7 @@ class Portfolio:
         if not self._sites.can_guide():
             return Proposal("design", [])
         proposer = Proposer(sampler, self._sites)
-        patience = 20 + 6 * self._box.span + 6 * (sampler.spec.parallelism - 1)
+        patience = 20 + 6 * self._box.span + 6 * (sampler.workers - 1)
         repeating = self._repeats(proposer)
         if sampler.left >= patience and (repeating or state.stalled >= patience):
             return self._start_afresh(proposer, repeating)

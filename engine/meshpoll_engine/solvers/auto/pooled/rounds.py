@@ -6,6 +6,7 @@ replications, so the sites stay few and the plan needs no known end.
 
 from bisect import bisect_right
 from dataclasses import dataclass, replace
+from itertools import groupby
 
 import numpy as np
 
@@ -17,12 +18,12 @@ from meshpoll_engine.inference.fronts.filter import (
 )
 from meshpoll_engine.inference.fronts.scale import Interest
 from meshpoll_engine.plain import packed, unpacked
-from meshpoll_engine.sampling import Purpose, Sampler, Step, sample_all
-from meshpoll_engine.sampling.portion import side_by_side
+from meshpoll_engine.sampling import Purpose, Request, Sampler, Step
+from meshpoll_engine.sampling.batch import ask_all
 from meshpoll_engine.solvers.auto.pooled.batch import Batch
 from meshpoll_engine.solvers.auto.pooled.model import Model
 from meshpoll_engine.solvers.protocol import Standing
-from meshpoll_engine.solvers.shared.design import anywhere
+from meshpoll_engine.solvers.shared.design import anywhere, design
 from meshpoll_engine.solvers.shared.fronts import (
     FrontSolver,
     FrontState,
@@ -32,6 +33,7 @@ from meshpoll_engine.solvers.shared.fronts import (
 from meshpoll_engine.solvers.shared.pilot import working_point
 from meshpoll_engine.space.box import Box
 from meshpoll_engine.space.variables import Point
+from meshpoll_engine.spec import Spec
 from meshpoll_engine.statistics.samples import Array
 
 _FEWEST_SITES = 3
@@ -45,7 +47,11 @@ class PooledState(FrontState):
 
 
 class Pooled(FrontSolver[PooledState]):
-    state_type = PooledState
+    state_type, can_take_turns = PooledState, True
+
+    def __init__(self, spec: Spec) -> None:
+        super().__init__(spec)
+        self.keeps_running = self.takes_turns
 
     def begin(self, sampler: Sampler, start: Point) -> Step[PooledState]:
         before = len(sampler.history)
@@ -53,7 +59,8 @@ class Pooled(FrontSolver[PooledState]):
         return PooledState(efficient_in_history(sampler), steps, groups=(before,))
 
     def step(self, sampler: Sampler, state: PooledState) -> Step[PooledState]:
-        return _Round(sampler, state).run()
+        one = _Round(sampler, state)
+        return one.take_turn() if self.takes_turns else one.run()
 
     def standing(self, state: PooledState) -> Standing:
         return replace(super().standing(state), is_modelled=not self.spec.deterministic)
@@ -68,61 +75,84 @@ class _Round:
         self._interest = Interest(sampler.spec)
 
     def run(self) -> Step[PooledState]:
-        sampler, spec = self._sampler, self._sampler.spec
+        sampler = self._sampler
         if not self._state.front:
             yield from working_point(sampler)
-        count, each, closing = self._plan()
-        points = self._chosen(model, count, closing) if (model := self._model(False)) else []
-        del model  # with many responses, two at once would double the memory
+        asked = self._ask(self._model(False), sampler.left)
+        if not asked:
+            return self._ended()
+        for requests in asked:
+            yield from self._take_in(requests)
+        self._filter(self._model(True))
+        return self._state
+
+    def take_turn(self) -> Step[PooledState]:
+        """As many as are out now will be out at the end, too late to bear on the front."""
+        sampler = self._sampler
+        for _, requests in groupby(sampler.arrived(), lambda request: request.seeds[0]):
+            yield from self._take_in([*requests])
+        if not self._state.front:
+            self._filter(None)
+        self._filter(model := self._model(True))
+        left = min(max(sampler.left - sampler.out, sampler.appetite), sampler.left)
+        if not left:
+            return self._state
+        if not model and self._box.size:
+            each, start = fewest_replications(sampler.spec), sampler.spec.start
+            points = design(sampler, self._box, start, max(sampler.appetite // each, 2))
+            if ask_all(sampler, dict.fromkeys(filter(sampler.is_new, points), each), "design"):
+                return self._state
+        return self._state if self._ask(model, left) else self._ended()
+
+    def _ask(self, model: Model | None, left: int) -> list[list[Request]]:
+        """In groups that share their seeds. A whole round on the same few would mislead the fit."""
+        sampler, spec = self._sampler, self._sampler.spec
+        count, each, closing = self._plan(left)
+        points = self._chosen(model, count, closing) if model else []
         if not points or (spec.deterministic and len(points) < count / 2):
             points += [point for point in anywhere(sampler) if point not in points]
         if not points and spec.deterministic:
-            return replace(
-                self._state, ending="exhausted" if sampler.spec.space.is_listable else "converged"
-            )
-        points = points or [summary.point for summary in sampler.history.worked()]
-        cost = min(count * each, sampler.left)
-        each, spare = (1, 0) if spec.deterministic else divmod(cost, len(points))
+            return []
+        points = points or [summary.point for summary in sampler.history.worked()] or [spec.start]
+        each, spare = (1, 0) if spec.deterministic else divmod(min(count * each, left), len(points))
         counts = [(point, each + (number < spare)) for number, point in enumerate(points)]
-        yield from self._sample(counts, "closing" if closing else "model")
+        number, stage = -(-len(counts) // tuning.FRONT_GROUP), "closing" if closing else "model"
+        return [ask_all(sampler, dict(counts[first::number]), stage) for first in range(number)]
 
-        model = self._model(True)
+    def _take_in(self, requests: list[Request]) -> Step[None]:
+        groups = (*self._state.groups, len(self._sampler.history))
+        self._state = replace(self._state, groups=groups[-tuning.FRONT_NEWEST :])
+        yield from self._sampler.wait(requests)
+
+    def _filter(self, model: Model | None) -> None:
+        spec = self._sampler.spec
         if model and not spec.deterministic:
-            return replace(self._state, front=efficient(spec, model.beliefs()))
-        return replace(self._state, front=efficient_in_history(sampler))
+            self._state = replace(self._state, front=efficient(spec, model.beliefs()))
+        else:
+            self._state = replace(self._state, front=efficient_in_history(self._sampler))
 
-    def _sample(self, counts: list[tuple[Point, int]], stage: str) -> Step[None]:
-        """In groups that share their seeds. A whole round on the same few would mislead the fit."""
-        sampler, groups, length = (
-            self._sampler,
-            list(self._state.groups),
-            len(self._sampler.history),
-        )
-        number = -(-len(counts) // tuning.FRONT_GROUP)
-        batches = [dict(counts[first::number]) for first in range(number)]
-        for batch in batches:
-            groups.append(length)
-            length += sum(map(sampler.is_new, batch))
-        self._state = replace(self._state, groups=tuple(groups[-tuning.FRONT_NEWEST :]))
-        yield from side_by_side([sample_all(sampler, batch, stage) for batch in batches])
+    def _ended(self) -> PooledState:
+        is_listable = self._sampler.spec.space.is_listable
+        return replace(self._state, ending="exhausted" if is_listable else "converged")
 
-    def _plan(self) -> tuple[int, int, bool]:
+    def _plan(self, left: int) -> tuple[int, int, bool]:
         """A round's points, the replications of each, and whether it is the last."""
         sampler, spec = self._sampler, self._sampler.spec
-        fewest, left = fewest_replications(spec), sampler.left
+        fewest = fewest_replications(spec)
         size = spec.most_in_front(spec.budget.limit - sampler.limit)
         last = min(size * fewest, int(tuning.FRONT_CLOSING * sampler.limit))
         if left < last + tuning.FRONT_FEWEST_POINTS * fewest:
             count = max(min(size, left // fewest), 1)
             return count, -(-left // count), True
         growth = tuning.FRONT_EXACT_GROWTH if spec.deterministic else tuning.FRONT_GROWTH
+        growth /= 2 if spec.asynchronous else 1
         cost = max(
-            int(growth * sampler.spent), tuning.FRONT_FEWEST_POINTS * fewest, spec.parallelism
+            int(growth * sampler.spent), tuning.FRONT_FEWEST_POINTS * fewest, sampler.appetite
         )
         cost = left - last if left - last < 1.5 * cost else cost
         most = tuning.FRONT_MOST_POINTS + self._box.span
         if spec.deterministic:
-            most = max(tuning.FRONT_MOST_EXACT_POINTS, spec.parallelism)
+            most = max(tuning.FRONT_MOST_EXACT_POINTS, sampler.appetite)
         count = min(cost // fewest, most)
         return count, 1 if spec.deterministic else cost // count, False
 
@@ -166,7 +196,8 @@ class _Round:
         if closing:
             positions = batch.on_the_front(count)
         else:
-            positions = batch.promising(count, box.positions(self._state.front.points))
+            pending = (request.point for request in sampler.outstanding[-tuning.MOST_PENDING :])
+            positions = batch.promising(count, box.positions([*self._state.front.points, *pending]))
         if sampler.spec.deterministic or not closing:  # else the few get more replications
             positions = np.vstack([positions, batch.near_the_front(3 * count)])
         return self._points(model, positions, count)
