@@ -1,10 +1,15 @@
 """A report on a million results beside one on ten thousand, and what it does to Tell.
 
 python -m benchmarks reports scale [--solvers NAME ...] [--results N] [--folder PATH]
+                                   [--only {ledger,constraints}]
+
+A second table has a report on ten variables with 100 linear constraints, beside one with none.
 """
 
+import random
 import subprocess
 import sys
+import tempfile
 import time
 from pathlib import Path
 from statistics import fmean, median, quantiles
@@ -12,12 +17,13 @@ from typing import Any
 
 import meshpoll
 from benchmarks.runs import table
-from benchmarks.service.scale import Worker, measured_rows
-from benchmarks.serving import bowl_spec, server
+from benchmarks.service.scale import Worker, measured_rows, scale_parser
+from benchmarks.serving import bowl_spec, noisy_bowl, server
 
 FEW = 10_000
 _REPEATS = 5
 _QUIET_CALLS = 2000
+_VARIABLES, _CONSTRAINTS, _BUDGET = 10, 100, 4000
 _REPORT = [sys.executable, "-m", "meshpoll", "report", "bowl", "--output"]
 
 
@@ -69,11 +75,42 @@ def measure(solver: str, results: int, folder: Path) -> list[str]:
     return row
 
 
+def linear_constraints(count: int) -> list[str]:
+    """Each names every variable. The start meets them all, and many cut the bowl's bottom off."""
+    draw, found = random.Random(1).uniform, []
+    for _ in range(count):
+        weights = [round(draw(-1, 1), 3) for _ in range(_VARIABLES)]
+        terms = " + ".join(f"{weight} * x{n}" for n, weight in enumerate(weights))
+        found.append(f"{terms} <= {max(-4 * sum(weights), 0) + draw(0.5, 4):.3f}")
+    return found
+
+
+def measure_constrained(count: int, folder: Path) -> list[str]:
+    store = folder / f"{count}.db"
+    spec = bowl_spec("bowl", _BUDGET, _VARIABLES, constraints=linear_constraints(count))
+    meshpoll.optimize(spec, noisy_bowl, store=store)
+    with meshpoll.open_store(store) as client:
+        points = sum(1 for _ in client.study("bowl").points())
+    times = (median(way(store) for _ in range(_REPEATS)) for way in (own_seconds, command_seconds))
+    return [str(count), f"{points:,}", *(f"{seconds:.2f}" for seconds in times)]
+
+
 def main() -> None:
-    rows = measured_rows(__doc__, measure)
+    parser = scale_parser(__doc__)
+    parser.add_argument("--only", choices=["ledger", "constraints"], help="one of the two tables")
+    options = parser.parse_args()
+    if options.only != "constraints":
+        print(ledger_table(measured_rows(options, measure)), end="\n\n")
+    if options.only != "ledger":
+        with tempfile.TemporaryDirectory(dir=options.folder) as folder:
+            rows = [measure_constrained(count, Path(folder)) for count in (0, _CONSTRAINTS)]
+        print(table(["linear constraints", "points", "a report, s", "with Python's start"], rows))
+
+
+def ledger_table(rows: list[list[str]]) -> str:
     heading = ["solver", "the command, over that at 10,000", "without its start", "size"]
     heading += ["Tell's median during it (and in quiet), ms", "mean", "99th percentile", "longest"]
-    print(table(heading, rows))
+    return table(heading, rows)
 
 
 if __name__ == "__main__":

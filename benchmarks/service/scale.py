@@ -89,15 +89,19 @@ def measure(solver: str, results: int, folder: Path) -> list[str]:
     ]
 
 
-def measured_rows(
-    description: str | None, row: Callable[[str, int, Path], list[str]]
-) -> list[list[str]]:
-    """One for each solver that the command line names, each measured in a folder of its own."""
+def scale_parser(description: str | None) -> argparse.ArgumentParser:
     parser = argparse.ArgumentParser(description=description)
     parser.add_argument("--solvers", nargs="+", default=["auto", "mgps"])
     parser.add_argument("--results", type=int, default=10**6)
     parser.add_argument("--folder", default=".", help="on the disk to measure")
-    options, rows = parser.parse_args(), []
+    return parser
+
+
+def measured_rows(
+    options: argparse.Namespace, row: Callable[[str, int, Path], list[str]]
+) -> list[list[str]]:
+    """One for each solver that the command line names, each measured in a folder of its own."""
+    rows = []
     for solver in options.solvers:
         with tempfile.TemporaryDirectory(dir=options.folder) as folder:
             rows.append(row(solver, options.results, Path(folder)))
@@ -105,7 +109,7 @@ def measured_rows(
 
 
 def main() -> None:
-    rows = measured_rows(__doc__, measure)
+    rows = measured_rows(scale_parser(__doc__).parse_args(), measure)
     heading = ["solver", "a call's median, over that at 1,000", "its mean, likewise"]
     heading += ["a restart, over an empty start", "bytes a result: running, restarted", "on disk"]
     print(table(heading, rows))

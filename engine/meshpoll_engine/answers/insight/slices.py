@@ -86,7 +86,7 @@ def _along_numbers(evidence: Evidence, known: Known) -> list[Slice]:
         if space.combination(point) == space.combination(center)
         and all((a is None) == (b is None) for a, b in zip(point, center, strict=True))
         and evidence.has(number, shown.values())
-        and space.contains(point)
+        and (known.verdicts[number] != "no" or space.contains(point))
     ]
     points = [known.points[number] for number in alike]
     reaches = _reaches(evidence, center, points)
