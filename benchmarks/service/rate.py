@@ -1,6 +1,7 @@
 """How many results a second four worker processes get through, with every one of them durable.
 
 python -m benchmarks service rate [--seconds S] [--rounds N] [--folder PATH] [--postgresql URL]
+                                  [--without-peers]
 
 Optuna uses its random sampler, its cheapest, and a trial stands for a replication. The contenders
 take turns, and each figure is the median of the rounds.
@@ -16,7 +17,7 @@ import tempfile
 import time
 import uuid
 import warnings
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Mapping
 from concurrent.futures import ProcessPoolExecutor
 from contextlib import AbstractContextManager, closing, contextmanager
 from functools import partial
@@ -32,9 +33,12 @@ from benchmarks.serving import bowl_spec, noisy_bowl, server, told
 
 WORKERS = 4
 SPAWN = multiprocessing.get_context("spawn")
+RINOTT = {"name": "mgps", "selection": "rinott", "first_stage": 100}
+EMPTY = "limit: empty gRPC calls"
 
 Step = Callable[[], int]  # one round of asking and telling, and how many results it entered
 Connect = Callable[[], Step]  # called in a worker
+Contender = Callable[[Path], AbstractContextManager[Connect]]
 
 
 def _our_step(address: str, study: str, each: int) -> Step:
@@ -65,10 +69,13 @@ def _two_call_step(address: str, name: str, each: int) -> Step:
 
 @contextmanager
 def ours(
-    folder: Path, each: int, step: Callable[..., Step] = _our_step, store: str | None = None
+    folder: Path,
+    each: int,
+    solver: Mapping[str, Any] = {},
+    step: Callable[..., Step] = _our_step,
+    store: str | None = None,
 ) -> Iterator[Connect]:
-    rinott = {"name": "mgps", "selection": "rinott", "first_stage": 100}
-    changes: dict[str, Any] = {"parallelism": WORKERS, "solver": rinott if each > 1 else {}}
+    changes: dict[str, Any] = {"parallelism": WORKERS, "solver": solver}
     spec = bowl_spec(uuid.uuid4().hex, 10**7 if each > 1 else 10**5, **changes)
     with (
         server(store or folder / "store.db") as running,
@@ -139,6 +146,13 @@ def proxy(folder: Path, behind: str) -> Iterator[Connect]:
         yield partial(_optuna_step, port)
 
 
+PEERS: dict[str, Contender] = {
+    "Optuna, journal file": journal,
+    "Optuna, gRPC proxy over SQLite": partial(proxy, behind="optuna.db"),
+    "Optuna, gRPC proxy over a journal file": partial(proxy, behind="journal.log"),
+}
+
+
 def _serve_nothing(port: int) -> None:
     async def nothing(request: bytes, context: object) -> bytes:
         return b""
@@ -201,19 +215,20 @@ def main() -> None:
     parser.add_argument("--rounds", type=int, default=3)
     parser.add_argument("--folder", default=".", help="on the disk to measure")
     parser.add_argument("--postgresql", metavar="URL", help="a database to measure too")
+    parser.add_argument("--without-peers", action="store_true", help="leave Optuna out")
     options = parser.parse_args()
-    contenders: dict[str, Callable[[Path], AbstractContextManager[Connect]]] = {
-        "Optuna, journal file": journal,
-        "Optuna, gRPC proxy over SQLite": partial(proxy, behind="optuna.db"),
-        "Optuna, gRPC proxy over a journal file": partial(proxy, behind="journal.log"),
+    peers: dict[str, Contender] = {} if options.without_peers else PEERS
+    contenders: dict[str, Contender] = {
+        **peers,
         "meshpoll, 1 replication a call": partial(ours, each=1),
-        "the same, with Ask and Tell apart": partial(ours, each=1, step=_two_call_step),
-        "meshpoll, tasks of 100": partial(ours, each=100),
-        "limit: empty gRPC calls": empty_calls,
+        EMPTY: empty_calls,
+        "1 a call, with a solver that costs little": partial(ours, each=1, solver=RINOTT),
+        "1 a call, with Ask and Tell apart": partial(ours, each=1, step=_two_call_step),
+        "meshpoll, tasks of 100": partial(ours, each=100, solver=RINOTT),
     }
-    for each in (1, 100) if options.postgresql else ():
+    for each, solver in ((1, {}), (100, RINOTT)) if options.postgresql else ():
         name = f"meshpoll on PostgreSQL, {each} a call"
-        contenders[name] = partial(ours, each=each, store=options.postgresql)
+        contenders[name] = partial(ours, each=each, solver=solver, store=options.postgresql)
     rates: dict[str, list[float]] = {name: [] for name in [*contenders, "limit: disk commits"]}
     for _ in range(options.rounds):
         for name, found in rates.items():
@@ -224,16 +239,13 @@ def main() -> None:
                     rate(contender(folder), seconds) if contender else commit_rate(folder, 2)
                 )
     middle = {name: median(found) for name, found in rates.items()}
-    peers = list(middle.values())[:3]
+    others = [EMPTY, *peers]
     rows = (
-        [name, f"{own:,.0f}", *(f"{own / peer:.3g}" for peer in peers)]
+        [name, f"{own:,.0f}", *(f"{own / middle[other]:.3g}" for other in others)]
         for name, own in middle.items()
     )
-    print(
-        table(
-            ["", "a second", "over the journal", "over the proxy on SQLite", "on a journal"], rows
-        )
-    )
+    heading = ["over empty calls", "over the journal", "over the proxy on SQLite", "on a journal"]
+    print(table(["", "a second", *heading[: len(others)]], rows))
 
 
 if __name__ == "__main__":
