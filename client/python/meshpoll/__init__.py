@@ -5,7 +5,7 @@
 
 from meshpoll.client import Client, connect
 from meshpoll.local import open_store, optimize
-from meshpoll.outcomes import Failure, Outcome, Simulate
+from meshpoll.outcomes import Failure, Outcome, Simulate, SimulateBatch
 from meshpoll.records import (
     Estimate,
     Guarantee,
@@ -59,6 +59,7 @@ __all__ = [
     "Retracted",
     "Shortfall",
     "Simulate",
+    "SimulateBatch",
     "Study",
     "Task",
     "Told",

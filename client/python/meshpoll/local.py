@@ -3,31 +3,35 @@
 import logging
 import os
 import warnings
+from collections.abc import Mapping
 from concurrent.futures import Executor
 from contextlib import ExitStack, closing
+from dataclasses import replace
 
 from meshpoll.client import Client, connect
 from meshpoll.create_or_resume import create_or_resume
 from meshpoll.display.wording import warning_text
 from meshpoll.embedded import MEMORY, Embedded, store_client
-from meshpoll.outcomes import Simulate, check_simulate
+from meshpoll.outcomes import Simulate, SimulateBatch, check_simulate, checked_batch
 from meshpoll.records import Result
 from meshpoll.responses import Responses
 from meshpoll.spec_file import SpecSource, load_spec
 from meshpoll.study import MOST_WORKERS, checked_workers
 from meshpoll.workers import executors
+from meshpoll.workers.batches import AnySimulate
 from meshpoll_proto.errors import InputError
 
 
 def optimize(
     spec: SpecSource,
-    simulate: Simulate | None = None,
+    simulate: Simulate | SimulateBatch | None = None,
     *,
     store: str | os.PathLike[str] | None = None,
     workers: int | None = None,
     executor: Executor | None = None,
     progress: bool = False,
     update: bool = False,
+    batch: bool = False,
 ) -> Result:
     """Run a study to its end, and return its answer.
 
@@ -43,12 +47,19 @@ def optimize(
             a Dask client.
         progress: Whether to show progress on standard error.
         update: Whether a stored study may take changes to its spec besides a larger budget.
+        batch: Whether the simulator runs several replications in a call, as
+            `simulate(point, seeds)`. It gives one result for each seed, in their order: a list of
+            them, an array with a row for each, a dict of arrays, or a data frame.
 
     If the simulator keeps failing, this warns and returns a result whose state is "paused".
     """
     file = load_spec(spec)
-    if simulate is not None:
-        check_simulate(simulate)
+    if checked_batch(batch) and isinstance(file.simulator, Mapping):
+        file = replace(file, simulator={**file.simulator, "batch": True})
+    if simulate is None:
+        batch = file.batch
+    else:
+        check_simulate(simulate, batch)
     if simulate is None and executor is not None:
         raise InputError("an executor needs a simulate function. Give one, or use workers=.")
     if workers is None:
@@ -59,7 +70,7 @@ def optimize(
         if simulate is None:
             from meshpoll.simulators.table import open_simulators
 
-            simulators: list[Simulate] = [*stack.enter_context(open_simulators(file, workers))]
+            simulators: list[AnySimulate] = [*stack.enter_context(open_simulators(file, workers))]
         service = stack.enter_context(closing(Embedded(MEMORY if store is None else store)))
         study = create_or_resume(
             service, file.spec, workers=workers, update=update, how_to_update="pass update=True"
@@ -68,16 +79,16 @@ def optimize(
         study.resume()
         for warning in study.status()[1].spec_warnings:
             logging.getLogger("meshpoll.worker").warning("%s", warning_text(warning))
-        if progress:
-            from meshpoll.progress_bar import showing_progress
+        if progress or workers > 1:
+            from meshpoll.progress_bar import following, showing_progress
 
-            stack.enter_context(showing_progress(study))
+            stack.enter_context(showing_progress(study) if progress else following(study))
         if simulate is not None:
             responses = Responses.of(file.spec)
             simulators = [
                 executors.through(executor, simulate, responses) if executor else simulate
             ] * workers
-        study.crew().run(simulators)
+        study.crew().run(simulators, batch)
         result = study.result()
     if result.state == "paused":
         warnings.warn(f"study {study.name!r} is paused. {result.message}", RuntimeWarning, 2)

@@ -34,9 +34,12 @@ class ExecutorGoneError(UnavailableError):
 # list may be any sequence of numbers.
 Outcome = SupportsFloat | Mapping[str, Any] | Iterable[Any] | Failure | Exception
 Simulate = Callable[[Point, int], Outcome]
+# With `batch`: outcomes, an array with a row for each seed, or an array for each response.
+SimulateBatch = Callable[[Point, list[int]], Iterable[Any] | Failure]
+Sample = dict[str, float] | Failure  # an outcome that has been read
 
 
-def responses_of(outcome: Any, responses: Responses) -> dict[str, float] | Failure:
+def responses_of(outcome: Any, responses: Responses) -> Sample:
     """Raises InputError where a response is missing or is not a number."""
     if isinstance(outcome, float) and len(responses.names) == 1:
         return {responses.names[0]: outcome}
@@ -63,42 +66,67 @@ def _has_names(outcome: Any, responses: Responses) -> bool:
     return not is_bare or not {*responses.lists, *responses.names}.isdisjoint(outcome.keys())
 
 
-def call_fault(simulate: object) -> str:
+def call_fault(simulate: object, batch: bool) -> str:
     """Why something cannot be called as `simulate(point, seed)`, or nothing."""
+    wanted = "(point, seeds)" if batch else "(point, seed)"
     if not callable(simulate):
-        return f"it is {simulate!r:.80}. Give a function of (point, seed)."
+        return f"it is {simulate!r:.80}. Give a function of {wanted}."
     if inspect.iscoroutinefunction(simulate):
-        return "it is async. Give a plain function of (point, seed), which may call asyncio.run."
-    try:
-        signature = inspect.signature(simulate, follow_wrapped=False)
-    except (TypeError, ValueError):  # compiled code may have none
+        return f"it is async. Give a plain function of {wanted}, which may call asyncio.run."
+    if (signature := _signature(simulate)) is None:
         return ""
     try:
         signature.bind({}, 1)
     except TypeError:
         return (
-            f"it takes ({', '.join(signature.parameters)}). Make it take (point, seed), "
+            f"it takes ({', '.join(signature.parameters)}). Make it take {wanted}, "
             "where point is a dict of the variables' values."
         )
     return ""
 
 
-def check_simulate(simulate: object) -> None:
-    if fault := call_fault(simulate):
+def _signature(simulate: Callable[..., object]) -> inspect.Signature | None:
+    try:
+        return inspect.signature(simulate, follow_wrapped=False)
+    except (TypeError, ValueError):  # compiled code may have none
+        return None
+
+
+def check_simulate(simulate: object, batch: bool) -> None:
+    if fault := call_fault(simulate, batch):
         raise InputError(f"simulate cannot be used: {fault}")
 
 
-def attempt(
-    simulate: Simulate, point: Point, seed: int, responses: Responses
-) -> dict[str, float] | Failure:
+def checked_batch(batch: object, name: str = "batch") -> bool:
+    if not isinstance(batch, bool):
+        raise InputError(
+            f"{name} is {batch!r:.80}, but it must be true or false. A batch's size is not set: "
+            "it follows from what the study wants."
+        )
+    return batch
+
+
+def attempt(simulate: Simulate, point: Point, seed: int, responses: Responses) -> Sample:
     """Run one replication. An exception, or a result that cannot be used, is a failure."""
+    outcome = called(simulate, point, seed)
+    signature = _signature(simulate) if isinstance(outcome, TypeError) else None
+    if signature and [*signature.parameters][1:2] == ["seeds"]:
+        outcome = Failure(f"{_described(outcome)}. To get a list of seeds, set batch to true.")
+    return sample_of(outcome, responses)
+
+
+def called(simulate: Callable[[Point, Any], Any], point: Point, seeds: object) -> Any:
+    """What it returns or raises, given a point that it may change."""
     own = {name: [*value] if isinstance(value, list) else value for name, value in point.items()}
     try:
-        outcome = simulate(own, seed)
+        return simulate(own, seeds)
     except (UnusableSimulatorError, ExecutorGoneError):
         raise
     except Exception as error:
-        outcome = error
+        return error
+
+
+def sample_of(outcome: Any, responses: Responses) -> Sample:
     try:
         return responses_of(outcome, responses)
     except InputError as error:

@@ -21,7 +21,7 @@ class Listed:
     """What a variable that is a list can hold."""
 
     kinds: Sequence[object]
-    length: int | None  # None for a subset
+    length: int | None  # None for a subset, and for the seeds
 
 
 # Each placeholder's name, with a value of each kind that it can take.
@@ -102,12 +102,15 @@ class Template:
 
 
 def known_placeholders(variables: Sequence[Variable]) -> Known:
+    """A variable may be named seeds, and then has that placeholder."""
+
     def kinds(variable: Variable) -> list[object] | Listed:
         values = typed_values(variable) or [1 if has_integers(variable) else 1.5]
         length = fixed_length(variable)
         return Listed(values, length) if length is not None or is_subset(variable) else values
 
-    return {v.name: kinds(v) for v in variables} | {"seed": [1]} | {path: [""] for path in PATHS}
+    ours: dict[str, Sequence[object] | Listed] = {"seed": [1], "seeds": Listed([1], None)}
+    return ours | {v.name: kinds(v) for v in variables} | {path: [""] for path in PATHS}
 
 
 def literal(text: str) -> str:
@@ -149,7 +152,8 @@ def _of_a_list(inside: str, name: str, listed: Listed, separator: str | None) ->
     form, index = match["form"] or "", match["index"]
     if index is not None:
         if listed.length is None:
-            raise fault(f"a subset has no fixed length. Write {{{name}}} for all that are chosen")
+            kind = "batch" if name == "seeds" else "subset"
+            raise fault(f"a {kind} has no fixed length. Write {{{name}}} for all that are chosen")
         if not re.fullmatch(r"[0-9]{1,9}", index) or 0 < listed.length <= int(index):
             raise fault(
                 f"{name} has {listed.length} entries, counted from 0. "

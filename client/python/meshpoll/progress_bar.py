@@ -1,6 +1,7 @@
 """Shows a running study on standard error: a bar on a terminal, and a line now and then if not."""
 
 import contextlib
+import logging
 import sys
 import threading
 import time
@@ -49,12 +50,33 @@ def showing_progress(study: Study) -> Iterator[None]:
             next_line = time.monotonic() + _LINE_SECONDS
             print(f"{study.name}: {_line(budget, result, progress)}", file=sys.stderr, flush=True)
 
-    with bar if live else contextlib.nullcontext():
-        threading.Thread(target=_follow, args=[study, show, lambda: over], daemon=True).start()
+    with bar if live else contextlib.nullcontext(), following(study, show):
         try:
             yield
         finally:
             over = True
+
+
+@contextlib.contextmanager
+def following(
+    study: Study, show: Callable[[Result, Progress], None] = lambda *_: None
+) -> Iterator[None]:
+    """Shows each status while the block runs. Logs once that workers sit idle, if they do."""
+    over, unsaid = threading.Event(), threading.Lock()
+
+    def note_idleness(progress: Progress) -> None:
+        if progress.idle_warning and unsaid.acquire(blocking=False):
+            logging.getLogger("meshpoll.worker").warning("%s", progress.idle_warning)
+
+    def seen(result: Result, progress: Progress) -> None:
+        note_idleness(progress)
+        show(result, progress)
+
+    threading.Thread(target=_follow, args=[study, seen, over.is_set], daemon=True).start()
+    try:
+        yield
+    finally:
+        over.set()
 
 
 def _follow(

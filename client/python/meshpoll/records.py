@@ -186,6 +186,7 @@ class Progress:
     replication_seconds: float
     solver_warning: str = ""
     spec_warnings: list[ResultWarning] = field(default_factory=list)
+    idle_warning: str = ""
 
 
 @dataclass(frozen=True)

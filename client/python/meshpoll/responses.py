@@ -77,8 +77,8 @@ class Responses:
                 f"{' and '.join(self.unordered[:2])} have no order. Give them by name, like "
                 f"{{{example}}}."
             )
-        values = _listed(given)
-        if self.lengths and len(values) == len(self.wholes) and any(map(_is_list, values)):
+        values = listed(given)
+        if self.lengths and len(values) == len(self.wholes) and any(map(is_list, values)):
             return self.by_name(dict(zip(self.wholes, values, strict=True)))
         if len(values) == len(self.names):
             return {name: _number(name, v) for name, v in zip(self.names, values, strict=True)}
@@ -99,9 +99,9 @@ class Responses:
         parts = (split_entry(key) for key in given if isinstance(key, str))
         counts, spread = Counter(stem for stem, index in parts if index >= 0), dict[str, Any]()
         for name in self.lists:
-            if name in given and (_is_list(given[name]) or not counts[name]):
-                values = _listed(given[name])
-                if len(values) == 1 and not _is_list(given[name]):
+            if name in given and (is_list(given[name]) or not counts[name]):
+                values = listed(given[name])
+                if len(values) == 1 and not is_list(given[name]):
                     _number(name, values[0], "a list of numbers")
                 self.check_length(name, len(values))
                 spread.update(zip(entry_names(name, len(values)), values, strict=True))
@@ -129,13 +129,13 @@ class Responses:
         )
 
 
-def _is_list(value: object) -> bool:
+def is_list(value: object) -> bool:
     is_other = isinstance(value, str | bytes | Mapping | Set) or getattr(value, "ndim", None) == 0
     return isinstance(value, Iterable) and not is_other
 
 
-def _listed(value: Any) -> list[Any]:
-    return list(value) if _is_list(value) else [value]
+def listed(value: Any) -> list[Any]:
+    return list(value) if is_list(value) else [value]
 
 
 def _number(name: str, value: Any, kind: str = "a number") -> float:

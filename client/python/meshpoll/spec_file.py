@@ -22,7 +22,7 @@ COMMAND_KEYS = (
     *("files", "templates", "input", "result_file", "extract", "columns"),
     *("keep", "runs", "directory", "retries"),
 )
-SIMULATOR_KEYS = ("command", "python", "timeout", "persistent", *COMMAND_KEYS)
+SIMULATOR_KEYS = ("command", "python", "timeout", "persistent", "batch", *COMMAND_KEYS)
 _LARGEST_FILE = 16 * 2**20
 
 
@@ -32,6 +32,11 @@ class SpecFile:
     simulator: object  # the table that only workers read, or None
     folder: Path
     translation: nomad.Translation | None = None  # of a NOMAD parameter file
+
+    @property
+    def batch(self) -> bool:
+        """Whether its simulator takes several seeds in a call."""
+        return isinstance(self.simulator, Mapping) and self.simulator.get("batch") is True
 
 
 def load_spec(source: SpecSource) -> SpecFile:

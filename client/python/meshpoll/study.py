@@ -11,7 +11,14 @@ from typing import TYPE_CHECKING, Any
 from meshpoll.connection.decoding import Decoder, plain_spec
 from meshpoll.connection.transport import Transport, paged
 from meshpoll.files.atomic import write_whole
-from meshpoll.outcomes import Outcome, Simulate, check_simulate, responses_of
+from meshpoll.outcomes import (
+    Outcome,
+    Simulate,
+    SimulateBatch,
+    check_simulate,
+    checked_batch,
+    responses_of,
+)
 from meshpoll.records import (
     Imported,
     LedgerEntry,
@@ -101,14 +108,17 @@ class Study:
         request = pb.RenewRequest(study=self.name, tasks=[task.id for task in tasks])
         return list(self._transport.call("Renew", request).tasks)
 
-    def work(self, simulate: Simulate, *, workers: int = 1) -> Result:
+    def work(
+        self, simulate: Simulate | SimulateBatch, *, workers: int = 1, batch: bool = False
+    ) -> Result:
         """Ask, simulate and tell until the study finishes, or is paused by failures or an error.
 
         It renews leases, and waits through a pause by hand and through a restart of the server.
-        One worker runs in the calling thread; several run in threads.
+        One worker runs in the calling thread; several run in threads. With `batch`, the function
+        gets `(point, seeds)` and gives one result for each seed, as for `optimize`.
         """
-        check_simulate(simulate)
-        self.crew().run([simulate] * checked_workers(workers))
+        check_simulate(simulate, checked_batch(batch))
+        self.crew().run([simulate] * checked_workers(workers), batch)
         return self.result()
 
     def crew(self, shift: TimeLimits | None = None) -> Crew:

@@ -19,6 +19,7 @@ def findings(report: Report, plan: Plan, file: SpecFile) -> Iterator[Finding]:
         file.translation
     )
     yield from _failures(report)
+    yield from _several_lines(report)
     yield from _noise(report, plan, convert)
     yield from _reaction(report)
     yield from _pace(report, plan)
@@ -36,6 +37,16 @@ def _failures(report: Report) -> Iterator[Finding]:
             "failures",
             f"{len(failed)} of {len(report.runs)} runs failed. {effect} The first, at {where} "
             f"with seed {failed[0].seed}: {failed[0].failure}",
+        )
+
+
+def _several_lines(report: Report) -> Iterator[Finding]:
+    if (most := max(run.result_lines for run in report.runs if run.responses)) > 1:
+        yield Finding(
+            "several-results",
+            f"the command gave {most:,} lines that read as results, and only the last counts. If "
+            "each is a replication, set batch = true under [simulator], pass {seeds}, and give "
+            "one line for each seed. If the others are a log, print them to standard error.",
         )
 
 
@@ -66,11 +77,13 @@ def _noise(report: Report, plan: Plan, convert: str) -> Iterator[Finding]:
         )
     elif report.seeding == "ignored" and spec["common_random_numbers"]:
         loose = ", ".join([name for name, r in responses.items() if r.repeats is False][:5])
+        draw = "Draw all randomness from the seed, afresh in each run."
+        if report.batch:
+            draw = "Draw each result from its own seed alone, whatever others are in its call."
         yield Finding(
             "seed-ignored",
-            f"common_random_numbers is true, but the same seed gave another {loose}. Draw all "
-            "randomness from the seed, afresh in each run. If that cannot be done, set "
-            "common_random_numbers = false.",
+            f"common_random_numbers is true, but the same seed gave another {loose}. {draw} "
+            "If that cannot be done, set common_random_numbers = false.",
         )
 
 
@@ -130,9 +143,11 @@ def _freedom(variable: Mapping[str, Any]) -> int:
 
 def _idleness(report: Report, parallelism: int) -> Iterator[Finding]:
     """A spec without a parallelism, here 0, gets that of its workers."""
+    if report.spec.get("asynchronous"):
+        return
     if report.forecast and 0 < parallelism < (workers := report.forecast.workers):
         yield Finding(
             "idle-workers",
             f"parallelism is {parallelism}, so some of the {workers} workers would often be idle, "
-            f"and the forecast is too hopeful. Raise it to {workers}.",
+            f"and the forecast is too hopeful. Raise it to {workers}, or set asynchronous = true.",
         )

@@ -5,7 +5,7 @@ from dataclasses import replace
 
 from meshpoll.checking.advice import findings
 from meshpoll.checking.bench import Bench
-from meshpoll.checking.faults import fault_at_start
+from meshpoll.checking.faults import fault_at_start, fault_in_batch
 from meshpoll.checking.forecast import forecast
 from meshpoll.checking.report import Fault, Finding, Report
 from meshpoll.checking.scratch import Scratch
@@ -34,7 +34,13 @@ def check_spec(
         warnings += [Finding(w.code, w.message) for w in scratch.progress.spec_warnings]
         function = file.simulator.get("python")
         report = Report(
-            scratch.spec, plan.kind, function, scratch.start, bench.runs, warnings=warnings
+            scratch.spec,
+            plan.kind,
+            function,
+            scratch.start,
+            bench.runs,
+            warnings=warnings,
+            batch=file.batch,
         )
         if function:
             say(f"Loading {function}.")
@@ -51,7 +57,9 @@ def check_spec(
         except InputError as error:  # its message has the fix
             return replace(report, fault=Fault(str(error), ""))
         if not trial.samples:
-            return replace(report, fault=fault_at_start(trial, plan.kind))
+            return replace(report, fault=fault_at_start(trial, plan.kind, file.batch))
+        if fault := fault_in_batch(bench.runs, plan.kind):
+            return replace(report, fault=fault)
         report = replace(report, forecast=forecast(scratch.spec, bench.usual_seconds(), workers))
         report = _with_evidence(report, trial, scratch, Responses.of(file.spec).names)
     return replace(report, warnings=[*warnings, *findings(report, plan, file)])

@@ -14,11 +14,13 @@ Reaction = Literal["yes", "no", "unclear"]
 class Run:
     point: Point
     seed: int
-    seconds: float
+    seconds: float  # its share of its call's
     responses: dict[str, float] | None  # None if it failed
     failure: str | None
     command: list[str] | None  # None for a Python function
     directory: str | None
+    call_size: int = 1  # the seeds in its call
+    result_lines: int = 1  # of which only the last counted
 
 
 @dataclass(frozen=True)
@@ -73,6 +75,7 @@ class Report:
     constraints: dict[str, str] = field(default_factory=dict)  # "yes", "no" or "undecided"
     forecast: Forecast | None = None
     warnings: list[Finding] = field(default_factory=list)
+    batch: bool = False
 
     def to_dict(self) -> dict[str, Any]:
         return {"works": self.fault is None, **asdict(self)}

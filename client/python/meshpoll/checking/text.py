@@ -183,7 +183,16 @@ def _budget(report: Report, forecast: Forecast) -> Iterator[str]:
     else:
         text = f"{pace}, the budget of {time} buys up to about {count}."
     text += " The optimizer's own time is not counted."
-    text += " Each worker is taken to be busy, on a core of its own." * (forecast.workers > 1)
+    if report.batch:
+        alone = min(run.seconds for run in report.runs if run.responses and run.call_size == 1)
+        text += (
+            f" That is the pace of a call with {report.runs[-1].call_size:,} seeds. One with a "
+            f"single seed took {_seconds(alone)}, and a search makes many calls with few."
+        )
+    if forecast.workers > 1:
+        text += " Each worker is taken to be busy, on a core of its own."
+        if not report.spec.get("asynchronous"):
+            text += " Where run times are uneven, that needs asynchronous = true."
     yield from ("Budget", _wrapped(text, "  "))
 
 

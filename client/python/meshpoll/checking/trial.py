@@ -5,6 +5,7 @@ import textwrap
 import time
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
+from itertools import islice
 
 from meshpoll.checking import MOST_RUNS
 from meshpoll.checking.bench import Bench
@@ -72,7 +73,13 @@ def run_trial(
         return Trial(seeds, second=run_second())
 
     second = run_second()
-    if (more := allowed() - len(bench.runs) - 1) > 0:
+    more = allowed() - len(bench.runs) - 1
+    if bench.batch:  # the first seed comes last, to show whether its result depends on its place
+        new = [*islice(unused, max(more, 1))]
+        say(f"Running the start with {counted(len(new), 'other seed')} and the same, in one call.")
+        *rest, repeat = bench.call(start, [*new, first.seed])
+        return Trial(seeds + rest, repeat, second)
+    if more > 0:
         announce(f"the start with {counted(more, 'other seed')}", more)
         seeds += [bench.run(start, next(unused)) for _ in range(more)]
     if first.command and all(run.responses == first.responses for run in seeds):

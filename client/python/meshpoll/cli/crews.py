@@ -1,5 +1,6 @@
 """What `run` and `work` share: their spec, and their workers' time from start to stop."""
 
+import math
 from collections.abc import Sequence
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
@@ -40,19 +41,24 @@ def loaded(spec: Path, workers: int | None) -> tuple[SpecFile, int | None]:
 
 
 def run_crew(
-    study: Study, simulators: Sequence[Simulator], signals: StopSignals, limits: TimeLimits
+    study: Study,
+    simulators: Sequence[Simulator],
+    batch: bool,
+    signals: StopSignals,
+    limits: TimeLimits,
 ) -> None:
     """Until the study is over for these workers, their time is up, or a signal comes."""
-    parallelism = study.spec["parallelism"]
+    spec = study.spec
+    parallelism = math.inf if spec.get("asynchronous") else spec["parallelism"]
     if parallelism < len(simulators) and study.result().state != "finished":
         say(
             f"The study's parallelism is {parallelism}, so some of the {len(simulators)} workers "
-            f"will often be idle. To change it, set parallelism = {len(simulators)} in the spec "
-            "and add --update."
+            f"will often be idle. To change it, set parallelism = {len(simulators)} or "
+            "asynchronous = true in the spec, and add --update."
         )
     crew = study.crew(limits)
     with showing_progress(study), ThreadPoolExecutor(1) as pool:
-        working = pool.submit(crew.run, simulators)
+        working = pool.submit(crew.run, simulators, batch)
         signals.wait(lambda: working.done() or limits.is_over())
         crew.stop()
         if not working.done():

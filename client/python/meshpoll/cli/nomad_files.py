@@ -7,10 +7,11 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from meshpoll.nomad.translation import Translation
-from meshpoll.outcomes import Outcome, UnusableSimulatorError
+from meshpoll.outcomes import UnusableSimulatorError
 from meshpoll.records import Point
 from meshpoll.simulators.guard import Simulator
 from meshpoll.study import Study
+from meshpoll.workers.batches import Samples, Seeds
 
 
 @dataclass(frozen=True)
@@ -24,6 +25,7 @@ class _Recorder:
         self._translation, self._study = translation, study
         self._lock = threading.Lock()
         self._best: list[_Run] = []  # the feasible runs that none dominates
+        self._noted: set[str] = set()
         earlier = [_Run(entry.point, entry.responses) for entry in study.ledger()]
         if (history := translation.history) and not (earlier and history.exists()):
             _write(history, "w", "".join(map(self._line, earlier)))
@@ -31,8 +33,12 @@ class _Recorder:
             self._improves(run)
         self._write_solution()
 
-    def note(self, run: _Run) -> None:
+    def note(self, run: _Run, seeds: Seeds) -> None:
+        """Of a straggler and its copy, only the first."""
         with self._lock:
+            if (replication := repr((run.point, seeds))) in self._noted:
+                return
+            self._noted.add(replication)
             if self._translation.history:
                 _write(self._translation.history, "a", self._line(run))
             if self._improves(run):
@@ -79,13 +85,19 @@ class _Recorded:
     simulator: Simulator
     recorder: _Recorder
     closed: bool = False
+    cancelled: bool = False
 
-    def __call__(self, point: Point, seed: int) -> Outcome:
-        outcome = self.simulator(point, seed)
-        if isinstance(outcome, Mapping) or not self.closed:  # else stopping has killed it
-            self.recorder.note(_Run(point, outcome if isinstance(outcome, Mapping) else {}))
+    def __call__(self, point: Point, seeds: Seeds) -> Samples:
+        self.cancelled = False
+        outcome = self.simulator(point, seeds)
+        if isinstance(outcome, Mapping) or not (self.closed or self.cancelled):  # or we killed it
+            self.recorder.note(_Run(point, outcome if isinstance(outcome, Mapping) else {}), seeds)
         self.recorder.end_at_target()
         return outcome
+
+    def cancel_call(self) -> None:
+        self.cancelled = True
+        self.simulator.cancel_call()
 
     def close(self) -> None:
         self.closed = True

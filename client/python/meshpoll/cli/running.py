@@ -66,7 +66,7 @@ def run(
             say(f"Dashboard: {url}/study?{urlencode({'name': study.name})}")
         if file.translation:
             simulators = recorded(simulators, file.translation, study)
-        run_crew(study, simulators, signals, TimeLimits())
+        run_crew(study, simulators, file.batch, signals, TimeLimits())
         result = print_result(study, as_json, stopped=True, warned=True)
         if url and result.state == "finished" and store != MEMORY:
             command = ["meshpoll", "report", study.name, *_store_flag(store)]

@@ -2,6 +2,7 @@
 
 import json
 import sys
+from dataclasses import replace
 from pathlib import Path
 from typing import Annotated
 
@@ -41,8 +42,9 @@ def say(text: str) -> None:
 def print_result(
     study: Study, as_json: bool, stopped: bool = False, warned: bool = False
 ) -> Result:
-    """`warned` means that this command has shown the spec's warnings already."""
+    """`warned` means that this command has shown the spec's warnings already, and any idleness."""
     result, progress = study.status()
+    progress = replace(progress, idle_warning="") if warned else progress
     said = [warning.code for warning in progress.spec_warnings if warned]
     if as_json:
         for warning in all_warnings(result, progress):

@@ -63,7 +63,7 @@ def work(
         for warning in progress.spec_warnings:
             say(warning_text(warning))
         limits.begin(progress.replication_seconds)
-        run_crew(study, simulators, signals, limits)
+        run_crew(study, simulators, file.batch, signals, limits)
         if signals.received:
             say("Stopped. The server has every result. The same command again goes on.")
             raise typer.Exit(1)

@@ -127,6 +127,7 @@ class Decoder:
             replication_seconds=progress.replication_seconds,
             solver_warning=progress.solver_warning,
             spec_warnings=_warnings(progress.spec_warnings),
+            idle_warning=progress.idle_warning,
         )
 
     def point_summary(self, summary: pb.PointSummary) -> records.PointSummary:

@@ -165,7 +165,7 @@ def spent_share(spec: Mapping[str, Any], result: Result, progress: Progress) -> 
 
 
 def notices(result: Result, progress: Progress) -> list[str]:
-    lines = [*filter(None, [result.message, progress.warning])]
+    lines = [*filter(None, [result.message, progress.warning, progress.idle_warning])]
     if progress.first_failure and progress.first_failure not in result.message:
         lines.append(f"The first failure: {progress.first_failure}")
     return lines

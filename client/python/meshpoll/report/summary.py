@@ -35,7 +35,7 @@ class Summary:
         self.state_text = wording.state_text(result, progress, stopped)
         self.spending = wording.spending(spec, result, progress)
         self.spent_share = min(wording.spent_share(spec, result, progress), 1)
-        self.notices = [*filter(None, [result.message, progress.warning])]
+        self.notices = [*filter(None, [result.message, progress.warning, progress.idle_warning])]
         self.warnings = wording.all_warnings(result, progress)
         self.heading, self.lead = "", wording.no_answer(spec, result)
         self.conclusions = wording.conclusions(spec, result)

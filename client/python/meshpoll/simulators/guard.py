@@ -3,14 +3,16 @@
 from collections.abc import Sequence
 from typing import Protocol
 
-from meshpoll.outcomes import Outcome, UnusableSimulatorError
+from meshpoll.outcomes import UnusableSimulatorError
 from meshpoll.records import Point
+from meshpoll.workers.batches import Samples, Seeds
+from meshpoll.workers.worker import Cancellable
 from meshpoll_proto.plain import read_value
 from meshpoll_proto.v1.spec_pb2 import Variable
 
 
-class Simulator(Protocol):
-    def __call__(self, point: Point, seed: int, /) -> Outcome: ...
+class Simulator(Cancellable, Protocol):
+    def __call__(self, point: Point, seeds: Seeds, /) -> Samples: ...
 
     def close(self) -> None:
         """May come from another thread, and kills what is running."""
@@ -23,7 +25,7 @@ class Guarded:
         self._simulator = simulator
         self._choices = {v.name: [*map(read_value, v.values)] for v in variables}
 
-    def __call__(self, point: Point, seed: int) -> Outcome:
+    def __call__(self, point: Point, seeds: Seeds) -> Samples:
         for name, value in point.items():
             choices = self._choices.get(name)
             entries = value if isinstance(value, list) else [value]
@@ -32,7 +34,10 @@ class Guarded:
                     f"the server asks for {name} = {value!r:.80}, which this worker's spec lacks. "
                     "If the study was changed on purpose, start the worker with the new spec."
                 )
-        return self._simulator(point, seed)
+        return self._simulator(point, seeds)
+
+    def cancel_call(self) -> None:
+        self._simulator.cancel_call()
 
     def close(self) -> None:
         self._simulator.close()

@@ -2,17 +2,18 @@
 
 import threading
 import uuid
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from meshpoll.outcomes import Failure, Outcome, UnusableSimulatorError, attempt
+from meshpoll.outcomes import Failure, UnusableSimulatorError
 from meshpoll.records import Point
 from meshpoll.responses import Responses
 from meshpoll.simulators.guard import Simulator
 from meshpoll.simulators.table import open_simulators
 from meshpoll.spec_file import SpecFile
+from meshpoll.workers.batches import Samples, Seeds, attempt_call
 from meshpoll.workers.executors import failure_or_raise
 from meshpoll_proto.errors import InputError, UnavailableError
 from meshpoll_proto.v1.spec_pb2 import StudySpec
@@ -62,50 +63,70 @@ def dask_simulators(client: Any, file: SpecFile, count: int) -> Iterator[list[Si
             raise InputError(f"the simulator cannot start on the cluster: {checked.reason}")
         yield [_Remote(client, job) for _ in range(count)]
     finally:
-        with suppress(Exception):  # a cluster that has gone has ended them itself
-            client.run(_shut, job.run, on_error="ignore", callback_timeout=_PATIENCE)
+        _on_every_node(client, _shut, job.run)
 
 
 class _Remote:
     def __init__(self, client: Any, job: _Job) -> None:
         self._client, self._job = client, job
-        self._closed = threading.Event()
+        self._closed = self._cancelled = False
 
-    def __call__(self, point: Point | None, seed: int) -> Outcome:
+    def __call__(self, point: Point | None, seeds: Seeds) -> Samples:
+        self._cancelled, call = False, uuid.uuid4().hex
         try:
-            future = self._client.submit(_replicate, self._job, point, seed, pure=False)
+            future = self._client.submit(_replicate, self._job, call, point, seeds, pure=False)
             done = threading.Event()
             future.add_done_callback(lambda _: done.set())
             while not done.wait(0.1) and not future.done():
-                if self._closed.is_set():
+                if self._closed or self._cancelled:
                     future.release()
-                    return Failure("the worker is stopping")
-            outcome: Outcome = future.result()
+                    if not self._closed:
+                        _on_every_node(self._client, _cancel, call)
+                    return Failure("it is no longer wanted")
+            samples: Samples = future.result()
         except Exception as error:
             return failure_or_raise(error)
-        return outcome
+        return samples
+
+    def cancel_call(self) -> None:
+        self._cancelled = True
 
     def close(self) -> None:
-        self._closed.set()
+        self._closed = True
+
+
+def _on_every_node(client: Any, end: Callable[[str], None], name: str) -> None:
+    with suppress(Exception):  # a cluster that has gone has ended its simulators itself
+        client.run(end, name, on_error="ignore", callback_timeout=_PATIENCE)
 
 
 # The rest runs on the nodes. Each keeps its simulators, so that persistent ones start only once.
 
 _idle: dict[str, list[Simulator]] = {}
 _open: dict[str, ExitStack] = {}
+_running: dict[str, Simulator] = {}  # by call
+_cancelling = threading.Lock()
 
 
-def _replicate(job: _Job, point: Point | None, seed: int) -> Outcome:
+def _replicate(job: _Job, call: str, point: Point | None, seeds: Seeds) -> Samples:
     """Without a point, it only starts the simulator."""
     spec, idle = StudySpec.FromString(job.spec), _idle.setdefault(job.run, [])
     try:
         simulator = idle.pop()
     except IndexError:
         simulator = _started(job, spec)
+    _running[call] = simulator
     try:
-        return {} if point is None else attempt(simulator, point, seed, Responses.of(spec))
+        return {} if point is None else attempt_call(simulator, point, seeds, Responses.of(spec))
     finally:
-        idle.append(simulator)
+        with _cancelling:
+            idle.append(_running.pop(call))
+
+
+def _cancel(call: str) -> None:
+    with _cancelling:
+        if simulator := _running.get(call):
+            simulator.cancel_call()
 
 
 def _started(job: _Job, spec: StudySpec) -> Simulator:

@@ -6,7 +6,7 @@ import re
 from collections import defaultdict
 
 from meshpoll.names import split_entry
-from meshpoll.outcomes import Failure, responses_of
+from meshpoll.outcomes import Failure, Sample, responses_of
 from meshpoll.responses import Responses
 from meshpoll_proto.errors import InputError
 
@@ -24,10 +24,10 @@ _VALUE = r"((?:[^\s,;]|,\d|\s\d+\b(?!\s*=))*)"
 _ADVICE = "Print the result as the last line: a JSON object, name=value pairs, or numbers."
 
 
-def read_result(line: str, wanted: Responses | list[str]) -> dict[str, float] | Failure:
+def read_result(line: str, wanted: Responses | list[str]) -> Sample:
     """Raises InputError, quoting the line, if it is not a result."""
     responses = wanted if isinstance(wanted, Responses) else Responses(wanted)
-    line = _COLOR.sub("", line).strip()
+    line = uncolored(line)
     try:
         if line.startswith(("{", "[")):
             return _from_json(line, responses)
@@ -40,14 +40,23 @@ def read_result(line: str, wanted: Responses | list[str]) -> dict[str, float] | 
         raise InputError(f"{error} It printed: {shown}") from None
 
 
-def _from_json(line: str, responses: Responses) -> dict[str, float] | Failure:
+def uncolored(text: str) -> str:
+    return _COLOR.sub("", text).strip()
+
+
+def told_failure(data: object, responses: Responses) -> Failure | None:
+    """From JSON like {"failure": "why"}."""
+    if isinstance(data, dict) and "failure" not in responses.declared and data.get("failure"):
+        return Failure(data["failure"] if isinstance(data["failure"], str) else json.dumps(data))
+    return None
+
+
+def _from_json(line: str, responses: Responses) -> Sample:
     try:
         data = json.loads(line)
     except (ValueError, RecursionError) as error:
         raise InputError(f"the result is not valid JSON: {error}.") from None
-    if isinstance(data, dict) and "failure" not in responses.declared and data.get("failure"):
-        return Failure(data["failure"] if isinstance(data["failure"], str) else line)
-    return responses_of(data, responses)
+    return told_failure(data, responses) or responses_of(data, responses)
 
 
 def _pairs(line: str, responses: Responses) -> dict[str, float | list[float]]:

@@ -14,15 +14,18 @@ from typing import IO
 
 from meshpoll.display.digits import number_text
 from meshpoll.files.text import decoded
-from meshpoll.outcomes import Failure, Outcome, UnusableSimulatorError
+from meshpoll.outcomes import Failure, UnusableSimulatorError
 from meshpoll.records import Point
 from meshpoll.responses import Responses
+from meshpoll.simulators.batch_output import read_batch_line
 from meshpoll.simulators.output import read_result
-from meshpoll.simulators.processes import Processes, tail
+from meshpoll.simulators.processes import Processes, Timeout, tail
 from meshpoll.simulators.watchdog import kill_tree
+from meshpoll.workers.batches import Samples, Seeds, seed_entry, seed_list
 from meshpoll_proto.errors import InputError
 
-_LONGEST_LINE = 2**20  # bytes
+_LONGEST_LINE = 2**24  # bytes, with room for a batch
+_MOST_ERROR_OUTPUT = 2**20  # bytes that are kept
 _QUOTED = 1000  # bytes of standard error in a failure
 _ECHO_SECONDS = 0.1
 _GRACE_SECONDS = 2  # to exit once its input has ended
@@ -56,25 +59,38 @@ class Persistent:
                 self._running = _Process(self._processes, self._arguments, self._greets)
             except (OSError, ValueError) as error:
                 raise InputError(f"the simulator could not be started: {error}") from None
-            if self._greets and (greeting := self._running.line(None)) != "ready":
+            if self._greets and (greeting := self._running.line(Timeout())) != "ready":
                 raise InputError(greeting)
         return self._running
 
-    def __call__(self, point: Point, seed: int) -> Outcome:
+    def __call__(self, point: Point, seeds: Seeds) -> Samples:
         self._busy = True
+        if self._processes.begin_call():  # it may have been killed just after its answer
+            self._discard()
+        question = json.dumps({"point": point, **seed_entry(seeds)})
         try:
-            line = self.start().exchange(json.dumps({"point": point, "seed": seed}), self._timeout)
-            outcome = read_result(line, self._responses)
+            line = self.start().exchange(question, Timeout(self._timeout, len(seed_list(seeds))))
+            if isinstance(seeds, list):
+                outcome = read_batch_line(line, len(seeds), self._responses)
+            else:
+                outcome = read_result(line, self._responses)
             if not self._greets:
                 self.start().expect_silence()
         except UnusableSimulatorError:
             raise
         except InputError as error:
-            if self._running:
-                self._running.end(0)
-            self._running, outcome = None, Failure(str(error))
+            self._discard()
+            outcome = Failure(str(error))
         self._busy = False
         return outcome
+
+    def cancel_call(self) -> None:
+        self._processes.cancel()
+
+    def _discard(self) -> None:
+        if self._running:
+            self._running.end(0)
+        self._running = None
 
     def close(self) -> None:
         if (running := self._running) and not self._busy:
@@ -92,7 +108,7 @@ class _Process:
         self._ours = ours  # so it is known to loop and to flush
         threading.Thread(target=self._read, daemon=True).start()
 
-    def exchange(self, question: str, timeout: float | None) -> str:
+    def exchange(self, question: str, timeout: Timeout) -> str:
         if not self._unheard:
             self.expect_silence()
         assert self._process.stdin is not None
@@ -100,7 +116,7 @@ class _Process:
             self._process.stdin.write(question.encode() + b"\n")
             self._process.stdin.flush()
         answer = self.line(timeout)
-        if self._errors.tell() > _LONGEST_LINE:  # keeps a talkative simulator from filling the disk
+        if self._errors.tell() > _MOST_ERROR_OUTPUT:  # or a talkative simulator fills the disk
             self._errors.truncate(self._errors.seek(0))
         return answer
 
@@ -113,13 +129,14 @@ class _Process:
             else:
                 raise UnusableSimulatorError(
                     f"the simulator printed a line that answers nothing: {line[:300]!r}. Print one "
-                    "line for each replication, and all else to standard error."
+                    "line for each that it reads, and all else to standard error. For several "
+                    "replications in one answer, set batch = true."
                 )
 
-    def line(self, timeout: float | None) -> str:
+    def line(self, timeout: Timeout) -> str:
         began = time.monotonic()
-        deadline = began + (timeout or float("inf"))
-        problem = f"gave no answer within its timeout of {number_text(timeout or 0)} s"
+        deadline = began + (timeout.seconds or float("inf"))
+        problem = f"gave no answer within its timeout of {timeout}"
         unproven = self._unheard and not self._ours
         advice = _FLUSH * unproven
         while (left := deadline - time.monotonic()) > 0:

@@ -6,16 +6,17 @@ import signal
 import subprocess
 import sys
 import threading
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
 from pathlib import Path
-from typing import IO, Any
+from typing import IO, Any, Protocol
 
 from meshpoll.connection.credentials import TOKEN_VARIABLE
+from meshpoll.display.digits import number_text
 from meshpoll.files.text import decoded
 from meshpoll.simulators import watchdog
 
 Stream = int | IO[bytes]
-OnStart = Callable[[Sequence[str], Path], None]  # is told a command's words, and where it runs
 
 _SIGNAL_SECONDS = 2
 
@@ -24,6 +25,31 @@ _OWN_GROUP: dict[str, Any] = {
     "start_new_session": True,
     "creationflags": getattr(subprocess, "CREATE_NEW_PROCESS_GROUP", 0),
 }
+
+
+@dataclass(frozen=True)
+class Timeout:
+    """A call has `simulator.timeout` for each of its seeds."""
+
+    each: float | None = None
+    seeds: int = 1
+
+    @property
+    def seconds(self) -> float | None:
+        return min(self.each * self.seeds, threading.TIMEOUT_MAX) if self.each else None
+
+    def __str__(self) -> str:
+        several = f" for each of {self.seeds:,} seeds" * (self.seeds > 1)
+        return f"{number_text(self.each or 0)} s{several}"
+
+
+class Observer(Protocol):
+    """Is told what a command does, beyond its result."""
+
+    def started(self, arguments: Sequence[str], directory: Path) -> None: ...
+
+    def printed(self, results: int) -> None:
+        """So many lines of its output read as results, and only the last counted."""
 
 
 @contextlib.contextmanager
@@ -42,15 +68,24 @@ def watched() -> Iterator[IO[bytes]]:
 
 
 class Processes:
-    """Runs one process at a time. Another thread may close it, which kills that process."""
+    """Runs one process at a time. Another thread may cancel or close it, which kills that one."""
 
-    def __init__(self, folder: Path, watcher: IO[bytes], on_start: OnStart | None = None) -> None:
-        self._on_start = on_start
+    def __init__(self, folder: Path, watcher: IO[bytes], observer: Observer | None = None) -> None:
+        self.observer = observer
         self._folder = folder
         self._watcher = watcher
         self._current: subprocess.Popen[bytes] | None = None
-        self.closed = threading.Event()
+        self.cancelled = threading.Event()
+        self._closed = False
         self._lock = threading.Lock()
+
+    def begin_call(self) -> bool:
+        """Returns whether the last call was cancelled."""
+        with self._lock:
+            was_cancelled = self.cancelled.is_set()
+            if not self._closed:
+                self.cancelled.clear()
+            return was_cancelled
 
     def start(
         self,
@@ -61,10 +96,10 @@ class Processes:
         directory: Path | None = None,
     ) -> "subprocess.Popen[bytes]":
         with self._lock:
-            if self.closed.is_set():
+            if self.cancelled.is_set():
                 raise OSError("the worker is stopping")
-            if self._on_start:
-                self._on_start(arguments, directory or self._folder)
+            if self.observer:
+                self.observer.started(arguments, directory or self._folder)
             self._current = subprocess.Popen(
                 arguments,
                 cwd=directory or self._folder,
@@ -85,7 +120,7 @@ class Processes:
         # A scheduler sends SIGTERM to a whole job. Then this worker is about to stop too, and must
         # know that before it blames the replication.
         if status in (-signal.SIGTERM, 128 + signal.SIGTERM):
-            self.closed.wait(_SIGNAL_SECONDS)
+            self.cancelled.wait(_SIGNAL_SECONDS)
         with contextlib.suppress(ValueError):
             if status < 0:
                 return f"was killed by {signal.Signals(-status).name}"
@@ -96,8 +131,13 @@ class Processes:
             self._watcher.write(b"%d %d\n" % (id(self), pid))
 
     def close(self) -> None:
+        self._closed = True
+        self.cancel()
+
+    def cancel(self) -> None:
+        """No other process starts until the next call begins."""
         with self._lock:
-            self.closed.set()
+            self.cancelled.set()
             if self._current and self._current.returncode is None:
                 watchdog.kill_tree(self._current.pid)
 

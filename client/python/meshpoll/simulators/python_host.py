@@ -1,6 +1,6 @@
 """Runs a Python function as a persistent simulator, so that each worker has a process of its own.
 
-Arguments: the function as FILE.py:NAME or MODULE:NAME, then the responses as JSON.
+Arguments: the function as FILE.py:NAME or MODULE:NAME, the responses as JSON, and `batch` as JSON.
 """
 
 import importlib
@@ -13,13 +13,15 @@ from difflib import get_close_matches
 from pathlib import Path
 from types import ModuleType
 
-from meshpoll.outcomes import Failure, Simulate, attempt, call_fault
+from meshpoll.outcomes import Failure, call_fault
 from meshpoll.responses import Responses
+from meshpoll.workers.batches import AnySimulate, attempt_call
 from meshpoll_proto.errors import InputError
 
 
 def main() -> None:
     target, responses = sys.argv[1], Responses(*json.loads(sys.argv[2]))
+    batch = json.loads(sys.argv[3])
     del sys.argv[1:]
     # The pipes move aside, so that the model may print or read as it likes.
     questions = os.fdopen(os.dup(0), encoding="utf-8")
@@ -27,18 +29,22 @@ def main() -> None:
     os.dup2(os.open(os.devnull, os.O_RDONLY), 0)
     os.dup2(2, 1)
     try:
-        simulate = _function(target)
+        simulate = _function(target, batch)
     except InputError as error:
         print(*f"simulator.python is {target!r}, but {error}".split(), file=answers)
         return
     print("ready", file=answers)
     for question in map(json.loads, questions):
-        outcome = attempt(simulate, question["point"], question["seed"], responses)
-        answer = {"failure": outcome.reason} if isinstance(outcome, Failure) else outcome
-        print(json.dumps(answer), file=answers)
+        seeds = question["seeds" if batch else "seed"]
+        samples = attempt_call(simulate, question["point"], seeds, responses)
+        print(json.dumps(samples, default=_as_json), file=answers)
 
 
-def _function(target: str) -> Simulate:
+def _as_json(failure: Failure) -> dict[str, str]:
+    return {"failure": failure.reason}
+
+
+def _function(target: str, batch: bool) -> AnySimulate:
     source, _, name = target.rpartition(":")
     if not source or not name.isidentifier():
         raise InputError('it must name a file and a function, like "model.py:simulate".')
@@ -53,12 +59,13 @@ def _function(target: str) -> Simulate:
         raise InputError(
             f"loading it failed{where}: {type(error).__name__}: {error}. {fix}"
         ) from None
-    function: Simulate | None = getattr(module, name, None)
+    function: AnySimulate | None = getattr(module, name, None)
     if function is None or not callable(function):
         close = get_close_matches(name, [k for k, v in vars(module).items() if callable(v)], n=1)
-        hint = f"Did you mean {close[0]!r}?" if close else f"Define {name}(point, seed)."
+        seeds = "seeds" if batch else "seed"
+        hint = f"Did you mean {close[0]!r}?" if close else f"Define {name}(point, {seeds})."
         raise InputError(f"{source} has no function {name!r}. {hint}")
-    if fault := call_fault(function):
+    if fault := call_fault(function, batch):
         raise InputError(fault)
     return function
 

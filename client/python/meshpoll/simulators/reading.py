@@ -5,16 +5,20 @@ import json
 import math
 import re
 from collections import deque
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from functools import partial
 from itertools import takewhile
 from pathlib import Path, PurePath
 from typing import IO
 
-from meshpoll.outcomes import Failure, responses_of
+from meshpoll.display.digits import counted
+from meshpoll.outcomes import Sample, responses_of
 from meshpoll.responses import Responses
+from meshpoll.simulators.batch_output import read_batch, read_lines, result_lines
 from meshpoll.simulators.folders import is_inside
 from meshpoll.simulators.output import is_number, read_number, read_numbers, read_result
-from meshpoll.simulators.processes import tail
+from meshpoll.simulators.processes import Observer, tail
+from meshpoll.workers.batches import Samples, Seeds, split
 from meshpoll_proto.errors import InputError
 from meshpoll_proto.plain import check_keys
 
@@ -42,17 +46,29 @@ class Reading:
         return {(path.stat().st_mtime_ns, path) for path in paths if path.is_file()}
 
     def read(
-        self, stdout: IO[bytes], folder: Path | None, before: set[Stamp]
-    ) -> dict[str, float] | Failure:
+        self,
+        stdout: IO[bytes],
+        folder: Path | None,
+        before: set[Stamp],
+        seeds: Seeds,
+        observer: Observer | None,
+    ) -> Samples:
         """Raises InputError, saying what was there instead.
 
         What was present `before` the run and is unchanged, such as a copied old result, is ignored.
         """
-        most = _LONGEST_LOG if self._patterns or self._columns else _LONGEST_LINE
+
+        def parsed(text: str, line_of: Callable[[str], str]) -> Samples:
+            if isinstance(seeds, list):
+                return self._parsed_batch(text, len(seeds))
+            return self._parsed(text, line_of(text), observer)
+
+        is_searched = self._patterns or self._columns or isinstance(seeds, list)
+        most = _LONGEST_LOG if is_searched else _LONGEST_LINE
         if self.file is None or folder is None:
             if not (text := tail(stdout, most)):
                 raise InputError("the command printed no result.")
-            return self._parsed(text, text.rpartition("\n")[2])
+            return parsed(text, _last_line)
         if not (found := self.present(folder) - before):
             raise InputError(f"the command did not write {self.file}.")
         newest = max(found)[1]
@@ -61,7 +77,7 @@ class Reading:
         try:
             if not text:
                 raise InputError("it is empty.")
-            return self._parsed(text, self._line_of(text))
+            return parsed(text, self._line_of)
         except InputError as error:
             raise InputError(f"in {newest.name}, {error}") from None
 
@@ -78,7 +94,7 @@ class Reading:
         is_column = self._responses.lengths and count == len(lines) and "," not in lines[-1]
         return " ".join(lines) if is_column or count == len(self._responses.names) else lines[-1]
 
-    def _parsed(self, text: str, line: str) -> dict[str, float] | Failure:
+    def _parsed(self, text: str, line: str, observer: Observer | None) -> Sample:
         if self._patterns:
             lengths = self._responses.lengths
             found = {
@@ -88,7 +104,35 @@ class Reading:
             return responses_of(found, self._responses)
         if self._columns:
             return self._by_place(self._columns, text)
+        if observer and line == _last_line(text):
+            read = partial(read_result, wanted=self._responses)
+            observer.printed(len(result_lines(text, read)[0]))
         return read_result(line, self._responses)
+
+    def _parsed_batch(self, text: str, count: int) -> Samples:
+        if self._patterns:
+            found = {
+                name: self._for_each_seed(name, pattern, text, count)
+                for name, pattern in self._patterns.items()
+            }
+            return split(found, count, self._responses)
+        if self._columns:
+            return read_lines(text, count, partial(self._by_place, self._columns))
+        return read_batch(text, count, self._responses)
+
+    def _for_each_seed(
+        self, name: str, pattern: re.Pattern[str], text: str, count: int
+    ) -> Sequence[object]:
+        """Every match counts. A list takes as many numbers as it has entries."""
+        values = _every(name, pattern, text)
+        if not (length := self._responses.lengths.get(name)):
+            return values
+        if len(values) != count * length:
+            raise InputError(
+                f"the pattern for {name} finds {counted(len(values), 'number')} for "
+                f"{counted(count, 'seed')}. Give {length} for each seed, in their order."
+            )
+        return [values[start : start + length] for start in range(0, len(values), length)]
 
     def _by_place(self, columns: Sequence[str], text: str) -> dict[str, float]:
         names = [entry for name in columns for entry in self._responses.entries(name)]
@@ -107,6 +151,10 @@ class Reading:
                 if name in self._responses.names:
                     raise
         return values
+
+
+def _last_line(text: str) -> str:
+    return text.rpartition("\n")[2]
 
 
 def _last(name: str, pattern: re.Pattern[str], text: str) -> float:

@@ -35,6 +35,7 @@ def read_recipe(table: Mapping[str, object], file: SpecFile, timeout: float | No
             "simulator.input is the text of the file {input_file}, so neither works alone. "
             'Give both, like input = "{x} {y}" and command = "./model {input_file}".'
         )
+    _check_seeds(file, used)
     doubts = [*arguments.doubts, *(template.doubt for template in templates if template.doubt)]
     if "point_file" not in used and (unused := [*_unused(file.spec, responses, used)]):
         lacking = ", ".join(f"{{{name}}}" for name in unused[:10])
@@ -60,6 +61,31 @@ def read_recipe(table: Mapping[str, object], file: SpecFile, timeout: float | No
         used=used,
         doubts=doubts,
     )
+
+
+def _check_seeds(file: SpecFile, used: Set[str]) -> None:
+    is_variable = any(variable.name == "seeds" for variable in file.spec.variables)
+    if not file.batch:
+        if "seeds" in used and not is_variable:
+            raise InputError(
+                "the simulator has {seeds}, but it gets one seed at a time. Write {seed}, or set "
+                "batch = true under [simulator] and give one result for each seed."
+            )
+    elif is_variable:
+        raise InputError(
+            "simulator.batch is true, so {seeds} stands for the seeds, but a variable has that "
+            "name too. Rename the variable, or remove batch."
+        )
+    elif "seed" in used:
+        raise InputError(
+            "the simulator has {seed}, but with batch = true it gets several at a time. "
+            "Write {seeds}, or remove batch."
+        )
+    elif "seeds" not in used:
+        raise InputError(
+            "simulator.batch is true, but the command never gets its seeds, so it cannot give a "
+            "result for each. Add {seeds} to the command or a template, or remove batch."
+        )
 
 
 def _unused(spec: StudySpec, responses: Responses, used: Set[str]) -> Iterator[str]:

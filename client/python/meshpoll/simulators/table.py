@@ -11,13 +11,14 @@ from dataclasses import astuple, dataclass
 from functools import partial
 from typing import Literal
 
+from meshpoll.outcomes import checked_batch
 from meshpoll.placeholders import known_placeholders
 from meshpoll.responses import Responses
 from meshpoll.simulators.arguments import Arguments
 from meshpoll.simulators.command import Command
 from meshpoll.simulators.guard import Guarded, Simulator
 from meshpoll.simulators.persistent import Persistent
-from meshpoll.simulators.processes import OnStart, Processes, watched
+from meshpoll.simulators.processes import Observer, Processes, watched
 from meshpoll.simulators.recipe import read_recipe
 from meshpoll.spec_file import COMMAND_KEYS, SIMULATOR_KEYS, SPEC_KEYS, SpecFile
 from meshpoll_proto.errors import InputError
@@ -47,11 +48,11 @@ def open_simulators(file: SpecFile, count: int) -> Iterator[list[Simulator]]:
 
 @contextmanager
 def open_planned(
-    plan: Plan, file: SpecFile, count: int, on_start: OnStart | None = None
+    plan: Plan, file: SpecFile, count: int, observer: Observer | None = None
 ) -> Iterator[list[Simulator]]:
     """Raises InputError if a Python function cannot be loaded."""
     with watched() as watcher:
-        simulators = [plan.make(Processes(file.folder, watcher, on_start)) for _ in range(count)]
+        simulators = [plan.make(Processes(file.folder, watcher, observer)) for _ in range(count)]
         try:
             if plan.kind == "python" and isinstance(simulators[0], Persistent):
                 simulators[0].start()
@@ -73,6 +74,7 @@ def read_plan(file: SpecFile) -> Plan:
     persistent = table.get("persistent", False)
     if not isinstance(persistent, bool):
         raise InputError(f"simulator.persistent is {persistent!r}, but it must be true or false.")
+    batch = checked_batch(table.get("batch", False), "simulator.batch")
     if (persistent or "python" in table) and (key := next(filter(table.get, COMMAND_KEYS), None)):
         raise InputError(
             f"simulator.{key} needs a command that starts once for each replication. "
@@ -83,21 +85,21 @@ def read_plan(file: SpecFile) -> Plan:
     if "python" in table:
         if not isinstance(target := table["python"], str):
             raise InputError(f'simulator.python is {target!r}. Write it like "model.py:simulate".')
-        wanted = json.dumps(astuple(responses))
-        host = [sys.executable, "-P", "-m", "meshpoll.simulators.python_host", target, wanted]
+        wanted = map(json.dumps, (astuple(responses), batch))
+        host = [sys.executable, "-P", "-m", "meshpoll.simulators.python_host", target, *wanted]
         return Plan(
             "python", lambda slot: Persistent(host, slot, seconds, responses, greets=True), seconds
         )
 
     if not persistent:
         recipe = read_recipe(table, file, seconds)
-        gets_seed = "seed" in recipe.used
+        gets_seed = batch or "seed" in recipe.used
         return Plan("command", partial(Command, recipe), seconds, gets_seed, recipe.doubts)
     arguments = Arguments(table["command"], file.folder, known_placeholders(file.spec.variables))
     if changing := sorted(arguments.used - {"spec_dir"}):
         raise InputError(
             f"simulator.command has {{{changing[0]}}}, but a persistent command starts only once. "
-            "Remove it, and read the point and seed from each line of standard input."
+            f"Remove it, and read the point and seed{'s' * batch} from each line of standard input."
         )
     return Plan(
         "persistent",

@@ -2,40 +2,43 @@
 
 import contextlib
 import logging
+import math
 import os
 import socket
 import threading
 import time
 import uuid
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 from google.protobuf.message import Message
 
 from meshpoll.connection.decoding import Decoder
 from meshpoll.connection.transport import Transport
-from meshpoll.outcomes import Failure, Simulate, attempt
+from meshpoll.outcomes import Failure, Sample
 from meshpoll.responses import Responses
+from meshpoll.workers.batches import AnySimulate, seed_list
+from meshpoll.workers.pacing import BatchPace, Pace, SinglePace
 from meshpoll.workers.time_limits import TimeLimits
+from meshpoll.workers.worker import Worker
 from meshpoll_proto.errors import MeshpollError, UnavailableError
 from meshpoll_proto.v1 import optimizer_pb2 as pb
 from meshpoll_proto.v1.spec_pb2 import StudySpec
 
 _log = logging.getLogger("meshpoll.worker")
 
-_BATCH_SECONDS = 0.25  # of simulating between calls: a crash loses little, and calls cost little
-_LARGEST_BATCH = 2000  # replications
 _POLL_SECONDS = 1.0  # also the longest that an idle worker takes to stop
 _RETRY_SECONDS = 0.2
+_SOONEST_RENEWAL, _LATEST_RENEWAL = 1, 20  # seconds
+_WASTED_SHARE = 1 / 4  # of its age: how long a call may go on before it is seen to be unwanted
+_GRACE_SECONDS = 0.5  # after the study's end, for a call that cannot be cancelled
 
 
 def worker_name() -> str:
     return f"{socket.gethostname()[:100]}:{os.getpid()}"
 
 
-def add_result(
-    request: pb.TellRequest, task: str, seed: int, outcome: dict[str, float] | Failure
-) -> None:
+def add_result(request: pb.TellRequest, task: str, seed: int, outcome: Sample) -> None:
     result = request.results.add(task=task, seed=seed)
     if isinstance(outcome, Failure):
         result.failure = outcome.reason
@@ -53,53 +56,89 @@ class Crew:
         self._study = spec.name
         self._decoder = Decoder(spec)
         self._responses = Responses.of(spec)
-        self._lease_seconds = spec.lease_seconds
+        self._spec = spec
+        self._workers: list[Worker] = []
         self._stopping = threading.Event()
         self._held: set[str] = set()  # ids of the tasks that are leased and still wanted
         self._errors: list[BaseException] = []
         self._server_down = False
+        self._ending = threading.Lock()
+        self._finished_at = math.inf  # when the study was seen to need nothing more
+        self._late_results_count = False
 
     def stop(self) -> None:
         """Have each worker tell what it has, give back the rest, and return."""
         self._stopping.set()
 
-    def run(self, simulators: Sequence[Simulate]) -> None:
-        """One worker for each simulator. The first runs in this thread."""
-        done = threading.Event()
-        threading.Thread(target=self._renew, args=[done], daemon=True).start()
-        others = [
-            threading.Thread(target=self._guarded, args=[simulate, number], daemon=True)
-            for number, simulate in enumerate(simulators[1:], start=2)
+    def run(self, simulators: Sequence[AnySimulate], batch: bool = False) -> None:
+        """One worker for each simulator. A lone one runs in this thread."""
+        self._workers = [
+            Worker(f"{worker_name()}/{number}", simulate, self._responses, self._pace(batch))
+            for number, simulate in enumerate(simulators, start=1)
         ]
+        done = threading.Event()
+        threading.Thread(target=self._keep_leases, args=[done], daemon=True).start()
         try:
-            for thread in others:
-                thread.start()
-            self._guarded(simulators[0], 1)
-            for thread in others:
-                thread.join()
+            if len(self._workers) == 1:
+                self._guarded(self._workers[0])
+            else:
+                self._run_in_threads()
         finally:
             self.stop()
             done.set()
         if self._errors:
             raise self._errors[0]
 
-    def _guarded(self, simulate: Simulate, number: int) -> None:
+    def _pace(self, batch: bool) -> Pace:
+        if batch:
+            return BatchPace(self._limits, len(self._responses.names))
+        return SinglePace(self._spec.asynchronous)
+
+    def _run_in_threads(self) -> None:
+        # Not Thread.join, which after a Ctrl-C takes a running thread to have ended.
+        ends: dict[Worker, threading.Event] = {}
+
+        def work(worker: Worker, ended: threading.Event) -> None:
+            self._guarded(worker)
+            ended.set()
+
         try:
-            self._work(simulate, f"{worker_name()}/{number}")
+            for worker in self._workers:
+                ended = threading.Event()
+                threading.Thread(target=work, args=[worker, ended], daemon=True).start()
+                ends[worker] = ended
+            self._wait_for(ends)
+        except KeyboardInterrupt:
+            self.stop()
+            for worker in self._workers:
+                worker.cancel_unless(())
+            self._wait_for(ends)
+            raise
+
+    def _wait_for(self, ends: Mapping[Worker, threading.Event]) -> None:
+        for worker, ended in ends.items():
+            while not ended.wait(0.1):
+                is_needless = time.monotonic() > self._finished_at + _GRACE_SECONDS
+                if is_needless and worker.task and not worker.can_cancel:
+                    worker.left_behind = True
+                    break
+
+    def _guarded(self, worker: Worker) -> None:
+        try:
+            self._work(worker)
         except BaseException as error:
             self._errors.append(error)
             self.stop()
 
-    def _work(self, simulate: Simulate, name: str) -> None:
-        batch = 1
+    def _work(self, worker: Worker) -> None:
         request = pb.TellRequest(study=self._study)
         try:
             while not self._stopping.is_set():
                 # A long poll would hold back the acknowledgment, and the news of a pause.
                 ask = request.ask
-                ask.worker, ask.request_id = name, uuid.uuid4().hex
-                ask.max_tasks = ask.max_total_replications = batch
+                ask.worker, ask.request_id = worker.name, uuid.uuid4().hex
                 ask.wait_seconds = 0 if request.results else _POLL_SECONDS
+                worker.pace.size(ask)
                 if leaving := not self._limits.fits_another():
                     request.ClearField("ask")
                 if (reply := self._call("Tell", request)) is None:
@@ -108,55 +147,80 @@ class Crew:
                 request = pb.TellRequest(study=self._study)
                 if reply.tasks:
                     with self._limits.working():
-                        batch = self._simulate(simulate, reply.tasks, request, batch)
-                elif (
-                    leaving
-                    or reply.state == "finished"
-                    or (reply.state == "paused" and self._in_trouble())
-                ):
+                        self._simulate(worker, reply.tasks, request)
+                elif reply.state == "finished":
+                    self._wind_up()
+                    break
+                elif leaving or (reply.state == "paused" and self._in_trouble()):
                     break
         finally:
-            if request.results or request.release:
+            if (request.results or request.release) and not worker.left_behind:
                 request.ClearField("ask")
                 with contextlib.suppress(MeshpollError):  # then the leases expire instead
                     self._transport.call("Tell", request, retry=False)
 
-    def _simulate(
-        self, simulate: Simulate, tasks: Sequence[pb.Task], request: pb.TellRequest, batch: int
-    ) -> int:
-        """Put results into the request, and release what is left. Returns the next batch's size."""
-        unfinished = {task.id for task in tasks}
-        self._held |= unfinished
-        began, slowest = time.monotonic(), 0.0
+    def _simulate(self, worker: Worker, tasks: Sequence[pb.Task], request: pb.TellRequest) -> None:
+        """Put results into the request, and release what is left."""
+        unfinished = {task.id: len(task.seeds) for task in tasks}
+        self._held.update(unfinished)
+        began, slowest, worked = time.monotonic(), 0.0, False
         try:
             for task in map(self._decoder.task, tasks):
-                for seed in task.seeds:
+                for seeds in worker.pace.calls(task.seeds):
                     start = time.monotonic()
-                    overdue = request.results and start - began > 4 * _BATCH_SECONDS
-                    unwanted = self._stopping.is_set() or task.id not in self._held
-                    if overdue or unwanted or not self._limits.fits_another():
+                    overdue = request.results and start - began > worker.pace.patience
+                    if overdue or self._is_unwanted(task.id) or not self._limits.fits_another():
                         break
-                    outcome = attempt(simulate, task.point, seed, self._responses)
-                    if not isinstance(outcome, Failure):
-                        slowest = max(slowest, time.monotonic() - start)
-                    elif self._stopping.is_set():
-                        break  # stopping may be why it failed
-                    add_result(request, task.id, seed, outcome)
-                else:
-                    unfinished.remove(task.id)
+                    samples = worker.call(task, seeds)
+                    if not all(isinstance(sample, Failure) for sample in samples):
+                        slowest, worked = max(slowest, time.monotonic() - start), True
+                    elif self._is_unwanted(task.id):
+                        break  # that may be why it failed
+                    for seed, sample in zip(seed_list(seeds), samples, strict=True):
+                        add_result(request, task.id, seed, sample)
+                    unfinished[task.id] -= len(samples)
         finally:
-            request.release.extend(unfinished)
+            request.release.extend(id for id, left in unfinished.items() if left)
             request.slowest_seconds = slowest
             self._limits.saw(slowest)
-        if all(result.HasField("failure") for result in request.results):
-            return batch  # failing fast earns no larger batches
-        rate = len(request.results) / max(time.monotonic() - began, 1e-9)
-        return max(1, min(int(rate * _BATCH_SECONDS), 4 * batch, _LARGEST_BATCH))
+        if worked:
+            worker.pace.learn(len(request.results), time.monotonic() - began)
+
+    def _is_unwanted(self, task: str) -> bool:
+        return self._stopping.is_set() or task not in self._held
+
+    def _wind_up(self) -> None:
+        """The study has finished. Drop what still runs, unless it could yet change the answer.
+
+        It could without noise, if the search was cut short.
+        """
+        with self._ending:
+            if self._late_results_count or self._finished_at < math.inf:
+                return
+            if self._spec.deterministic:
+                self._late_results_count = self._stop_reason() in ("time", "requested")
+            if not self._late_results_count:
+                self._finished_at = time.monotonic()
+                self.stop()
+                self._held.clear()
+                self._cancel_losing()
+
+    def _losing(self) -> list[Worker]:
+        """Those whose call is no longer wanted, as when a copy of it has finished first."""
+        return [worker for worker in self._workers if worker.runs_other_than(self._held)]
+
+    def _cancel_losing(self) -> None:
+        if not self._late_results_count:
+            for worker in self._losing():
+                worker.cancel_unless(self._held)
 
     def _in_trouble(self) -> bool:
         """Whether the study is paused for a reason that waiting will not mend."""
+        return self._stop_reason() in (None, "failures", "error")
+
+    def _stop_reason(self) -> str | None:
         study = self._call("GetStudy", pb.GetStudyRequest(study=self._study))
-        return study is None or study.result.stop_reason in ("failures", "error")
+        return study.result.stop_reason if study else None
 
     def _call(self, method: str, request: Message) -> Any:
         """The reply, however long the server is down; None if the crew is stopped first."""
@@ -175,10 +239,25 @@ class Crew:
                     _log.warning("The server is back.")
                 return reply
 
-    def _renew(self, done: threading.Event) -> None:
-        while not done.wait(min(self._lease_seconds / 3, 20)):
-            if held := list(self._held):
-                request = pb.RenewRequest(study=self._study, tasks=held)
+    def _keep_leases(self, done: threading.Event) -> None:
+        """A long call is renewed sooner than its lease needs, to learn if it is still wanted."""
+        latest = min(self._spec.lease_seconds / 3, _LATEST_RENEWAL)
+        tick, waited = latest / math.ceil(latest / _SOONEST_RENEWAL), 0.0
+        while not done.wait(tick):
+            waited, now = waited + tick, time.monotonic()
+            ages = (now - worker.began for worker in self._workers if worker.task)
+            is_due = any(_SOONEST_RENEWAL <= age <= waited / _WASTED_SHARE for age in ages)
+            if is_due or waited > latest - tick / 2:
+                waited = 0
                 with contextlib.suppress(MeshpollError):  # a worker's own next call will report it
-                    reply = self._transport.call("Renew", request, retry=False)
-                    self._held.difference_update(reply.tasks)
+                    self._renew()
+
+    def _renew(self) -> None:
+        if held := list(self._held):
+            request = pb.RenewRequest(study=self._study, tasks=held)
+            self._held.difference_update(self._transport.call("Renew", request, retry=False).tasks)
+        if self._losing():
+            nothing = pb.TellRequest(study=self._study)  # the lightest way to learn its state
+            if self._transport.call("Tell", nothing, retry=False).state == "finished":
+                self._wind_up()
+            self._cancel_losing()

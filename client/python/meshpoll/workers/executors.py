@@ -5,16 +5,10 @@ from collections.abc import Callable
 from concurrent.futures import BrokenExecutor, Executor
 from typing import Any
 
-from meshpoll.outcomes import (
-    ExecutorGoneError,
-    Failure,
-    Outcome,
-    Simulate,
-    UnusableSimulatorError,
-    attempt,
-)
+from meshpoll.outcomes import ExecutorGoneError, Failure, UnusableSimulatorError
 from meshpoll.records import Point
 from meshpoll.responses import Responses
+from meshpoll.workers.batches import AnySimulate, Samples, Seeds, attempt_call
 from meshpoll_proto.errors import InputError
 
 _DASK_IS_GONE = ("ClosedClientError", "CommClosedError")
@@ -27,18 +21,19 @@ def worker_count(executor: Executor) -> int:
     return int(getattr(executor, "_max_workers", None) or os.cpu_count() or 1)
 
 
-def through(executor: Executor, simulate: Simulate, responses: Responses) -> Simulate:
+def through(executor: Executor, simulate: AnySimulate, responses: Responses) -> AnySimulate:
     if not callable(getattr(executor, "submit", None)):
         raise InputError(f"executor is {executor!r:.80}. Give a concurrent.futures.Executor.")
     options = {"pure": False} if _dask_client(executor) else {}  # or it would hash the function
     submit: Callable[..., Any] = executor.submit
 
-    def submitted(point: Point, seed: int) -> Outcome:
+    def submitted(point: Point, seeds: Seeds) -> Samples:
         try:
-            outcome: Outcome = submit(attempt, simulate, point, seed, responses, **options).result()
+            future = submit(attempt_call, simulate, point, seeds, responses, **options)
+            samples: Samples = future.result()
         except Exception as error:  # the simulator's own exceptions come back as failures
             return failure_or_raise(error)
-        return outcome
+        return samples
 
     return submitted
 

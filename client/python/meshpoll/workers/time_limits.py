@@ -12,7 +12,7 @@ from meshpoll_proto.errors import InputError
 
 _UNITS = {"s": 1, "m": 60, "h": 3600, "d": 86400}
 _MARGIN = 1.25  # over the slowest replication seen
-_REMEMBERED = 100  # batches
+_REMEMBERED = 100  # rounds
 
 
 class TimeLimits:
@@ -40,8 +40,12 @@ class TimeLimits:
             self._durations.append(seconds)
             self.slowest = max(self._durations)
 
+    def room(self) -> float:
+        """The seconds that a call may be expected to take, if it begins now."""
+        return (self._deadline - time.monotonic()) / _MARGIN
+
     def fits_another(self) -> bool:
-        fits = time.monotonic() + _MARGIN * self.slowest < self._deadline
+        fits = self.slowest < self.room()
         self.out_of_time |= not fits
         return fits
 
