@@ -2,6 +2,7 @@
 
 import math
 from contextlib import suppress
+from itertools import product
 
 import numpy as np
 import pytest
@@ -9,12 +10,15 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from meshpoll_engine.errors import SpecError
+from meshpoll_engine.inference.verdicts import verdicts
 from meshpoll_engine.sampling import Summary
 from meshpoll_engine.sampling.score import score_of
 from meshpoll_engine.solvers.registry import check_solver
 from meshpoll_engine.space.expression import excess
+from meshpoll_engine.space.ranges import excess_span
 from meshpoll_engine.spec import read_spec
 from meshpoll_engine.spec.caveats import spec_caveats
+from meshpoll_engine.statistics.intervals import Estimate
 from tests.support import spec
 
 RESULTS = np.random.default_rng(0).uniform(1, 9, (60, 2))
@@ -66,6 +70,45 @@ MEANS = RESPONSES.map(lambda response: (response[0], response[1].mean()))
 def test_a_formula_gives_what_numpy_does(formula):
     text, value = formula
     assert estimate(stated(f"{text} + 0 * x")) == pytest.approx(value, rel=1e-9, abs=1e-9)
+
+
+SPANNED = arithmetic(st.sampled_from([(name, 0) for name in ("a", "b", "x", "0.5", "-2")]))
+CURVES = "{} ; abs({}) ; ({}) ** 2 ; 1 / ({}) ; sqrt({}) ; log({}) ; sin({}) ; tan({}) ; ({}) % 3"
+ENDS = st.tuples(st.floats(-5, 5), st.floats(-5, 5)).map(sorted)
+
+
+@settings(max_examples=150)
+@given(SPANNED, st.sampled_from(CURVES.split(" ; ")), ENDS, ENDS)
+def test_a_range_holds_every_value_within_the_intervals(inner, curve, one, other):
+    study = stated(constraints=[f"{curve.format(inner[0] + ' + a')} <= (1 if b > 0 else 0)"])
+    [limit], (a, b) = study.response_constraints, map(study.columns.mean, "ab")
+    low, high, _ = excess_span(limit.condition, (4.0,), {a: one, b: other})
+    for values in product(np.linspace(*one, 7).tolist(), np.linspace(*other, 7).tolist()):
+        amount = excess(limit.condition, (4.0,), dict(zip((a, b), values, strict=True)))
+        assert np.clip(amount, low, high) == pytest.approx(amount, abs=1e-6)
+
+
+@pytest.mark.parametrize(
+    ("constraint", "verdict"),
+    [
+        ("abs(a) >= 0.02", "undecided"),
+        ("1 / a <= 50", "undecided"),
+        ("a * (1 - a) <= 0.35", "yes"),
+        ("a ** 2 <= 0.25 or a == 9", "yes"),
+        ("abs(a - 1) <= 0.4", "no"),
+    ],
+)
+def test_a_verdict_looks_at_all_of_an_interval(constraint, verdict):
+    study = stated(constraints=[constraint])
+    estimates = {study.columns.mean("a"): Estimate(0.15, 30, -0.2, 0.5)}
+    assert verdicts(study, (4.0,), estimates) == {constraint: verdict}
+
+
+def test_an_equality_has_its_tolerance_inside_an_alternative_too():
+    study = stated(constraints=["a in [3, 5]"], deterministic=True, tolerance={"a": 0.1})
+    [limit], a = study.response_constraints, study.columns.mean("a")
+    holding = [excess(limit.condition, (4.0,), {a: value}) <= 0 for value in (3.05, 4, 4.95, 5.2)]
+    assert holding == [True, False, True, False]
 
 
 WORDS = (
@@ -185,6 +228,8 @@ def test_a_bad_objective_is_refused(objective, advice):
     ("changes", "advice"),
     [
         ({"formula": "x", "outputs": []}, "outputs is missing"),
+        ({"constraints": ["probability(a > 3) <= 5"]}, "0.05 for 5%"),
+        ({"objectives": [{"name": "f", "targets": {"a": [1]}}]}, "declares as a list"),
         ({"on_failure": {"aim": 0}}, "on_failure names 'aim', which is not a response"),
         ({"on_failure": {"a": math.inf}}, "on_failure.a is inf"),
         ({"constraints": ["a == 3"], "tolerance": {"a": 1}}, "samples cannot show"),

@@ -102,6 +102,17 @@ def test_a_tail_beyond_the_budget_is_never_called_feasible():
     assert "quantile(y, 0.99) takes 368" in message
 
 
+def test_select_confirms_as_long_as_a_limit_on_a_probability_takes():
+    data = aiming(4000, "y", solver={"name": "select"}, candidates=[{"x": 2}, {"x": 4}])
+    report, _ = run_engine(data | {"constraints": ["probability(y > 99) <= 0.05"]}, risky)
+    assert (report.answer.feasible, codes(report)) == ("yes", set())
+
+
+def test_an_answer_that_mostly_fails_is_warned_of_though_its_failures_count():
+    data = spec(40, on_failure={"cost": 9})
+    assert "failures_at_answer" in codes(run_engine(data, lambda _, seeds: seeds * math.nan)[0])
+
+
 def test_a_front_trades_an_exact_cost_against_a_risk():
     objectives = [
         {"name": "held", "formula": "x"},

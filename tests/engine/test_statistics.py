@@ -124,6 +124,30 @@ def test_a_ratios_interval_uses_the_correlation_and_is_near_fiellers():
     assert (ours.low, ours.high) == pytest.approx((low, high), abs=0.15 * (high - low))
 
 
+def test_the_larger_of_two_equal_means_is_covered():
+    random = np.random.default_rng(7)
+    larger = study(formula="max(a, b)").goals[0]
+    assert coverage(larger, lambda: random.normal(size=(30, 2)), 0, 150) > 0.94
+
+
+def test_a_penalty_on_an_event_that_has_not_been_seen_is_allowed_for():
+    stated = study(formula="b + 5000 * probability(a > 9)")
+    samples = stated.columns.widened((4.0,), np.random.default_rng(8).normal(size=(40, 2)))
+    assert interval(stated.goals[0], samples).high > 5000 * (1 - 0.025 ** (1 / 40))
+
+
+def test_a_root_whose_argument_may_be_below_zero_may_be_zero():
+    samples = np.resize([1.1, -1.0], (2, 20)).T
+    assert interval(study(formula="sqrt(a)").goals[0], samples).low == 0
+
+
+def test_an_event_that_cannot_be_computed_is_a_failure_unless_it_is_guarded():
+    results = [[5, 0], [5, 1], [1, 1]]
+    for event, expected in (("a / b > 3", 1 / 2), ("b > 0 and a / b > 3", 1 / 3)):
+        stated = study(formula=f"probability({event})")
+        assert score_of(stated.goals[0]).of(summary_of(stated, results)) == pytest.approx(expected)
+
+
 @pytest.mark.parametrize("offset", [0, 0.5])
 def test_noise_does_not_inflate_a_misfit(offset):
     fit, random = study("", targets={"y": [offset] * 8}), np.random.default_rng(6)

@@ -12,7 +12,7 @@ from meshpoll_engine.sampling import Request, Sampler, Step, sample_all
 from meshpoll_engine.sampling.batch import ask_all
 from meshpoll_engine.sampling.extremes import Extreme
 from meshpoll_engine.sampling.sampler import OutageError
-from meshpoll_engine.space.composites import Composite, Quantity, measured_parts
+from meshpoll_engine.space.composites import Composite, Formula, Quantity, measured_parts
 from meshpoll_engine.space.variables import Point
 from meshpoll_engine.statistics.intervals import (
     Background,
@@ -23,7 +23,7 @@ from meshpoll_engine.statistics.intervals import (
     share_interval,
 )
 from meshpoll_engine.statistics.kinds import Probability, Statistic
-from meshpoll_engine.statistics.samples import LARGEST_RESPONSE, Array, Range, Samples, failed
+from meshpoll_engine.statistics.samples import Array, Range, Samples, failed
 from meshpoll_engine.statistics.tails import Tail
 
 _TOO_MANY_FAILURES = 5  # with no success, at a point that has worked
@@ -40,7 +40,6 @@ class Confirmation:
     failure_rate: Estimate | None = None
     constant: tuple[str, ...] = ()  # the responses that showed no noise, and may have some
     outliers: tuple[Extreme, ...] = ()
-    unstable: tuple[str, ...] = ()  # the formulas that have no bound within their parts' intervals
 
     @property
     def replications(self) -> int:
@@ -142,14 +141,8 @@ def _confirmation(
         )
         if extreme.value != spec.on_failure.get(spec.responses[column])
     )
-    unstable = (
-        name
-        for name, s in spec.statistics.items()
-        if isinstance(s, Composite)
-        and s.is_unstable([responses.interval(part, point, samples) for part in s.parts])
-    )
     failure_rate = share_interval(int((~works).sum()), len(samples), spec.confidence)
-    notable = (*dict.fromkeys(constant),), (*dict.fromkeys(wild),)[:_MOST_OUTLIERS], (*unstable,)
+    notable = (*dict.fromkeys(constant),), (*dict.fromkeys(wild),)[:_MOST_OUTLIERS]
     return Confirmation(point, estimates, None, failure_rate, *notable)
 
 
@@ -169,15 +162,18 @@ def _with_gain(
         return replace(found, gain=Estimate(exact, found.replications, exact, exact))
     if start is None or start not in samples:
         return found
-    if any(isinstance(part, Tail) for part in parts):  # whose terms only approximate it
+    has_tail = any(isinstance(part, Tail) for part in parts)
+    if has_tail or isinstance(goal, Composite):
         if np.count_nonzero(~failed(samples[start])) < 2:
             return found
         both = [responses.interval(goal, point, samples[point]) for point in (start, found.point)]
-        apart = estimates_apart(*both[:: int(sign)])
-        return replace(found, gain=apart if math.isfinite(apart.value) else None)
+        if any(estimate.low is None for estimate in both):
+            return found
+        is_share = any(isinstance(part, Probability) for part in parts)
+        if has_tail or is_share or (isinstance(goal, Formula) and goal.has_kink):
+            # Its terms only approximate it, or may lack a rare event.
+            return replace(found, gain=estimates_apart(*both[:: int(sign)]))
     before, after = (sampler.score.values(samples[point]) for point in (start, found.point))
-    if isinstance(goal, Composite) and np.nanmax(before, initial=0) >= LARGEST_RESPONSE:
-        return found  # the formula is undefined at the start
     gain = difference_interval(before, after, spec.common_random_numbers, spec.confidence)
     if gain and gain.low is not None and gain.high is not None:
         # Seeds that show no noise at a point have missed whatever the search saw there.

@@ -59,8 +59,7 @@ def worth_having(sampler: Sampler, point: Point, start: Point, kept: int) -> int
         return kept
     is_constant = measured_parts(spec.goals[0]) and not sampler.score.noise(summary)
     for_events = min(kept, _FOR_A_CONSTANT) if is_constant else 0
-    tails = max((s.resolving(spec.confidence) for s in spec.deciding), default=0)
-    for_events = max(for_events, 2 * tails)
+    for_events = max(for_events, 2 * spec.deepest_tail[0])
     deciding = _TO_DECIDE * replications_to_decide(spec, point, searched_ranges(sampler, point))
     most = _MOST_TO_DECIDE * sampler.spent
     return max(

@@ -38,7 +38,7 @@ def warnings(
     messages = {
         "ambiguous_name": ambiguous_name(spec),
         "not_deterministic": not_deterministic(sampler),
-        "failures_at_answer": _failures(sampler, answers),
+        "failures_at_answer": _failures(sampler, answers) or _mostly_failing(spec, answers),
         "outliers": _outliers(spec, confirmations),
         "constant_sample": _constant(sampler, confirmations)
         or _constant_rivals(sampler, answers[0], rivals),
@@ -68,8 +68,9 @@ def _no_answer(sampler: Sampler) -> str:
         return "No replication succeeded, so there is no answer. Raise the budget to go on."
     if any(summary.successes >= fewest for summary in sampler.history.worked()):
         return (
-            "An objective's formula cannot be computed from the estimates, as where it divides by "
-            "0, so there is no answer. Check the formula against the results, and mend it."
+            "An objective's formula cannot be computed from the estimates at the best point, as "
+            "where a root's argument is below 0, so there is no answer. Guard it, like "
+            "sqrt(max(wait, 0)), and update the study."
         )
     return (
         f"No point has the {fewest} successful replications that a variance or a tail takes, so "
@@ -109,6 +110,17 @@ def _failures(sampler: Sampler, answers: Sequence[Answer]) -> str:
         f"{undefined}{'Some' if columns.lasting else 'The'} estimates are of those that succeeded, "
         "and so may flatter it. If a failure is a bad outcome, give its values in on_failure; "
         "otherwise mend its cause."
+    )
+
+
+def _mostly_failing(spec: Spec, answers: Sequence[Answer]) -> str:
+    """Where `on_failure` has made results of the failures."""
+    if not (rates := [r.value for a in answers if (r := a.failure_rate) and r.value > 0.5]):
+        return ""
+    return (
+        f"{_percent(max(rates))} of the replications failed at {_where(spec, len(rates))}, so the "
+        "estimates are mostly the values in on_failure. Mend the cause of the failures, or check "
+        "that those values are as bad as a failure is."
     )
 
 
@@ -189,12 +201,13 @@ def _unresolved(spec: Spec, answers: Sequence[Answer]) -> str:
 
 
 def _unstable(confirmations: Sequence[Confirmation]) -> str:
-    if not (names := [*dict.fromkeys(name for c in confirmations for name in c.unstable)]):
+    lacking = (name for c in confirmations for name, e in c.estimates.items() if e.low is None)
+    if not (names := [*dict.fromkeys(lacking)]):
         return ""
     return (
-        f"The formula of {_listed(names)} divides by something that may be 0, as far as the "
-        "samples show, so its true value may lie anywhere. Raise the budget, or add a constraint "
-        "that keeps the divisor away from 0."
+        f"The formula of {_listed(names)} has no bound within the intervals of its statistics, as "
+        "where a divisor may be 0, so it has no interval. Raise the budget, or add a constraint "
+        "that keeps the answer away from there."
     )
 
 

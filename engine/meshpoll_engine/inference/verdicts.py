@@ -3,10 +3,10 @@
 import math
 from collections.abc import Collection, Mapping
 
-from meshpoll_engine.inference.feasibility import leeway
 from meshpoll_engine.space.composites import Quantity
 from meshpoll_engine.space.constraints import Constraint
 from meshpoll_engine.space.expression import excess
+from meshpoll_engine.space.ranges import excess_span
 from meshpoll_engine.space.variables import Point
 from meshpoll_engine.spec import Spec
 from meshpoll_engine.statistics.intervals import Estimate
@@ -58,18 +58,6 @@ def _lacking(spec: Spec, constraint: Constraint, estimates: Estimates) -> int:
 def _excess_range(
     constraint: Constraint, point: Point, estimates: Estimates
 ) -> tuple[float, float]:
-    """With every statistic at the better end of its interval, and with every one at the worse.
-
-    The least excess may lie between the ends, as that of `abs(g - 5) <= 0.1` does.
-    """
-    middle = {statistic: estimates[statistic].value for statistic in constraint.statistics}
-    best, worst, nearer_end = dict(middle), dict(middle), {}
-    for statistic, value in middle.items():
-        ends = [
-            value if e is None else e for e in (estimates[statistic].low, estimates[statistic].high)
-        ]
-        nearer_end[statistic] = min(abs(end - value) for end in ends)
-        at_ends = {excess(constraint.condition, point, middle | {statistic: e}): e for e in ends}
-        best[statistic], worst[statistic] = at_ends[min(at_ends)], at_ends[max(at_ends)]
-    amounts = [excess(constraint.condition, point, values) for values in (best, middle, worst)]
-    return min(*amounts, amounts[1] - leeway(constraint, point, middle, nearer_end)), max(amounts)
+    """The least and the most, with each statistic anywhere in its interval."""
+    ends = {statistic: estimates[statistic].ends for statistic in constraint.statistics}
+    return excess_span(constraint.condition, point, ends)[:2]

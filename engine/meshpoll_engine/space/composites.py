@@ -8,14 +8,22 @@ from functools import cached_property
 
 import numpy as np
 
-from meshpoll_engine.space.expression import Operation, Term, is_affine, leaves, nodes
+from meshpoll_engine.space.expression import (
+    Comparison,
+    Condition,
+    Operation,
+    Term,
+    is_affine,
+    nodes,
+    statistics_in,
+)
 from meshpoll_engine.space.in_bulk import Mask, Table
+from meshpoll_engine.space.ranges import term_span
 from meshpoll_engine.statistics.intervals import Estimate, mean_interval, reach
 from meshpoll_engine.statistics.kinds import Exact, Statistic
 from meshpoll_engine.statistics.samples import LARGEST_RESPONSE, Array, Samples, mean, variance
 
 _PROBE, _LEAST_PROBE = 0.25, 1e-6  # for a slope: of a part's error; of its size
-_STOPS = np.linspace(0, 1, 9)  # at which a part's interval is looked at, to each side
 
 
 class Composite(ABC):
@@ -63,10 +71,6 @@ class Composite(ABC):
         doubts: Array = np.minimum(np.abs(self.slopes(values, errors)) * errors, LARGEST_RESPONSE)
         return doubts
 
-    def is_unstable(self, parts: Sequence[Estimate]) -> bool:
-        """Whether it has no bound within their intervals."""
-        return False
-
     def terms(self, samples: Samples) -> Array:
         """By the tangent at the parts' estimates, so that their mean is its own estimate."""
         values, errors, pulls = self._tangent(samples)
@@ -92,7 +96,7 @@ class Formula(Composite):
 
     @cached_property
     def parts(self) -> tuple[Statistic, ...]:
-        return tuple(dict.fromkeys(s for s in leaves(self.term) if isinstance(s, Statistic)))
+        return statistics_in(self.term)
 
     @cached_property
     def is_linear(self) -> bool:  # type: ignore[override]
@@ -119,28 +123,49 @@ class Formula(Composite):
     def interval(self, samples: Samples, parts: Sequence[Estimate], confidence: float) -> Estimate:
         """Each part's own interval goes through the formula, and the results are joined by their
         correlations, as in Zou and Donner (2008). It also holds the tangent's interval.
+
+        There is none where the formula has no bound within those intervals.
         """
         values, errors, pulls = self._tangent(samples)
         value = float(self.at(np.array([[part.value] for part in parts]))[0])
-        rises = np.nan_to_num(self.at(_along(parts)).reshape(len(parts), -1) - value)
+        count = min(part.replications for part in parts)
+        whole = dict(zip(self.parts, (part.ends for part in parts), strict=True))
+        if not np.isfinite([value, *term_span(self.term, whole)[:2]]).all():
+            return Estimate(value, count)
+        fixed = {s: (part.value, part.value) for s, part in zip(self.parts, parts, strict=True)}
+        rises = np.array([term_span(self.term, fixed | {s: whole[s]})[:2] for s in whole]) - value
+        noisy = int(np.count_nonzero(pulls.any(axis=1)))
         pulls *= np.sign(slopes := self.slopes(values, errors))
         sizes = np.linalg.norm(pulls, axis=1, keepdims=True)
         ways = pulls / np.where(sizes > 0, sizes, 1)
         correlations = ways @ ways.T
         np.fill_diagonal(correlations, 1)
-        down, up = (
-            math.sqrt(max(reaches @ correlations @ reaches, 0))
-            for reaches in (rises.min(axis=1), rises.max(axis=1))
-        )
-        if np.count_nonzero(sizes) > 1:
-            tangent = mean_interval(np.abs(slopes[:, 0]) @ pulls, confidence)
-            down, up = max(down, -(tangent.low or 0)), max(up, tangent.high or 0)
-        return Estimate(value, min(part.replications for part in parts), value - down, value + up)
+        down, up = (math.sqrt(max(reaches @ correlations @ reaches, 0)) for reaches in rises.T)
+        if noisy > 1:
+            least, most = mean_interval(np.abs(slopes[:, 0]) @ pulls, confidence).ends
+            down, up = max(down, -least), max(up, most)
+        if noisy > 1 and self.has_kink:  # where any of them may be the one that counts
+            factor = reach(1 - (1 - confidence) / noisy) / reach(confidence)
+            wider = {
+                s: (
+                    low + (factor - 1) * (low - part.value),
+                    high + (factor - 1) * (high - part.value),
+                )
+                for (s, (low, high)), part in zip(whole.items(), parts, strict=True)
+            }
+            least, most, _ = term_span(self.term, wider)
+            if math.isfinite(most - least):
+                down, up = max(down, value - least), max(up, most - value)
+        return Estimate(value, count, value - down, value + up)
 
-    def is_unstable(self, parts: Sequence[Estimate]) -> bool:
-        divisions = (n for n in nodes(self.term) if isinstance(n, Operation) and n.name == "/")
-        divisors = (self._value(division.operands[1], _along(parts)) for division in divisions)
-        return any((divisor <= 0).any() and (divisor >= 0).any() for divisor in divisors)
+    @property
+    def has_kink(self) -> bool:
+        def is_kink(node: Term | Condition) -> bool:
+            turns = isinstance(node, Operation) and node.name in ("min", "max", "abs")
+            is_choice = turns or isinstance(node, Comparison)
+            return is_choice and not all(isinstance(s, Exact) for s in statistics_in(node))
+
+        return any(map(is_kink, nodes(self.term)))
 
     def _value(self, term: Term, values: Array) -> Array:
         return Table({}, values.shape[1]).values(term, dict(zip(self.parts, values, strict=True)))
@@ -191,16 +216,16 @@ class Misfit(Composite):
         pulls = np.clip(np.sqrt(self.weights) * pulls, -1e70, 1e70)
         value, size = float(self.estimate(values, errors)[0]), float(residuals @ residuals)
         # The parts' own intervals have been widened for what their samples may lack.
-        halves = np.array([[((part.high or 0) - (part.low or 0)) / 2] for part in parts])
+        halves = np.array([[np.ptp(part.ends) / 2] for part in parts])
         widened = float(self._noises(halves).sum() / (self._noises(errors).sum() or math.inf))
         factor = max(reach(confidence, count - 1) ** 2, min(widened, 1e12))
         along = variance(residuals @ pulls) / size if size else 0.0
         squares = float((np.linalg.svd(pulls, compute_uv=False) ** 4).sum()) / (count - 1) ** 2
         shift, floor = 2 * factor * along / count, 2 * factor * squares / (count * (count - 1))
         half = math.sqrt(shift**2 + 2 * shift * max(value, 0) + floor)
-        tangent = mean_interval(2 * residuals @ pulls, confidence)
-        low = min(value + shift - half, value + (tangent.low or 0))
-        high = max(value, 0) + max(shift + half, tangent.high or 0)
+        least, most = mean_interval(2 * residuals @ pulls, confidence).ends
+        low = min(value + shift - half, value + least)
+        high = max(value, 0) + max(shift + half, most)
         return Estimate(max(value, 0), parts[0].replications, max(low, 0), high)
 
     def _noises(self, errors: Array) -> Array:
@@ -218,12 +243,3 @@ def parts_of(quantity: Quantity) -> tuple[Statistic, ...]:
 def measured_parts(quantity: Quantity) -> list[Statistic]:
     """Those that take replications to know."""
     return [part for part in parts_of(quantity) if not isinstance(part, Exact)]
-
-
-def _along(parts: Sequence[Estimate]) -> Array:
-    """Values that go through each part's interval in turn, with the others at their estimates."""
-    values = np.tile([[[part.value]] for part in parts], (1, len(parts), 2 * len(_STOPS)))
-    for row, part in enumerate(parts):
-        ends = [0 if end is None else end - part.value for end in (part.low, part.high)]
-        values[row, row] += np.outer(ends, _STOPS).ravel()
-    return values.reshape(len(parts), -1)

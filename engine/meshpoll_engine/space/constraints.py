@@ -1,5 +1,6 @@
 """Sorts constraints by how they are kept: linear rows, barriers, and limits on responses."""
 
+import math
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from fractions import Fraction
@@ -14,6 +15,7 @@ from meshpoll_engine.space.expression import (
     Operation,
     Setting,
     Term,
+    excess,
     leaves,
     rewritten,
     statistics_in,
@@ -23,7 +25,7 @@ from meshpoll_engine.space.numeric import Numeric
 from meshpoll_engine.space.parser import parse_condition
 from meshpoll_engine.space.rows import Row, Vector, combined, scaled
 from meshpoll_engine.space.variables import Variable, exact
-from meshpoll_engine.statistics.kinds import Statistic
+from meshpoll_engine.statistics.kinds import Probability, Statistic
 
 _CONSTANT = -1  # where a linear form keeps its constant term, beside the variables' indices
 _LARGEST = Fraction(10) ** 300
@@ -37,6 +39,15 @@ class Constraint:
     @cached_property
     def statistics(self) -> tuple[Statistic, ...]:
         return statistics_in(self.condition)
+
+    @cached_property
+    def allowed_share(self) -> float | None:
+        """Of a plain limit on one probability: how much of 0 to 1 meets it. It may lie outside."""
+        first, *others = leaves(condition := self.condition)
+        if others or not (isinstance(first, Probability) and isinstance(condition, Comparison)):
+            return None
+        room, past = sorted(excess(condition, (), {first: share}) for share in (0, 1))
+        return room / (room - past) if -math.inf < room < past < math.inf else None
 
 
 @dataclass(frozen=True)
@@ -56,9 +67,11 @@ def read_constraints(
     found = Constraints()
     for text in texts:
         try:
-            for condition in _conjuncts(parse_condition(text, layout, columns)):
-                for part in _loosened(condition, columns, tolerances):
-                    _sort(Constraint(part, text), layout.variables, found)
+            whole = _loosened(parse_condition(text, layout, columns), tolerances or {})
+            for condition in _conjuncts(whole):
+                if tolerances is not None:
+                    _refuse_equality(condition, columns)
+                _sort(Constraint(condition, text), layout.variables, found)
         except SpecError as error:
             quoted = text if len(text) <= 80 else f"{text[:77]}..."
             raise SpecError(f"constraint {quoted!r}: {error}") from None
@@ -82,20 +95,13 @@ def _conjuncts(condition: Condition) -> Iterator[Condition]:
         yield condition
 
 
-def _loosened(
-    condition: Condition, columns: Columns, tolerances: Mapping[Statistic, float] | None
-) -> list[Condition]:
+def _loosened(condition: Condition, tolerances: Mapping[Statistic, float]) -> Condition:
     """An equality on responses as two limits, as far apart as their tolerances can move it."""
-    named = statistics_in(condition)
-    if tolerances is None or not (named and isinstance(condition, Comparison)):
-        return [condition]
-    if condition.relation != "==":
-        return [condition]
-    if not (loose := [statistic for statistic in named if statistic in tolerances]):
-        raise SpecError(
-            "an equality on a response needs a tolerance. Add one like "
-            f'tolerance = {{ "{columns.name(named[0].response)}" = 0.01 }}, or give a range.'
-        )
+    if isinstance(condition, Junction):
+        return Junction(condition.every, tuple(_loosened(p, tolerances) for p in condition.parts))
+    loose = [statistic for statistic in statistics_in(condition) if statistic in tolerances]
+    if condition.relation != "==" or not loose:
+        return condition
     gap = Operation("-", (condition.left, condition.right))
 
     def leeway(statistic: Statistic) -> Term:
@@ -104,7 +110,18 @@ def _loosened(
         return Operation("/", (Operation("abs", (Operation("-", moved),)), 2))
 
     band = reduce(lambda total, term: Operation("+", (total, term)), map(leeway, loose))
-    return [Comparison(gap, "<=", band), Comparison(Operation("-", (0, gap)), "<=", band)]
+    return Junction(
+        True, (Comparison(gap, "<=", band), Comparison(Operation("-", (0, gap)), "<=", band))
+    )
+
+
+def _refuse_equality(condition: Condition, columns: Columns) -> None:
+    is_equality = isinstance(condition, Comparison) and condition.relation == "=="
+    if is_equality and (named := statistics_in(condition)):
+        raise SpecError(
+            "an equality on a response needs a tolerance. Add one like "
+            f'tolerance = {{ "{columns.name(named[0].response)}" = 0.01 }}, or give a range.'
+        )
 
 
 def _swapped(old: Statistic, new: Term, node: Term | Condition) -> Term | None:
@@ -117,6 +134,8 @@ def _sort(constraint: Constraint, variables: Sequence[Variable], found: Constrai
     if constraint.statistics:
         if relation in ("==", "!="):
             raise SpecError("samples cannot show that a response equals a value. Give a range.")
+        if (share := constraint.allowed_share) is not None and not -1e-12 <= share <= 1:
+            raise SpecError("a probability lies between 0 and 1. Give such a limit: 0.05 for 5%.")
         found.on_responses.append(constraint)
     elif row := _row(constraint, lambda index: isinstance(variables[index], Numeric)):
         found.rows.append(row)

@@ -15,7 +15,7 @@ from meshpoll_engine.space.expression import (
     rewritten,
     statistics_in,
 )
-from meshpoll_engine.statistics.kinds import Exact, Statistic
+from meshpoll_engine.statistics.kinds import Exact, Probability, Statistic
 
 _MOST_PARTS = 100
 
@@ -45,7 +45,9 @@ def quantity(term: Term, columns: Columns, is_noisy: bool) -> Quantity:
 def _folded(term: Term, columns: Columns) -> Term:
     """A sum of several means is the mean of one column, which then has their correlations."""
     named = statistics_in(term)
-    if len(named) < 2 or not is_affine(term) or any(s.response in columns.lasting for s in named):
+    # A probability keeps its own interval, which allows for an event that has not been seen.
+    apart = (isinstance(s, Probability) or s.response in columns.lasting for s in named)
+    if len(named) < 2 or not is_affine(term) or any(apart):
         return term
     known, measured = _parted(term)
     folded = _one_mean(measured, columns)

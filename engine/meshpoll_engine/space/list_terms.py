@@ -79,7 +79,10 @@ class ListTerms:
 
     def _list(self, node: ast.expr, use: str) -> str:
         if (name := self._name(node)) not in self._indices:
-            advice = self._advice(name) or "Give the variable a size, or name one that has it."
+            advice = (
+                self._advice(name)
+                or 'Give a variable a size, or list the outputs "flow[0]", "flow[1]" and so on.'
+            )
             raise self._wrong(
                 node, use, "a variable with a size, or responses like flow[0]", advice
             )

@@ -20,6 +20,7 @@ from meshpoll_engine.space.expression import (
     Setting,
     Term,
     leaves,
+    nodes,
     statistics_in,
 )
 from meshpoll_engine.space.in_bulk import Table
@@ -223,7 +224,12 @@ class _Parser:
             return self._columns.failures()
         self._within = name
         if name == "probability":
-            inner: Term = Conditional(self._event(arguments[0], depth + 5), 1, 0)
+            event = self._event(arguments[0], depth + 5)
+            # Where it cannot be computed, neither it nor its opposite holds.
+            is_plain = not any(isinstance(node, Operation) for node in nodes(event))
+            inner: Term = Conditional(
+                event, 1, 0 if is_plain else Conditional(_negated(event), 0, math.nan)
+            )
         else:
             inner = self._require_number(self._term(arguments[0], depth + 5))
         level = self._level(name, arguments[1], depth + 5) if name in TAILS else 0
@@ -261,10 +267,12 @@ class _Parser:
         several = name in ("min", "max")
         if name in LIST_FUNCTIONS or (several and len(arguments) == 1):
             return self._lists.call(name, arguments)
+        if name.lower() in ("std", "sd", "stdev", "stddev"):
+            raise SpecError(f"{name!r} is not a known function. Write sqrt(variance(wait)).")
         if name not in FUNCTIONS:
             hint = suggestion(
                 _SYNONYMS.get(name.lower(), name),
-                [*FUNCTIONS, *LIST_FUNCTIONS, *STATISTICS, *_EXAMPLES],
+                [*STATISTICS, *_EXAMPLES, *FUNCTIONS, *LIST_FUNCTIONS],
             )
             raise SpecError(f"{name!r} is not a known function. {hint}")
         if len(arguments) < 2 if several else len(arguments) != 1:
@@ -305,7 +313,10 @@ class _Parser:
         if any(isinstance(v, Discrete) and v.holds(name) for v in self._variables):
             raise SpecError(f"{name} is a choice's value. Put it in quotes: {name!r}.")
         what = "a variable or a response" if self._responses else "a variable"
-        more = " If the simulator returns it, add it to outputs." * bool(self._responses)
+        more = (
+            " If the simulator returns it, add it to outputs. Write out an objective's formula."
+            * bool(self._responses)
+        )
         raise SpecError(f"{name!r} is not {what}. {suggestion(name, self._names.known)}{more}")
 
     def _choice(self, term: Term) -> Discrete | None:

@@ -113,6 +113,9 @@ def _check_responses(spec: Spec) -> None:
         elif not objective.output and objective.name in spec.responses:
             raise SpecError(f"objective {objective.name!r} has a response's name. Rename it.")
     lists = [*spec.responses, *map(list_of, spec.responses)]
+    for name in sorted({list_of(n) for n in spec.responses if list_of(n) != n} & {*spec.outputs}):
+        if any(name in objective.lengths for objective in spec.objectives):
+            raise SpecError(f"outputs has {name!r}, which targets declares as a list. Remove it.")
     own = [objective.name for objective in spec.objectives if not objective.output]
     for key, known in (("tolerance", [*spec.responses, *own]), ("on_failure", lists)):
         for name in sorted(getattr(spec, key).keys() - known):

@@ -22,8 +22,11 @@ from meshpoll_engine.spec.objectives import Objective
 from meshpoll_engine.spec.settings import SolverSettings
 from meshpoll_engine.statistics.intervals import USUAL_CONFIDENCE
 from meshpoll_engine.statistics.kinds import Statistic
+from meshpoll_engine.statistics.tails import unseen_count
 
 MOST_REPLICATIONS = 2**31 - 1
+SMALL_FRONT = 10  # points, which are kept even if each then gets few confirming replications
+_RARE = 0.1  # a probability's limit, up to which it is of a tail
 _FEWEST_IN_A_FRONT = 5  # confirming replications of each point
 FEWEST_TO_CONFIRM = 6  # four at the answer and two at the start: the least for both intervals
 
@@ -102,8 +105,19 @@ class Spec:
         """Fewer points than asked for, where each would get too few of so many replications."""
         if self.deterministic or not confirming:
             return self.front_size
-        each = max([_FEWEST_IN_A_FRONT, *(s.resolving(self.confidence) for s in self.deciding)])
-        return min(self.front_size, max(confirming // each, min(confirming // 2, 10), 1))
+        each = max(_FEWEST_IN_A_FRONT, self.deepest_tail[0])
+        return min(self.front_size, max(confirming // each, min(confirming // 2, SMALL_FRONT), 1))
+
+    @cached_property
+    def deepest_tail(self) -> tuple[int, str]:
+        """The confirming replications that it takes, and its text."""
+        needs = [
+            (s.resolving(self.confidence), self.columns.labels.get(s, "")) for s in self.deciding
+        ]
+        for constraint in self.response_constraints:
+            if 1e-12 < (share := constraint.allowed_share or 0) <= _RARE:
+                needs.append((unseen_count(share, self.confidence), repr(constraint.text)))
+        return max(needs, default=(0, ""))
 
     def subproblem(
         self, solver: str, replications: int, parallelism: int, first_steps: Sequence[float]

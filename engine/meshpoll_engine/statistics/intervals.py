@@ -26,6 +26,12 @@ class Estimate:
     low: float | None = None
     high: float | None = None
 
+    @property
+    def ends(self) -> tuple[float, float]:
+        """Its value, where it has no interval."""
+        low, high = (self.value if end is None else end for end in (self.low, self.high))
+        return low, high
+
 
 @dataclass(frozen=True)
 class Background:
@@ -36,10 +42,6 @@ class Background:
     mean: float
     variance: float
     usual_variance: float = 0.0  # among the points that are confirmed together
-
-    @property
-    def own(self) -> tuple[int, float, float]:
-        return self.count, self.mean, self.variance
 
     @classmethod
     def alone(cls, values: Array) -> "Background":
@@ -145,10 +147,7 @@ def difference_interval(
 
 def estimates_apart(one: Estimate, other: Estimate) -> Estimate:
     """`one` less `other`, with their reaches to each side joined as in Zou and Donner (2008)."""
-    (down, up), (other_down, other_up) = (
-        [0 if end is None else end - own.value for end in (own.low, own.high)]
-        for own in (one, other)
-    )
+    (down, up), (other_down, other_up) = (np.subtract(own.ends, own.value) for own in (one, other))
     value, count = one.value - other.value, min(one.replications, other.replications)
     return Estimate(
         value, count, value - math.hypot(down, other_up), value + math.hypot(up, other_down)
@@ -178,8 +177,7 @@ def _unpaired_ends(groups: list[Array], confidence: float) -> list[float]:
         Estimate(float(mean(group)), len(group), min(ends := _ends(group, confidence)), max(ends))
         for group in groups
     )
-    apart = estimates_apart(one, other)
-    return [end for end in (apart.low, apart.high) if end is not None]
+    return [*estimates_apart(one, other).ends]
 
 
 def _paired_shares(differences: Array) -> tuple[float, float]:

@@ -10,7 +10,7 @@ Confirming takes the sample's own alone.
 
 import math
 from abc import abstractmethod
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import ClassVar
 
 import numpy as np
@@ -23,6 +23,7 @@ from meshpoll_engine.statistics.sketch import Sketch
 
 ENOUGH = 5
 _ENOUGH_FOR_A_MEAN = 10  # results in the tail
+_BY_CHANCE = 2  # times a sample's variance, which that of all results may be
 _WINDOW = 2  # standard errors of the share below a quantile, over which its density is measured
 
 
@@ -138,12 +139,15 @@ class TailMean(Tail):
         value = self._own(rising, np.ones(count))[0]
         edge = float(rising[max(min(int(count * self.level), count - ENOUGH), 0)])
         alone = Background.alone(excesses := np.maximum(values - edge, 0))
-        found = mean_interval(excesses, confidence, Background(Range(0.0), *alone.own))
-        quantile = Quantile(self.response, self.level).interval(values, confidence, known)
-        assert None not in (found.low, found.high, quantile.low, quantile.high)
-        low = value - (found.value - (found.low or 0)) / self.share
-        high = max(edge + (found.high or 0) / self.share, quantile.high or 0)
-        return Estimate(value, count, min(max(low, quantile.low or 0), value), max(high, value))
+        found = mean_interval(excesses, confidence, replace(alone, range=Range(0.0)))
+        least, most = Quantile(self.response, self.level).interval(values, confidence, known).ends
+        # The search may have seen a rare loss at this point that these values lack.
+        unseen = max(known.variance - _BY_CHANCE * variance(values), 0) * (
+            known.mean > mean(values)
+        )
+        excess = found.ends[1] + reach(confidence) * math.sqrt(unseen / count)
+        low = max(value - (found.value - found.ends[0]) / self.share, least)
+        return Estimate(value, count, min(low, value), max(edge + excess / self.share, most, value))
 
     def _normal(self) -> tuple[float, float]:
         edge = float(ndtri(self.level))

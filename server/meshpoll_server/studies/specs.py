@@ -69,6 +69,12 @@ def changes_the_search(stored: Spec, given: Spec) -> bool:
 
 def check_update(stored: Spec, given: Spec) -> None:
     """Refuse a change after which the ledger would mean something else."""
+    if stored.responses != given.responses and sorted(stored.responses) == sorted(given.responses):
+        raise RefusedError(
+            f"the responses of study {stored.name!r} cannot change their order from "
+            f"{[*stored.responses]} to {[*given.responses]}. List them in the first order, in "
+            "objectives and then outputs."
+        )
     for what, before, after in (
         ("seed", stored.seed, given.seed),
         ("variables", *(sorted(map(_shape, spec.variables)) for spec in (stored, given))),

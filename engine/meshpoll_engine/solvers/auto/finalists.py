@@ -184,6 +184,10 @@ class Finalists:
         for point, errors in [*challengers, *((p, tuning.LOCAL_FAVOR) for p in self._favorites)]:
             if point != best and point in worked and judge.keeps_place(point, best, errors):
                 best = point
+        spec = self._sampler.spec
+        if spec.response_constraints and spec.budget.confirm and best == spec.start:
+            # All of the others may have tipped out. Confirming tells of one that has not been run.
+            best = judge.ranked([best, *judge.nominees()])[0]
         return judge.answer(best)
 
 
