@@ -119,6 +119,18 @@ def test_batches_are_large_and_do_not_change_the_answer(grpc_server):
     assert grpc_server.client.create_study(study).work(counted, workers=2, batch=True) == alone
 
 
+def test_an_asynchronous_study_has_batches_too():
+    sizes = []
+
+    def counted(point, seeds):
+        sizes.append(len(seeds))
+        return bowls(point, seeds)
+
+    study = spec(100, asynchronous=True, solver={"name": "mgps", "first_stage": 30})
+    assert meshpoll.optimize(study, counted, batch=True).replications == 100
+    assert max(sizes) > 1
+
+
 def test_an_array_the_wrong_way_round_never_passes_for_a_square_one():
     study = quick_spec(outputs=["wait"], parallelism=8)
     with pytest.warns(RuntimeWarning, match="transpose it"):

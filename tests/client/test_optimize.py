@@ -152,7 +152,7 @@ def test_a_worker_renews_its_lease_through_a_slow_replication():
         time.sleep(4 if len(calls) == 1 else 0)
         return noise(point, seed)
 
-    meshpoll.optimize(spec(40, lease_seconds=1.5), slow_at_first, workers=2)
+    meshpoll.optimize(spec(40, lease_seconds=1.5, copy_stragglers=False), slow_at_first, workers=2)
     assert len(calls) == 40
 
 

@@ -1,5 +1,6 @@
-"""A replication that another worker has finished first."""
+"""Slow replications: the workers that wait for them, and the copies that beat them."""
 
+import json
 import sys
 import threading
 from concurrent.futures import ThreadPoolExecutor
@@ -7,12 +8,15 @@ from concurrent.futures import ThreadPoolExecutor
 import pytest
 
 import meshpoll
+from meshpoll.display.wording import describe
+from meshpoll.progress_bar import following
+from meshpoll.report.summary import Summary
 from meshpoll.simulators.table import open_simulators
 from meshpoll.spec_file import load_spec
 from meshpoll.workers import crew
 from meshpoll.workers.pacing import SinglePace
 from meshpoll_proto.v1 import optimizer_pb2 as pb
-from tests.support import bowl, eventually, gone, quick_spec, work_by_hand, write_spec
+from tests.support import bowl, cli, eventually, gone, quick_spec, spec, work_by_hand, write_spec
 
 needs_sh = pytest.mark.skipif(sys.platform == "win32", reason="the simulator is a shell script")
 
@@ -108,6 +112,39 @@ def test_without_noise_a_run_that_outlasts_the_search_still_counts(grpc_server):
         return bowl(point, 1)
 
     assert study.work(simulate, workers=2).best.point == calls[1]
+
+
+@pytest.mark.slow
+@needs_sh
+def test_run_ends_though_a_replication_never_does_and_its_copy_differs(tmp_path):
+    script = (
+        f'echo >> "$0/calls"; if [ $(wc -l < "$0/calls") -gt 20 ]; then {HANGS_ONCE}; fi; echo $$'
+    )
+    table = {"command": ["sh", "-c", script, "{spec_dir}", "{x}"]}
+    path = write_spec(tmp_path, table, 40, solver={"name": "mgps"})
+    done = cli("run", path, "--workers", "2", "--json", cwd=tmp_path)
+    result = json.loads(done.stdout)
+    assert (done.returncode, result["replications"], result["failures"]) == (0, 40, 0)
+    assert gone(hung(tmp_path))
+
+
+@pytest.mark.slow
+def test_idle_workers_are_reported_once_and_shown_while_it_lasts(grpc_server, caplog):
+    study = grpc_server.client.create_study(spec(100, copy_stragglers=False))
+    shown = []
+
+    def simulate(point, seed):
+        grpc_server.clock.now += 1
+        threading.Event().wait(0.02)
+        if not shown and (status := study.status())[1].idle_warning:
+            shown.extend([describe(study.spec, *status), *Summary(study.spec, *status).notices])
+            eventually(lambda: "asynchronous = true" in caplog.text)
+        return bowl(point, seed)
+
+    with following(study):
+        study.work(simulate, workers=16)
+    assert ["asynchronous = true" in text for text in shown[:2]] == [True, True]
+    assert caplog.text.count("asynchronous = true") == 1
 
 
 def test_one_quick_run_does_not_make_a_worker_hoard():

@@ -91,7 +91,7 @@ class Crew:
 
     def _pace(self, batch: bool) -> Pace:
         if batch:
-            return BatchPace(self._limits, len(self._responses.names))
+            return BatchPace(self._limits, len(self._responses.names), self._spec.asynchronous)
         return SinglePace(self._spec.asynchronous)
 
     def _run_in_threads(self) -> None:

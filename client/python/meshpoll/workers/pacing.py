@@ -14,8 +14,8 @@ _ROUND_SECONDS = 0.25
 _ASYNCHRONOUS_ROUND_SECONDS = 0.02
 _MOST_SEEDS = 2000  # in a round; they also fit a command line on Windows
 _MOST_VALUES = 100_000  # of responses, in a batch
-_BATCH_SECONDS = 60  # or so many of the shortest call, if that is longer:
-_BATCH_STARTS = 10  # a slow start then takes at most a tenth of the time
+_BATCH_SECONDS, _ASYNCHRONOUS_BATCH_SECONDS = 60, 1
+_BATCH_STARTS = 10  # a batch may always last so many of the shortest call, to spread a slow start
 
 
 class Pace(Protocol):
@@ -62,16 +62,19 @@ class BatchPace:
 
     patience = 0.0
 
-    def __init__(self, limits: TimeLimits, responses: int) -> None:
-        self._limits = limits
+    def __init__(self, limits: TimeLimits, responses: int, asynchronous: bool) -> None:
+        self._limits, self._asynchronous = limits, asynchronous
         self._cap = max(1, min(_MOST_SEEDS, _MOST_VALUES // max(responses, 1)))
         self._shortest = math.inf
         self._seeds, self._seconds = 0, 0.0  # of the call that larger ones are judged by
         self._share = 1  # the seeds in the last task
 
     def size(self, ask: pb.AskRequest) -> None:
-        # Without a number, the server splits the open seeds evenly among the workers.
-        if self._share >= (most := self._most()):
+        most = self._most()
+        if self._asynchronous:
+            # A share would be one seed. Without the total, the solver would propose this many.
+            ask.max_replications = ask.max_total_replications = most
+        elif self._share >= most:  # else the server splits the open seeds among the workers
             ask.max_replications = most
 
     def calls(self, seeds: list[int]) -> Sequence[Seeds]:
@@ -87,5 +90,6 @@ class BatchPace:
         """Twice the seeds take at most twice as long."""
         if not self._seeds:
             return 1
-        seconds = min(max(_BATCH_SECONDS, _BATCH_STARTS * self._shortest), self._limits.room())
+        usual = _ASYNCHRONOUS_BATCH_SECONDS if self._asynchronous else _BATCH_SECONDS
+        seconds = min(max(usual, _BATCH_STARTS * self._shortest), self._limits.room())
         return max(1, min(int(self._seeds * seconds / self._seconds), self._cap))
