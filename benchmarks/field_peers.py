@@ -33,18 +33,18 @@ _LEADERS, _REACHES, _NEAR_CANDIDATES = 3, (0.02, 0.07, 0.2), 24  # the last for 
 _SURE = 0.9  # the model's chance that a point is feasible, for it to be recommended
 
 
-class _Trials:
+class Trials:
     """The points that a peer has tried, and their means: f, then each limit's excess."""
 
     def __init__(self, problem: Scored, budget: int, seed: int, most_points: int) -> None:
         self._problem, self._seed = problem, seed
-        self._each = math.ceil(budget / most_points)
-        self.left = budget // self._each
+        self.each = math.ceil(budget / most_points)
+        self.left = budget // self.each
         self.points: list[Point] = []
         self.means: list[Array] = []
 
     def observe(self, point: Point) -> Array:
-        seeds = replication_seeds(self._seed, len(self.points) * self._each, self._each)
+        seeds = replication_seeds(self._seed, len(self.points) * self.each, self.each)
         limits = np.array([0, *self._problem.limits.values()])
         self.means.append(self._problem.sample(point, seeds).mean(axis=0) - limits)
         self.points.append(point)
@@ -73,11 +73,20 @@ def pulled_in(problem: Scored, point: Point) -> Point:
     return (*values, *point[len(weights) :])
 
 
-def _optuna(problem: Scored, budget: int, seed: int) -> Point:
-    """Its default sampler, TPE, which is told the limits. It recommends its best feasible trial."""
+def optuna_study(problem: Scored, seed: int, **settings: Any) -> Any:
+    """With its default sampler, TPE, and the start as its first trial."""
     import optuna
 
-    def suggested(trial: Any, variable: Variable) -> Any:
+    optuna.logging.set_verbosity(optuna.logging.ERROR)
+    study = optuna.create_study(sampler=optuna.samplers.TPESampler(seed=seed, **settings))
+    study.enqueue_trial({v["name"]: v["start"] for v in problem.variables if "when" not in v})
+    return study
+
+
+def optuna_trial(study: Any, problem: Scored, trials: Trials) -> Any:
+    """The next, which `trials` observes."""
+
+    def suggested(variable: Variable) -> Any:
         if not is_active(variable, trial.params):
             return None
         if "values" in variable:
@@ -85,18 +94,24 @@ def _optuna(problem: Scored, budget: int, seed: int) -> Point:
         suggest = trial.suggest_int if _is_integer(variable) else trial.suggest_float
         return suggest(variable["name"], variable["low"], variable["high"])
 
-    def objective(trial: Any) -> float:
-        point = tuple(suggested(trial, variable) for variable in problem.variables)
-        value, *excesses = trials.observe(pulled_in(problem, point)).tolist()
-        for name, excess in zip(problem.limits, excesses, strict=True):
-            trial.set_constraint(name, excess)
-        return float(value)
+    trial = study.ask()
+    trials.observe(pulled_in(problem, tuple(map(suggested, problem.variables))))
+    return trial
 
-    trials = _Trials(problem, budget, seed, _TRIALS)
-    optuna.logging.set_verbosity(optuna.logging.ERROR)
-    study = optuna.create_study(sampler=optuna.samplers.TPESampler(seed=seed))
-    study.enqueue_trial({v["name"]: v["start"] for v in problem.variables if "when" not in v})
-    study.optimize(objective, trials.left)
+
+def tell_optuna(study: Any, problem: Scored, trial: Any, means: Array) -> None:
+    value, *excesses = means.tolist()
+    for name, excess in zip(problem.limits, excesses, strict=True):
+        trial.set_constraint(name, excess)
+    study.tell(trial, value)
+
+
+def _optuna(problem: Scored, budget: int, seed: int) -> Point:
+    """It is told the limits, and recommends its best feasible trial."""
+    trials, study = Trials(problem, budget, seed, _TRIALS), optuna_study(problem, seed)
+    while trials.left:
+        trial = optuna_trial(study, problem, trials)
+        tell_optuna(study, problem, trial, trials.means[-1])
     means = np.array(trials.means)
     values = np.where((means[:, 1:] <= 0).all(axis=1), means[:, 0], math.inf)
     return trials.points[values.argmin()]  # the start, if none is feasible
@@ -148,7 +163,7 @@ def _botorch(problem: Scored, budget: int, seed: int) -> Point:
 
     torch.manual_seed(seed)
     tensor = partial(torch.tensor, dtype=torch.float64)
-    trials, cube = _Trials(problem, budget, seed, _MOST_POINTS), Cube(problem)
+    trials, cube = Trials(problem, budget, seed, _MOST_POINTS), Cube(problem)
     random, sobol = np.random.default_rng(seed), qmc.Sobol(cube.size, rng=seed)
     design = sobol.random(min(2 * len(problem.variables) + 1, trials.left // 3))
     for point in [problem.start, *map(cube.point, design.tolist())]:

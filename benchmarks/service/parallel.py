@@ -1,6 +1,7 @@
 """Many workers: how busy each solver keeps them, what that costs, and whether any result is lost.
 
 python -m benchmarks service parallel [--parts busy quality crowd] [--solvers NAME ...] [--runs N]
+    [--asynchronous] [--median SECONDS] [--sigma S] [--budget N]
 """
 
 import argparse
@@ -54,22 +55,27 @@ CASES: dict[str, tuple[dict[str, Any], Simulate]] = {
 }
 
 
-def busy_share(case: str, seed: int, store: Path) -> tuple[float, bool]:
-    """Of the time from the study's creation to its end. Also: does one worker get this answer?"""
+def busy_share(
+    case: str, seed: int, store: Path, options: argparse.Namespace
+) -> tuple[float, bool | None]:
+    """Until the last replication begins. Also, unless asynchronous: is it one worker's answer?"""
     changes, simulate = CASES[case]
-    spec = bowl_spec(f"{case}-{seed}", BUDGET, parallelism=WORKERS, seed=seed, **changes)
-    chance, slept = random.Random(seed), []
+    changes = changes | {"asynchronous": options.asynchronous, "seed": seed}
+    spec = bowl_spec(f"{case}-{seed}", options.budget, parallelism=WORKERS, **changes)
+    chance, runs = random.Random(seed), {}
 
     def sleeping(point: meshpoll.Point, seed: int) -> Any:
-        slept.append(seconds := 0.2 * chance.lognormvariate(0, 0.5))
+        seconds = options.median * chance.lognormvariate(0, options.sigma)
+        runs.setdefault((repr(point), seed), (time.monotonic(), seconds))  # a copy does not count
         time.sleep(seconds)
         return simulate(point, seed)
 
     with server(store) as running, meshpoll.connect(running.address) as client:
-        study, began = client.create_study(spec), time.monotonic()
-        result = study.work(sleeping, workers=WORKERS)
-        share = sum(slept) / WORKERS / (time.monotonic() - began)
-    return share, result == meshpoll.optimize(spec, simulate)
+        result = client.create_study(spec).work(sleeping, workers=WORKERS)
+    first, last = min(runs.values())[0], max(runs.values())[0]
+    worked = sum(min(seconds, last - began) for began, seconds in runs.values())
+    same = None if options.asynchronous else result == meshpoll.optimize(spec, simulate)
+    return worked / WORKERS / (last - first), same
 
 
 def noisy_gap(solver: str, name: str, parallelism: int, seed: int) -> float:
@@ -155,13 +161,18 @@ def main() -> None:
     parser.add_argument("--parts", nargs="+", choices=parts, default=parts)
     parser.add_argument("--solvers", nargs="+", choices=CASES, default=list(CASES))
     parser.add_argument("--runs", type=int, default=1, help="with each solver, for busy; 1")
+    parser.add_argument("--asynchronous", action="store_true", help="for busy")
+    parser.add_argument("--median", type=float, default=0.2, help="of the run times; 0.2 s")
+    parser.add_argument("--sigma", type=float, default=1.0, help="of their logarithms; 1")
+    parser.add_argument("--budget", type=int, default=BUDGET, help="with noise, for busy; 4000")
     options = parser.parse_args()
     with tempfile.TemporaryDirectory(dir=".") as folder:
         if "busy" in options.parts:
             print(table(["solver", "busy", "one worker's answer"], []))
             for case, seed in product(options.solvers, range(options.runs)):
-                share, same = busy_share(case, FIRST_SEED + seed, Path(folder) / "busy.db")
-                print(f"| {case} | {share:.0%} | {'yes' if same else 'NO'} |", flush=True)
+                share, same = busy_share(case, FIRST_SEED + seed, Path(folder) / "busy.db", options)
+                answer = "" if same is None else "yes" if same else "NO"
+                print(f"| {case} | {share:.1%} | {answer} |", flush=True)
         if "crowd" in options.parts:
             print(f"\n{crowd(Path(folder) / 'crowd.db')}")
     if "quality" in options.parts:

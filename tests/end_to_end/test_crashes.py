@@ -49,7 +49,10 @@ def key(point, seed):
 
 
 @pytest.mark.slow
-def test_kills_lose_nothing_count_nothing_twice_and_leave_the_answer_as_it_was(tmp_path, launch):
+@pytest.mark.parametrize("asynchronous", [False, True])
+def test_kills_lose_nothing_count_nothing_twice_and_leave_the_search_as_it_was(
+    tmp_path, launch, asynchronous
+):
     with socket.socket() as probe:
         probe.bind(("127.0.0.1", 0))
         port = probe.getsockname()[1]
@@ -64,7 +67,7 @@ def test_kills_lose_nothing_count_nothing_twice_and_leave_the_answer_as_it_was(t
     processes, kills = [start(0)], []
     try:
         with meshpoll.connect(address, patience=200) as client:
-            study = client.create_study(SPEC)
+            study = client.create_study(SPEC | {"asynchronous": asynchronous})
             processes += map(start, (1, 2, 3))
             # Kills are spaced by progress, so that a slow machine sees as many as a fast one.
             for mark in sorted(chance.sample(range(20, 2200), 32)):
@@ -90,4 +93,8 @@ def test_kills_lose_nothing_count_nothing_twice_and_leave_the_answer_as_it_was(t
     assert {key(point, seed) for point, seeds, _ in acknowledged for seed in seeds} <= stored
     wholly_new = [key(p, s) for p, seeds, new in acknowledged if new == len(seeds) for s in seeds]
     assert len(set(wholly_new)) == len(wholly_new) > 500
-    assert result == meshpoll.optimize(SPEC, simulate, workers=1)
+    if asynchronous:  # a restart that could not replay its step would have left a message
+        assert (result.message, result.best.confirmed) == ("", True)
+        assert (result.best.point["kind"], result.best.estimates["cost"].value < 1) == ("b", True)
+    else:
+        assert result == meshpoll.optimize(SPEC, simulate, workers=1)
