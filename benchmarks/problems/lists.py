@@ -12,6 +12,10 @@ from typing import Any
 import numpy as np
 from scipy.spatial.distance import cdist
 
+from benchmarks.direct import answer
+from meshpoll_engine.sampling.seeds import Seeds
+from meshpoll_engine.space.variables import Point
+from meshpoll_engine.spec import read_spec
 from meshpoll_engine.statistics.samples import Array
 
 Settings = Mapping[str, Any]
@@ -37,9 +41,17 @@ class ListProblem:
         luck = [np.random.default_rng(seed).uniform(-1, 1, len(terms)) for seed in seeds]
         return (1 + self.scatter * np.array(luck)) @ terms
 
+    def answer(self, seed: int, solver: str = "auto") -> Settings:
+        named = read_spec(self.spec | {"budget": {"replications": self.budget}}).space.named
+
+        def sample(point: Point, seeds: Seeds) -> Array:
+            return self.costs(named(point), seeds.tolist())
+
+        return named(answer(self.spec, sample, self.budget, seed, solver))
+
     def excess(self, point: Settings) -> float:
         """Of its mean cost over the least, as a share of that."""
-        return max(round(float(self.terms(point).sum()) / self.least - 1, 12), 0)
+        return abs(round(float(self.terms(point).sum() / self.least) - 1, 12))
 
 
 def jobs(instance: int, count: int = 10, budget: int = 2000, scatter: float = 0.5) -> ListProblem:

@@ -47,7 +47,7 @@ class Box:
         self.loose_choices = {
             column: self._choices[index]
             for column, index in enumerate(self.indices)
-            if index in self._choices and index in space.loose
+            if index in space.loose_choices
         }
         counts = [choice.count for choice in self._choices.values()]
         # The slopes that a linear tail has. A choice's flags sum to a constant, unlike its rank.

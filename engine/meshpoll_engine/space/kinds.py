@@ -9,7 +9,7 @@ from meshpoll_engine.space.lists import ListVariable, Vector
 from meshpoll_engine.space.numeric import Numeric
 from meshpoll_engine.space.permutation import Permutation
 from meshpoll_engine.space.subset import Subset
-from meshpoll_engine.space.variables import Given, Variable, VariableSpec
+from meshpoll_engine.space.variables import MOST_LISTED, Given, Variable, VariableSpec
 
 KINDS: dict[str, type[Variable] | type[Arrangement]] = {
     "real": Numeric,
@@ -38,6 +38,12 @@ def check_entries(variables: tuple[VariableSpec, ...]) -> None:
         if given.size is not None and not is_arranged:
             fits, rule = 1 <= given.size <= MOST_ENTRIES, f"from 1 to {MOST_ENTRIES:,}"
             require(fits, f"variable {given.name!r}: size", given.size, rule)
+            if given.size * len(given.values) > MOST_LISTED:
+                raise SpecError(
+                    f"variable {given.name!r}: size is {given.size}, and each entry has "
+                    f"{len(given.values):,} values, but a variable takes {MOST_LISTED:,} in all. "
+                    "Lower either, or use integers."
+                )
         total += len(given.values) if is_arranged else given.size or 1
         if total > MOST_ENTRIES:
             raise SpecError(

@@ -46,18 +46,15 @@ class Vector(ListVariable):
         fallbacks = fallback if isinstance(fallback, tuple) else ()
         alike = replace(given, size=None, lows=(), highs=())
         entries: list[Variable] = []
-        known: dict[str, Variable] = {}  # a choice of many values is slow to check
         for number, (low, high, start) in enumerate(zip(lows, highs, starts, strict=True)):
             own = replace(alike, low=low, high=high, start=start).without_infinities()
             if number < len(fallbacks) and kind.needs_start(own):
                 own = replace(own, start=fallbacks[number])
             try:
-                if (key := repr((low, high, own.start))) not in known:
-                    known[key] = kind.declared(own)
+                entries.append(kind.declared(replace(own, name=f"{given.name}[{number}]")))
             except SpecError as error:
                 varies = given.lows or given.highs or isinstance(given.start, tuple)
                 raise SpecError(f"entry {number}: {error}" if varies else str(error)) from None
-            entries.append(replace(known[key], name=f"{given.name}[{number}]"))
         return cls(given.name, tuple(entries))
 
     def listed(self, entries: Point) -> list[Value]:

@@ -51,6 +51,7 @@ class Space:
         ]
         arranged = {i for span, _ in self.arrangements for i in range(span.start, span.stop)}
         self.loose = {i: v for i, v in enumerate(variables) if i not in arranged}  # move alone
+        self.loose_choices = {i: v for i, v in self.choices.items() if i not in arranged}
         self.conditional = bool(conditions)
         self._rows = tuple(rows)
         counts = [v.count for v in self.loose.values()] + [a.count for _, a in self.arrangements]
@@ -142,8 +143,8 @@ class Space:
         """
         changed = (
             with_value(point, index, value)
-            for index, choice in self.choices.items()
-            if point[index] is not None and index in self.loose
+            for index, choice in self.loose_choices.items()
+            if point[index] is not None
             for value in choice.neighbors_of(point[index])
         )
         moved = (
@@ -159,11 +160,11 @@ class Space:
         """How many neighbors a point has, for planning a poll."""
         starts = tuple(variable.start for variable in self.variables)
         moves = sum(len(a.neighbors_of(starts[span], 0)) for span, a in self.arrangements)
-        return moves + sum(c.degree for index, c in self.choices.items() if index in self.loose)
+        return moves + sum(choice.degree for choice in self.loose_choices.values())
 
     def is_reachable(self, point: Point) -> bool:
         """Whether neighbors lead to its choices from those of the start."""
-        loose = ((i, choice) for i, choice in self.choices.items() if i in self.loose)
+        loose = self.loose_choices.items()
         return all(point[i] is None or point[i] in choice.reachable for i, choice in loose)
 
     def combination(self, point: Point) -> Point:

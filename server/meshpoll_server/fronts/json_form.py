@@ -117,8 +117,8 @@ def _has_reals(variable: spec_pb2.Variable) -> bool:
 
 
 def _is_whole(variables: Mapping[str, bool], name: str) -> bool:
-    """Of a variable or an entry of one, such as `staff[2]`. Any other entry is a position."""
-    return variables.get(name, variables.get(name.rpartition("[")[0], True))
+    """Of a variable or an entry of one, such as `staff[2]`."""
+    return variables[name if name in variables else name.rpartition("[")[0]]
 
 
 def _shown(content: Any, variables: Mapping[str, bool], whole: bool) -> Any:

@@ -1,7 +1,8 @@
 """The responses against one variable at a time, with the others held at the answer."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass
-from itertools import islice
+from itertools import chain, islice
 
 import numpy as np
 
@@ -9,7 +10,8 @@ from meshpoll_engine.answers.insight.evidence import Evidence, Known
 from meshpoll_engine.models.gaussian_process import Data, Process, fitted_parameters
 from meshpoll_engine.space.composites import Quantity
 from meshpoll_engine.space.coordinates import Coordinates
-from meshpoll_engine.space.space import with_value
+from meshpoll_engine.space.space import Space, with_value
+from meshpoll_engine.space.subset import Subset
 from meshpoll_engine.space.variables import Point, Value
 from meshpoll_engine.statistics.intervals import Estimate
 from meshpoll_engine.statistics.samples import Array, Numbers
@@ -22,6 +24,8 @@ _SITES, _SITES_TO_FIT = 800, 200  # a process costs their cube, and fitting many
 _STEPS = 31
 _LOAN = 60  # degrees of freedom that a site borrows
 _MARGIN = 1.5  # how far past the shown range the sites may lie
+
+_Best = dict[Value, int]  # the number of the best point with each value
 
 
 @dataclass(frozen=True)
@@ -54,36 +58,54 @@ def _along_choices(evidence: Evidence, known: Known) -> list[Slice]:
     points = {
         n: known.points[n] for n in (evidence.answer, *surest) if evidence.has(n, shown.values())
     }
-    each = (_by_choice(evidence, shown, points, index) for index in evidence.spec.space.choices)
-    return [*islice(filter(None, each), _MOST_SLICES)]
+    space = evidence.spec.space
+    each = chain(_best_by_member(space, points), _best_by_choice(space, points))
+    found = (_of_points(evidence, shown, name, best) for name, best in each if len(best) > 1)
+    return [*islice(found, _MOST_SLICES)]
 
 
-def _by_choice(
-    evidence: Evidence, shown: dict[str, Quantity], points: dict[int, Point], index: int
-) -> Slice | None:
+def _best_by_choice(space: Space, points: dict[int, Point]) -> Iterator[tuple[str, _Best]]:
     """`points` are by their numbers, the best first."""
-    variable, best = evidence.spec.space.choices[index], dict[Value, int]()
-    for number, point in points.items():
-        if point[index] is not None:
-            best.setdefault(point[index], number)
-    kept = [*best][:_MOST_CHOICES]
-    values = sorted(filter(variable.holds, kept), key=lambda value: variable.place(value) or 0)
-    if len(values) < 2:
-        return None
+    for index, choice in space.loose_choices.items():
+        best: _Best = {}
+        for number, point in points.items():
+            if point[index] is not None:
+                best.setdefault(point[index], number)
+        kept = filter(choice.holds, [*best][:_MOST_CHOICES])
+        yield choice.name, {v: best[v] for v in sorted(kept, key=lambda v: choice.place(v) or 0)}
+
+
+def _best_by_member(space: Space, points: dict[int, Point]) -> Iterator[tuple[str, _Best]]:
+    """Likewise for each subset, with the values that it has. A permutation always has them all."""
+    for span, subset in space.arrangements:
+        if isinstance(subset, Subset):
+            best: _Best = {}
+            for number, point in points.items():
+                for value, flag in zip(subset.values, point[span], strict=True):
+                    if flag is True:
+                        best.setdefault(value, number)
+            kept = {*islice(best, _MOST_CHOICES)}
+            yield subset.name, {value: best[value] for value in subset.values if value in kept}
+
+
+def _of_points(evidence: Evidence, shown: dict[str, Quantity], name: str, best: _Best) -> Slice:
     curves = {
-        name: [*filter(None, (evidence.estimate(best[value], statistic) for value in values))]
-        for name, statistic in shown.items()
+        curve: [*filter(None, (evidence.estimate(number, statistic) for number in best.values()))]
+        for curve, statistic in shown.items()
     }
-    return Slice(variable.name, values, curves, tuple(best[value] for value in values))
+    return Slice(name, [*best], curves, tuple(best.values()))
 
 
 def _along_numbers(evidence: Evidence, known: Known) -> list[Slice]:
-    """From a Gaussian process through the points near the answer that have its choices."""
+    """From a Gaussian process through the points near the answer that have its choices.
+
+    Few points share a permutation or a subset, so those are more coordinates of the process.
+    """
     space, center, shown = evidence.spec.space, known.points[evidence.answer], _shown(evidence)
     alike = [
         number
         for number, point in known.points.items()
-        if space.combination(point) == space.combination(center)
+        if all(point[index] == center[index] for index in space.loose_choices)
         and all((a is None) == (b is None) for a, b in zip(point, center, strict=True))
         and evidence.has(number, shown.values())
         and (known.verdicts[number] != "no" or space.contains(point))
@@ -93,7 +115,16 @@ def _along_numbers(evidence: Evidence, known: Known) -> list[Slice]:
     if not 0 < len(reaches) <= min(_MOST_MODELLED, len(points) - 3) or not evidence.knows_noise:
         return []
     coordinates = Coordinates(space, center, reaches)
-    sites = coordinates.of_all(points)
+
+    def located(some: list[Point]) -> Array:
+        lists = (
+            one.coordinates(np.array([point[span] for point in (center, *some)], float))
+            for span, one in space.arrangements
+            if center[span.start] is not None
+        )
+        return np.hstack([coordinates.of_all(some), *(rows[1:] - rows[0] for rows in lists)])
+
+    sites = located(points)
     near = _near(sites, evidence.counts[alike])
     processes = {
         name: _fitted(evidence, statistic, sites[near], np.array(alike)[near])
@@ -105,7 +136,7 @@ def _along_numbers(evidence: Evidence, known: Known) -> list[Slice]:
         values = sorted({center[index], *(p[index] for p in coordinates.points(center, line))})
         allowed = [p for v in values if space.contains(p := with_value(center, index, v))]
         if len(allowed) > 1:
-            positions = coordinates.of_all(allowed)
+            positions = located(allowed)
             curves = {n: _curve(evidence, shown[n], p, positions) for n, p in processes.items()}
             found.append(Slice(space.variables[index].name, [p[index] for p in allowed], curves))
     first = next(iter(shown))

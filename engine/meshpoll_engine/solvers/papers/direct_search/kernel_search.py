@@ -110,9 +110,7 @@ class KernelSearch:
         """
         space, given = self._space, self._given
         affordable = int(self._sampler.left * _DESIGN_SHARE / size)
-        count = math.prod(
-            int(choice.count) for i, choice in space.choices.items() if i in space.loose
-        )
+        count = math.prod(int(choice.count) for choice in space.loose_choices.values())
         strength = given.strength or (
             _STRENGTH if affordable >= count * _INTERVALS * _STRENGTH else 1
         )
