@@ -5,7 +5,7 @@ simulator that honors its seed.
 """
 
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import combinations
 from typing import Any
 
@@ -67,6 +67,17 @@ def jobs(instance: int, count: int = 10, budget: int = 2000, scatter: float = 0.
     return ListProblem([_of("order", "permutation", count)], budget, terms, least, scatter)
 
 
+def tuned_jobs(instance: int) -> ListProblem:
+    """Ten jobs on a machine with four dials, whose errors slow it down."""
+    plain, best = jobs(instance), np.random.default_rng([instance, 1]).uniform(-1, 1, 4)
+
+    def terms(point: Settings) -> Array:
+        return np.asarray(plain.terms(point) * (1 + ((point["dials"] - best) ** 2).sum() / 10))
+
+    dials = {"name": "dials", "size": 4, "low": -2, "high": 2}
+    return replace(plain, variables=[*plain.variables, dials], terms=terms)
+
+
 def depots(instance: int) -> ListProblem:
     """Three depots among twenty. Each of 60 customers, with a random demand, uses the nearest."""
     serving = _serving(instance, 20)
@@ -122,6 +133,7 @@ PROBLEMS: dict[str, Callable[[int], ListProblem]] = {
     "jobs": jobs,
     "depots": depots,
     "tour": tour,
+    "tuned-jobs": tuned_jobs,
     "warehouses": warehouses,
     "projects": projects,
     "fifty-jobs": lambda instance: jobs(instance, 50, 5000),
