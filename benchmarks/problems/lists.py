@@ -111,21 +111,31 @@ def projects(instance: int) -> ListProblem:
 
 
 def tour(instance: int, count: int = 12, budget: int = 2000, scatter: float = 0.3) -> ListProblem:
-    """A round trip with a random time on each road. The least is by Held and Karp (1962)."""
+    """A round trip through places in a square."""
     places = np.random.default_rng(instance).random((count, 2))
-    distances = cdist(places, places)
+    return _cycle(cdist(places, places), budget, scatter)
+
+
+def setups(instance: int) -> ListProblem:
+    """A cycle of ten products, with another time for each change of product and its reverse."""
+    return _cycle(np.random.default_rng(instance).uniform(1, 5, (10, 10)), 2000, 0.3)
+
+
+def _cycle(distances: Array, budget: int, scatter: float) -> ListProblem:
+    """Each leg has its own luck. The least is by Held and Karp (1962)."""
+    count = len(distances)
 
     def terms(point: Settings) -> Array:
         used = np.zeros((count, count))
-        used[point["order"], np.roll(point["order"], 1)] = 1
-        return np.asarray(((used + used.T) * distances)[np.triu_indices(count, 1)])
+        used[np.roll(point["order"], 1), point["order"]] = 1
+        return np.asarray((used * distances).ravel())
 
     shortest = np.full((2**count, count), np.inf)  # by the places visited, and the last of them
     shortest[1, 0] = 0
     for visited in range(3, 2**count, 2):
         for last in (last for last in range(1, count) if visited >> last & 1):
-            shortest[visited, last] = (shortest[visited ^ 1 << last] + distances[last]).min()
-    least = (shortest[-1] + distances[0]).min()
+            shortest[visited, last] = (shortest[visited ^ 1 << last] + distances[:, last]).min()
+    least = (shortest[-1] + distances[:, 0]).min()
     return ListProblem([_of("order", "permutation", count)], budget, terms, least, scatter)
 
 
@@ -133,6 +143,7 @@ PROBLEMS: dict[str, Callable[[int], ListProblem]] = {
     "jobs": jobs,
     "depots": depots,
     "tour": tour,
+    "setups": setups,
     "tuned-jobs": tuned_jobs,
     "warehouses": warehouses,
     "projects": projects,

@@ -27,6 +27,8 @@ BENDING_TOLL, HOPELESS_SCALE = 4, 20  # in deviance: for a knee; to give up fitt
 PROBIT_UNIT = 2.0  # the likely size of the probit of a chance
 CLIFF = 30  # a gap of so many times the range of the values below it parts off a penalty
 FEWEST_ORDINARY, FEWEST_TIES = 5, 3  # distinct values below one; points that share one
+FEWEST_FOR_AN_ASPECT = 12  # results, to choose which aspect of a permutation to model
+ASPECT_TOLL = 2  # in deviance, for any but its positions
 FAILING_MARGIN = 0.7  # in probits above the usual: where failures put a position out
 # The priors of a process's parameters, each as a mean, a standard deviation and two bounds. The
 # first row is each rate's, and the others follow in the order that models/gaussian_process gives.
@@ -63,6 +65,8 @@ LEADERS, AROUND, ANYWHERE = 5, 400, 150  # points; positions near them; position
 MUTATIONS = (-2.3, -0.5)  # the range of their sizes, in decades of the box
 EXCHANGES = 0.25  # of the moves, where variables are tied
 OTHER_CHOICES_FROM, THINNER = 1000, 4  # replications; how many share those of one point
+POLL_FROM = 0.25  # of the budget; from then on the moves of a permutation or a subset are polled
+POLLED, POLLED_BESIDE_OTHERS = 0.7, 0.35  # of a round; the latter where there are other variables
 WARINESS = 0.7  # the power on the chance of being feasible
 
 # --- The budget's division ---

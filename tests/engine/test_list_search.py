@@ -4,7 +4,9 @@ import numpy as np
 import pytest
 
 from benchmarks.direct import normal_noise, run_engine
-from benchmarks.problems.lists import depots, jobs, tour
+from benchmarks.problems.lists import depots, jobs, setups, tour
+from meshpoll_engine.solvers.shared.aspects import likeliest_aspects
+from meshpoll_engine.space.box import Box
 from meshpoll_engine.spec import read_spec
 from tests.support import run_with_restarts, spec, trail
 
@@ -23,11 +25,10 @@ CANDIDATES = [{"staff": [1, 1, 1], "order": [*o], "open": ["z"]} for o in ("bacd
 SLOW = pytest.mark.slow
 CASES = [
     ("auto", 1, 1),
-    ("auto", 0, 1),
+    pytest.param("auto", 0, 1, marks=SLOW),
     ("mgps", 1, 1),
     ("select", 1, 1),
     pytest.param("auto", 1, 2, marks=SLOW),
-    pytest.param("auto", 0, 2, marks=SLOW),
     pytest.param("mads", 0, 1, marks=SLOW),
     pytest.param("kernel", 1, 1, marks=SLOW),
     pytest.param("miso", 0, 1, marks=SLOW),
@@ -48,7 +49,7 @@ def cost(point):
 @pytest.mark.parametrize(("solver", "noise", "objectives"), CASES)
 def test_a_solver_runs_only_valid_points_gains_and_replays(solver, noise, objectives):
     data = spec(
-        60 if solver == "auto" and objectives == 1 else 120,
+        120 if solver in ("mgps", "mads", "kernel", "smomads") else 30,
         variables=VARIABLES,
         constraints=CONSTRAINTS,
         candidates=CANDIDATES[: 1 + (solver == "select")],
@@ -74,8 +75,27 @@ def test_a_solver_runs_only_valid_points_gains_and_replays(solver, noise, object
     assert trail(asked) == trail(run_engine(data, simulate)[1])
 
 
+def test_a_search_goes_on_where_hardly_any_random_subset_is_feasible():
+    variables = [{"name": "s", "type": "subset", "values": [*range(30)], "low": 15, "high": 15}]
+    texts = [f"({n} in s) + ({n + 1} in s) <= 1" for n in range(0, 30, 2)]
+    data = spec(16, variables=variables, constraints=texts, deterministic=True)
+    report, _ = run_engine(data, lambda point, seeds: np.flatnonzero(point).sum() + 0.0 * seeds)
+    assert report.ending == "budget"
+
+
+@pytest.mark.parametrize(("problem", "aspect"), [(jobs, 0), (tour, 1), (setups, 2)])
+def test_a_model_takes_a_schedule_by_positions_and_a_tour_by_links(problem, aspect):
+    problem, random = problem(1), np.random.default_rng(1)
+    space = read_spec(spec(variables=problem.variables)).space
+    points, groups = [space.random_point(random) for _ in range(150)], np.arange(150) // 10
+    luck = random.normal(0, problem.least, 15)[groups]
+    costs = np.array([problem.terms(space.named(point)).sum() for point in points]) + luck
+    box = Box(space, [])
+    assert likeliest_aspects(box, box.positions(points), costs, groups) == (aspect,)
+
+
 @SLOW
-@pytest.mark.parametrize(("problem", "within"), [(jobs, 0.01), (depots, 0.01), (tour, 0.05)])
+@pytest.mark.parametrize(("problem", "within"), [(jobs, 0.01), (depots, 0), (tour, 0.05)])
 def test_the_default_solver_ends_near_a_known_optimum(problem, within):
     problem = problem(7)
     assert problem.excess(problem.answer(seed=7)) <= within

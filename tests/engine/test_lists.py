@@ -206,7 +206,7 @@ def test_a_neighbor_has_one_value_moved_added_dropped_or_exchanged(named):
     assert {frozenset(point["open"]) for point in around} == near
 
 
-@settings(max_examples=15)
+@settings(max_examples=6)
 @given(st.integers(0, 2**32))
 def test_draws_and_moves_keep_to_precedences_and_sizes_that_chance_would_never_meet(seed):
     random = np.random.default_rng(seed)

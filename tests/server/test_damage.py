@@ -58,6 +58,19 @@ def begun(server, tmp_path):
     return study
 
 
+def test_a_damaged_study_s_lists_are_exported_as_they_were(grpc_server):
+    lists = [
+        {"name": "open", "type": "subset", "values": ["a", "b"]},
+        {"name": "order", "type": "permutation", "values": [1, 2, 3]},
+        {"name": "rates", "size": 2, "low": 0, "high": 2},
+    ]
+    study = grpc_server.client.create_study(quick_spec(variables=lists))
+    work_by_hand(study, 40, lambda point, seed: seed % 7)
+    before = [entry.point for entry in study.ledger()]
+    after = [entry.point for entry in damage(grpc_server, DAMAGE[0][1]).ledger()]
+    assert repr(after) == repr(before)
+
+
 @pytest.mark.parametrize(("part", "statement"), DAMAGE)
 def test_a_damaged_study_is_listed_exported_and_deleted(server, begun, part, statement):
     before, (_, *rows) = begun.result(), begun.export_lines()

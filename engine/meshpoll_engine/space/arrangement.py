@@ -8,7 +8,7 @@ from abc import abstractmethod
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Self
+from typing import ClassVar, Self
 
 import numpy as np
 
@@ -26,6 +26,7 @@ MOST_NEIGHBORS = 200  # at a time; of more, each turn gets others
 class Arrangement(ListVariable):
     """It has an entry for each of its values, and an entry's value is its place."""
 
+    aspects: ClassVar[int] = 1
     values: tuple[Value, ...]
 
     @classmethod
@@ -58,8 +59,8 @@ class Arrangement(ListVariable):
         """Each after one random move."""
 
     @abstractmethod
-    def coordinates(self, places: Array) -> Array:
-        """For a model: a row for each."""
+    def coordinates(self, places: Array, aspect: int = 0) -> Array:
+        """For a model: a row for each, with one of the aspects that results may depend on."""
 
     @abstractmethod
     def _moves(self, places: Array) -> np.ndarray:
@@ -78,9 +79,6 @@ class Arrangement(ListVariable):
 
     @abstractmethod
     def _check_length(self, key: str, values: tuple[Value, ...]) -> None: ...
-
-    def holds(self, entries: Point) -> bool:
-        return self.nearest(entries) == entries
 
     def nearest(self, entries: Point) -> Point:
         return self._points(self.repaired(np.array([entries], float)))[0]
@@ -131,8 +129,7 @@ class Arrangement(ListVariable):
         return {value: number for number, value in enumerate(self.values)}
 
     def _points(self, places: Array) -> list[Point]:
-        value = self.entries[0].value
-        return [tuple(map(value, row)) for row in places.astype(int).tolist()]
+        return [*map(tuple, places.astype(type(self.entries[0].start)).tolist())]
 
 
 def own_values(given: VariableSpec, bounds: bool) -> tuple[Value, ...]:

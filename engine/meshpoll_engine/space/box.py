@@ -2,6 +2,8 @@
 
 import math
 from collections.abc import Collection, Sequence
+from copy import copy
+from itertools import repeat
 
 import numpy as np
 
@@ -43,6 +45,8 @@ class Box:
             for span, one in space.arrangements
             if span.start in self._choices
         ]
+        self.aspect_counts = [one.aspects for _, one in self._arrangements]
+        self._aspects: Sequence[int] = ()
         self.loose = np.array([index in space.loose for index in self.indices], bool)
         self.loose_choices = {
             column: self._choices[index]
@@ -81,12 +85,19 @@ class Box:
             values[index] = choice.value(int(place))
         return nearest_feasible(self.space, tuple(values))
 
+    def seen_by(self, aspects: Sequence[int]) -> "Box":
+        """Its `embedded` shows these, one for each permutation and subset, and not their first."""
+        box = copy(self)
+        box._aspects = aspects
+        return box
+
     def embedded(self, positions: Array) -> Array:
         """With each choice's coordinates for its place."""
         if not self._choices:
             return positions
         choices = (c.coordinates(positions[:, column]) for column, c in self.loose_choices.items())
-        lists = (one.coordinates(positions[:, columns]) for columns, one in self._arrangements)
+        pairs = zip(self._arrangements, self._aspects or repeat(0), strict=False)
+        lists = (one.coordinates(positions[:, columns], aspect) for (columns, one), aspect in pairs)
         return np.hstack([positions[:, : self.numbers], *choices, *lists])
 
     def active(self, point: Point) -> np.ndarray:

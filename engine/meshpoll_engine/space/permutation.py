@@ -18,10 +18,15 @@ from meshpoll_engine.space.variables import Given, Point, Value, VariableSpec
 from meshpoll_engine.statistics.samples import Array
 
 _INSERT, _SWAP, _REVERSE = range(3)  # a move is one of these, and two positions
+# The aspects, as of a schedule, a tour, and a sequence with setup times.
+_POSITIONS, _LINKS, _ONE_WAY_LINKS = range(3)
+_MOST_LINKS = 401  # coordinates; a prime, so that no two values share all of theirs
+_LINK = 0.5  # its flag's height; 0.35 to 0.7 do about as well on tours
 
 
 @dataclass(frozen=True)
 class Permutation(Arrangement):
+    aspects = 3
     # Pairs of values' numbers, of which the first must come earlier. No pair leads to the first
     # value of a pair before it.
     precedences: tuple[tuple[int, int], ...] = ()
@@ -88,8 +93,24 @@ class Permutation(Arrangement):
         kinds = random.choice([_INSERT, _INSERT, _SWAP, _REVERSE], count)
         return self.repaired(self._after(places, np.column_stack([kinds, ends])))
 
-    def coordinates(self, places: Array) -> Array:
-        return places / max(len(self.values) - 1, 1)
+    def coordinates(self, places: Array, aspect: int = _POSITIONS) -> Array:
+        """The positions from 0 to 1, and for the other aspects a flag for each possible link.
+
+        The last value is linked to the first. Past `_MOST_LINKS`, links share their flags.
+        """
+        size = len(self.values)
+        positions = places / max(size - 1, 1)
+        if aspect == _POSITIONS:
+            return positions
+        one = np.argsort(places, axis=1)
+        other = np.roll(one, -1, axis=1)
+        low, high = np.minimum(one, other), np.maximum(one, other)
+        links, count = high * (high - 1) // 2 + low, math.comb(size, 2)
+        if aspect == _ONE_WAY_LINKS:
+            links, count = links + count * (one < other), 2 * count
+        flags = np.zeros((len(places), min(count, _MOST_LINKS)))
+        np.add.at(flags, (np.arange(len(places))[:, None], links % _MOST_LINKS), _LINK)
+        return np.hstack([positions, flags])
 
     def imported(self, given: Given) -> tuple[Point, str]:
         return super().imported(sized(self.name, given, len(self.values)))

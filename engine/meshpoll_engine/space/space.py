@@ -3,7 +3,7 @@
 import math
 from collections.abc import Iterator, Mapping, Sequence
 from graphlib import CycleError, TopologicalSorter
-from itertools import chain, product, starmap
+from itertools import product, starmap
 
 import numpy as np
 
@@ -137,23 +137,24 @@ class Space:
         return point if all(row.holds(point) for row in self.rows(point)) else None
 
     def neighbors(self, point: Point, turn: int = 0) -> list[Point]:
-        """The points one change of choice, or one move in a list, away. They may break a barrier.
-
-        A long permutation or subset has too many moves for that, and each turn gets others.
-        """
+        """The points one change of choice or one rearrangement away. They may break a barrier."""
         changed = (
             with_value(point, index, value)
             for index, choice in self.loose_choices.items()
             if point[index] is not None
             for value in choice.neighbors_of(point[index])
         )
+        return [*filter(None, map(self.on_rows, changed)), *self.rearrangements(point, turn)]
+
+    def rearrangements(self, point: Point, turn: int) -> list[Point]:
+        """The neighbors by a permutation or a subset. Of a long one's, each turn gets others."""
         moved = (
             with_entries(point, span, entries)
             for span, arrangement in self.arrangements
             if point[span.start] is not None
             for entries in arrangement.neighbors_of(point[span], turn)
         )
-        return [*filter(None, map(self.on_rows, chain(changed, moved)))]
+        return [*filter(None, map(self.on_rows, moved) if self.conditional else moved)]
 
     @property
     def degree(self) -> int:

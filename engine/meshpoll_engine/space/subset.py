@@ -87,7 +87,7 @@ class Subset(Arrangement):
         joining[(draws > 0.75) & (sizes > self.low)] = _NONE
         return self.repaired(self._after(places, np.column_stack([leaving, joining])))
 
-    def coordinates(self, places: Array) -> Array:
+    def coordinates(self, places: Array, aspect: int = 0) -> Array:
         return places / math.sqrt(2)
 
     def imported(self, given: Given) -> tuple[Point, str]:

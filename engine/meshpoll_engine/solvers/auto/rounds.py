@@ -2,7 +2,7 @@
 
 import math
 from dataclasses import dataclass, field, replace
-from itertools import islice
+from itertools import chain, islice
 
 import numpy as np
 
@@ -14,8 +14,10 @@ from meshpoll_engine.solvers.auto.finalists import Judge, close, to_verify
 from meshpoll_engine.solvers.auto.improvement import promising
 from meshpoll_engine.solvers.auto.local import Account, Local
 from meshpoll_engine.solvers.auto.moves import Moves
+from meshpoll_engine.solvers.auto.neighbors import untried_neighbors
 from meshpoll_engine.solvers.auto.posterior import FEWEST_RESULTS, Posterior
 from meshpoll_engine.solvers.auto.results import Result, earlier_results, recorded, thinned
+from meshpoll_engine.solvers.shared.aspects import likeliest_aspects
 from meshpoll_engine.solvers.shared.design import design
 from meshpoll_engine.solvers.shared.pilot import working_point
 from meshpoll_engine.space.box import Box
@@ -36,6 +38,7 @@ class AutoState:
     local: Account = field(default_factory=Account)
     iterations: int = 0
     raced: tuple[Point, ...] = ()  # the finalists so far, where they are sampled turn by turn
+    aspects: tuple[int, ...] = ()  # of the permutations and subsets, as `fits` has them
 
 
 class Round:
@@ -110,11 +113,19 @@ class Round:
             same = (known.results, known.fits) == (results, state.fits)
             if same and not refit and np.array_equal(known.anchors, anchors):
                 return known
-        posterior = Posterior(self._sampler, self._box, results, state.fits, refit, anchors)
+        if refit and (aspects := self._likeliest_aspects(results)) != state.aspects:
+            state = replace(state, aspects=aspects, fits={})
+        box = self._box.seen_by(state.aspects)
+        posterior = Posterior(self._sampler, box, results, state.fits, refit, anchors)
         fitted_at = spent if refit else state.fitted_at
         self._state = replace(state, fits=posterior.fits, fitted_at=fitted_at)
         self._latest[:] = [posterior]
         return posterior
+
+    def _likeliest_aspects(self, results: list[Result]) -> tuple[int, ...]:
+        positions = self._box.positions([result.summary.point for result in results])
+        scores = np.array([self._sampler.score.of(result.summary) for result in results])
+        return likeliest_aspects(self._box, positions, scores, np.array([r.seed for r in results]))
 
     def _each(self) -> int:
         """A point's replications. They grow with the study, so that the points stay few."""
@@ -169,7 +180,18 @@ class Round:
 
     def _ask_promising(self, leader: Point, count: int) -> list[Request]:
         found = promising(self._sampler, self._beliefs(), self._each(), pending=self._pending())
-        return self._ask([*islice(found, count)] or [leader], "search", leader)
+        polled = self._polled(leader, count)
+        points = [*islice(chain(polled, (p for p in found if p not in polled)), count)]
+        return self._ask(points or [leader], "search", leader)
+
+    def _polled(self, leader: Point, count: int) -> list[Point]:
+        """Those of so many points that only rearrange the leader's permutations and subsets."""
+        sampler = self._sampler
+        if not sampler.spec.space.arrangements or sampler.spent < tuning.POLL_FROM * self._horizon:
+            return []
+        share = tuning.POLLED_BESIDE_OTHERS if self._box.loose.any() else tuning.POLLED
+        carry = share * self._state.iterations % 1  # so that the smallest rounds get their share
+        return untried_neighbors(sampler, self._beliefs(), leader)[: int(share * count + carry)]
 
     def _ask_other_choices(self, leader: Point, count: int) -> list[Request]:
         """As in an extended poll (Audet and Dennis 2001), since they may need other numbers.

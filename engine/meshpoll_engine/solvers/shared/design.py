@@ -36,6 +36,11 @@ def anywhere(sampler: Sampler) -> list[Point]:
     draws = (space.random_point(random) for _ in range(_DRAWS))
     if found := next((point for point in draws if point and sampler.is_new(point)), None):
         return [found]
+    # Constraints may leave too few permutations or subsets for chance to find one.
+    known = (summary.point for summary in sampler.history.latest(_DRAWS))
+    around = (other for point in known for other in space.rearrangements(point, sampler.spent))
+    if found := next((p for p in around if sampler.is_new(p) and not space.broken(p)), None):
+        return [found]
     return list(islice(filter(sampler.is_new, space.points()), 1)) if space.is_listable else []
 
 

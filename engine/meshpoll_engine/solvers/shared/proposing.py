@@ -108,12 +108,15 @@ class Proposer:
 
     @cached_property
     def surface(self) -> Surface:
-        return Surface(self, self.sites.cubic(), slice(None), self.box.embedded, TOO_CLOSE)
+        return Surface(self, self.sites.cubic(), slice(None), self.sites.embedded, TOO_CLOSE)
 
     def choose(self, positions: Array, merit: Merit, surface: Surface | None = None) -> list[Point]:
         """The best candidate as a feasible point, or nothing if all are too close."""
         surface, box = surface or self.surface, self.box
         positions = box.on_rows(self.best, positions)
+        # Numbers can be pulled inside a barrier, but a permutation or a subset cannot.
+        if box.space.arrangements and (inside := box.inside_barriers(positions)).any():
+            positions = positions[inside]
         merits = surface.merits(positions, merit)
         order = np.argsort(merits)[: np.count_nonzero(merits < _REFUSED * _UNWANTED)]
         if box.plain:

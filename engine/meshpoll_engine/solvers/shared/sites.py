@@ -12,6 +12,7 @@ from meshpoll_engine.models.cubic import Cubic
 from meshpoll_engine.models.gaussian_process import Data, fitted_parameters
 from meshpoll_engine.models.warping import warped
 from meshpoll_engine.sampling import Sampler, Summary
+from meshpoll_engine.solvers.shared.aspects import likeliest_aspects
 from meshpoll_engine.space.box import Box
 from meshpoll_engine.space.variables import Point
 from meshpoll_engine.statistics.samples import Array
@@ -38,6 +39,7 @@ class Sites:
         self.violations: Array = np.zeros(0)
         self._excesses: Array = np.zeros((0, len(self._sampler.spec.response_constraints)))
         self._cubic: Cubic | None = None
+        self._aspects: tuple[int, tuple[int, ...]] = 0, ()  # with the sites that chose them
         self._parameters: tuple[int, Array] | None = None
         self._seen = self._results = 0
 
@@ -75,22 +77,29 @@ class Sites:
         """Of each constraint on responses."""
         return finite_excesses(self._excesses)
 
+    def embedded(self, positions: Array) -> Array:
+        """As the interpolant has them."""
+        return self.box.seen_by(self._aspects[1]).embedded(positions)
+
     def cubic(self) -> Cubic:
-        cubic = self._cubic or Cubic(self.box.embedded(self.positions[:1]))
-        for site in self.box.embedded(self.positions[len(cubic.sites) :]):
+        cubic = self._cubic or Cubic(self.embedded(self.positions[:1]))
+        for site in self.embedded(self.positions[len(cubic.sites) :]):
             cubic = cubic.extended(site)
         self._cubic = cubic
         return cubic
 
     def process_parameters(self) -> Array:
-        """Fitted again whenever the sites have grown by a quarter."""
-        count = int(1.25 ** math.floor(math.log(len(self.points), 1.25)))
+        count = self._count_to_fit()
         if self._parameters is None or self._parameters[0] != count:
             some = np.unique(np.linspace(0, count - 1, _MOST_FOR_PARAMETERS).round().astype(int))
-            sites, values = self.box.embedded(self.positions[some]), self.values[some]
+            sites, values = self.embedded(self.positions[some]), self.values[some]
             data = Data.exact(sites, warped(Cubic(sites), values))
             self._parameters = count, fitted_parameters(data)
         return self._parameters[1]
+
+    def _count_to_fit(self) -> int:
+        """What is fitted, is fitted again whenever the sites have grown by a quarter."""
+        return int(1.25 ** math.floor(math.log(len(self.points), 1.25)))
 
     def _add(self, worked: list[Summary]) -> None:
         points = [summary.point for summary in worked]
@@ -101,3 +110,7 @@ class Sites:
         self.values = np.append(self.values, values)
         self.violations = np.append(self.violations, violations)
         self._excesses = np.vstack([self._excesses, np.array(amounts)])
+        if (count := self._count_to_fit()) != self._aspects[0]:
+            aspects = likeliest_aspects(self.box, self.positions[:count], self.values[:count])
+            self._cubic = self._cubic if aspects == self._aspects[1] else None
+            self._aspects = count, aspects

@@ -29,7 +29,7 @@ def separate_step(proposer: Proposer) -> list[Point]:
     # The first so many of them move. The other counts stand by, in case of an objection.
     moving = np.tri(len(order)) @ np.eye(box.size)[order]
     candidates = np.where(moving > 0, best, center)
-    wanted = box.embedded(candidates)[int(len(order) ** random.random() - 0.5)]
+    wanted = proposer.sites.embedded(candidates)[int(len(order) ** random.random() - 0.5)]
     return proposer.choose(candidates, lambda f: np.linalg.norm(f.embedded - wanted, axis=1))
 
 

@@ -11,7 +11,7 @@ from itertools import groupby
 import numpy as np
 
 from meshpoll_engine import tuning
-from meshpoll_engine.inference.beliefs import own_beliefs
+from meshpoll_engine.inference.beliefs import Beliefs, own_beliefs
 from meshpoll_engine.inference.fronts.filter import (
     efficient,
     efficient_in_history,
@@ -23,6 +23,7 @@ from meshpoll_engine.sampling.batch import ask_all
 from meshpoll_engine.solvers.auto.pooled.batch import Batch
 from meshpoll_engine.solvers.auto.pooled.model import Model
 from meshpoll_engine.solvers.protocol import Standing
+from meshpoll_engine.solvers.shared.aspects import likeliest_aspects
 from meshpoll_engine.solvers.shared.design import anywhere, design
 from meshpoll_engine.solvers.shared.fronts import (
     FrontSolver,
@@ -44,6 +45,7 @@ class PooledState(FrontState):
     parameters: str = packed(np.zeros(0))
     groups: tuple[int, ...] = ()  # the history's length where each new set of seeds began
     fitted_at: int = 0  # what had been spent when the parameters were last fitted
+    aspects: tuple[int, ...] = ()  # of the permutations and subsets, as the parameters have them
 
 
 class Pooled(FrontSolver[PooledState]):
@@ -171,9 +173,12 @@ class _Round:
         groups = np.array([numbers[point] for point in seen.points])
         if sampler.spec.common_random_numbers:  # a point from before the first group is on its own
             groups = np.array([bisect_right(state.groups, row) or -1 - row for row in groups])
-        model = Model(self._box, seen, groups, front.scale, unpacked(state.parameters))
-        random = sampler.stream(Purpose.SEARCH, 1)
         anew = not state.fitted_at or (refit and sampler.spent >= 1.4 * state.fitted_at)
+        if anew and (aspects := self._likeliest_aspects(seen, groups)) != state.aspects:
+            state = replace(state, aspects=aspects, parameters=packed(np.zeros(0)))
+        box = self._box.seen_by(state.aspects)
+        model = Model(box, seen, groups, front.scale, unpacked(state.parameters))
+        random = sampler.stream(Purpose.SEARCH, 1)
         try:
             model.fit(random, anew)
         except np.linalg.LinAlgError:
@@ -184,6 +189,12 @@ class _Round:
                 state, parameters=packed(model.parameters), fitted_at=sampler.spent
             )
         return model
+
+    def _likeliest_aspects(self, seen: Beliefs, groups: np.ndarray) -> tuple[int, ...]:
+        """The last that any objective calls for, since each has the first's coordinates too."""
+        box, columns = self._box, seen.means.T[: len(self._sampler.spec.objectives)]
+        each = [likeliest_aspects(box, box.positions(seen.points), c, groups) for c in columns]
+        return tuple(map(max, *each))
 
     def _chosen(self, model: Model, count: int, closing: bool) -> list[Point]:
         sampler, box = self._sampler, self._box
