@@ -8,6 +8,7 @@ from collections import deque
 from statistics import median
 
 _KEPT, _KEPT_TURNS, _FEWEST = 64, 8, 8  # durations
+_FIRST_TURN = 1.0  # seconds, until there are others; the first fit loads its libraries
 _FAR = 4  # times the median
 _LEAST_OVERDUE = 1.0  # seconds; a shorter wait is not worth a copy
 _IDLE_SHARE, _LEAST_IDLE, _LEAST_RUN = 0.25, 20.0, 0.02  # the last two in seconds
@@ -17,7 +18,7 @@ class Pacing:
     def __init__(self) -> None:
         self.is_crowded = False  # workers call side by side, so no order of calls could be repeated
         self._runs: deque[float] = deque(maxlen=_KEPT)
-        self._turns: deque[float] = deque(maxlen=_KEPT_TURNS)
+        self._turns: deque[float] = deque([_FIRST_TURN], maxlen=_KEPT_TURNS)
         self._worked = self._waited = 0.0
 
     def ran(self, seconds: float, replications: int) -> None:
@@ -33,7 +34,7 @@ class Pacing:
     @property
     def pace(self) -> float:
         """The replications that a worker runs during a slow turn of the solver."""
-        if not (self.is_crowded and self._runs and self._turns):
+        if not (self.is_crowded and self._runs):
             return 0.0
         return max(self._turns) * len(self._runs) / (sum(self._runs) or math.inf)
 

@@ -20,6 +20,7 @@ from meshpoll_engine.space.box import Box
 from meshpoll_engine.space.variables import Point
 
 _OUTGROWN = 8  # first steps
+_MOST_IN_A_TURN = 8  # points; each takes a search of its own, and none goes out before the last
 
 
 class Proposal(NamedTuple):
@@ -80,7 +81,10 @@ class Pipeline(Solver[PipelineState[StrategyState]]):
             state = yield from _observe(sampler, state, strategy, sampler.arrived())
         steps, ending = self._widened(state), ""
         strategy = self._strategy(sampler, steps, state.strategy)
-        while sampler.left and self._has_room(sampler) and not ending:
+        running = sampler.spec.parallelism
+        if self.takes_turns:
+            running = len(sampler.outstanding) + min(sampler.appetite, _MOST_IN_A_TURN)
+        while sampler.left and len(sampler.outstanding) < running and not ending:
             if (proposal := strategy.propose()) is None:
                 ending = "converged"
             elif not (
@@ -95,11 +99,6 @@ class Pipeline(Solver[PipelineState[StrategyState]]):
 
     def standing(self, state: PipelineState[StrategyState]) -> Standing:
         return Standing(state.incumbent, state.iterations, state.ending, 4 * state.strategy.radius)
-
-    def _has_room(self, sampler: Sampler) -> bool:
-        if self.takes_turns:
-            return sampler.appetite > 0
-        return len(sampler.outstanding) < sampler.spec.parallelism
 
     def _widened(self, state: PipelineState[StrategyState]) -> tuple[float, ...]:
         """A variable without bounds takes its scale from how far the search has carried it."""
