@@ -22,7 +22,7 @@ from meshpoll_engine.statistics.intervals import (
     reach,
     share_interval,
 )
-from meshpoll_engine.statistics.kinds import Probability, Statistic
+from meshpoll_engine.statistics.kinds import Mean, Probability, Statistic
 from meshpoll_engine.statistics.samples import Array, Range, Samples, failed
 from meshpoll_engine.statistics.tails import Tail
 
@@ -162,16 +162,17 @@ def _with_gain(
         return replace(found, gain=Estimate(exact, found.replications, exact, exact))
     if start is None or start not in samples:
         return found
-    has_tail = any(isinstance(part, Tail) for part in parts)
-    if has_tail or isinstance(goal, Composite):
+    # The tangent of any other only approximates it, or may lack a rare event.
+    is_smooth = all(type(part) is Mean for part in parts) and not (
+        isinstance(goal, Formula) and goal.has_kink
+    )
+    if isinstance(goal, Tail | Composite):
         if np.count_nonzero(~failed(samples[start])) < 2:
             return found
         both = [responses.interval(goal, point, samples[point]) for point in (start, found.point)]
         if any(estimate.low is None for estimate in both):
             return found
-        is_share = any(isinstance(part, Probability) for part in parts)
-        if has_tail or is_share or (isinstance(goal, Formula) and goal.has_kink):
-            # Its terms only approximate it, or may lack a rare event.
+        if not is_smooth:
             return replace(found, gain=estimates_apart(*both[:: int(sign)]))
     before, after = (sampler.score.values(samples[point]) for point in (start, found.point))
     gain = difference_interval(before, after, spec.common_random_numbers, spec.confidence)
