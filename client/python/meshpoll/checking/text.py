@@ -1,5 +1,6 @@
 """A check's report in words, for a person to read."""
 
+import math
 import shlex
 import textwrap
 from collections.abc import Iterator, Mapping, Sequence
@@ -185,9 +186,10 @@ def _budget(report: Report, forecast: Forecast) -> Iterator[str]:
     text += " The optimizer's own time is not counted."
     if report.batch:
         alone = min(run.seconds for run in report.runs if run.responses and run.call_size == 1)
+        longest = math.ceil(forecast.replications / forecast.workers) * alone
         text += (
-            f" That is the pace of a call with {report.runs[-1].call_size:,} seeds. One with a "
-            f"single seed took {_seconds(alone)}, and a search makes many calls with few."
+            f" That is with {report.runs[-1].call_size:,} seeds in each call, and a search makes "
+            f"many calls with fewer. With one in each, as many take {_seconds(longest)}."
         )
     if forecast.workers > 1:
         text += " Each worker is taken to be busy, on a core of its own."
