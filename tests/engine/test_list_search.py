@@ -24,7 +24,7 @@ CONSTRAINTS = [
 CANDIDATES = [{"staff": [1, 1, 1], "order": [*o], "open": ["z"]} for o in ("bacde", "edcba")]
 SLOW = pytest.mark.slow
 CASES = [
-    ("auto", 1, 1),
+    pytest.param("auto", 1, 1, marks=SLOW),
     pytest.param("auto", 0, 1, marks=SLOW),
     ("mgps", 1, 1),
     ("select", 1, 1),
@@ -32,12 +32,12 @@ CASES = [
     pytest.param("mads", 0, 1, marks=SLOW),
     pytest.param("kernel", 1, 1, marks=SLOW),
     pytest.param("miso", 0, 1, marks=SLOW),
-    pytest.param("tv", 0, 1, marks=SLOW),
+    pytest.param("sm", 0, 1, marks=SLOW),
     pytest.param("smomads", 0, 2, marks=SLOW),
 ]
 SETTINGS = {
     "kernel": {"name": "mgps", "search": "kernel"},
-    "tv": {"name": "miso", "strategy": "tv"},
+    "sm": {"name": "miso", "strategy": "sm"},
 }
 
 

@@ -113,6 +113,8 @@ def test_a_bad_list_is_refused_by_its_name_and_value(variable, message):
         ({"constraints": ["staff[-4] > 1"]}, "staff[-4] is out of range"),
         ({"constraints": ["staff[0:2] > 1"]}, "an index must be a whole number"),
         ({"constraints": ["staff > 1"]}, "'staff' is a list. Write staff[0], or sum(staff)"),
+        ({"constraints": ["sum(staf) > 1"]}, "Did you mean 'staff'?"),
+        ({"constraints": ["'w' in opn"]}, "Did you mean 'open'?"),
         ({"constraints": ["sum(kinds) > 1"]}, "kinds[0] has text values"),
         ({"constraints": ["order[0] == 'a'"]}, "Write position(order, 'a'), which counts from 0"),
         ({"constraints": ["position(order, 'e') < 2"]}, "'e', which is not among values"),

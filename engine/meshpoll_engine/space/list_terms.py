@@ -6,7 +6,8 @@ Each becomes plain arithmetic on entries, so nothing after the parser knows of l
 import ast
 import re
 from collections import defaultdict
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
+from difflib import get_close_matches
 from functools import cached_property
 from typing import TypeVar
 
@@ -81,6 +82,7 @@ class ListTerms:
         if (name := self._name(node)) not in self._indices:
             advice = (
                 self._advice(name)
+                or _instead(name, self._indices)
                 or 'Give a variable a size, or list the outputs "flow[0]", "flow[1]" and so on.'
             )
             raise self._wrong(
@@ -91,9 +93,11 @@ class ListTerms:
     def _arrangement(self, node: ast.expr, kind: type[A], use: str) -> A:
         if not isinstance(variable := self._layout.declared.get(name := self._name(node)), kind):
             what = kind.__name__.lower()
-            advice = self._advice(name) or f'Name a variable with type = "{what}".'
+            advice = f'Name a variable with type = "{what}".'
             if use == "`in`":
-                what, advice = f"list or a {what}", "Write it like kind in ['a', 'b']."
+                what, advice = f"{what} or values in brackets", "Write it like kind in ['a', 'b']."
+            known = [n for n, other in self._layout.declared.items() if isinstance(other, kind)]
+            advice = self._advice(name) or _instead(name, known) or advice
             raise self._wrong(node, use, f"a {what}", advice)
         return variable
 
@@ -134,6 +138,10 @@ class ListTerms:
         for match in filter(None, map(_ENTRY.fullmatch, self._names.known)):
             found[match[1]].add(int(match[2]))
         return dict(found)
+
+
+def _instead(name: str, known: Iterable[str]) -> str:
+    return "".join(f"Did you mean {close!r}?" for close in get_close_matches(name, [*known], n=1))
 
 
 def _constant(node: ast.expr) -> Value | None:
