@@ -34,6 +34,7 @@ def load_study(store: Store, record: StudyRecord) -> LoadedStudy:
         status = Status.from_record(record)
         if fault:  # an answer means nothing without its spec
             status.report = Report(refunded=status.report.refunded)
+        status.to_json()  # it keeps the slow part
         views.result(spec, status)
         views.progress(spec, status)
     except Exception as error:

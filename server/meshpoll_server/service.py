@@ -6,6 +6,7 @@ from collections.abc import AsyncIterator, Iterator
 from contextlib import contextmanager, nullcontext
 from difflib import get_close_matches
 from typing import NamedTuple
+from weakref import WeakValueDictionary
 
 from meshpoll_proto.errors import (
     AlreadyExistsError,
@@ -55,19 +56,19 @@ class Service:
         self._started = clock()
         self._studies: dict[str, Study] = {}
         self._overviews = Overviews()
-        self._naming = asyncio.Lock()  # held while a name gains or loses its study
+        self._name_locks: WeakValueDictionary[str, asyncio.Lock] = WeakValueDictionary()
 
     async def create_study(self, request: pb.CreateStudyRequest) -> study_pb2.Study:
         spec = await asyncio.to_thread(specs.checked_spec, request.spec)
-        async with self._naming:
+        async with self._naming(spec.name):
             if (study := await self._find(spec.name)) is None:
-                row = (spec.name, specs.spec_to_json(spec), Status().to_json())
+                text = await asyncio.to_thread(specs.spec_to_json, spec)
+                row = (spec.name, text, Status().to_json())
                 study = await self._admit(await self._journal.call(self._store.add_study, *row))
                 study.work.note("study created")
         study.check_undamaged()
-        if difference := specs.difference(
-            study.spec, specs.inherit(spec, request.spec, study.spec)
-        ):
+        given = specs.inherit(spec, request.spec, study.spec)
+        if difference := await asyncio.to_thread(specs.difference, study.spec, given):
             advice = "Update the study, or give this spec another name."
             try:
                 specs.check_update(study.spec, spec)
@@ -119,7 +120,7 @@ class Service:
 
     async def delete_study(self, request: pb.DeleteStudyRequest) -> pb.DeleteStudyResponse:
         study = await self._any_study(request.study)
-        async with self._naming:
+        async with self._naming(request.study):
             await study.delete()
             self._overviews.forget(study)
             if self._studies.get(request.study) is study:
@@ -160,12 +161,8 @@ class Service:
         study, sent = await self._study(request.study), None
         with self._place_to_wait():
             while True:
-                news = pb.WatchResponse(
-                    result=views.result(study.spec, study.status),
-                    progress=views.progress(study.spec, study.status),
-                )
-                news.progress.warning = study.work.warning()
-                news.progress.idle_warning = study.work.idle_warning()
+                shown = await views.live_study(study.work, spec_pb2.StudySpec())
+                news = pb.WatchResponse(result=shown.result, progress=shown.progress)
                 await self._journal.flush()
                 if news != sent:
                     yield (sent := news)
@@ -257,7 +254,7 @@ class Service:
 
     async def _shown(self, study: Study) -> study_pb2.Study:
         await study.settle()
-        message = views.live_study(study.work, study.spec_message)
+        message = await views.live_study(study.work, study.spec_message)
         await self._journal.flush()
         return message
 
@@ -271,7 +268,7 @@ class Service:
             return study
         if not name:
             raise InputError("study is missing. Give the study's name.")
-        async with self._naming:
+        async with self._naming(name):
             if study := await self._find(name):
                 return study
         names = list(await self._journal.read(Store.statuses))
@@ -280,12 +277,19 @@ class Service:
         hint = f"Did you mean {close[0]!r}?" if close else hint
         raise NotFoundError(f"there is no study {name[:LONGEST_LABEL]!r}. {hint}")
 
+    def _naming(self, name: str) -> asyncio.Lock:
+        """Held while the name gains or loses its study."""
+        return self._name_locks.setdefault(name, asyncio.Lock())
+
     async def _find(self, name: str) -> Study | None:
         if name not in self._studies and (row := await self._journal.call(self._store.study, name)):
             await self._admit(row)
         return self._studies.get(name)
 
     async def _admit(self, record: StudyRecord) -> Study:
+        unfinished = await self._journal.read(Store.unfinished, record.id)
+        if unfinished and not self._beside:
+            self._journal.write(self._store.undo_long_write, record.id)  # a crash cut it short
         spec, message, status, damaged = await self._journal.read(load_study, record)
         work = Work(record.id, spec, status, self._journal, self._clock, self._started)
         self._studies[record.name] = Study(work, message, damaged)

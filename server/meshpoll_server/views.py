@@ -1,5 +1,7 @@
 """Studies, tasks and ledger rows as the protocol's messages."""
 
+import asyncio
+import copy
 import json
 from collections.abc import MutableMapping
 
@@ -17,6 +19,7 @@ from meshpoll_engine.statistics.samples import mean
 from meshpoll_proto.plain import write_value
 from meshpoll_proto.v1 import optimizer_pb2 as pb
 from meshpoll_proto.v1 import spec_pb2, study_pb2
+from meshpoll_server.piecemeal import PIECE
 from meshpoll_server.store.records import SEED_STRIDE, LedgerRow, PointRow
 from meshpoll_server.studies.board import Task
 from meshpoll_server.studies.status import Status
@@ -31,11 +34,14 @@ def study(spec: Spec, status: Status, spec_message: spec_pb2.StudySpec) -> study
     )
 
 
-def live_study(work: Work, spec_message: spec_pb2.StudySpec) -> study_pb2.Study:
-    """With what only a running server knows."""
-    message = study(work.spec, work.status, spec_message)
-    message.progress.warning = work.warning()
-    message.progress.idle_warning = work.idle_warning()
+async def live_study(work: Work, spec_message: spec_pb2.StudySpec) -> study_pb2.Study:
+    """With what only a running server knows. Candidates and alternatives make it slow to build."""
+    warning, idle_warning = work.warning(), work.idle_warning()
+    if len(work.spec.candidates) + len(work.status.report.alternatives) > PIECE:
+        message = await asyncio.to_thread(study, work.spec, copy.copy(work.status), spec_message)
+    else:
+        message = study(work.spec, work.status, spec_message)
+    message.progress.warning, message.progress.idle_warning = warning, idle_warning
     return message
 
 

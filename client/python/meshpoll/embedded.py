@@ -126,6 +126,13 @@ def back_up(store: str, target: Path) -> None:
     location.back_up(target)
 
 
+def dedicate_process() -> None:
+    """Set the interpreter up for a server of many studies."""
+    from meshpoll_server import interpreter
+
+    interpreter.share_fairly()
+
+
 def log_to_stderr() -> None:
     from meshpoll_server import log
 

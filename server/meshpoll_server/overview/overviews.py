@@ -55,8 +55,8 @@ async def _look(study: Study, memory: _Memory | None) -> tuple[pb.Overview, _Mem
     work, read = study.work, study.work.journal.read
     await study.settle()
     spec, status = study.spec, copy.copy(study.status)  # the study goes on meanwhile
-    overview = pb.Overview(study=views.live_study(work, study.spec_message), time=time.time())
     held = health.holders(work.live_leases())
+    overview = pb.Overview(study=await views.live_study(work, study.spec_message), time=time.time())
 
     events = [*_by_replications(await read(queries.events, work.id))]
     amendments = sum(event.kind in _AMENDMENTS for event in events)

@@ -1,16 +1,20 @@
 """The event loop's way into the store: ordered writes, many to one commit."""
 
 import asyncio
-from collections.abc import Callable, Sequence
+import threading
+from collections.abc import Callable, Mapping, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from functools import partial
 from typing import Any, Concatenate, ParamSpec, TypeVar
 
-from meshpoll_proto.errors import UnavailableError
+from meshpoll_proto.errors import MeshpollError, UnavailableError
 from meshpoll_server.store.queries import Store
 
 P = ParamSpec("P")
 T = TypeVar("T")
+
+_MOST_ROWS = 2000  # of a long write in one commit, which other studies' calls wait for
+_READERS = 4
 
 
 class Journal:
@@ -24,8 +28,8 @@ class Journal:
         self.store = store
         self.commits = 0
         self._writing = ThreadPoolExecutor(1, thread_name_prefix="meshpoll-store")
-        self._reading = ThreadPoolExecutor(1, thread_name_prefix="meshpoll-reader")
-        self._reader: Store | None = None
+        self._reading = ThreadPoolExecutor(_READERS, thread_name_prefix="meshpoll-reader")
+        self._readers: dict[int, Store] = {}  # by their threads
         self._pending: list[Callable[[], object]] = []
         self._last_words: dict[Callable[[], None], None] = {}
         self._appended: dict[tuple[object, int], list[Any]] = {}
@@ -51,6 +55,30 @@ class Journal:
         self._last_words[writer] = None
         self._made += 1
 
+    async def write_long(self, study: int, tables: Mapping[str, Sequence[Sequence[Any]]]) -> None:
+        """Add rows to the ends of tables, all or none, in as many commits as they need.
+
+        Each row begins with its number. They count along with the caller's next writes, and until
+        then nothing else may add to those tables for this study. A few rows cause no wait.
+        """
+        store, tables = self.store, {table: rows for table, rows in tables.items() if rows}
+        if sum(map(len, tables.values())) <= _MOST_ROWS:
+            for table, rows in tables.items():
+                self.write(store.add_rows, study, table, rows)
+            return
+        for table, rows in tables.items():
+            self.write(store.begin_long_write, study, table, rows[0][0])
+        is_working = True
+        for table, rows in tables.items():
+            for first in range(0, len(rows), _MOST_ROWS):
+                self.write(store.add_rows, study, table, rows[first : first + _MOST_ROWS])
+                try:
+                    if is_working:
+                        await self.flush()
+                except MeshpollError:  # all is kept, and the next to flush hears of it
+                    is_working = False
+        self.write(store.end_long_write, study)
+
     async def flush(self) -> None:
         """Return once every write made so far is on disk."""
         wanted = self._made
@@ -73,10 +101,11 @@ class Journal:
         """The same for a long read, on a connection of its own so that it holds up no commit."""
 
         def reading() -> T:
-            if self._reader is None:
-                database = self.store.database
-                self._reader = Store(database.reader()) if database.durable else self.store
-            return method(self._reader, *args, **kwargs)
+            if not (database := self.store.database).durable:
+                return method(self.store, *args, **kwargs)
+            if (thread := threading.get_ident()) not in self._readers:
+                self._readers[thread] = Store(database.reader())
+            return method(self._readers[thread], *args, **kwargs)
 
         await self.flush()
         return await self._run(self._reading, reading)
@@ -90,7 +119,7 @@ class Journal:
         finally:
             self._reading.shutdown()
             self._writing.shutdown()
-            for store in filter(None, [self._reader, self.store]):
+            for store in [*self._readers.values(), self.store]:
                 store.database.close()
 
     async def _commit(self) -> None:

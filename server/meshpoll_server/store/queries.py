@@ -25,6 +25,11 @@ _SELECTED = """
     (SELECT number FROM tasks WHERE study = ? AND substr(worker, 1, ?) = ?)
 """
 _MOST_VALUES = 990  # in one statement, for the oldest SQLite
+_STATUS_STEP = 256  # characters
+_RESULTS = "results (study, position, point, seed, task, responses, failure, time)"
+# The tables that a long write may add to, each with the column that numbers its rows.
+_NUMBERED = {"points": "id", "tasks": "number", "results": "position", "summaries": "place"}
+_UNFINISHED = "unfinished write"  # an event: the table in its detail counts only up to its position
 
 
 class Store:
@@ -60,7 +65,9 @@ class Store:
         self._execute("UPDATE studies SET spec = ? WHERE id = ?", (spec, study))
 
     def set_status(self, study: int, status: str) -> None:
-        self._execute("UPDATE studies SET status = ? WHERE id = ?", (status, study))
+        """Padded: SQLite writes a whole row again, a large spec and all, if its length changes."""
+        padded = status + " " * (-len(status) % _STATUS_STEP)
+        self._execute("UPDATE studies SET status = ? WHERE id = ?", (padded, study))
 
     def set_front(self, study: int, front: str) -> None:
         self._insert("fronts", study, [(front,)], _replacing("study", "front"))
@@ -74,6 +81,36 @@ class Store:
     def set_milestone(self, study: int, replications: int, milestone: str) -> None:
         replacing = _replacing("study, replications", "milestone")
         self._insert("milestones", study, [(replications, milestone)], replacing)
+
+    # Long writes, whose rows take several commits and count only after the last
+
+    def begin_long_write(self, study: int, table: str, first: int) -> None:
+        self.add_event(study, first - 1, 0, _UNFINISHED, table)
+
+    def add_rows(self, study: int, table: str, rows: Sequence[Sequence[object]]) -> None:
+        self._insert(_RESULTS if table == "results" else table, study, rows)
+
+    def end_long_write(self, study: int) -> None:
+        self._execute("DELETE FROM events WHERE study = ? AND kind = ?", (study, _UNFINISHED))
+
+    def unfinished(self, study: int) -> dict[str, int]:
+        """The last row that counts in each table that a long write has begun on."""
+        query = "SELECT detail, position FROM events WHERE study = ? AND kind = ?"
+        return dict(self._execute(query, (study, _UNFINISHED)))
+
+    def undo_long_write(self, study: int) -> None:
+        for table, last in self.unfinished(study).items():
+            query = f"DELETE FROM {table} WHERE study = ? AND {_NUMBERED[table]} > ?"
+            self._execute(query, (study, last))
+        self.end_long_write(study)
+
+    def _last_counting(self, study: int, table: str) -> int:
+        query = f"""
+            SELECT coalesce(
+                (SELECT min(position) FROM events WHERE study = ? AND kind = ? AND detail = ?),
+                (SELECT max({_NUMBERED[table]}) FROM {table} WHERE study = ?), 0)
+        """
+        return int(self._execute(query, (study, _UNFINISHED, table, study))[0][0])
 
     # The solver's state
 
@@ -95,9 +132,6 @@ class Store:
         self._execute("DELETE FROM summaries WHERE study = ?", (study,))
 
     # Points and tasks
-
-    def add_points(self, study: int, points: Sequence[tuple[int, str]]) -> None:
-        self._insert("points", study, points)
 
     def point_ids(self, study: int) -> dict[str, int]:
         return dict(self._execute("SELECT point, id FROM points WHERE study = ?", (study,)))
@@ -124,8 +158,7 @@ class Store:
     # The ledger
 
     def add_results(self, study: int, results: Sequence[ResultRecord]) -> None:
-        columns = "(study, position, point, seed, task, responses, failure, time)"
-        self._insert(f"results {columns}", study, results)
+        self._insert(_RESULTS, study, results)
 
     def responses(self, study: int, point: int, seeds: Sequence[int]) -> dict[int, bytes]:
         """What the ledger has for these seeds of a point, retracted or not."""
@@ -155,20 +188,24 @@ class Store:
             FROM results r
             CROSS JOIN points p ON p.study = r.study AND p.id = r.point
             CROSS JOIN tasks t ON t.study = r.study AND t.number = r.task
-            WHERE r.study = ? AND r.position > ? ORDER BY r.position LIMIT ?
+            WHERE r.study = ? AND r.position > ? AND r.position <= ? ORDER BY r.position LIMIT ?
         """
-        return [LedgerRow(*row) for row in self._execute(query, (study, after, limit))]
+        last = self._last_counting(study, "results")
+        return [LedgerRow(*row) for row in self._execute(query, (study, after, last, limit))]
 
     def points(self, study: int, after: int, limit: int) -> list[PointRow]:
         """Points with their results in the order of their seeds, which no race can change."""
-        points = "SELECT id, point FROM points WHERE study = ? AND id > ? ORDER BY id LIMIT ?"
+        points = """
+            SELECT id, point FROM points WHERE study = ? AND id > ? AND id <= ? ORDER BY id LIMIT ?
+        """
         results = """
             SELECT responses, failure FROM results INDEXED BY results_once
-            WHERE study = ? AND point = ? AND retracted = 0 ORDER BY seed
+            WHERE study = ? AND point = ? AND retracted = 0 AND position <= ? ORDER BY seed
         """
+        last_point, last = (self._last_counting(study, table) for table in ("points", "results"))
         rows = []
-        for id, point in self._execute(points, (study, after, limit)):
-            told = self._execute(results, (study, id))
+        for id, point in self._execute(points, (study, after, last_point, limit)):
+            told = self._execute(results, (study, id, last))
             successes = [responses for responses, failure in told if failure is None]
             rows.append(PointRow(id, point, b"".join(successes), len(told) - len(successes)))
         return rows

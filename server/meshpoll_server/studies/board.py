@@ -27,6 +27,9 @@ class OpenRequest:
         return len(self.request.seeds) - len(self.told)
 
 
+Offer = tuple[OpenRequest, deque[int]]  # seeds that no worker holds
+
+
 @dataclass(eq=False, slots=True)
 class Task:
     number: int
@@ -50,10 +53,10 @@ class Board:
         self.untold = 0  # in the open requests; whoever enters a result counts it down
         self.on_offer = 0  # those of them that no worker holds
         self._answers: dict[str, list[Task]] = {}  # by the id of the Ask that leased them
-        self._free: deque[tuple[OpenRequest, deque[int]]] = deque()
+        self._free: deque[Offer] = deque()
 
-    def post(self, source: OpenRequest, leased: Iterable[Task] = ()) -> None:
-        """Open a request. After a restart it may have results and leases already."""
+    def repost(self, source: OpenRequest, leased: Iterable[Task]) -> None:
+        """Open a request from before a restart, which may have results and leases already."""
         self.requests[source.request.number] = source
         self.untold += source.untold
         for task in leased:
@@ -62,6 +65,14 @@ class Board:
         source.has_copies = len(held) < sum(len(self.tasks[n].seeds) for n in source.tasks)
         seeds = source.request.seeds.tolist()
         self._offer(source, [s for s in seeds if s not in held and s not in source.told])
+
+    def post(self, offers: Sequence[Offer]) -> None:
+        """Open requests that nobody has worked on. It is quick enough for very many at once."""
+        self.requests.update({source.request.number: source for source, _ in offers})
+        count = sum([len(seeds) for _, seeds in offers])
+        self.untold += count
+        self.on_offer += count
+        self._free.extend(offers)
 
     def arrived(self) -> tuple[int, ...]:
         return tuple(number for number, source in self.requests.items() if not source.untold)
@@ -88,9 +99,11 @@ class Board:
         return source
 
     def withdraw(self) -> list[OpenRequest]:
-        self._free.clear()
-        self.on_offer = 0
-        return [self.close(number) for number in list(self.requests)]
+        sources = [*self.requests.values()]
+        for held in (self.requests, self.tasks, self.leases, self._answers, self._free):
+            held.clear()
+        self.untold = self.on_offer = 0
+        return sources
 
     def take(self, most: int) -> tuple[OpenRequest, list[int]] | None:
         """The next free seeds of one request. The caller leases them."""

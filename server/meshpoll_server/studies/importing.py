@@ -1,9 +1,10 @@
 """Checks earlier runs, and enters those that are new in the ledger."""
 
+import asyncio
 import hashlib
 import time
 from collections import Counter, defaultdict
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
 from meshpoll_engine.errors import SpecError
@@ -21,7 +22,7 @@ from meshpoll_server.store.records import (
     TaskRecord,
     packed_seeds,
 )
-from meshpoll_server.studies.work import Work, point_text
+from meshpoll_server.studies.work import NewPoints, Work, point_text
 
 _MOST_NOTES = 1000  # of each fate
 _STAYS_RETRACTED = (
@@ -68,14 +69,19 @@ def checked(work: Work, results: Sequence[pb.EarlierResult]) -> list[Row]:
 
 async def sifted(work: Work, rows: Sequence[Row]) -> tuple[list[Row], pb.ImportResultsResponse]:
     """The new rows, and the fate of all. The caller holds `work.adding`, and the solver still."""
-    ids = work.point_ids
-    points = {ids[row.point]: row.point for row in rows if row.point in ids}
-    stored = await work.journal.read(Store.entered, work.id, points)
-    known = {(points[id], seed): entered for (id, seed), entered in stored.items()}
-    for source in work.board.requests.values():  # workers may have told more meanwhile
-        if point := points.get(source.point_id):
-            known |= {(point, seed): Entered(told) for seed, told in source.told.items()}
+    known = await work.journal.read(_known, work, rows)
+    return await asyncio.to_thread(_sifted, rows, known)
 
+
+def _known(store: Store, work: Work, rows: Sequence[Row]) -> dict[tuple[str, int], Entered]:
+    """What the ledger has of the rows' points, by point and seed."""
+    points = {work.point_ids[row.point]: row.point for row in rows if row.point in work.point_ids}
+    return {(points[id], seed): old for (id, seed), old in store.entered(work.id, points).items()}
+
+
+def _sifted(
+    rows: Sequence[Row], known: dict[tuple[str, int], Entered]
+) -> tuple[list[Row], pb.ImportResultsResponse]:
     new, notes = [], []
     counts: Counter[str] = Counter()
     for index, row in enumerate(rows):
@@ -103,9 +109,18 @@ async def sifted(work: Work, rows: Sequence[Row]) -> tuple[list[Row], pb.ImportR
     )
 
 
-def enter(work: Work, rows: Sequence[Row]) -> None:
+async def enter(work: Work, rows: Sequence[Row]) -> None:
+    """All or none, with the caller's next writes. Meanwhile the study must lease nothing."""
+    tables = await asyncio.to_thread(_records, work, rows)
+    await work.journal.write_long(work.id, tables)
+    work.status.tasks += len(tables["tasks"])
+    work.status.imported += len(rows)
+    work.note("results imported", str(len(rows)))
+
+
+def _records(work: Work, rows: Sequence[Row]) -> Mapping[str, Sequence[Sequence[object]]]:
     """A task for each stage and worker holds their names, and the seeds that are now used."""
-    status, store = work.status, work.journal.store
+    status = work.status
     seeds: dict[tuple[str, str], set[int]] = defaultdict(set)
     for row in rows:
         seeds[row.origin].add(max(row.seed, 0) % SEED_STRIDE)
@@ -114,16 +129,13 @@ def enter(work: Work, rows: Sequence[Row]) -> None:
         TaskRecord(numbers[origin], IMPORT_REQUEST, 0, packed_seeds([*own]), *origin, "", "leased")
         for origin, own in seeds.items()
     ]
-    ids = work.number_points([row.point for row in rows])
+    points: NewPoints = []
+    ids = [work.point_id(row.point, points) for row in rows]
     results = [
         ResultRecord(position, id, r.seed, numbers[r.origin], r.responses, r.failure, r.time)
         for position, (id, r) in enumerate(zip(ids, rows, strict=True), status.ledger_size + 1)
     ]
-    status.tasks += len(tasks)
-    status.imported += len(results)
-    work.journal.write(store.add_tasks, work.id, tasks)
-    work.journal.write(store.add_results, work.id, results)
-    work.note("results imported", str(len(results)))
+    return {"points": points, "tasks": tasks, "results": results}
 
 
 def _gives_way(old: Entered, row: Row) -> bool:

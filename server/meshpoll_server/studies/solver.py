@@ -5,6 +5,7 @@ import json
 from collections.abc import Iterable, Iterator
 from dataclasses import replace
 from itertools import takewhile
+from typing import NamedTuple
 
 import numpy as np
 
@@ -21,14 +22,24 @@ from meshpoll_engine.space.variables import Point
 from meshpoll_engine.statistics.samples import Samples
 from meshpoll_proto.errors import UnavailableError
 from meshpoll_server.log import log
+from meshpoll_server.piecemeal import PIECE, listed
 from meshpoll_server.store.queries import Store
 from meshpoll_server.store.records import IMPORT_REQUEST, PointRow, unpacked_seeds
+from meshpoll_server.studies.board import OpenRequest
 from meshpoll_server.studies.checkpoints import read_checkpoint
+from meshpoll_server.studies.status import report_json
 from meshpoll_server.studies.work import Work, point_text, text_point
 
 _PAGE = 1000  # points
 
-_Saved = tuple[str, list[tuple[int, str]]]  # a checkpoint, and summaries with their places
+
+class _Saved(NamedTuple):
+    """An update as JSON. Each summary comes with its place."""
+
+    report: str
+    checkpoint: str
+    changed: list[tuple[int, str]]
+    added: list[tuple[int, str]]
 
 
 class Solver:
@@ -72,37 +83,45 @@ class Solver:
 
     async def advance(self) -> Update:
         """Give the optimizer the samples that it waits for, and post what it asks for next."""
-        work = self._work
+        work, journal = self._work, self._work.journal
         update, saved = await self._step()
+        offers, points = await work.offers(update.requests)
+        if update.checkpoint is not None and work.status.start_warm:
+            work.save()
+            journal.write(journal.store.clear_checkpoint, work.id)
+        await journal.write_long(work.id, {"points": points, "summaries": saved.added})
+        # From here on, all happens at once and in one commit.
+        self._waiting, self._wake = update.waiting, update.wake
         if update.requests:
-            work.post(update.requests)
+            work.board.post(offers)
             work.status.stage = update.requests[-1].stage
             if self._turn_began is not None:
                 work.pacing.solved(work.clock() - self._turn_began)
-        work.status.trace, work.status.report = update.trace, update.report
+        work.status.trace = update.trace
+        work.status.set_report(update.report, saved.report)
         if update.checkpoint is not None:
-            if work.status.start_warm:
-                work.journal.write(work.journal.store.clear_checkpoint, work.id)
-                work.status.start_warm = False
-            work.journal.write(work.journal.store.set_checkpoint, work.id, *saved)
+            work.status.start_warm = False
+            journal.write(journal.store.set_checkpoint, work.id, saved.checkpoint, saved.changed)
         self._mark_milestone(update.report)
         work.save()
         return update
 
-    def interrupt(self) -> None:
+    async def interrupt(self) -> None:
         """Withdraw the open requests. The optimizer keeps what has been told of them."""
-        work = self._work
-        partial = []
-        for source in work.board.withdraw():
-            told: Iterator[bytes | None] = (
-                source.told.get(seed) for seed in source.request.seeds.tolist()
-            )
-            told = takewhile(bool, told) if work.spec.asynchronous else told  # not just the quick
-            counts = work.spec.columns.keeps_failures
-            if results := b"".join(t for t in told if t and (counts or t != work.format.failed)):
-                partial.append((source.request.point, work.format.samples(results)))
-        self.optimizer.interrupt(work.status.issued, partial)
+        work, counts = self._work, self._work.spec.columns.keeps_failures
         self._waiting, self._wake = (), None
+
+        def partial(sources: Iterable[OpenRequest]) -> Iterator[tuple[Point, Samples]]:
+            for source in sources:
+                told: Iterator[bytes | None] = map(source.told.get, source.request.seeds.tolist())
+                if work.spec.asynchronous:
+                    told = takewhile(bool, told)  # not just the quick
+                kept = (t for t in told if t and (counts or t != work.format.failed))
+                if results := b"".join(kept):
+                    yield source.request.point, work.format.samples(results)
+
+        results = partial(work.board.withdraw())
+        await asyncio.to_thread(self.optimizer.interrupt, work.status.issued, results)
 
     async def settle_again(self) -> None:
         """Take in what was told after a deterministic study's end."""
@@ -127,33 +146,38 @@ class Solver:
         work.journal.write(work.journal.store.set_milestone, work.id, told, text)
 
     async def _step(self) -> tuple[Update, _Saved]:
-        samples, turn = {}, None
+        """The caller takes up what the update waits for, once its requests are on the board."""
+        turn = None
         if self._wake:
             turn = self._work.supply().turn(self._work.board.arrived())
             self._turn_began = self._work.clock()
-        for number in self._waiting:
-            source = self._work.board.close(number)
-            packed = b"".join(map(source.told.__getitem__, source.request.seeds.tolist()))
-            samples[number] = self._work.format.samples(packed)
-        update, saved = await asyncio.to_thread(self._advanced, samples, turn)
-        self._waiting, self._wake = update.waiting, update.wake
+        waiting, self._waiting, self._wake = self._waiting, (), None
+        samples = await listed(map(self._closed, waiting))
+        return await asyncio.to_thread(self._advanced, samples, turn)
+
+    def _closed(self, number: int) -> tuple[int, Samples]:
+        source = self._work.board.close(number)
+        packed = b"".join(map(source.told.__getitem__, source.request.seeds.tolist()))
+        return number, self._work.format.samples(packed)
+
+    def _advanced(
+        self, samples: Iterable[tuple[int, Samples]], turn: Turn | None
+    ) -> tuple[Update, _Saved]:
+        update, places = self.optimizer.advance(dict(samples), turn), self._places
+        saved = _Saved(self._savable_report(update), json.dumps(update.checkpoint), [], [])
+        for summary in update.summaries:
+            rows = saved.changed if summary.point in places else saved.added
+            place = places.setdefault(summary.point, len(places))
+            rows.append((place, json.dumps(summary.to_row())))
         return update, saved
 
-    def _advanced(self, samples: dict[int, Samples], turn: Turn | None) -> tuple[Update, _Saved]:
-        update, places = self.optimizer.advance(samples, turn), self._places
-        self._check_savable(update)
-        summaries = [
-            (places.setdefault(summary.point, len(places)), json.dumps(summary.to_row()))
-            for summary in update.summaries
-        ]
-        return update, (json.dumps(update.checkpoint), summaries)
-
-    def _check_savable(self, update: Update) -> None:
+    def _savable_report(self, update: Update) -> str:
         """The status is saved in a commit that all studies share, where a refusal is too late."""
-        known = update.report.front is self._work.status.report.front  # and large
         try:
             to_plain(update.trace)
-            to_plain(replace(update.report, front=None) if known else update.report)
+            if (front := update.report.front) is not self._work.status.report.front:
+                to_plain(front)
+            return report_json(update.report)
         except ValueError as error:
             raise ValueError(f"its report cannot be saved: {error}") from error
 
@@ -165,7 +189,8 @@ class Solver:
         taken = await _imported_seeds(work)
 
         def restored() -> Solver:
-            history = [*map(Summary.from_row, json.loads(f"[{','.join(summaries)}]"))]
+            pieces = (",".join(summaries[n : n + PIECE]) for n in range(0, len(summaries), PIECE))
+            history = [Summary.from_row(row) for rows in pieces for row in json.loads(f"[{rows}]")]
             saved = None if checkpoint is None else read_checkpoint(checkpoint)
             return cls(work, Optimizer(work.spec, saved, history, taken), history)
 
@@ -176,9 +201,9 @@ class Solver:
             update, _ = await solver._step()
             if update.checkpoint is not None or update.trace.requests > work.status.trace.requests:
                 break
-            for request in update.requests:
-                if not await work.repost(request):
-                    return None
+            if not await work.repost(update.requests):
+                return None
+            solver._waiting, solver._wake = update.waiting, update.wake
             if update.trace == work.status.trace:
                 return solver
             if not update.waiting:
@@ -220,5 +245,5 @@ async def _ledger(work: Work) -> Iterator[tuple[Point, Samples]]:
 
 
 async def _imported_seeds(work: Work) -> Seeds:
-    tasks = await work.journal.call(work.journal.store.tasks_of_request, work.id, IMPORT_REQUEST)
+    tasks = await work.journal.read(Store.tasks_of_request, work.id, IMPORT_REQUEST)
     return np.unique(unpacked_seeds(b"".join(task.seeds for task in tasks)))

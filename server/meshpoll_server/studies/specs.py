@@ -1,18 +1,18 @@
 """Specs as the server receives, stores and compares them."""
 
-import json
 from collections.abc import Iterator
 from dataclasses import replace
 from typing import Any
 
 from meshpoll_engine.errors import SpecError, shown
-from meshpoll_engine.plain import from_plain, to_plain
+from meshpoll_engine.plain import Plain, from_plain, to_plain
 from meshpoll_engine.solvers.registry import check_solver
 from meshpoll_engine.space.variables import Value, VariableSpec, label
 from meshpoll_engine.spec import Spec, read_spec
 from meshpoll_proto.errors import InputError, RefusedError
 from meshpoll_proto.plain import from_dict, to_dict
 from meshpoll_proto.v1.spec_pb2 import StudySpec
+from meshpoll_server import piecemeal
 
 _MOST_DIFFERENCES = 3
 
@@ -29,29 +29,29 @@ def inherit(spec: Spec, message: StudySpec, stored: Spec) -> Spec:
     """A study keeps its way to find a start, and its parallelism if the spec leaves that out."""
     if spec.even_start != stored.even_start:
         spec = replace(spec, even_start=stored.even_start)
-    return (
-        spec if message.HasField("parallelism") else replace(spec, parallelism=stored.parallelism)
-    )
+    if spec.parallelism != stored.parallelism and not message.HasField("parallelism"):
+        spec = replace(spec, parallelism=stored.parallelism)
+    return spec
 
 
 def spec_message(spec: Spec) -> StudySpec:
-    keys = to_plain(spec)
+    keys = _plain(spec)
     del keys["even_start"]
     return from_dict(StudySpec, keys)
 
 
 def spec_to_json(spec: Spec) -> str:
-    return json.dumps(to_plain(spec))
+    return piecemeal.dumps(_plain(spec), "candidates")
 
 
 def spec_from_json(text: str) -> Spec:
-    stored = {"even_start": False, **json.loads(text)}
+    stored = {"even_start": False, **piecemeal.loads(text)}
     return replace(from_plain(Spec, stored))  # a copy has its defaults written out
 
 
 def difference(stored: Spec, given: Spec) -> str:
     """What differs, in words, or nothing."""
-    found = list(_differences(to_plain(stored), to_plain(given), ""))
+    found = list(_differences(_plain(stored), _plain(given), ""))
     more = len(found) - _MOST_DIFFERENCES
     return "; ".join(found[:_MOST_DIFFERENCES] + [f"and {more} more"] * (more > 0))
 
@@ -90,6 +90,11 @@ def check_update(stored: Spec, given: Spec) -> None:
                 "because its results depend on that. Give the new spec another name. To keep "
                 "the results, export them, add any columns that it needs, and import them there."
             )
+
+
+def _plain(spec: Spec) -> Plain:
+    """The candidates are plain as they are, and may be very many."""
+    return {**to_plain(replace(spec, candidates=())), "candidates": spec.candidates}
 
 
 def _shape(variable: VariableSpec) -> str:

@@ -2,11 +2,12 @@
 
 import json
 import secrets
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field, fields, replace
 
 from meshpoll_engine.answers.report import Report
 from meshpoll_engine.plain import from_plain, to_plain
 from meshpoll_engine.sampling.requests import Trace
+from meshpoll_server import piecemeal
 from meshpoll_server.store.records import StudyRecord
 
 
@@ -34,16 +35,23 @@ class Status:
     report: Report = field(default_factory=Report)
     start_warm: bool = False  # the checkpoint is of no use, so the next search begins anew
 
+    def __post_init__(self) -> None:
+        self._known: tuple[Report | None, str] = None, ""  # a report with its JSON
+
+    def set_report(self, report: Report, text: str) -> None:
+        """With its `report_json`, which is too slow for the event loop if the report is large."""
+        self.report, self._known = report, (report, text)
+
     def to_json(self) -> str:
-        """Without the front, which is large and seldom changes."""
-        light = (
-            replace(self, report=replace(self.report, front=None)) if self.report.front else self
-        )
-        return json.dumps(to_plain(light))
+        if self._known[0] is not self.report:
+            self._known = self.report, report_json(self.report)
+        plain = {name: getattr(self, name) for name in _PLAIN_FIELDS}
+        plain["trace"] = to_plain(self.trace)
+        return f'{json.dumps(plain)[:-1]}, "report": {self._known[1]}}}'
 
     @classmethod
     def from_record(cls, record: StudyRecord) -> "Status":
-        plain = json.loads(record.status)
+        plain = piecemeal.loads(record.status)
         plain["report"]["front"] = json.loads(record.front or "null")
         return from_plain(cls, plain)
 
@@ -68,3 +76,11 @@ class Status:
         token, _, digits = task_id.partition("-")
         known = token == self.token and digits.isdecimal() and len(digits) < 19
         return int(digits) if known and 0 < int(digits) <= self.tasks else None
+
+
+_PLAIN_FIELDS = [own.name for own in fields(Status) if own.name not in ("trace", "report")]
+
+
+def report_json(report: Report) -> str:
+    """Without the front, which is large and seldom changes. Raises as `to_plain` does."""
+    return piecemeal.dumps(to_plain(replace(report, front=None)), "alternatives")

@@ -139,23 +139,24 @@ class Study:
     async def update(self, spec: Spec) -> None:
         async with self._solver_stopped():
             old = self.spec
-            if not (difference := specs.difference(old, spec)):
+            if not (difference := await asyncio.to_thread(specs.difference, old, spec)):
                 return
             specs.check_update(old, spec)
+            changes_search = await asyncio.to_thread(specs.changes_the_search, old, spec)
+            message = await asyncio.to_thread(specs.spec_message, spec)
+            text = await asyncio.to_thread(specs.spec_to_json, spec)
             amended = self.status.start_warm and self.status.state == "finished"
-            if new_search := specs.changes_the_search(old, spec) or amended:
+            if new_search := changes_search or amended:
                 search_budget.require_budget_to_search(spec, self.status)
-            self.work.spec, self.spec_message = spec, specs.spec_message(spec)
-            self._journal.write(
-                self._journal.store.set_spec, self.work.id, specs.spec_to_json(spec)
-            )
+            self.work.spec, self.spec_message = spec, message
+            self._journal.write(self._journal.store.set_spec, self.work.id, text)
             self.work.note("spec updated", difference)
             if new_search:
                 self._search_anew()
             elif self._solver:
                 self._solver.optimizer.extend(spec)
                 if not spec.budget.covers(old.budget):
-                    self._solver.interrupt()
+                    await self._solver.interrupt()
                     await self._advance()
             if self.status.state == "finished":
                 self._set_state("running")
@@ -174,7 +175,9 @@ class Study:
                     if self.status.state != "finished" and self.status.report.ending:
                         wait = ", or wait until it has finished"
                         search_budget.require_budget_to_search(self.spec, self.status, wait)
-                    importing.enter(work, new)
+                    self._solver = None  # so that workers' calls wait for the next
+                    work.board.withdraw()
+                    await importing.enter(work, new)
                     self._ledger_amended(confirmation_stands=True)
         await self.load()
         return reply
@@ -336,8 +339,9 @@ class Study:
         async def end() -> None:
             async with self._solver_stopped():
                 if self._solver and not self.status.report.ending:
-                    self._solver.interrupt()
-                    self._solver.optimizer.end_search(ending, most_confirming)
+                    await self._solver.interrupt()
+                    optimizer = self._solver.optimizer
+                    await asyncio.to_thread(optimizer.end_search, ending, most_confirming)
                     await self._advance()
                     self.work.note("search ended", ending)
 

@@ -30,9 +30,8 @@ async def tell(work: Work, results: Sequence[pb.ReplicationResult]) -> Counter[s
     "late" counts the tasks that the solver no longer waits for.
     """
     numbers = {id: _number(work, id) for id in dict.fromkeys(result.task for result in results)}
-    if all(number in work.board.tasks for number in numbers.values()):
+    if not work.adding.locked() and all(number in work.board.tasks for number in numbers.values()):
         return _enter(work, results, {id: _target(work, n) for id, n in numbers.items()})
-    # Whatever adds to a closed request holds this lock, so what is read under it stays true.
     async with work.adding:
         late: dict[int, _Target] = {}
         by_request: dict[int, dict[int, bytes]] = {}
@@ -92,6 +91,8 @@ def _record(work: Work, results: Sequence[tuple[_Target, int, bytes, str | None]
 def fail_killers(work: Work, task: Task) -> None:
     """Fail the replications that keep killing workers, unless everything does."""
     source, status = task.source, work.status
+    if work.adding.locked():  # they fail at their next death
+        return
     killers = [seed for seed in task.untold() if source.deaths[seed] >= DEATHS_TO_FAIL]
     if killers and (
         status.told > source.ledger_size

@@ -4,6 +4,7 @@ import asyncio
 import json
 import math
 import time
+from collections import deque
 from collections.abc import Callable, Collection, Iterator, Sequence
 from functools import cache
 
@@ -15,17 +16,21 @@ from meshpoll_engine.space.variables import Point
 from meshpoll_engine.spec import Spec
 from meshpoll_proto.v1 import optimizer_pb2 as pb
 from meshpoll_server.log import log
+from meshpoll_server.piecemeal import PIECE, listed
 from meshpoll_server.store.journal import Journal
+from meshpoll_server.store.queries import Store
 from meshpoll_server.store.records import TaskRecord, packed_seeds, unpacked_seeds
-from meshpoll_server.studies.board import Board, OpenRequest, Task
+from meshpoll_server.studies.board import Board, Offer, OpenRequest, Task
 from meshpoll_server.studies.pacing import Pacing
 from meshpoll_server.studies.responses import ResponseFormat
 from meshpoll_server.studies.roster import Roster
 from meshpoll_server.studies.status import Status
 
 Clock = Callable[[], float]  # monotonic seconds
+NewPoints = list[tuple[int, str]]  # with their ids
 
 _MOST_TOTAL = 10_000  # replications in a reply, unless the worker names a number
+_MOST_TASKS = 1000  # in a reply; other studies wait while they are leased, and told
 _REPLY_BYTES = 3 * 2**20
 
 
@@ -47,7 +52,7 @@ class Work:
         self._started = started  # when the server did
         self.point_ids: dict[str, int] = {}  # while the study has a solver
         self._saved_front = status.report.front
-        # Held while the ledger is read in order to add to it, outside the open requests.
+        # Held while the ledger is read in order to add to it. Meanwhile nothing else adds to it.
         self.adding = asyncio.Lock()
 
     def save(self) -> None:
@@ -64,39 +69,47 @@ class Work:
         log.info(kind, study=self.spec.name, **({"detail": detail} if detail else {}))
 
     async def open(self) -> None:
-        self.point_ids = await self.journal.call(self._store.point_ids, self.id)
+        self.point_ids = await self.journal.read(Store.point_ids, self.id)
 
     def shut(self) -> None:
         self.board.withdraw()
         self.point_ids = {}
 
-    def post(self, requests: Sequence[Request]) -> None:
-        ids = self.number_points([point_text(self.spec, request.point) for request in requests])
-        for request, id in zip(requests, ids, strict=True):
-            self.board.post(OpenRequest(request, id))
+    async def offers(self, requests: Sequence[Request]) -> tuple[list[Offer], NewPoints]:
+        """What the board needs to post them, and the points that the store must have first."""
+        new: NewPoints = []
 
-    def number_points(self, points: Sequence[str]) -> list[int]:
-        """Their ids. Those that are new are written."""
-        ids = self.point_ids
-        new = [(ids.setdefault(p, len(ids) + 1), p) for p in points if p not in ids]
-        if new:
-            self.journal.write(self._store.add_points, self.id, new)
-        return [ids[point] for point in points]
+        def offer(request: Request) -> Offer:
+            id = self.point_id(point_text(self.spec, request.point), new)
+            return OpenRequest(request, id), deque(request.seeds.tolist())
 
-    async def repost(self, request: Request) -> bool:
-        """Open a request from before a restart, or say that the store knows no such request."""
-        point = point_text(self.spec, request.point)
-        if point not in self.point_ids:
-            return False
-        source = OpenRequest(request, self.point_ids[point], ledger_size=self.status.told)
-        seeds = request.seeds.tolist()
-        source.told = await self.journal.call(
-            self._store.responses, self.id, source.point_id, seeds
-        )
+        return await listed(map(offer, requests)), new
+
+    def point_id(self, point: str, new: NewPoints) -> int:
+        """One that has none yet joins `new`, which the caller writes."""
+        if (id := self.point_ids.get(point)) is None:
+            id = self.point_ids[point] = len(self.point_ids) + 1
+            new.append((id, point))
+        return id
+
+    async def repost(self, requests: Sequence[Request]) -> bool:
+        """Open requests from before a restart, or say that the store knows no such requests."""
+        for first in range(0, len(requests), PIECE):
+            some = requests[first : first + PIECE]
+            ids = [self.point_ids.get(point_text(self.spec, r.point), 0) for r in some]
+            if not all(ids):
+                return False
+            told = self.status.told
+            sources = [OpenRequest(*pair, ledger_size=told) for pair in zip(some, ids, strict=True)]
+            stored = await self.journal.read(_stored_work, self.id, sources)
+            for source, (responses, records) in zip(sources, stored, strict=True):
+                source.told = responses
+                self._repost(source, records)
+        return True
+
+    def _repost(self, source: OpenRequest, records: Sequence[TaskRecord]) -> None:
         leased = []
-        for record in await self.journal.call(
-            self._store.tasks_of_request, self.id, request.number
-        ):
+        for record in records:
             task_seeds = dict.fromkeys(unpacked_seeds(record.seeds).tolist())
             source.issued.update(task_seeds)
             if record.state == "expired":
@@ -106,8 +119,7 @@ class Work:
                 task.expires = self._started + self.spec.lease_seconds  # none could renew till then
                 task.began, task.load = self._started, len(task_seeds)
                 leased.append(task)
-        self.board.post(source, leased)
-        return True
+        self.board.repost(source, leased)
 
     def lease(self, ask: pb.AskRequest, workers: int) -> Sequence[Task]:
         """New tasks for one of so many workers."""
@@ -124,7 +136,8 @@ class Work:
             total = 0 if delay else 1
         tasks: list[Task] = []
         records, bytes_left = [], _REPLY_BYTES
-        while len(tasks) < (ask.max_tasks or 1) and total > 0 and bytes_left >= 5:
+        most_tasks = min(ask.max_tasks or 1, _MOST_TASKS)
+        while len(tasks) < most_tasks and total > 0 and bytes_left >= 5:
             most = min(ask.max_replications or share, total, bytes_left // 5)
             if not (taken := self.board.take(most) or (None if tasks else self._copy(ask.worker))):
                 break
@@ -226,6 +239,19 @@ class Work:
 
     def _write_status(self) -> None:
         self.journal.write(self._store.set_status, self.id, self.status.to_json())
+
+
+def _stored_work(
+    store: Store, study: int, sources: Sequence[OpenRequest]
+) -> list[tuple[dict[int, bytes], list[TaskRecord]]]:
+    """Each request's results by their seeds, and its tasks."""
+    return [
+        (
+            store.responses(study, source.point_id, source.request.seeds.tolist()),
+            store.tasks_of_request(study, source.request.number),
+        )
+        for source in sources
+    ]
 
 
 def point_text(spec: Spec, point: Point) -> str:

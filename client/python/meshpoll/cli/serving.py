@@ -9,7 +9,7 @@ import typer
 from meshpoll.cli.shared import DEFAULT_STORE, OwnStore, TokenFile
 from meshpoll.cli.signals import StopSignals
 from meshpoll.connection.credentials import find_token
-from meshpoll.embedded import Embedded, checked_access, log_to_stderr
+from meshpoll.embedded import Embedded, checked_access, dedicate_process, log_to_stderr
 
 
 def serve(
@@ -53,5 +53,6 @@ def serve(
     signals = StopSignals()
     log_to_stderr()
     with closing(Embedded(store, standby=True)) as service:
+        dedicate_process()
         service.listen(port, http_port, access)
         signals.wait()
