@@ -94,8 +94,7 @@ class Service:
 
     async def list_studies(self, request: pb.ListStudiesRequest) -> pb.ListStudiesResponse:
         page = Page(request.page_size, request.page_token)
-        studies, token = await self._journal.read(_listed, page)
-        return pb.ListStudiesResponse(studies=studies, next_page_token=token)
+        return await self._journal.read(_listed, page)
 
     async def update_study(self, request: pb.UpdateStudyRequest) -> study_pb2.Study:
         spec = await asyncio.to_thread(specs.checked_spec, request.spec)
@@ -161,7 +160,8 @@ class Service:
         study, sent = await self._study(request.study), None
         with self._place_to_wait():
             while True:
-                shown = await views.live_study(study.work, spec_pb2.StudySpec())
+                shown = study_pb2.Study()
+                await views.write_live_study(shown, study.work, spec_pb2.StudySpec())
                 news = pb.WatchResponse(result=shown.result, progress=shown.progress)
                 await self._journal.flush()
                 if news != sent:
@@ -254,7 +254,7 @@ class Service:
 
     async def _shown(self, study: Study) -> study_pb2.Study:
         await study.settle()
-        message = await views.live_study(study.work, study.spec_message)
+        await views.write_live_study(message := study_pb2.Study(), study.work, study.spec_message)
         await self._journal.flush()
         return message
 
@@ -296,12 +296,17 @@ class Service:
         return self._studies[record.name]
 
 
-def _listed(store: Store, page: Page) -> tuple[list[study_pb2.Study], str]:
-    def shown(record: StudyRecord) -> study_pb2.Study:
-        loaded = load_study(store, record)
-        return views.study(loaded.spec, loaded.status, loaded.spec_message)
+def _listed(store: Store, page: Page) -> pb.ListStudiesResponse:
+    reply = pb.ListStudiesResponse()
 
-    return page.cut((record.id, shown(record)) for record in store.studies(page.after, page.rows))
+    def shown(record: StudyRecord) -> tuple[int, study_pb2.Study]:
+        spec, message, status, _ = load_study(store, record)
+        views.write_study(study := reply.studies.add(), spec, status, message)
+        return record.id, study
+
+    fitting, reply.next_page_token = page.cut(map(shown, store.studies(page.after, page.rows)))
+    del reply.studies[len(fitting) :]
+    return reply
 
 
 def _check_ask(request: pb.AskRequest) -> None:

@@ -26,23 +26,30 @@ from meshpoll_server.studies.status import Status
 from meshpoll_server.studies.work import Work
 
 
-def study(spec: Spec, status: Status, spec_message: spec_pb2.StudySpec) -> study_pb2.Study:
-    return study_pb2.Study(
-        spec=spec_message,
-        result=result(spec, status),
-        progress=progress(spec, status),
-    )
+def write_study(
+    target: study_pb2.Study, spec: Spec, status: Status, spec_message: spec_pb2.StudySpec
+) -> None:
+    """In place and a candidate at a time, since a large message's copy keeps the interpreter."""
+    keys = {field.name: content for field, content in spec_message.ListFields()}
+    candidates = keys.pop("candidates", ())
+    target.spec.CopyFrom(spec_pb2.StudySpec(**keys))
+    for candidate in candidates:
+        target.spec.candidates.append(candidate)
+    target.result.CopyFrom(result(spec, status))
+    target.progress.CopyFrom(progress(spec, status))
 
 
-async def live_study(work: Work, spec_message: spec_pb2.StudySpec) -> study_pb2.Study:
-    """With what only a running server knows. Candidates and alternatives make it slow to build."""
-    warning, idle_warning = work.warning(), work.idle_warning()
+async def write_live_study(
+    target: study_pb2.Study, work: Work, spec_message: spec_pb2.StudySpec
+) -> None:
+    """With what only a running server knows."""
+    warnings = work.warning(), work.idle_warning()
     if len(work.spec.candidates) + len(work.status.report.alternatives) > PIECE:
-        message = await asyncio.to_thread(study, work.spec, copy.copy(work.status), spec_message)
+        status = copy.copy(work.status)
+        await asyncio.to_thread(write_study, target, work.spec, status, spec_message)
     else:
-        message = study(work.spec, work.status, spec_message)
-    message.progress.warning, message.progress.idle_warning = warning, idle_warning
-    return message
+        write_study(target, work.spec, work.status, spec_message)
+    target.progress.warning, target.progress.idle_warning = warnings
 
 
 def result(spec: Spec, status: Status) -> study_pb2.Result:

@@ -63,7 +63,8 @@ def test_an_import_that_is_cut_short_leaves_nothing(tmp_path, runs, crashes):
             imported = (study := reader.study("bowl")).result().imported
             assert imported or contents(study) == before
         with meshpoll.open_store(copy) as client:
-            assert (study := client.study("bowl")).import_results(runs).accepted == ROWS - imported
+            study = client.study("bowl")
+            assert study.import_results(runs).accepted == ROWS - imported
             assert study.work(bowl) == result
         seen.add(imported)
     assert seen == {0, ROWS}  # the latter in the first checkpoint after it

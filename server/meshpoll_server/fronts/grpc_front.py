@@ -1,20 +1,22 @@
 """Serves the service over grpc.aio, with health checks and reflection."""
 
+import asyncio
 from collections.abc import AsyncIterator, Awaitable, Callable
 from contextlib import asynccontextmanager
 from functools import partial
 from typing import Any, NoReturn
 
 import grpc
-from google.protobuf.message import Message
+from google.protobuf.message import DecodeError, Message
 from grpc_health.v1 import health, health_pb2, health_pb2_grpc
 from grpc_reflection.v1alpha import reflection
 
-from meshpoll_proto.errors import MeshpollError, UnauthenticatedError
+from meshpoll_proto.errors import InputError, MeshpollError, UnauthenticatedError
 from meshpoll_proto.methods import LONGEST_MESSAGE, METHODS, OWN_ERROR, SERVICE_NAME, Method
 from meshpoll_server.dispatch import Dispatcher
 from meshpoll_server.fronts.access import Access
 from meshpoll_server.fronts.faults import reported
+from meshpoll_server.fronts.wire import LARGE, merge_in_pieces
 
 Context = grpc.aio.ServicerContext[Any, Any]
 
@@ -90,23 +92,37 @@ async def _turn_away(error: MeshpollError, _: object, context: Context) -> NoRet
 
 
 def _handler(method: Method, dispatcher: Dispatcher) -> "grpc.RpcMethodHandler[Any, Any]":
-    async def unary(request: Message, context: Context) -> Message:
+    async def unary(data: bytes, context: Context) -> Message:
         try:
+            request = await _request(method, data)
             return await dispatcher.call(method, request)
         except Exception as error:
             await _abort(context, reported(method, error))
 
-    async def stream(request: Message, context: Context) -> AsyncIterator[Message]:
+    async def stream(data: bytes, context: Context) -> AsyncIterator[Message]:
         try:
-            async for reply in dispatcher.stream(method, request):
+            async for reply in dispatcher.stream(method, await _request(method, data)):
                 yield reply
         except Exception as error:
             await _abort(context, reported(method, error))
 
-    codec = (method.request.FromString, method.response.SerializeToString)
+    codec = (None, method.response.SerializeToString)
     if method.streams:
         return grpc.unary_stream_rpc_method_handler(stream, *codec)
     return grpc.unary_unary_rpc_method_handler(unary, *codec)
+
+
+async def _request(method: Method, data: bytes) -> Message:
+    request = method.request()
+    try:
+        if len(data) > LARGE:
+            await asyncio.to_thread(merge_in_pieces, request, data)
+        else:
+            request.MergeFromString(data)
+    except DecodeError:
+        name = request.DESCRIPTOR.name
+        raise InputError(f"the request is no {name}. Send one, as in the .proto files.") from None
+    return request
 
 
 async def _abort(context: Context, error: MeshpollError) -> NoReturn:

@@ -56,7 +56,8 @@ async def _look(study: Study, memory: _Memory | None) -> tuple[pb.Overview, _Mem
     await study.settle()
     spec, status = study.spec, copy.copy(study.status)  # the study goes on meanwhile
     held = health.holders(work.live_leases())
-    overview = pb.Overview(study=await views.live_study(work, study.spec_message), time=time.time())
+    overview = pb.Overview(time=time.time())
+    await views.write_live_study(overview.study, work, study.spec_message)
 
     events = [*_by_replications(await read(queries.events, work.id))]
     amendments = sum(event.kind in _AMENDMENTS for event in events)
