@@ -119,7 +119,7 @@ class Numeric(Variable):
         return float(self.high - self.low)
 
     def holds(self, value: Value) -> bool:
-        return not isinstance(value, str | bool) and self.nearest(exact(value)) == value
+        return not isinstance(value, str | bool) and self._nearest_to(value) == value
 
     @property
     def count(self) -> float:
@@ -144,7 +144,7 @@ class Numeric(Variable):
             raise SpecError(
                 f"{key} is {shown(value)}, but it must be a finite number, without quotes."
             )
-        nearest = self.nearest(exact(value))
+        nearest = self._nearest_to(value)
         if not math.isclose(nearest, value, rel_tol=1e-15):
             raise SpecError(
                 f"{key} is {shown(value)}, which is outside the bounds or off the grid. "
@@ -164,6 +164,12 @@ class Numeric(Variable):
         if self.grid is not None:
             position = self.low + round((position - self.low) / self.grid) * self.grid
         return int(position) if self.integer else float(position)
+
+    def _nearest_to(self, value: float) -> float:
+        """Without fractions where they would change nothing, as for most imports and candidates."""
+        if self.grid is None and float(self.low) < value < float(self.high):
+            return float(value) + 0.0
+        return self.nearest(exact(value))
 
     def at(self, share: float) -> float:
         """The value that lies `share` of the way through the range."""

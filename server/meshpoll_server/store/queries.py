@@ -168,18 +168,16 @@ class Store:
         """
         return dict(self._execute(query, (study, point, json.dumps(seeds))))
 
-    def entered(self, study: int, points: Iterable[int]) -> dict[tuple[int, int], Entered]:
+    def entered(self, study: int, points: Sequence[int]) -> dict[tuple[int, int], Entered]:
         """All that the ledger has of these points, by point and seed."""
-        query = """
-            SELECT r.seed, r.responses, r.retracted, t.worker FROM results r INDEXED BY results_once
+        query = f"""
+            SELECT r.point, r.seed, r.responses, r.retracted, t.worker
+            FROM results r INDEXED BY results_once
             CROSS JOIN tasks t ON t.study = r.study AND t.number = r.task
-            WHERE r.study = ? AND r.point = ?
+            WHERE r.study = ? AND r.point {AMONG}
         """
-        return {
-            (point, seed): Entered(*rest)
-            for point in points
-            for seed, *rest in self._execute(query, (study, point))
-        }
+        rows = self._execute(query, (study, json.dumps(points)))
+        return {(point, seed): Entered(*rest) for point, seed, *rest in rows}
 
     def ledger(self, study: int, after: int, limit: int) -> list[LedgerRow]:
         query = f"""

@@ -76,7 +76,8 @@ async def sifted(work: Work, rows: Sequence[Row]) -> tuple[list[Row], pb.ImportR
 def _known(store: Store, work: Work, rows: Sequence[Row]) -> dict[tuple[str, int], Entered]:
     """What the ledger has of the rows' points, by point and seed."""
     points = {work.point_ids[row.point]: row.point for row in rows if row.point in work.point_ids}
-    return {(points[id], seed): old for (id, seed), old in store.entered(work.id, points).items()}
+    stored = store.entered(work.id, [*points])
+    return {(points[id], seed): old for (id, seed), old in stored.items()}
 
 
 def _sifted(
