@@ -1,7 +1,9 @@
 """The event loop's way into the store: ordered writes, many to one commit."""
 
 import asyncio
+import operator
 import threading
+from collections import deque
 from collections.abc import Callable, Mapping, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from functools import partial
@@ -15,6 +17,7 @@ T = TypeVar("T")
 
 _MOST_ROWS = 2000  # of a long write in one commit, which other studies' calls wait for
 _READERS = 4
+_CLOSED = "the store has been closed."
 
 
 class Journal:
@@ -35,7 +38,9 @@ class Journal:
         self._appended: dict[tuple[object, int], list[Any]] = {}
         self._made = 0
         self._committed = 0
-        self._committing: asyncio.Task[None] | None = None
+        # Each waits for so many writes, and learns why their commit failed, if it did.
+        self._waiting: deque[tuple[int, asyncio.Future[Exception | None]]] = deque()
+        self._is_committing = False
 
     def write(self, change: Callable[P, object], *args: P.args, **kwargs: P.kwargs) -> None:
         self._pending.append(partial(change, *args, **kwargs))
@@ -81,14 +86,14 @@ class Journal:
 
     async def flush(self) -> None:
         """Return once every write made so far is on disk."""
-        wanted = self._made
-        while self._committed < wanted:
-            if self._committing is None:
-                self._committing = asyncio.create_task(self._commit())
-                self._committing.add_done_callback(
-                    lambda done: done.cancelled() or done.exception()
-                )
-            await asyncio.shield(self._committing)
+        if self._committed < self._made:
+            loop = asyncio.get_running_loop()
+            self._waiting.append((self._made, done := loop.create_future()))
+            if not self._is_committing:
+                self._is_committing = True
+                loop.call_soon(self._commit, loop)
+            if failure := await done:
+                raise failure
 
     async def call(self, method: Callable[P, T], *args: P.args, **kwargs: P.kwargs) -> T:
         """Call one of the store's methods, after every write made so far."""
@@ -122,20 +127,52 @@ class Journal:
             for store in [*self._readers.values(), self.store]:
                 store.database.close()
 
-    async def _commit(self) -> None:
-        while self._last_words:
-            self._last_words.popitem()[0]()
+    def _commit(self, loop: asyncio.AbstractEventLoop) -> None:
+        """By callbacks: a task, its shields and its futures cost as much as a quick commit."""
+        try:
+            while self._last_words:
+                self._last_words.popitem()[0]()
+        except Exception as error:
+            return self._conclude(loop, [], self._made, error)
         batch, self._pending, made = self._pending, [], self._made
         self._appended.clear()
+
+        def commit(then: Callable[..., object]) -> None:
+            failure: Exception | None = None
+            try:
+                self.store.transaction(batch)
+            except Exception as error:
+                if failure := self.store.database.explained(error):
+                    failure.__cause__ = error
+                failure = failure or error
+            then(self._conclude, loop, batch, made, failure)
+
+        if not self.store.database.durable:
+            return commit(operator.call)
         try:
-            await self._run(self._writing, partial(self.store.transaction, batch))
+            self._writing.submit(commit, loop.call_soon_threadsafe)
+        except RuntimeError:
+            self._conclude(loop, batch, made, UnavailableError(_CLOSED))
+
+    def _conclude(
+        self,
+        loop: asyncio.AbstractEventLoop,
+        batch: list[Callable[[], object]],
+        made: int,
+        failure: Exception | None,
+    ) -> None:
+        """Wake those whose writes are now on disk, or after a failure all."""
+        if failure:
+            self._pending[:0] = batch
+        else:
             self._committed = made
             self.commits += 1
-        except Exception:
-            self._pending[:0] = batch
-            raise
-        finally:
-            self._committing = None
+        while self._waiting and (failure or self._waiting[0][0] <= made):
+            if not (done := self._waiting.popleft()[1]).cancelled():
+                done.set_result(failure)
+        self._is_committing = bool(self._waiting)
+        if self._waiting:
+            loop.call_soon(self._commit, loop)
 
     async def _run(self, thread: ThreadPoolExecutor, work: Callable[[], T]) -> T:
         try:
@@ -144,7 +181,7 @@ class Journal:
             try:
                 running = asyncio.get_running_loop().run_in_executor(thread, work)
             except RuntimeError:
-                raise UnavailableError("the store has been closed.") from None
+                raise UnavailableError(_CLOSED) from None
             return await running
         except Exception as error:
             if explained := self.store.database.explained(error):

@@ -1,5 +1,6 @@
 """The rows of a store."""
 
+import struct
 from collections.abc import Sequence
 from typing import NamedTuple
 
@@ -32,7 +33,7 @@ class TaskRecord(NamedTuple):
 
 
 def packed_seeds(seeds: Sequence[int]) -> bytes:
-    return np.array(seeds, "<i4").tobytes()
+    return struct.pack(f"<{len(seeds)}i", *seeds)
 
 
 def unpacked_seeds(packed: bytes) -> Seeds:

@@ -89,7 +89,10 @@ class Board:
 
     def complete(self, numbers: Sequence[int]) -> bool:
         # The last is told last, as a rule, so this seldom looks further.
-        return not any(self.requests[number].untold for number in reversed(numbers))
+        for number in reversed(numbers):  # noqa: SIM110, as every call comes here several times
+            if self.requests[number].untold:
+                return False
+        return True
 
     def close(self, number: int) -> OpenRequest:
         source = self.requests.pop(number)

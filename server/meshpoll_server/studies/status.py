@@ -46,7 +46,7 @@ class Status:
         if self._known[0] is not self.report:
             self._known = self.report, report_json(self.report)
         plain = {name: getattr(self, name) for name in _PLAIN_FIELDS}
-        plain["trace"] = to_plain(self.trace)
+        plain["trace"] = vars(self.trace)
         return f'{json.dumps(plain)[:-1]}, "report": {self._known[1]}}}'
 
     @classmethod

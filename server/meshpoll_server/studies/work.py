@@ -156,7 +156,8 @@ class Work:
             place = (number, source.request.number, source.point_id)
             records.append(TaskRecord(*place, packed, stage, worker, request_id, "leased"))
             total -= len(seeds)
-            bytes_left -= 5 * len(seeds) + 100 + self._point_bytes(source)
+            if most_tasks > 1:
+                bytes_left -= 5 * len(seeds) + 100 + self._point_bytes(source)
         load, now = sum(len(task.seeds) for task in tasks), self.clock()
         for task in tasks:
             task.began, task.load = now, load
