@@ -149,8 +149,8 @@ def test_following_the_errors_advice_brings_the_results_back(tmp_path):
 def test_a_study_that_cannot_be_saved_pauses_with_all_its_results(server, monkeypatch, part):
     advance = Optimizer.advance
 
-    def spoilt(self, samples):
-        update = advance(self, samples)
+    def spoilt(self, *arguments):
+        update = advance(self, *arguments)
         if part == "checkpoint":
             to_plain(object())
         return replace(update, report=replace(update.report, iterations=object()))
