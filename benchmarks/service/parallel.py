@@ -62,7 +62,7 @@ def busy_share(
     changes, simulate = CASES[case]
     changes = changes | {"asynchronous": options.asynchronous, "seed": seed}
     spec = bowl_spec(f"{case}-{seed}", options.budget, parallelism=WORKERS, **changes)
-    chance, runs = random.Random(seed), {}
+    chance, runs = random.Random(seed), dict[tuple[str, int], tuple[float, float]]()
 
     def sleeping(point: meshpoll.Point, seed: int) -> Any:
         seconds = options.median * chance.lognormvariate(0, options.sigma)

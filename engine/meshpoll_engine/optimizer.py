@@ -40,7 +40,7 @@ from meshpoll_engine.sampling.history import History
 from meshpoll_engine.sampling.requests import SamplerState, Trace
 from meshpoll_engine.sampling.sampler import OutageError
 from meshpoll_engine.sampling.seeds import NO_SEEDS, Seeds
-from meshpoll_engine.sampling.turns import Turn, Wake
+from meshpoll_engine.sampling.turns import MOST_LATE, Turn, Wake
 from meshpoll_engine.solvers.protocol import Standing
 from meshpoll_engine.solvers.registry import solver_for
 from meshpoll_engine.space.variables import Point
@@ -49,7 +49,6 @@ from meshpoll_engine.spec.study import FEWEST_TO_CONFIRM
 from meshpoll_engine.statistics.samples import Samples
 
 _MOST_IDLE_STEPS = 10_000  # more than a pass through the finest mesh_base takes
-_LATE = 0.2  # of an asynchronous search's replications, at most, come too late for its answer
 _RUNOFF_IN_TIME = 3  # of so many replications that the time left affords, the runoff gets one
 
 
@@ -285,7 +284,7 @@ class Optimizer:
         if solver.takes_turns:
             yield Wake()
         if is_last:  # confirming begins while the slowest few are still out
-            yield Wake(most_untold=int(_LATE * sampler.spent) * bool(state.confirming))
+            yield Wake(most_untold=int(MOST_LATE * sampler.spent) * bool(state.confirming))
         if self._search is None:
             search = yield from solver.begin(sampler, state.incumbent or self._start)
         else:

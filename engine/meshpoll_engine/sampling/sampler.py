@@ -9,6 +9,7 @@ from meshpoll_engine.sampling.history import History
 from meshpoll_engine.sampling.requests import Request, Requests, SamplerState, Step
 from meshpoll_engine.sampling.score import Score, objective_scores
 from meshpoll_engine.sampling.seeds import Purpose, Seeds, stream
+from meshpoll_engine.sampling.turns import MOST_LATE
 from meshpoll_engine.space.variables import Point
 from meshpoll_engine.spec import Spec
 from meshpoll_engine.statistics.samples import Samples, failed
@@ -49,9 +50,10 @@ class Sampler:
         return list(self.requests.outstanding.values())
 
     @property
-    def out(self) -> int:
-        """The replications of those requests."""
-        return sum(len(request.seeds) for request in self.requests.outstanding.values())
+    def late(self) -> int:
+        """About how many replications will be in open requests, when the last is handed out."""
+        turn = self.requests.turn
+        return min(turn.workers + 2 * turn.wanted, int(MOST_LATE * self.limit)) if turn else 0
 
     @property
     def workers(self) -> int:

@@ -3,6 +3,8 @@
 import math
 from dataclasses import dataclass
 
+MOST_LATE = 0.2  # of a search's replications, which may come too late for its answer
+
 _LEAST_LEAD, _MOST_LEAD = 1 / 8, 3  # replications for each worker
 
 

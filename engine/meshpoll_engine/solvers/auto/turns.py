@@ -85,8 +85,8 @@ class TurnRound(Round):
         return bool(is_open and enough and self._knows_enough())
 
     def _allowance(self) -> int:
-        """As many as are out now will be out at the end, too late to bear on the answer."""
-        return super()._allowance() - self._sampler.out
+        """The last replications will still be out at the end, too late to bear on the answer."""
+        return super()._allowance() - self._sampler.late
 
     def _spread(self) -> None:
         sampler, each = self._sampler, self._each()

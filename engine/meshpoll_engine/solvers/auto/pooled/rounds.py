@@ -89,14 +89,14 @@ class _Round:
         return self._state
 
     def take_turn(self) -> Step[PooledState]:
-        """As many as are out now will be out at the end, too late to bear on the front."""
+        """The last replications will still be out at the end, too late to bear on the front."""
         sampler = self._sampler
         for _, requests in groupby(sampler.arrived(), lambda request: request.seeds[0]):
             yield from self._take_in([*requests])
         if not self._state.front:
             self._filter(None)
         self._filter(model := self._model(True))
-        left = min(max(sampler.left - sampler.out, sampler.appetite), sampler.left)
+        left = min(max(sampler.left - sampler.late, sampler.appetite), sampler.left)
         if not left:
             return self._state
         if not model and self._box.size:

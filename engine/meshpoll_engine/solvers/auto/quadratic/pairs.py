@@ -17,7 +17,6 @@ from meshpoll_engine.sampling.seeds import Seeds
 from meshpoll_engine.solvers.auto.quadratic.ellipsoid import in_ellipsoid
 from meshpoll_engine.solvers.auto.quadratic.region import Region
 from meshpoll_engine.space.variables import Point
-from meshpoll_engine.spec import Spec
 from meshpoll_engine.statistics.samples import Array, Samples
 
 _HALVINGS = 3  # of a pair that crosses a barrier, before it is dropped
@@ -51,9 +50,9 @@ class Round:
     lost: float  # the share of the rings' points that failed more than the center, or were barred
 
 
-def filling_batch(spec: Spec) -> int:
+def filling_batch(sampler: Sampler) -> int:
     """The replications that make a step worth the wait for its slowest one."""
-    return tuning.TURNS * (spec.parallelism - 1)
+    return tuning.TURNS * (sampler.workers - 1)
 
 
 def sample_round(

@@ -92,16 +92,14 @@ class _Round:
         setbacks = self._model.setbacks + 1 if narrow else 0
         batch = resizing.next_batch(found, count, limit_is_blurred=not seen)
         if batch > count:  # only where noise is the limit, since a curved valley needs many rounds
-            filling = filling_batch(self._sampler.spec) / tuning.COST_OF_A_PAIR
+            filling = filling_batch(self._sampler) / tuning.COST_OF_A_PAIR
             batch = max(batch, min(tuning.LEAP * count, filling))
         return self._saved(bias=bias, pairs=batch, setbacks=setbacks)
 
     def _batch(self, allowance: int) -> int:
         model, dimensions = self._model, self._dimensions
-        wanted = max(model.pairs, tuning.PAIRS_A_WORKER * (self._sampler.spec.parallelism - 1))
-        filling = min(
-            filling_batch(self._sampler.spec), self._budget / tuning.FEWEST_FILLING_ROUNDS
-        )
+        wanted = max(model.pairs, tuning.PAIRS_A_WORKER * (self._sampler.workers - 1))
+        filling = min(filling_batch(self._sampler), self._budget / tuning.FEWEST_FILLING_ROUNDS)
         most = max(self._budget / tuning.FEWEST_ROUNDS, filling) / tuning.COST_OF_A_PAIR
         count = max(min(wanted, most), dimensions + dimensions // 4 + 3)
         affordable = (allowance - 4) / (tuning.COST_OF_A_PAIR + model.seeds_work / dimensions)
