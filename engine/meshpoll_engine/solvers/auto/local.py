@@ -19,6 +19,7 @@ from meshpoll_engine.solvers.auto.finalists import Judge, contest
 from meshpoll_engine.solvers.auto.posterior import Posterior
 from meshpoll_engine.solvers.auto.quadratic.ellipsoid import in_ellipsoid
 from meshpoll_engine.solvers.auto.quadratic.model import Model, first_model, settled_point
+from meshpoll_engine.solvers.auto.quadratic.pairs import fewest_pairs
 from meshpoll_engine.solvers.auto.quadratic.region import Region
 from meshpoll_engine.solvers.auto.quadratic.round import next_model, smallest_round
 from meshpoll_engine.space.composites import Misfit
@@ -82,7 +83,7 @@ class Local:
         if model and due and allowance > tuning.DUEL_ROOM * sampler.spent:
             yield from self._duel(model, allowance)
             return True
-        if account.owed <= 0:
+        if account.owed <= (2 * fewest_pairs(sampler) if sampler.requests.turn else 0):
             return False
         point = model.point if model else Judge(sampler, self._beliefs()).leader()
         dimensions, before = self._region(point).basis.shape[1], self._spent()

@@ -50,6 +50,12 @@ class Round:
     lost: float  # the share of the rings' points that failed more than the center, or were barred
 
 
+def fewest_pairs(sampler: Sampler) -> float:
+    """For the workers' sake. With turns others spend while a round waits, so few rounds fit in."""
+    each = tuning.PAIRS_A_WORKER_IN_TURNS if sampler.requests.turn else tuning.PAIRS_A_WORKER
+    return each * (sampler.workers - 1)
+
+
 def filling_batch(sampler: Sampler) -> int:
     """The replications that make a step worth the wait for its slowest one."""
     return tuning.TURNS * (sampler.workers - 1)

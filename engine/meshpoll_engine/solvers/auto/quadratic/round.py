@@ -29,7 +29,13 @@ from meshpoll_engine.solvers.auto.quadratic.newton import (
     step_gain,
     with_momentum,
 )
-from meshpoll_engine.solvers.auto.quadratic.pairs import Pairs, Round, filling_batch, sample_round
+from meshpoll_engine.solvers.auto.quadratic.pairs import (
+    Pairs,
+    Round,
+    fewest_pairs,
+    filling_batch,
+    sample_round,
+)
 from meshpoll_engine.solvers.auto.quadratic.region import Region
 from meshpoll_engine.solvers.auto.quadratic.resizing import Findings
 from meshpoll_engine.statistics.samples import Array
@@ -98,7 +104,7 @@ class _Round:
 
     def _batch(self, allowance: int) -> int:
         model, dimensions = self._model, self._dimensions
-        wanted = max(model.pairs, tuning.PAIRS_A_WORKER * (self._sampler.workers - 1))
+        wanted = max(model.pairs, fewest_pairs(self._sampler))
         filling = min(filling_batch(self._sampler), self._budget / tuning.FEWEST_FILLING_ROUNDS)
         most = max(self._budget / tuning.FEWEST_ROUNDS, filling) / tuning.COST_OF_A_PAIR
         count = max(min(wanted, most), dimensions + dimensions // 4 + 3)
