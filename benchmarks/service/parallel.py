@@ -9,7 +9,7 @@ import asyncio
 import random
 import tempfile
 import time
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Collection, Iterator
 from itertools import product
 from pathlib import Path
 from statistics import geometric_mean
@@ -96,12 +96,13 @@ def exact_gap(solver: str, name: str, parallelism: int, seed: int) -> float:
     return max(miso.PROBLEMS[name].gap(lowest), 1e-6)
 
 
-def quality_rows() -> Iterator[list[str]]:
-    for measure, names, solvers, runs in (
-        (noisy_gap, list(dissertation.PROBLEMS), ("auto", "mgps", "mads"), 4),
-        (front_gap, list(pareto.PROBLEMS), ("auto", "smomads"), 1),
-        (exact_gap, list(miso.PROBLEMS), ("auto", "cstv-local"), 1),
+def quality_rows(cases: Collection[str]) -> Iterator[list[str]]:
+    for measure, names, own, runs in (
+        (noisy_gap, list(dissertation.PROBLEMS), {s: s for s in ("auto", "mgps", "mads")}, 4),
+        (front_gap, list(pareto.PROBLEMS), {"auto-front": "auto", "smomads": "smomads"}, 1),
+        (exact_gap, list(miso.PROBLEMS), {"auto-deterministic": "auto", "miso": "cstv-local"}, 1),
     ):
+        solvers = [solver for case, solver in own.items() if case in cases]
         seeds = range(FIRST_SEED, FIRST_SEED + runs)
         gaps = run_all(measure, list(product(solvers, names, (WORKERS, 1), seeds)), None, None)
         for solver in solvers:
@@ -177,7 +178,9 @@ def main() -> None:
             print(f"\n{crowd(Path(folder) / 'crowd.db')}")
     if "quality" in options.parts:
         print(f"\nThe gap that is left with parallelism {WORKERS}, over that with 1:\n")
-        print(table(["solver", "measure", "problems × runs", "ratio"], quality_rows()))
+        print(
+            table(["solver", "measure", "problems × runs", "ratio"], quality_rows(options.solvers))
+        )
 
 
 if __name__ == "__main__":

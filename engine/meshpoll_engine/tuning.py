@@ -102,7 +102,7 @@ COST_OF_A_PAIR = 2.6  # replications, with its share of the center's, the repeat
 FEWEST_ROUNDS = 14  # the budget is spread over at least so many
 FEWEST_FILLING_ROUNDS = 5  # or so many, where larger rounds keep the workers busy
 LAST_ROUND = 1.5  # times a round: so little left goes into one
-PAIRS_A_WORKER, PAIRS_A_WORKER_IN_TURNS = 2.5, 1.5  # in the smallest round
+PAIRS_A_WORKER = 1.5  # in the smallest round of an asynchronous study
 LEAP = 4  # the most that a round grows at once, toward such a one
 SEEDS_WORK = 0.03  # where a pair's difference has less than this share of its mean's noise
 SEEDS_FAIL = 0.6  # and where it has more than this, though the points are close
@@ -111,7 +111,7 @@ TRAIL = 7  # rounds that the answer may be an average of
 SMALL_RADIUS = 0.03  # first steps; shared seeds are no reason to sample more narrowly
 INNER = 0.55  # the inner ring's radius, which about minimizes the error of the extrapolated slope
 MOST_PAIRS = 400  # distinct ones; a larger round replicates them
-TURNS = 24  # replications for each worker between two waits; a wait idles it for about 1.3
+TURNS = 8  # replications for each worker between two waits; a wait idles it for about 1.3
 
 # --- The quadratic: its fit and its step ---
 PRIOR_WEIGHT = 3  # degrees of freedom that an earlier estimate of a variance counts for

@@ -529,7 +529,8 @@ func (x *PointEstimates) GetLeads() bool {
 }
 
 // Responses against one variable. For a number they are a model's, with the other variables held
-// at the center. For a choice they are those of the best point that has each value.
+// at the center. For a choice they are those of the best point that has each value, and likewise
+// for a subset. An entry of a list is named like "staff[2]". A permutation has none.
 type Slice struct {
 	state protoimpl.MessageState `protogen:"open.v1"`
 	// Its name.

@@ -348,7 +348,8 @@ global___PointEstimates = PointEstimates
 @typing.final
 class Slice(google.protobuf.message.Message):
     """Responses against one variable. For a number they are a model's, with the other variables held
-    at the center. For a choice they are those of the best point that has each value.
+    at the center. For a choice they are those of the best point that has each value, and likewise
+    for a subset. An entry of a list is named like "staff[2]". A permutation has none.
     """
 
     DESCRIPTOR: google.protobuf.descriptor.Descriptor

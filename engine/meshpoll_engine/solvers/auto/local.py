@@ -83,7 +83,7 @@ class Local:
         if model and due and allowance > tuning.DUEL_ROOM * sampler.spent:
             yield from self._duel(model, allowance)
             return True
-        if account.owed <= (2 * fewest_pairs(sampler) if sampler.requests.turn else 0):
+        if account.owed <= 2 * fewest_pairs(sampler):
             return False
         point = model.point if model else Judge(sampler, self._beliefs()).leader()
         dimensions, before = self._region(point).basis.shape[1], self._spent()

@@ -51,9 +51,8 @@ class Round:
 
 
 def fewest_pairs(sampler: Sampler) -> float:
-    """For the workers' sake. With turns others spend while a round waits, so few rounds fit in."""
-    each = tuning.PAIRS_A_WORKER_IN_TURNS if sampler.requests.turn else tuning.PAIRS_A_WORKER
-    return each * (sampler.workers - 1)
+    """With turns others spend while a round waits, so only a few rounds fit into the budget."""
+    return tuning.PAIRS_A_WORKER * (sampler.workers - 1) if sampler.requests.turn else 0
 
 
 def filling_batch(sampler: Sampler) -> int:
