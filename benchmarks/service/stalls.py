@@ -5,7 +5,8 @@ python -m benchmarks service stalls [--size N] [--folder PATH] [--postgresql URL
 
 A worker in a process of its own tells and asks single replications of a small study throughout.
 Each row has its longest call while the large study did one thing. Every imported row is of another
-point, which is the worst case.
+point, which is the worst case. The last column is the most processor time that the server used
+during one call, which other programs on the machine disturb far less.
 """
 
 import argparse
@@ -21,6 +22,8 @@ from pathlib import Path
 from statistics import median
 from typing import Any
 
+import psutil
+
 import meshpoll
 from benchmarks.runs import table
 from benchmarks.service.rate import RINOTT
@@ -31,17 +34,18 @@ _PAUSE = 0.005  # seconds between the small study's calls, so that it leaves a c
 _BATCH = 5000  # replications in a call of the large study
 
 
-def _probe(address: str, pipe: Connection) -> None:
-    """At each word from the pipe, it sends the seconds of its calls since the last."""
+def _probe(address: str, pid: int, pipe: Connection) -> None:
+    """At each word from the pipe, it sends each new call's seconds, and the server's in it."""
     worker = Worker(address, bowl_spec(uuid.uuid4().hex, 10**7, solver=RINOTT))
-    seconds: list[float] = []
+    process, calls = psutil.Process(pid), []
     while True:
-        seconds.append(worker.call())
+        used = sum(process.cpu_times()[:2])
+        calls.append((worker.call(), sum(process.cpu_times()[:2]) - used))
         if pipe.poll(_PAUSE):
             if not pipe.recv():
                 return worker.leave()
-            pipe.send(seconds)
-            seconds = []
+            pipe.send(calls)
+            calls = []
 
 
 class Watched:
@@ -53,11 +57,12 @@ class Watched:
         self._calls()
         began = time.perf_counter()
         yield
-        seconds, calls = time.perf_counter() - began, self._calls()
-        figures = (f"{1000 * figure(calls):,.0f}" for figure in (median, max))
+        seconds = time.perf_counter() - began
+        waits, used = zip(*self._calls(), strict=True)
+        figures = (f"{1000 * figure:,.0f}" for figure in (median(waits), max(waits), max(used)))
         self._rows.append([name, f"{seconds:.1f}", *figures])
 
-    def _calls(self) -> list[float]:
+    def _calls(self) -> list[tuple[float, float]]:
         self._pipe.send(True)
         return list(self._pipe.recv())
 
@@ -67,7 +72,8 @@ def watched(store: object, rows: list[list[str]]) -> Iterator[Watched]:
     spawn = multiprocessing.get_context("spawn")
     ours, theirs = spawn.Pipe()
     with server(store) as running, meshpoll.connect(running.address) as client:
-        (probe := spawn.Process(target=_probe, args=[running.address, theirs])).start()
+        arguments = running.address, running.process.pid, theirs
+        (probe := spawn.Process(target=_probe, args=arguments)).start()
         theirs.close()
         try:
             yield Watched(client, ours, rows)
@@ -158,7 +164,8 @@ def main() -> None:
         with tempfile.TemporaryDirectory(dir=options.folder) as made:
             folder = Path(made).resolve()
             parts[name](options.postgresql or folder / "store.db", folder, options.size, rows)
-    print(table(["during", "its seconds", "another study's call, ms: median", "longest"], rows))
+    heading = ["during", "its seconds", "another study's call, ms: median", "longest", "processor"]
+    print(table(heading, rows))
 
 
 if __name__ == "__main__":
