@@ -118,13 +118,14 @@ class Service:
         return await self._shown(study)
 
     async def delete_study(self, request: pb.DeleteStudyRequest) -> pb.DeleteStudyResponse:
+        await self._journal.sweep()  # after a crash, this may be the retry
         study = await self._any_study(request.study)
         async with self._naming(request.study):
             await study.delete()
             self._overviews.forget(study)
             if self._studies.get(request.study) is study:
                 del self._studies[request.study]
-        await self._journal.flush()
+        await asyncio.shield(self._journal.sweep())
         return pb.DeleteStudyResponse()
 
     async def ask(self, request: pb.AskRequest) -> pb.AskResponse:

@@ -31,13 +31,13 @@ def runs(tmp_path):
 
 @pytest.fixture
 def crashes(tmp_path, monkeypatch):
-    """Copies of `store.db`, as each commit within a long write has left it."""
+    """Copies of `store.db`, as each commit within a long write or a deletion has left it."""
     copies, commit = [], Store.transaction
 
     def copying(store, writes):
         commit(store, writes)
         [(_, _, path)] = store.database.execute("PRAGMA database_list")
-        if path.endswith("store.db") and store.unfinished(1):
+        if path.endswith("store.db") and (store.unfinished(1) or store.has_deleted()):
             copies.append(tmp_path / f"{len(copies)}.db")
             with closing(sqlite3.connect(copies[-1])) as copy:
                 store.database.connection.backup(copy)
@@ -77,6 +77,23 @@ def test_many_candidates_give_one_answer_wherever_their_writes_are_cut(tmp_path,
     assert len(crashes) == 6  # three pieces of points, and three of summaries
     for copy in crashes:
         assert meshpoll.optimize(data, bowl, store=copy) == result
+
+
+def test_a_deletion_that_is_cut_short_has_freed_the_name_and_is_finished_later(tmp_path, crashes):
+    with meshpoll.open_store(tmp_path / "store.db") as client:
+        work_by_hand(study := client.create_study(quick_spec(40)), until=10)
+        crashes.clear()
+        study.delete()
+    assert len(crashes) > 2
+    for copy in crashes[:2]:
+        with meshpoll.open_store(copy) as client:
+            assert client.studies() == []
+            study = client.create_study(quick_spec())
+            assert [*study.ledger()] == []
+            study.delete()
+        with closing(sqlite3.connect(copy)) as database:
+            for table in ("studies", "results", "tasks", "points", "summaries", "events"):
+                assert database.execute(f"SELECT count(*) FROM {table}").fetchone() == (0,)
 
 
 def test_results_told_during_an_import_count_once_beside_it(server, runs):

@@ -84,6 +84,11 @@ class Journal:
                     is_working = False
         self.write(store.end_long_write, study)
 
+    async def sweep(self) -> None:
+        """Remove what is left of deleted studies, in as many commits as that needs."""
+        while await self.call(self.store.has_deleted):
+            self.write(self.store.sweep, _MOST_ROWS // 2)
+
     async def flush(self) -> None:
         """Return once every write made so far is on disk."""
         if self._committed < self._made:

@@ -19,7 +19,10 @@ from meshpoll_server.store.records import (
 
 AMONG = "IN (SELECT value FROM json_each(?))"  # takes a list as JSON
 _TASK = "SELECT number, request, point, seeds, stage, worker, request_id, state FROM tasks"
-_STUDIES = "SELECT studies.*, front FROM studies LEFT JOIN fronts ON study = id"
+# A deleted study has such a name until its rows are gone. No other has a control character.
+_DELETED = "\x7f"
+_LIVING = f"substr(name, 1, 1) <> '{_DELETED}'"
+_STUDIES = f"SELECT studies.*, front FROM studies LEFT JOIN fronts ON study = id WHERE {_LIVING}"
 _SELECTED = """
     study = ? AND position <= ? AND time >= ? AND time < ? AND task IN
     (SELECT number FROM tasks WHERE study = ? AND substr(worker, 1, ?) = ?)
@@ -47,19 +50,19 @@ class Store:
     def add_study(self, name: str, spec: str, status: str) -> StudyRecord:
         query = "INSERT INTO studies (name, spec, status) VALUES (?, ?, ?)"
         self._execute(query, (name, spec, status))
-        return StudyRecord(*self._execute(f"{_STUDIES} WHERE name = ?", (name,))[0])
+        return StudyRecord(*self._execute(f"{_STUDIES} AND name = ?", (name,))[0])
 
     def study(self, name: str) -> StudyRecord | None:
-        rows = self._execute(f"{_STUDIES} WHERE name = ?", (name,))
+        rows = self._execute(f"{_STUDIES} AND name = ?", (name,))
         return StudyRecord(*rows[0]) if rows else None
 
     def studies(self, after: int, limit: int) -> list[StudyRecord]:
-        query = f"{_STUDIES} WHERE id > ? ORDER BY id LIMIT ?"
+        query = f"{_STUDIES} AND id > ? ORDER BY id LIMIT ?"
         return [StudyRecord(*row) for row in self._execute(query, (after, limit))]
 
     def statuses(self) -> dict[str, str]:
         """By the studies' names, oldest first."""
-        return dict(self._execute("SELECT name, status FROM studies ORDER BY id"))
+        return dict(self._execute(f"SELECT name, status FROM studies WHERE {_LIVING} ORDER BY id"))
 
     def set_spec(self, study: int, spec: str) -> None:
         self._execute("UPDATE studies SET spec = ? WHERE id = ?", (spec, study))
@@ -73,7 +76,22 @@ class Store:
         self._insert("fronts", study, [(front,)], _replacing("study", "front"))
 
     def delete_study(self, study: int) -> None:
-        self._execute("DELETE FROM studies WHERE id = ?", (study,))
+        """Its name is free at once. Its rows are left to `sweep`."""
+        query = "UPDATE studies SET name = ?, spec = '', status = '' WHERE id = ?"
+        self._execute(query, (f"{_DELETED}{study}", study))
+
+    def has_deleted(self) -> bool:
+        return bool(self._execute(f"SELECT 1 FROM studies WHERE NOT {_LIVING} LIMIT 1"))
+
+    def sweep(self, most: int) -> None:
+        """Remove up to so many rows from each long table of a deleted study, or else the rest."""
+        for (study,) in self._execute(f"SELECT id FROM studies WHERE NOT {_LIVING} LIMIT 1"):
+            self.end_long_write(study)
+            lasts = {table: self._last_counting(study, table) for table in _NUMBERED}
+            for table, last in lasts.items():
+                self._cut(study, table, last - most)
+            if max(lasts.values()) <= most:
+                self._execute("DELETE FROM studies WHERE id = ?", (study,))
 
     def add_event(self, study: int, position: int, time: float, kind: str, detail: str) -> None:
         self._insert("events", study, [(position, time, kind, detail)])
@@ -100,9 +118,12 @@ class Store:
 
     def undo_long_write(self, study: int) -> None:
         for table, last in self.unfinished(study).items():
-            query = f"DELETE FROM {table} WHERE study = ? AND {_NUMBERED[table]} > ?"
-            self._execute(query, (study, last))
+            self._cut(study, table, last)
         self.end_long_write(study)
+
+    def _cut(self, study: int, table: str, last: int) -> None:
+        query = f"DELETE FROM {table} WHERE study = ? AND {_NUMBERED[table]} > ?"
+        self._execute(query, (study, last))
 
     def _last_counting(self, study: int, table: str) -> int:
         query = f"""
