@@ -32,7 +32,12 @@ def _box(*ranges: tuple[float, float]) -> list[dict[str, Any]]:
 
 def _formula(formula: str, outputs: str, variables: list[dict[str, Any]]) -> dict[str, Any]:
     objectives = [{"name": "aim", "formula": formula}]
-    return {"variables": variables, "outputs": outputs.split(), "objectives": objectives}
+    return {
+        "name": "stated",
+        "variables": variables,
+        "outputs": outputs.split(),
+        "objectives": objectives,
+    }
 
 
 def _noises(point: Point, seeds: Seeds, count: int) -> Array:
@@ -48,6 +53,7 @@ def _fit(
 ) -> Stated:
     targets = curve(truth)
     spec = {
+        "name": "fit",
         "variables": _box(*ranges),
         "objectives": [{"name": "misfit", "targets": {"y": targets.tolist()}}],
         "deterministic": not noise,

@@ -23,8 +23,8 @@ def codes(report):
 
 
 def figures(name, budget, seeds):
-    problem, named = PROBLEMS[name], PROBLEMS[name].spec | {"name": name}
-    return [problem.figure(answer(named, problem.sample, budget, seed)) for seed in seeds]
+    problem = PROBLEMS[name]
+    return [problem.figure(answer(problem.spec, problem.sample, budget, seed)) for seed in seeds]
 
 
 def risky(point, seeds):

@@ -6,6 +6,7 @@ from concurrent.futures import ThreadPoolExecutor
 
 import pytest
 
+import meshpoll
 from meshpoll_proto.v1.optimizer_pb2 import GetStudyRequest
 from tests.support import answer, bowl, eventually, quick_spec, spec, work_by_hand
 
@@ -104,6 +105,16 @@ def test_a_seed_whose_copy_is_still_running_is_not_offered_a_third_time(grpc_ser
     assert not study.ask(worker="third")
     grpc_server.clock.now += 1000
     assert study.ask(worker="third")[0].seeds == copy.seeds == slow.seeds
+
+
+def test_a_copy_that_fails_leaves_the_original_to_finish(grpc_server):
+    study, slow = with_a_straggler(grpc_server)
+    grpc_server.clock.now += 5
+    [copy] = study.ask(worker="quick")
+    assert not study.tell(copy, [meshpoll.Failure("no licence")]).accepted
+    assert not study.ask(worker="quick")
+    assert answer(study, slow).accepted == 1
+    assert study.result().failures == 0
 
 
 def test_copies_can_be_turned_off(grpc_server):

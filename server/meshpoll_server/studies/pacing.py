@@ -18,12 +18,15 @@ class Pacing:
     def __init__(self) -> None:
         self.is_crowded = False  # workers call side by side, so no order of calls could be repeated
         self._runs: deque[float] = deque(maxlen=_KEPT)
+        self._loads: deque[float] = deque(maxlen=_KEPT)  # a slow start makes small ones as long
         self._turns: deque[float] = deque([_FIRST_TURN], maxlen=_KEPT_TURNS)
         self._worked = self._waited = 0.0
 
-    def ran(self, seconds: float, replications: int) -> None:
-        self._runs.append(seconds / replications)
-        self._worked += seconds
+    def ran(self, seconds: float, replications: int, load: int) -> None:
+        """A task of so many, among the `load` that its worker took at once."""
+        self._runs.append(seconds / load)
+        self._loads.append(seconds)
+        self._worked += seconds * replications / load
 
     def solved(self, seconds: float) -> None:
         self._turns.append(seconds)
@@ -42,8 +45,8 @@ class Pacing:
         """The seconds past which so many are far overdue: longer than nine in ten have taken."""
         if len(self._runs) < _FEWEST or not (usual := median(self._runs)):
             return math.inf
-        slow = sorted(self._runs)[len(self._runs) * 9 // 10]
-        return max(replications * max(_FAR * usual, slow), _LEAST_OVERDUE)
+        slow, slow_load = (sorted(own)[len(own) * 9 // 10] for own in (self._runs, self._loads))
+        return max(replications * max(_FAR * usual, slow), slow_load, _LEAST_OVERDUE)
 
     def idle_warning(self) -> str:
         if self._waited < _LEAST_IDLE or len(self._runs) < _FEWEST:

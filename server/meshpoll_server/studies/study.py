@@ -81,7 +81,7 @@ class Study:
             stopped = self.status.state == "finished" or self.status.state not in (state, "running")
             if stopped or self._closing or loop.time() >= deadline:
                 return []
-            copy = work.next_copy(request.worker)[0] if is_running else math.inf
+            copy = work.next_copy(request.worker) if is_running else math.inf
             change, now = self._change, self._clock()
             held, due = work.held_back(request.worker) or math.inf, min(board.next_expiry(), copy)
             self._waiting_asks += 1
@@ -100,7 +100,7 @@ class Study:
         held = [leases[number] for number in numbers if number in leases]
         counts = await telling.tell(self.work, request.results)
         for task in (task for task in held if task.number not in leases):
-            pacing.ran((self._clock() - task.began) * len(task.seeds) / task.load, len(task.seeds))
+            pacing.ran(self._clock() - task.began, len(task.seeds), task.load)
         if 0 < request.slowest_seconds < math.inf:
             seconds = float(f"{request.slowest_seconds:.3g}")
             self.status.durations = (*self.status.durations, seconds)[-_DURATIONS:]

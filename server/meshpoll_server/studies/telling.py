@@ -66,6 +66,10 @@ def _record(work: Work, results: Sequence[tuple[_Target, int, bytes, str | None]
         if seed in target.told:
             counts["duplicates" if target.told[seed] == packed else "conflicts"] += 1
             continue
+        if failure is not None and work.stragglers.is_spare(target.number, seed):
+            work.abandon(work.board.leases[target.number])  # it may only have lacked a licence
+            counts["duplicates"] += 1
+            continue
         target.told[seed] = packed
         work.board.untold -= target.request in work.board.requests
         status.told += 1

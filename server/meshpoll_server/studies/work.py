@@ -6,7 +6,6 @@ import math
 import time
 from collections import deque
 from collections.abc import Callable, Collection, Iterator, Sequence
-from functools import cache
 
 from meshpoll_engine.plain import to_plain
 from meshpoll_engine.sampling import Request
@@ -25,6 +24,7 @@ from meshpoll_server.studies.pacing import Pacing
 from meshpoll_server.studies.responses import ResponseFormat
 from meshpoll_server.studies.roster import Roster
 from meshpoll_server.studies.status import Status
+from meshpoll_server.studies.stragglers import Stragglers
 
 Clock = Callable[[], float]  # monotonic seconds
 NewPoints = list[tuple[int, str]]  # with their ids
@@ -45,6 +45,7 @@ class Work:
         self.board = Board()
         self.roster = Roster()
         self.pacing = Pacing()
+        self.stragglers = Stragglers(self.board, self.pacing)
         self.asking: list[int] = []  # the replications that each call under way could take at once
         self.format = ResponseFormat(spec)
         self._store = journal.store
@@ -139,7 +140,10 @@ class Work:
         most_tasks = min(ask.max_tasks or 1, _MOST_TASKS)
         while len(tasks) < most_tasks and total > 0 and bytes_left >= 5:
             most = min(ask.max_replications or share, total, bytes_left // 5)
-            if not (taken := self.board.take(most) or (None if tasks else self._copy(ask.worker))):
+            taken = self.board.take(most)
+            if not (taken or tasks) and self._may_copy(ask.worker):
+                taken = self.stragglers.take(ask.worker, self.clock())
+            if not taken:
                 break
             source, seeds = taken
             if not source.issued:
@@ -170,25 +174,12 @@ class Work:
         board, workers = self.board, len(self.board.workers()) + len(self.asking)
         return Supply(board.on_offer, board.untold, sum(self.asking), workers, self.pacing.pace)
 
-    def next_copy(self, worker: str) -> tuple[float, Task | None]:
-        """The task that is first to be far overdue with another worker, and when."""
-        if not self.spec.copy_stragglers or self.held_back(worker) is not None:
-            return math.inf, None
-        after = cache(self.pacing.overdue_after)
-        tasks = (t for t in self.board.leases.values() if not worker or t.worker != worker)
-        due = sorted(((t.began + after(t.load), t) for t in tasks), key=lambda pair: pair[0])
-        return next(((when, t) for when, t in due if self._to_copy(t)), (math.inf, None))
+    def next_copy(self, worker: str) -> float:
+        """When there will be a straggler for it to copy."""
+        return self.stragglers.next_due(worker)[0] if self._may_copy(worker) else math.inf
 
-    def _to_copy(self, task: Task) -> list[int]:
-        """The last, which its worker will reach last. A seed that has killed one is left alone."""
-        return [seed for seed in self.board.held_only_by(task) if not task.source.deaths[seed]][-1:]
-
-    def _copy(self, worker: str) -> tuple[OpenRequest, list[int]] | None:
-        when, task = self.next_copy(worker)
-        if task is None or when > self.clock():
-            return None
-        task.source.has_copies = True
-        return task.source, self._to_copy(task)
+    def _may_copy(self, worker: str) -> bool:
+        return self.spec.copy_stragglers and self.held_back(worker) is None
 
     def idle_warning(self) -> str:
         could_help = not self.spec.asynchronous and self.status.state == "running"
@@ -224,10 +215,14 @@ class Work:
         for task in self.board.expired(self.clock()):
             self.status.expired += 1
             self.save()
-            self.board.free(task, died=True)
-            self.journal.write(self._store.end_task, self.id, task.number, "expired")
+            self.abandon(task)
             log.warning("lease expired", study=self.spec.name, worker=task.worker)
             yield task
+
+    def abandon(self, task: Task) -> None:
+        """End a lease whose worker could not do it."""
+        self.board.free(task, died=True)
+        self.journal.write(self._store.end_task, self.id, task.number, "expired")
 
     def expiry(self) -> float:
         return self.clock() + self.spec.lease_seconds
