@@ -1,5 +1,6 @@
 """The results that the models rest on. Unlike the history, they say which shared their seeds."""
 
+import heapq
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from typing import TypeVar
@@ -28,7 +29,7 @@ def earlier_results(sampler: Sampler) -> list[Result]:
     every, third = sampler.history.latest(len(sampler.history))[::-1], tuning.MOST_RESULTS // 3
     if len(every) > tuning.MOST_RESULTS:
         fullest = sorted(every, key=lambda summary: summary.successes)[-third:]
-        best = sorted(every, key=lambda summary: rank(sampler, summary.point))[:third]
+        best = heapq.nsmallest(third, every, key=lambda summary: rank(sampler, summary.point))
         every = list(dict.fromkeys([*every[:: len(every) // third + 1], *fullest, *best[::-1]]))
     return [Result(summary, 0) for summary in every if summary.successes or summary.failures]
 
