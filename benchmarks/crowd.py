@@ -3,7 +3,7 @@
 import heapq
 from collections import deque
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -50,10 +50,11 @@ class Crowd:
         self._running: list[tuple[float, int]] = []  # a heap of when each ends
         self._path: list[tuple[float, Point]] = []
         self._now = 0.0
+        self._paused: Update | None = None
 
     def run(self) -> Outcome:
-        """Until the study has finished or paused."""
-        update, worked, busy = self._posted(self.optimizer.advance({})), 0.0, 1.0
+        """Until the study has finished or paused. Another call resumes it."""
+        update, worked, busy = self._paused or self._posted(self.optimizer.advance({})), 0.0, 1.0
         while not ((update := self._driven(update)).report.finished or update.outage):
             while self._offer and len(self._running) < self.workers:
                 number, duration = self._offer.popleft()
@@ -63,6 +64,7 @@ class Crowd:
             worked += (end - self._now) * len(self._running) / self.workers
             self._now = heapq.heappop(self._running)[0]
             self._untold[number] -= 1
+        self._paused = replace(update, outage=False)
         return Outcome(update.report, [*self._asked.values()], self._now, busy, self._path)
 
     def _driven(self, update: Update) -> Update:

@@ -37,10 +37,11 @@ from meshpoll_engine.inference.fronts.filter import (
 from meshpoll_engine.plain import Plain, from_plain, to_plain
 from meshpoll_engine.sampling import Request, Sampler, Step, Summary
 from meshpoll_engine.sampling.history import History
+from meshpoll_engine.sampling.meanwhile import next_turn
 from meshpoll_engine.sampling.requests import SamplerState, Trace
 from meshpoll_engine.sampling.sampler import OutageError
 from meshpoll_engine.sampling.seeds import NO_SEEDS, Seeds
-from meshpoll_engine.sampling.turns import MOST_LATE, Turn, Wake
+from meshpoll_engine.sampling.turns import Turn, Wake
 from meshpoll_engine.solvers.protocol import Standing
 from meshpoll_engine.solvers.registry import solver_for
 from meshpoll_engine.space.variables import Point
@@ -266,6 +267,8 @@ class Optimizer:
             try:
                 yield from (self._confirm() if self._state.ending else self._step())
             except OutageError:
+                if self._solver.takes_turns:  # what is still out was asked of the broken simulator
+                    yield from self._sampler.collect_streak()
                 self._sampler.refund_streak()
                 self._outage = True
                 self._save()
@@ -282,9 +285,9 @@ class Optimizer:
         if is_last and not (is_running and self._search is not None):
             return self._end_of_budget()
         if solver.takes_turns:
-            yield Wake()
-        if is_last:  # confirming begins while the slowest few are still out
-            yield Wake(most_untold=int(MOST_LATE * sampler.spent) * bool(state.confirming))
+            yield from next_turn(
+                sampler, needs_all=not (state.confirming or self._spec.deterministic)
+            )
         if self._search is None:
             search = yield from solver.begin(sampler, state.incumbent or self._start)
         else:

@@ -81,7 +81,7 @@ def test_workers_stay_busy_within_the_budget_and_find_the_optimum(case):
     runs = [(request.point, seed) for request in outcome.asked for seed in request.seeds.tolist()]
     assert len(set(runs)) == len(runs) <= 200
     assert outcome.report.finished
-    assert outcome.busy > (0.5 if case.startswith("select") else 0.99)
+    assert outcome.busy > (0.5 if case.startswith("select") else 0.95)
     answers = [outcome.report.answer] if outcome.report.answer else outcome.report.front.entries
     assert min(exact(answer.point, [1])[0] for answer in answers) < 1  # from 18
 
@@ -115,6 +115,30 @@ def test_a_crowd_larger_than_the_budget_still_gets_an_answer_from_results():
     outcome = Crowd(study("auto", 60), noisy, 500, lognormal(4)).run()
     assert outcome.report.answer.confirmed
     assert exact(outcome.report.answer.point, [1])[0] < 4
+
+
+def test_the_answer_waits_for_results_that_slow_ones_hold_back():
+    outcome = Crowd(study("few points", 400), noisy, 256, lognormal(6)).run()
+    assert outcome.report.answer.point == (1,)
+
+
+def test_an_outage_is_refunded_whole_though_its_runs_are_out_and_spoils_no_answer():
+    begun, lost = [], []
+
+    def broken_for_a_while(point, seeds):
+        is_down = len(begun) > 60 and not is_mended
+        begun.extend(seeds)
+        lost.extend(seeds.tolist() * is_down)
+        return noisy(point, seeds) + (np.nan if is_down else 0)
+
+    def run_times(samples):
+        return np.where(np.isnan(samples[:, 0]), 0.01, usual(samples))
+
+    is_mended, usual = False, lognormal(7)
+    crowd = Crowd(study("auto"), broken_for_a_while, 32, run_times)
+    assert crowd.run().report.refunded == len(lost) > 0
+    is_mended = True
+    assert exact(crowd.run().report.answer.point, [1])[0] < 0.5
 
 
 @pytest.mark.parametrize("solver", ["select", "auto"])

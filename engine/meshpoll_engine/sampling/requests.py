@@ -67,6 +67,7 @@ class SamplerState:
     streak: tuple[Failures, ...] = ()
     outstanding: tuple[Outstanding, ...] = ()
     extremes: tuple[Extreme, ...] = ()
+    streak_since: int = 0
 
 
 class Requests:
@@ -76,6 +77,7 @@ class Requests:
         """`taken` are seeds that were used outside the study, sorted. None is used again."""
         self.history, self.trace = history, state.trace
         self.streak = Counter({failures.point: failures.count for failures in state.streak})
+        self.streak_since = state.streak_since  # with turns, no earlier request's success ends it
         self.outstanding = {  # asked for and not yet taken in, the oldest first
             s.number: Request(s.number, s.point, np.array(s.seeds, "i4"), s.stage)
             for s in state.outstanding
@@ -94,7 +96,9 @@ class Requests:
             for request in self.outstanding.values()
         )
         extremes = tuple(self.extremes)
-        return SamplerState(self.trace, spent, refunded, switches, streak, outstanding, extremes)
+        return SamplerState(
+            self.trace, spent, refunded, switches, streak, outstanding, extremes, self.streak_since
+        )
 
     def unused_seeds(self, count: int) -> Seeds:
         seeds = NO_SEEDS
@@ -137,12 +141,17 @@ class Requests:
             samples = received[request.number]
             del self.outstanding[request.number]
             self.enter(request.point, samples, request.seeds)
+            is_news = self.turn is None or request.number >= self.streak_since
             if not math.isnan(samples[-1, 0]):
-                self.streak.clear()
+                if is_news:
+                    self.streak.clear()
                 continue
             trailing = len(samples)
             if len(successes := np.flatnonzero(~failed(samples))):
-                self.streak.clear()
+                if is_news:
+                    self.streak.clear()
                 trailing -= int(successes[-1]) + 1
+            if self.turn and not self.streak:
+                self.streak_since = request.number
             self.streak[request.point] += trailing
         return [received[request.number] for request in requests]

@@ -115,6 +115,12 @@ class Sampler:
         """Take into the history what was asked for ahead of need, up to a request number."""
         yield from self.requests.receive([r for r in self.outstanding if r.number < before])
 
+    def collect_streak(self) -> Step[None]:
+        """Take in all that is out, with its last failures as part of the present streak."""
+        requests = self.requests
+        requests.streak_since = requests.trace.requests
+        yield from self.collect()
+
     def barred(self, point: Point) -> bool:
         summary = self.history[point]
         if self.spec.deterministic:

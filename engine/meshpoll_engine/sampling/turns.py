@@ -13,6 +13,7 @@ class Turn:
     arrived: tuple[int, ...] = ()  # the open requests of which every result is in
     wanted: int = 0  # further replications, so that no worker runs out
     workers: int = 1
+    untold: int = 0  # replications
 
 
 @dataclass(frozen=True)
@@ -49,4 +50,4 @@ class Supply:
 
     def turn(self, arrived: tuple[int, ...]) -> Turn:
         wanted = self.demand + 2 * self.lead - self.on_offer if self.is_short else 0
-        return Turn(arrived, wanted, max(self.workers, 1))
+        return Turn(arrived, wanted, max(self.workers, 1), self.untold)

@@ -107,15 +107,18 @@ class Solver:
         return update
 
     async def interrupt(self) -> None:
-        """Withdraw the open requests. The optimizer keeps what has been told of them."""
+        """Withdraw the open requests. The optimizer keeps each point's results up to its first gap.
+
+        Those after it are the quick ones, which may be the good ones too.
+        """
         work, counts = self._work, self._work.spec.columns.keeps_failures
         self._waiting, self._wake = (), None
 
         def partial(sources: Iterable[OpenRequest]) -> Iterator[tuple[Point, Samples]]:
-            for source in sources:
-                told: Iterator[bytes | None] = map(source.told.get, source.request.seeds.tolist())
-                if work.spec.asynchronous:
-                    told = takewhile(bool, told)  # not just the quick
+            held_up = set[int]()
+            for source in (source for source in sources if source.point_id not in held_up):
+                held_up |= {source.point_id} if source.untold else set()
+                told = takewhile(bool, map(source.told.get, source.request.seeds.tolist()))
                 kept = (t for t in told if t and (counts or t != work.format.failed))
                 if results := b"".join(kept):
                     yield source.request.point, work.format.samples(results)

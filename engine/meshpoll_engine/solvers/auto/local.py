@@ -83,7 +83,9 @@ class Local:
         if model and due and allowance > tuning.DUEL_ROOM * sampler.spent:
             yield from self._duel(model, allowance)
             return True
-        if account.owed <= 2 * fewest_pairs(sampler):
+        # A round that is large for the workers' sake must be earned first, unless it is favored.
+        cost = 2 * fewest_pairs(sampler)
+        if account.owed <= (cost if cost and self._first_odds(sampler.spec.start) < 1 else 0):
             return False
         point = model.point if model else Judge(sampler, self._beliefs()).leader()
         dimensions, before = self._region(point).basis.shape[1], self._spent()

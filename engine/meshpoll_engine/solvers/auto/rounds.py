@@ -37,6 +37,7 @@ class AutoState:
     seeds: tuple[int, ...] = ()  # that the next points will share
     local: Account = field(default_factory=Account)
     iterations: int = 0
+    refunded: int = 0  # the sampler's count, when `results` last heeded it
     raced: tuple[Point, ...] = ()  # the finalists so far, where they are sampled turn by turn
     aspects: tuple[int, ...] = ()  # of the permutations and subsets, as `fits` has them
 

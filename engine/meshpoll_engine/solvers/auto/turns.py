@@ -8,6 +8,7 @@ from contextlib import suppress
 from dataclasses import replace
 
 from meshpoll_engine import tuning
+from meshpoll_engine.inference.feasibility import best_of
 from meshpoll_engine.sampling import Request, Sampler, Step
 from meshpoll_engine.sampling.batch import ask_all
 from meshpoll_engine.sampling.meanwhile import BudgetOutError, meanwhile
@@ -23,6 +24,9 @@ class TurnRound(Round):
     def __init__(self, sampler: Sampler, state: AutoState, latest: list[Posterior]) -> None:
         super().__init__(sampler, state, latest)
         self._own = set(sampler.requests.outstanding)  # the requests that the quadratic leaves
+        if state.refunded != sampler.refunded:  # an outage's failures say nothing of their points
+            self._results[:] = earlier_results(sampler)
+            self._state = replace(state, refunded=sampler.refunded)
 
     def _spend(self) -> Step[Point]:
         sampler, local = self._sampler, self._local
@@ -35,9 +39,7 @@ class TurnRound(Round):
                 yield from meanwhile(sampler, turn, self._serve)
         if sampler.left and sampler.appetite:
             yield from self._serve()
-        if self._has_few_points():
-            return few_points.best(sampler) or self._state.incumbent
-        return self._shown() if self._knows_enough() else self._state.incumbent
+        return self._without_a_model() or self._shown()
 
     def run(self) -> Step[AutoState]:
         return self._after((yield from self._spend()))
@@ -80,13 +82,15 @@ class TurnRound(Round):
     def _is_informed(self) -> bool:
         """Whether enough of the design is in for a model to go by."""
         out = sum(request.stage == "design" for request in self._sampler.outstanding)
-        enough = len(self._results) >= min(out, tuning.MOST_DESIGN / 2)
+        usual = min(tuning.DESIGN_SHARE * self._horizon / self._each(), tuning.MOST_DESIGN)
+        enough = len(self._results) >= min(out, usual / 2)
         is_open = self._state.iterations and not self._has_few_points()
         return bool(is_open and enough and self._knows_enough())
 
     def _allowance(self) -> int:
         """The last replications will still be out at the end, too late to bear on the answer."""
-        return super()._allowance() - self._sampler.late
+        usual, sampler = super()._allowance(), self._sampler
+        return usual - min(sampler.late, 2 * (sampler.left - usual))
 
     def _spread(self) -> None:
         sampler, each = self._sampler, self._each()
@@ -113,11 +117,19 @@ class TurnRound(Round):
         ask_all(sampler, dict.fromkeys(raced, each), "closing/finalists")
         self._state = replace(self._state, raced=(*dict.fromkeys([*self._state.raced, *raced]),))
 
-    def _answer(self) -> Point:
+    def _without_a_model(self) -> Point | None:
+        """The best point, where there is no model to ask."""
+        sampler = self._sampler
         if self._has_few_points():
-            return few_points.best(self._sampler) or self._state.incumbent
-        if not self._knows_enough():
-            return self._state.incumbent
+            return few_points.best(sampler) or self._state.incumbent
+        if self._knows_enough():
+            return None
+        worked = (summary.point for summary in sampler.history.worked())
+        return best_of(sampler, worked) or self._state.incumbent
+
+    def _answer(self) -> Point:
+        if point := self._without_a_model():
+            return point
         judge = Judge(self._sampler, self._beliefs())
         finalists = self._finalists()
         finalists.points += [] if self._state.raced else [judge.leader()]

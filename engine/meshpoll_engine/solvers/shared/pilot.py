@@ -37,12 +37,12 @@ def scaled_start(
         return found, tuple((yield from first_steps(sampler, found, known)).values())
 
     def scatter() -> Step[None]:
+        yield from sampler.wait([r for r in sampler.arrived() if r.stage == "design"])
         if sampler.spent < _SCATTERED * sampler.limit:
             random = sampler.stream(Purpose.START, 3)
             points = (spec.space.random_point(random) for _ in range(sampler.appetite))
             new = (p for p in points if p and sampler.is_new(p) and spec.space.is_reachable(p))
             ask_all(sampler, dict.fromkeys(new, 1), "design")
-        yield from ()
 
     return (yield from meanwhile(sampler, pilot(), scatter))
 

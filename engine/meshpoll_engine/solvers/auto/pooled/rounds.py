@@ -104,7 +104,11 @@ class _Round:
             points = design(sampler, self._box, start, max(sampler.appetite // each, 2))
             if ask_all(sampler, dict.fromkeys(filter(sampler.is_new, points), each), "design"):
                 return self._state
-        return self._state if self._ask(model, left) else self._ended()
+        if self._ask(model, left):
+            return self._state
+        yield from sampler.collect()
+        self._filter(None)
+        return self._ended()
 
     def _ask(self, model: Model | None, left: int) -> list[list[Request]]:
         """In groups that share their seeds. A whole round on the same few would mislead the fit."""
