@@ -37,6 +37,7 @@ _BATCH = 5000  # replications in a call of the large study
 def _probe(address: str, pid: int, pipe: Connection) -> None:
     """At each word from the pipe, it sends each new call's seconds, and the server's in it."""
     worker = Worker(address, bowl_spec(uuid.uuid4().hex, 10**7, solver=RINOTT))
+    worker.fill(2000)  # past its own solver's first step, which loads a library
     process, calls = psutil.Process(pid), []
     while True:
         used = sum(process.cpu_times()[:2])

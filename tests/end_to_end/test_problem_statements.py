@@ -96,7 +96,8 @@ def test_a_spec_keeps_its_lists_of_bounds_under_low_and_high():
 
 def test_the_report_offers_a_runoff_among_lists_that_is_valid_toml(tmp_path):
     candidates = [{"open": [city]} for city in LISTS[2]["values"]]
-    result = meshpoll.optimize(spec(100, variables=LISTS, candidates=candidates), noise)
+    data = spec(100, variables=LISTS, candidates=candidates, solver={"name": "select"})
+    result = meshpoll.optimize(data, lambda _, seed: noise({}, seed))  # a tie, so there are rivals
     page = result.report(tmp_path / "report.html").read_text("utf-8")
     runoff = page.partition('<pre id="runoff">')[2].partition("</pre>")[0].replace("&#34;", '"')
     assert tomllib.loads(runoff)["candidates"][0] == result.best.point
