@@ -94,10 +94,11 @@ def test_a_spec_keeps_its_lists_of_bounds_under_low_and_high():
         assert client.create_study(study.spec).spec == study.spec
 
 
+@pytest.mark.slow
 def test_the_report_offers_a_runoff_among_lists_that_is_valid_toml(tmp_path):
     candidates = [{"open": [city]} for city in LISTS[2]["values"]]
-    data = spec(100, variables=LISTS, candidates=candidates, solver={"name": "select"})
-    result = meshpoll.optimize(data, lambda _, seed: noise({}, seed))  # a tie, so there are rivals
+    data = spec(500, variables=LISTS, candidates=candidates)
+    result = meshpoll.optimize(data, noise)  # all tie, and many get enough runs to be rivals
     page = result.report(tmp_path / "report.html").read_text("utf-8")
     runoff = page.partition('<pre id="runoff">')[2].partition("</pre>")[0].replace("&#34;", '"')
     assert tomllib.loads(runoff)["candidates"][0] == result.best.point
