@@ -197,6 +197,7 @@ def test_a_simulation_longer_than_its_lease_keeps_it(language, start, host, spec
     assert printed(worker)["replications"] == 1
 
 
+@pytest.mark.slow
 def test_a_server_killed_midway_changes_nothing(language, start, serve, spec_file):
     server, address = serve(0, "--http-port", 0)
     ports = [place.rpartition(":")[2] for place in (address, server.url)]

@@ -30,6 +30,7 @@ def test_the_warehouse_answer_holds_up_on_fresh_replications(tmp_path):
     assert cost(best["point"]) < 1.02 * min(rivals)
 
 
+@pytest.mark.slow
 def test_the_compiled_queue_reaches_the_optimum_of_queueing_theory(tmp_path):
     if not shutil.which("c++"):
         pytest.skip("needs a C++ compiler")

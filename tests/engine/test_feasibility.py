@@ -44,6 +44,7 @@ def test_from_an_infeasible_start_the_answer_is_feasible_and_near_the_boundary(s
 
 
 @pytest.mark.parametrize("tolerance", [0, 0.2])
+@pytest.mark.slow
 def test_a_point_just_past_its_tolerance_passes_the_check_at_most_as_often_as_stated(tolerance):
     def run(seed):
         problem = responses(lambda x: -50 * x, lambda x: tolerance + 1e-6 if x else -50, 1)

@@ -169,6 +169,7 @@ def test_candidates_come_first_and_can_be_the_answer(solver):
     ("solver", "parallelism"),
     [("auto", 1), ("auto", 3), ("cstv-mads", 1), ("cstv-local", 3), ("ei", 2), ("tv", 2)],
 )
+@pytest.mark.slow
 def test_a_restart_at_every_step_changes_nothing(solver, parallelism, monkeypatch):
     def function(x, n, kind):
         cost = (x - 1.3) ** 2 + abs(n - 7) + (kind == "a")
