@@ -8,7 +8,7 @@ import re
 import socket
 import zlib
 from collections.abc import Callable, Iterator, Sequence
-from contextlib import AbstractContextManager, ExitStack, closing, contextmanager
+from contextlib import AbstractContextManager, ExitStack, closing, contextmanager, suppress
 from functools import cache
 from typing import Any
 
@@ -83,6 +83,10 @@ class Postgres:
         return False
 
     def close(self) -> None:
+        # The session outlives its connection by a moment, in which the next writer may ask.
+        if not self._read_only:
+            with suppress(psycopg.Error):
+                self.execute("SELECT pg_advisory_unlock_all()")
         self.connection.close()
 
     def take_lock(self) -> bool:
