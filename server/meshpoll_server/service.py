@@ -200,6 +200,11 @@ class Service:
         await self._journal.flush()
         return reply
 
+    async def evaluate_points(self, request: pb.EvaluatePointsRequest) -> study_pb2.Study:
+        study = await self._study(request.study)
+        await asyncio.shield(study.evaluate(request))
+        return await self._shown(study)
+
     async def readings(self) -> Readings:
         leases = {name: len(study.work.board.leases) for name, study in self._studies.items()}
         statuses = await self._journal.read(Store.statuses)

@@ -66,6 +66,7 @@ def result(spec: Spec, status: Status) -> study_pb2.Result:
         guarantee=to_plain(status.report.guarantee),
         warnings=[to_plain(warning) for warning in status.report.warnings],
         shortfall=to_plain(status.report.shortfall),
+        importance=dict(status.report.importance),
     )
     for alternative in status.report.alternatives:
         _write_answer(message.alternatives.add(), spec, alternative)

@@ -557,8 +557,13 @@ type AskRequest struct {
 	// The most replications in all the tasks together; at least 1. If unset, 10,000. If set
 	// without max_replications, the tasks together hold no more than one worker's share.
 	MaxTotalReplications *int32 `protobuf:"varint,7,opt,name=max_total_replications,json=maxTotalReplications,proto3,oneof" json:"max_total_replications,omitempty"`
-	unknownFields        protoimpl.UnknownFields
-	sizeCache            protoimpl.SizeCache
+	// True to get only the replications of EvaluatePoints, even while the study is paused.
+	OnlyEvaluations bool `protobuf:"varint,8,opt,name=only_evaluations,json=onlyEvaluations,proto3" json:"only_evaluations,omitempty"`
+	// True for leases that never expire, as for a bench test. The reply begins with the untold
+	// replications of earlier such tasks, which count towards the limits above.
+	ByHand        bool `protobuf:"varint,9,opt,name=by_hand,json=byHand,proto3" json:"by_hand,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
 }
 
 func (x *AskRequest) Reset() {
@@ -640,12 +645,26 @@ func (x *AskRequest) GetMaxTotalReplications() int32 {
 	return 0
 }
 
+func (x *AskRequest) GetOnlyEvaluations() bool {
+	if x != nil {
+		return x.OnlyEvaluations
+	}
+	return false
+}
+
+func (x *AskRequest) GetByHand() bool {
+	if x != nil {
+		return x.ByHand
+	}
+	return false
+}
+
 // No task in a running study means ask again.
 type AskResponse struct {
 	state protoimpl.MessageState `protogen:"open.v1"`
 	// The tasks now leased to the worker.
 	Tasks []*Task `protobuf:"bytes,1,rep,name=tasks,proto3" json:"tasks,omitempty"`
-	// "running", "paused" or "finished".
+	// "running", "paused" or "finished". A finished study is "running" while evaluations lack results.
 	State         string `protobuf:"bytes,2,opt,name=state,proto3" json:"state,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
@@ -953,7 +972,7 @@ type TellResponse struct {
 	Duplicates int32 `protobuf:"varint,2,opt,name=duplicates,proto3" json:"duplicates,omitempty"`
 	// Results for which the ledger has another value. The ledger's stays.
 	Conflicts int32 `protobuf:"varint,3,opt,name=conflicts,proto3" json:"conflicts,omitempty"`
-	// "running", "paused" or "finished".
+	// As in AskResponse.
 	State string `protobuf:"bytes,4,opt,name=state,proto3" json:"state,omitempty"`
 	// The answer to ask.
 	Tasks         []*Task `protobuf:"bytes,5,rep,name=tasks,proto3" json:"tasks,omitempty"`
@@ -2107,6 +2126,80 @@ func (x *RetractResultsResponse) GetUnchanged() int32 {
 	return 0
 }
 
+// See EvaluatePoints.
+type EvaluatePointsRequest struct {
+	state protoimpl.MessageState `protogen:"open.v1"`
+	// Required. The study's name.
+	Study string `protobuf:"bytes,1,opt,name=study,proto3" json:"study,omitempty"`
+	// Required; at most 100. A variable that a point leaves out has the answer's value, or else its
+	// start. A point may have a "name", unless a variable is called that.
+	Points []*structpb.Struct `protobuf:"bytes,2,rep,name=points,proto3" json:"points,omitempty"`
+	// Required. How many for each point, from 1 to 100,000. A deterministic study runs each once.
+	Replications int32 `protobuf:"varint,3,opt,name=replications,proto3" json:"replications,omitempty"`
+	// A unique string that makes retries safe. If empty, each call is a new request.
+	RequestId     string `protobuf:"bytes,4,opt,name=request_id,json=requestId,proto3" json:"request_id,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *EvaluatePointsRequest) Reset() {
+	*x = EvaluatePointsRequest{}
+	mi := &file_meshpoll_v1_optimizer_proto_msgTypes[33]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *EvaluatePointsRequest) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*EvaluatePointsRequest) ProtoMessage() {}
+
+func (x *EvaluatePointsRequest) ProtoReflect() protoreflect.Message {
+	mi := &file_meshpoll_v1_optimizer_proto_msgTypes[33]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use EvaluatePointsRequest.ProtoReflect.Descriptor instead.
+func (*EvaluatePointsRequest) Descriptor() ([]byte, []int) {
+	return file_meshpoll_v1_optimizer_proto_rawDescGZIP(), []int{33}
+}
+
+func (x *EvaluatePointsRequest) GetStudy() string {
+	if x != nil {
+		return x.Study
+	}
+	return ""
+}
+
+func (x *EvaluatePointsRequest) GetPoints() []*structpb.Struct {
+	if x != nil {
+		return x.Points
+	}
+	return nil
+}
+
+func (x *EvaluatePointsRequest) GetReplications() int32 {
+	if x != nil {
+		return x.Replications
+	}
+	return 0
+}
+
+func (x *EvaluatePointsRequest) GetRequestId() string {
+	if x != nil {
+		return x.RequestId
+	}
+	return ""
+}
+
 var File_meshpoll_v1_optimizer_proto protoreflect.FileDescriptor
 
 const file_meshpoll_v1_optimizer_proto_rawDesc = "" +
@@ -2135,7 +2228,7 @@ const file_meshpoll_v1_optimizer_proto_rawDesc = "" +
 	"\x05study\x18\x01 \x01(\tR\x05study\"*\n" +
 	"\x12DeleteStudyRequest\x12\x14\n" +
 	"\x05study\x18\x01 \x01(\tR\x05study\"\x15\n" +
-	"\x13DeleteStudyResponse\"\xc7\x02\n" +
+	"\x13DeleteStudyResponse\"\x8b\x03\n" +
 	"\n" +
 	"AskRequest\x12\x14\n" +
 	"\x05study\x18\x01 \x01(\tR\x05study\x12\x16\n" +
@@ -2145,7 +2238,9 @@ const file_meshpoll_v1_optimizer_proto_rawDesc = "" +
 	"\fwait_seconds\x18\x05 \x01(\x01R\vwaitSeconds\x12\x1d\n" +
 	"\n" +
 	"request_id\x18\x06 \x01(\tR\trequestId\x129\n" +
-	"\x16max_total_replications\x18\a \x01(\x05H\x02R\x14maxTotalReplications\x88\x01\x01B\f\n" +
+	"\x16max_total_replications\x18\a \x01(\x05H\x02R\x14maxTotalReplications\x88\x01\x01\x12)\n" +
+	"\x10only_evaluations\x18\b \x01(\bR\x0fonlyEvaluations\x12\x17\n" +
+	"\aby_hand\x18\t \x01(\bR\x06byHandB\f\n" +
 	"\n" +
 	"_max_tasksB\x13\n" +
 	"\x11_max_replicationsB\x19\n" +
@@ -2293,7 +2388,14 @@ const file_meshpoll_v1_optimizer_proto_rawDesc = "" +
 	"\x06_until\"P\n" +
 	"\x16RetractResultsResponse\x12\x18\n" +
 	"\achanged\x18\x01 \x01(\x05R\achanged\x12\x1c\n" +
-	"\tunchanged\x18\x02 \x01(\x05R\tunchanged2\xda\t\n" +
+	"\tunchanged\x18\x02 \x01(\x05R\tunchanged\"\xa1\x01\n" +
+	"\x15EvaluatePointsRequest\x12\x14\n" +
+	"\x05study\x18\x01 \x01(\tR\x05study\x12/\n" +
+	"\x06points\x18\x02 \x03(\v2\x17.google.protobuf.StructR\x06points\x12\"\n" +
+	"\freplications\x18\x03 \x01(\x05R\freplications\x12\x1d\n" +
+	"\n" +
+	"request_id\x18\x04 \x01(\tR\trequestId2\xa4\n" +
+	"\n" +
 	"\x10OptimizerService\x12B\n" +
 	"\vCreateStudy\x12\x1f.meshpoll.v1.CreateStudyRequest\x1a\x12.meshpoll.v1.Study\x12<\n" +
 	"\bGetStudy\x12\x1c.meshpoll.v1.GetStudyRequest\x1a\x12.meshpoll.v1.Study\x12E\n" +
@@ -2313,7 +2415,8 @@ const file_meshpoll_v1_optimizer_proto_rawDesc = "" +
 	"ListPoints\x12\x1e.meshpoll.v1.ListPointsRequest\x1a\x1f.meshpoll.v1.ListPointsResponse\x12P\n" +
 	"\vListResults\x12\x1f.meshpoll.v1.ListResultsRequest\x1a .meshpoll.v1.ListResultsResponse\x12V\n" +
 	"\rImportResults\x12!.meshpoll.v1.ImportResultsRequest\x1a\".meshpoll.v1.ImportResultsResponse\x12Y\n" +
-	"\x0eRetractResults\x12\".meshpoll.v1.RetractResultsRequest\x1a#.meshpoll.v1.RetractResultsResponseB\x17P\x01Z\x13meshpoll/meshpollv1b\x06proto3"
+	"\x0eRetractResults\x12\".meshpoll.v1.RetractResultsRequest\x1a#.meshpoll.v1.RetractResultsResponse\x12H\n" +
+	"\x0eEvaluatePoints\x12\".meshpoll.v1.EvaluatePointsRequest\x1a\x12.meshpoll.v1.StudyB\x17P\x01Z\x13meshpoll/meshpollv1b\x06proto3"
 
 var (
 	file_meshpoll_v1_optimizer_proto_rawDescOnce sync.Once
@@ -2327,7 +2430,7 @@ func file_meshpoll_v1_optimizer_proto_rawDescGZIP() []byte {
 	return file_meshpoll_v1_optimizer_proto_rawDescData
 }
 
-var file_meshpoll_v1_optimizer_proto_msgTypes = make([]protoimpl.MessageInfo, 41)
+var file_meshpoll_v1_optimizer_proto_msgTypes = make([]protoimpl.MessageInfo, 42)
 var file_meshpoll_v1_optimizer_proto_goTypes = []any{
 	(*CreateStudyRequest)(nil),     // 0: meshpoll.v1.CreateStudyRequest
 	(*GetStudyRequest)(nil),        // 1: meshpoll.v1.GetStudyRequest
@@ -2362,86 +2465,91 @@ var file_meshpoll_v1_optimizer_proto_goTypes = []any{
 	(*ImportNote)(nil),             // 30: meshpoll.v1.ImportNote
 	(*RetractResultsRequest)(nil),  // 31: meshpoll.v1.RetractResultsRequest
 	(*RetractResultsResponse)(nil), // 32: meshpoll.v1.RetractResultsResponse
-	nil,                            // 33: meshpoll.v1.Task.PointEntry
-	nil,                            // 34: meshpoll.v1.ReplicationResult.ResponsesEntry
-	nil,                            // 35: meshpoll.v1.PointSummary.PointEntry
-	nil,                            // 36: meshpoll.v1.PointSummary.MeansEntry
-	nil,                            // 37: meshpoll.v1.LedgerEntry.PointEntry
-	nil,                            // 38: meshpoll.v1.LedgerEntry.ResponsesEntry
-	nil,                            // 39: meshpoll.v1.EarlierResult.PointEntry
-	nil,                            // 40: meshpoll.v1.EarlierResult.ResponsesEntry
-	(*StudySpec)(nil),              // 41: meshpoll.v1.StudySpec
-	(*Study)(nil),                  // 42: meshpoll.v1.Study
-	(*Result)(nil),                 // 43: meshpoll.v1.Result
-	(*Progress)(nil),               // 44: meshpoll.v1.Progress
-	(*structpb.Value)(nil),         // 45: google.protobuf.Value
-	(*Overview)(nil),               // 46: meshpoll.v1.Overview
+	(*EvaluatePointsRequest)(nil),  // 33: meshpoll.v1.EvaluatePointsRequest
+	nil,                            // 34: meshpoll.v1.Task.PointEntry
+	nil,                            // 35: meshpoll.v1.ReplicationResult.ResponsesEntry
+	nil,                            // 36: meshpoll.v1.PointSummary.PointEntry
+	nil,                            // 37: meshpoll.v1.PointSummary.MeansEntry
+	nil,                            // 38: meshpoll.v1.LedgerEntry.PointEntry
+	nil,                            // 39: meshpoll.v1.LedgerEntry.ResponsesEntry
+	nil,                            // 40: meshpoll.v1.EarlierResult.PointEntry
+	nil,                            // 41: meshpoll.v1.EarlierResult.ResponsesEntry
+	(*StudySpec)(nil),              // 42: meshpoll.v1.StudySpec
+	(*Study)(nil),                  // 43: meshpoll.v1.Study
+	(*Result)(nil),                 // 44: meshpoll.v1.Result
+	(*Progress)(nil),               // 45: meshpoll.v1.Progress
+	(*structpb.Struct)(nil),        // 46: google.protobuf.Struct
+	(*structpb.Value)(nil),         // 47: google.protobuf.Value
+	(*Overview)(nil),               // 48: meshpoll.v1.Overview
 }
 var file_meshpoll_v1_optimizer_proto_depIdxs = []int32{
-	41, // 0: meshpoll.v1.CreateStudyRequest.spec:type_name -> meshpoll.v1.StudySpec
-	42, // 1: meshpoll.v1.ListStudiesResponse.studies:type_name -> meshpoll.v1.Study
-	41, // 2: meshpoll.v1.UpdateStudyRequest.spec:type_name -> meshpoll.v1.StudySpec
+	42, // 0: meshpoll.v1.CreateStudyRequest.spec:type_name -> meshpoll.v1.StudySpec
+	43, // 1: meshpoll.v1.ListStudiesResponse.studies:type_name -> meshpoll.v1.Study
+	42, // 2: meshpoll.v1.UpdateStudyRequest.spec:type_name -> meshpoll.v1.StudySpec
 	13, // 3: meshpoll.v1.AskResponse.tasks:type_name -> meshpoll.v1.Task
-	33, // 4: meshpoll.v1.Task.point:type_name -> meshpoll.v1.Task.PointEntry
-	34, // 5: meshpoll.v1.ReplicationResult.responses:type_name -> meshpoll.v1.ReplicationResult.ResponsesEntry
+	34, // 4: meshpoll.v1.Task.point:type_name -> meshpoll.v1.Task.PointEntry
+	35, // 5: meshpoll.v1.ReplicationResult.responses:type_name -> meshpoll.v1.ReplicationResult.ResponsesEntry
 	14, // 6: meshpoll.v1.TellRequest.results:type_name -> meshpoll.v1.ReplicationResult
 	11, // 7: meshpoll.v1.TellRequest.ask:type_name -> meshpoll.v1.AskRequest
 	13, // 8: meshpoll.v1.TellResponse.tasks:type_name -> meshpoll.v1.Task
-	43, // 9: meshpoll.v1.WatchResponse.result:type_name -> meshpoll.v1.Result
-	44, // 10: meshpoll.v1.WatchResponse.progress:type_name -> meshpoll.v1.Progress
+	44, // 9: meshpoll.v1.WatchResponse.result:type_name -> meshpoll.v1.Result
+	45, // 10: meshpoll.v1.WatchResponse.progress:type_name -> meshpoll.v1.Progress
 	23, // 11: meshpoll.v1.ListPointsResponse.points:type_name -> meshpoll.v1.PointSummary
-	35, // 12: meshpoll.v1.PointSummary.point:type_name -> meshpoll.v1.PointSummary.PointEntry
-	36, // 13: meshpoll.v1.PointSummary.means:type_name -> meshpoll.v1.PointSummary.MeansEntry
+	36, // 12: meshpoll.v1.PointSummary.point:type_name -> meshpoll.v1.PointSummary.PointEntry
+	37, // 13: meshpoll.v1.PointSummary.means:type_name -> meshpoll.v1.PointSummary.MeansEntry
 	26, // 14: meshpoll.v1.ListResultsResponse.results:type_name -> meshpoll.v1.LedgerEntry
-	37, // 15: meshpoll.v1.LedgerEntry.point:type_name -> meshpoll.v1.LedgerEntry.PointEntry
-	38, // 16: meshpoll.v1.LedgerEntry.responses:type_name -> meshpoll.v1.LedgerEntry.ResponsesEntry
+	38, // 15: meshpoll.v1.LedgerEntry.point:type_name -> meshpoll.v1.LedgerEntry.PointEntry
+	39, // 16: meshpoll.v1.LedgerEntry.responses:type_name -> meshpoll.v1.LedgerEntry.ResponsesEntry
 	28, // 17: meshpoll.v1.ImportResultsRequest.results:type_name -> meshpoll.v1.EarlierResult
-	39, // 18: meshpoll.v1.EarlierResult.point:type_name -> meshpoll.v1.EarlierResult.PointEntry
-	40, // 19: meshpoll.v1.EarlierResult.responses:type_name -> meshpoll.v1.EarlierResult.ResponsesEntry
+	40, // 18: meshpoll.v1.EarlierResult.point:type_name -> meshpoll.v1.EarlierResult.PointEntry
+	41, // 19: meshpoll.v1.EarlierResult.responses:type_name -> meshpoll.v1.EarlierResult.ResponsesEntry
 	30, // 20: meshpoll.v1.ImportResultsResponse.notes:type_name -> meshpoll.v1.ImportNote
-	45, // 21: meshpoll.v1.Task.PointEntry.value:type_name -> google.protobuf.Value
-	45, // 22: meshpoll.v1.PointSummary.PointEntry.value:type_name -> google.protobuf.Value
-	45, // 23: meshpoll.v1.LedgerEntry.PointEntry.value:type_name -> google.protobuf.Value
-	45, // 24: meshpoll.v1.EarlierResult.PointEntry.value:type_name -> google.protobuf.Value
-	0,  // 25: meshpoll.v1.OptimizerService.CreateStudy:input_type -> meshpoll.v1.CreateStudyRequest
-	1,  // 26: meshpoll.v1.OptimizerService.GetStudy:input_type -> meshpoll.v1.GetStudyRequest
-	2,  // 27: meshpoll.v1.OptimizerService.GetOverview:input_type -> meshpoll.v1.GetOverviewRequest
-	3,  // 28: meshpoll.v1.OptimizerService.ListStudies:input_type -> meshpoll.v1.ListStudiesRequest
-	5,  // 29: meshpoll.v1.OptimizerService.UpdateStudy:input_type -> meshpoll.v1.UpdateStudyRequest
-	6,  // 30: meshpoll.v1.OptimizerService.PauseStudy:input_type -> meshpoll.v1.PauseStudyRequest
-	7,  // 31: meshpoll.v1.OptimizerService.ResumeStudy:input_type -> meshpoll.v1.ResumeStudyRequest
-	8,  // 32: meshpoll.v1.OptimizerService.FinishStudy:input_type -> meshpoll.v1.FinishStudyRequest
-	9,  // 33: meshpoll.v1.OptimizerService.DeleteStudy:input_type -> meshpoll.v1.DeleteStudyRequest
-	11, // 34: meshpoll.v1.OptimizerService.Ask:input_type -> meshpoll.v1.AskRequest
-	15, // 35: meshpoll.v1.OptimizerService.Tell:input_type -> meshpoll.v1.TellRequest
-	17, // 36: meshpoll.v1.OptimizerService.Renew:input_type -> meshpoll.v1.RenewRequest
-	19, // 37: meshpoll.v1.OptimizerService.Watch:input_type -> meshpoll.v1.WatchRequest
-	21, // 38: meshpoll.v1.OptimizerService.ListPoints:input_type -> meshpoll.v1.ListPointsRequest
-	24, // 39: meshpoll.v1.OptimizerService.ListResults:input_type -> meshpoll.v1.ListResultsRequest
-	27, // 40: meshpoll.v1.OptimizerService.ImportResults:input_type -> meshpoll.v1.ImportResultsRequest
-	31, // 41: meshpoll.v1.OptimizerService.RetractResults:input_type -> meshpoll.v1.RetractResultsRequest
-	42, // 42: meshpoll.v1.OptimizerService.CreateStudy:output_type -> meshpoll.v1.Study
-	42, // 43: meshpoll.v1.OptimizerService.GetStudy:output_type -> meshpoll.v1.Study
-	46, // 44: meshpoll.v1.OptimizerService.GetOverview:output_type -> meshpoll.v1.Overview
-	4,  // 45: meshpoll.v1.OptimizerService.ListStudies:output_type -> meshpoll.v1.ListStudiesResponse
-	42, // 46: meshpoll.v1.OptimizerService.UpdateStudy:output_type -> meshpoll.v1.Study
-	42, // 47: meshpoll.v1.OptimizerService.PauseStudy:output_type -> meshpoll.v1.Study
-	42, // 48: meshpoll.v1.OptimizerService.ResumeStudy:output_type -> meshpoll.v1.Study
-	42, // 49: meshpoll.v1.OptimizerService.FinishStudy:output_type -> meshpoll.v1.Study
-	10, // 50: meshpoll.v1.OptimizerService.DeleteStudy:output_type -> meshpoll.v1.DeleteStudyResponse
-	12, // 51: meshpoll.v1.OptimizerService.Ask:output_type -> meshpoll.v1.AskResponse
-	16, // 52: meshpoll.v1.OptimizerService.Tell:output_type -> meshpoll.v1.TellResponse
-	18, // 53: meshpoll.v1.OptimizerService.Renew:output_type -> meshpoll.v1.RenewResponse
-	20, // 54: meshpoll.v1.OptimizerService.Watch:output_type -> meshpoll.v1.WatchResponse
-	22, // 55: meshpoll.v1.OptimizerService.ListPoints:output_type -> meshpoll.v1.ListPointsResponse
-	25, // 56: meshpoll.v1.OptimizerService.ListResults:output_type -> meshpoll.v1.ListResultsResponse
-	29, // 57: meshpoll.v1.OptimizerService.ImportResults:output_type -> meshpoll.v1.ImportResultsResponse
-	32, // 58: meshpoll.v1.OptimizerService.RetractResults:output_type -> meshpoll.v1.RetractResultsResponse
-	42, // [42:59] is the sub-list for method output_type
-	25, // [25:42] is the sub-list for method input_type
-	25, // [25:25] is the sub-list for extension type_name
-	25, // [25:25] is the sub-list for extension extendee
-	0,  // [0:25] is the sub-list for field type_name
+	46, // 21: meshpoll.v1.EvaluatePointsRequest.points:type_name -> google.protobuf.Struct
+	47, // 22: meshpoll.v1.Task.PointEntry.value:type_name -> google.protobuf.Value
+	47, // 23: meshpoll.v1.PointSummary.PointEntry.value:type_name -> google.protobuf.Value
+	47, // 24: meshpoll.v1.LedgerEntry.PointEntry.value:type_name -> google.protobuf.Value
+	47, // 25: meshpoll.v1.EarlierResult.PointEntry.value:type_name -> google.protobuf.Value
+	0,  // 26: meshpoll.v1.OptimizerService.CreateStudy:input_type -> meshpoll.v1.CreateStudyRequest
+	1,  // 27: meshpoll.v1.OptimizerService.GetStudy:input_type -> meshpoll.v1.GetStudyRequest
+	2,  // 28: meshpoll.v1.OptimizerService.GetOverview:input_type -> meshpoll.v1.GetOverviewRequest
+	3,  // 29: meshpoll.v1.OptimizerService.ListStudies:input_type -> meshpoll.v1.ListStudiesRequest
+	5,  // 30: meshpoll.v1.OptimizerService.UpdateStudy:input_type -> meshpoll.v1.UpdateStudyRequest
+	6,  // 31: meshpoll.v1.OptimizerService.PauseStudy:input_type -> meshpoll.v1.PauseStudyRequest
+	7,  // 32: meshpoll.v1.OptimizerService.ResumeStudy:input_type -> meshpoll.v1.ResumeStudyRequest
+	8,  // 33: meshpoll.v1.OptimizerService.FinishStudy:input_type -> meshpoll.v1.FinishStudyRequest
+	9,  // 34: meshpoll.v1.OptimizerService.DeleteStudy:input_type -> meshpoll.v1.DeleteStudyRequest
+	11, // 35: meshpoll.v1.OptimizerService.Ask:input_type -> meshpoll.v1.AskRequest
+	15, // 36: meshpoll.v1.OptimizerService.Tell:input_type -> meshpoll.v1.TellRequest
+	17, // 37: meshpoll.v1.OptimizerService.Renew:input_type -> meshpoll.v1.RenewRequest
+	19, // 38: meshpoll.v1.OptimizerService.Watch:input_type -> meshpoll.v1.WatchRequest
+	21, // 39: meshpoll.v1.OptimizerService.ListPoints:input_type -> meshpoll.v1.ListPointsRequest
+	24, // 40: meshpoll.v1.OptimizerService.ListResults:input_type -> meshpoll.v1.ListResultsRequest
+	27, // 41: meshpoll.v1.OptimizerService.ImportResults:input_type -> meshpoll.v1.ImportResultsRequest
+	31, // 42: meshpoll.v1.OptimizerService.RetractResults:input_type -> meshpoll.v1.RetractResultsRequest
+	33, // 43: meshpoll.v1.OptimizerService.EvaluatePoints:input_type -> meshpoll.v1.EvaluatePointsRequest
+	43, // 44: meshpoll.v1.OptimizerService.CreateStudy:output_type -> meshpoll.v1.Study
+	43, // 45: meshpoll.v1.OptimizerService.GetStudy:output_type -> meshpoll.v1.Study
+	48, // 46: meshpoll.v1.OptimizerService.GetOverview:output_type -> meshpoll.v1.Overview
+	4,  // 47: meshpoll.v1.OptimizerService.ListStudies:output_type -> meshpoll.v1.ListStudiesResponse
+	43, // 48: meshpoll.v1.OptimizerService.UpdateStudy:output_type -> meshpoll.v1.Study
+	43, // 49: meshpoll.v1.OptimizerService.PauseStudy:output_type -> meshpoll.v1.Study
+	43, // 50: meshpoll.v1.OptimizerService.ResumeStudy:output_type -> meshpoll.v1.Study
+	43, // 51: meshpoll.v1.OptimizerService.FinishStudy:output_type -> meshpoll.v1.Study
+	10, // 52: meshpoll.v1.OptimizerService.DeleteStudy:output_type -> meshpoll.v1.DeleteStudyResponse
+	12, // 53: meshpoll.v1.OptimizerService.Ask:output_type -> meshpoll.v1.AskResponse
+	16, // 54: meshpoll.v1.OptimizerService.Tell:output_type -> meshpoll.v1.TellResponse
+	18, // 55: meshpoll.v1.OptimizerService.Renew:output_type -> meshpoll.v1.RenewResponse
+	20, // 56: meshpoll.v1.OptimizerService.Watch:output_type -> meshpoll.v1.WatchResponse
+	22, // 57: meshpoll.v1.OptimizerService.ListPoints:output_type -> meshpoll.v1.ListPointsResponse
+	25, // 58: meshpoll.v1.OptimizerService.ListResults:output_type -> meshpoll.v1.ListResultsResponse
+	29, // 59: meshpoll.v1.OptimizerService.ImportResults:output_type -> meshpoll.v1.ImportResultsResponse
+	32, // 60: meshpoll.v1.OptimizerService.RetractResults:output_type -> meshpoll.v1.RetractResultsResponse
+	43, // 61: meshpoll.v1.OptimizerService.EvaluatePoints:output_type -> meshpoll.v1.Study
+	44, // [44:62] is the sub-list for method output_type
+	26, // [26:44] is the sub-list for method input_type
+	26, // [26:26] is the sub-list for extension type_name
+	26, // [26:26] is the sub-list for extension extendee
+	0,  // [0:26] is the sub-list for field type_name
 }
 
 func init() { file_meshpoll_v1_optimizer_proto_init() }
@@ -2463,7 +2571,7 @@ func file_meshpoll_v1_optimizer_proto_init() {
 			GoPackagePath: reflect.TypeOf(x{}).PkgPath(),
 			RawDescriptor: unsafe.Slice(unsafe.StringData(file_meshpoll_v1_optimizer_proto_rawDesc), len(file_meshpoll_v1_optimizer_proto_rawDesc)),
 			NumEnums:      0,
-			NumMessages:   41,
+			NumMessages:   42,
 			NumExtensions: 0,
 			NumServices:   1,
 		},

@@ -36,6 +36,7 @@ const (
 	OptimizerService_ListResults_FullMethodName    = "/meshpoll.v1.OptimizerService/ListResults"
 	OptimizerService_ImportResults_FullMethodName  = "/meshpoll.v1.OptimizerService/ImportResults"
 	OptimizerService_RetractResults_FullMethodName = "/meshpoll.v1.OptimizerService/RetractResults"
+	OptimizerService_EvaluatePoints_FullMethodName = "/meshpoll.v1.OptimizerService/EvaluatePoints"
 )
 
 // OptimizerServiceClient is the client API for OptimizerService service.
@@ -79,7 +80,8 @@ type OptimizerServiceClient interface {
 	Tell(ctx context.Context, in *TellRequest, opts ...grpc.CallOption) (*TellResponse, error)
 	// Extends leases. Call it about every third of lease_seconds while simulating.
 	Renew(ctx context.Context, in *RenewRequest, opts ...grpc.CallOption) (*RenewResponse, error)
-	// Sends the study's progress now, and again as it changes, until it has finished.
+	// Sends the study's progress now, and again as it changes, until it has finished and its
+	// evaluations are complete.
 	Watch(ctx context.Context, in *WatchRequest, opts ...grpc.CallOption) (grpc.ServerStreamingClient[WatchResponse], error)
 	// Lists the points that were asked for or imported, oldest first.
 	ListPoints(ctx context.Context, in *ListPointsRequest, opts ...grpc.CallOption) (*ListPointsResponse, error)
@@ -93,6 +95,10 @@ type OptimizerServiceClient interface {
 	// Sets results aside, or brings them back. They stay in the ledger. If any changes, a new search
 	// begins from the others. Successful replications that are set aside go back to the budget.
 	RetractResults(ctx context.Context, in *RetractResultsRequest, opts ...grpc.CallOption) (*RetractResultsResponse, error)
+	// Asks what some points would give, and returns at once. Workers run them and the present answer
+	// on fresh shared seeds, ahead of the search and even after the study has finished. They are not
+	// charged to the budget, and never change the answer. Result.evaluations shows them.
+	EvaluatePoints(ctx context.Context, in *EvaluatePointsRequest, opts ...grpc.CallOption) (*Study, error)
 }
 
 type optimizerServiceClient struct {
@@ -282,6 +288,16 @@ func (c *optimizerServiceClient) RetractResults(ctx context.Context, in *Retract
 	return out, nil
 }
 
+func (c *optimizerServiceClient) EvaluatePoints(ctx context.Context, in *EvaluatePointsRequest, opts ...grpc.CallOption) (*Study, error) {
+	cOpts := append([]grpc.CallOption{grpc.StaticMethod()}, opts...)
+	out := new(Study)
+	err := c.cc.Invoke(ctx, OptimizerService_EvaluatePoints_FullMethodName, in, out, cOpts...)
+	if err != nil {
+		return nil, err
+	}
+	return out, nil
+}
+
 // OptimizerServiceServer is the server API for OptimizerService service.
 // All implementations must embed UnimplementedOptimizerServiceServer
 // for forward compatibility.
@@ -323,7 +339,8 @@ type OptimizerServiceServer interface {
 	Tell(context.Context, *TellRequest) (*TellResponse, error)
 	// Extends leases. Call it about every third of lease_seconds while simulating.
 	Renew(context.Context, *RenewRequest) (*RenewResponse, error)
-	// Sends the study's progress now, and again as it changes, until it has finished.
+	// Sends the study's progress now, and again as it changes, until it has finished and its
+	// evaluations are complete.
 	Watch(*WatchRequest, grpc.ServerStreamingServer[WatchResponse]) error
 	// Lists the points that were asked for or imported, oldest first.
 	ListPoints(context.Context, *ListPointsRequest) (*ListPointsResponse, error)
@@ -337,6 +354,10 @@ type OptimizerServiceServer interface {
 	// Sets results aside, or brings them back. They stay in the ledger. If any changes, a new search
 	// begins from the others. Successful replications that are set aside go back to the budget.
 	RetractResults(context.Context, *RetractResultsRequest) (*RetractResultsResponse, error)
+	// Asks what some points would give, and returns at once. Workers run them and the present answer
+	// on fresh shared seeds, ahead of the search and even after the study has finished. They are not
+	// charged to the budget, and never change the answer. Result.evaluations shows them.
+	EvaluatePoints(context.Context, *EvaluatePointsRequest) (*Study, error)
 	mustEmbedUnimplementedOptimizerServiceServer()
 }
 
@@ -397,6 +418,9 @@ func (UnimplementedOptimizerServiceServer) ImportResults(context.Context, *Impor
 }
 func (UnimplementedOptimizerServiceServer) RetractResults(context.Context, *RetractResultsRequest) (*RetractResultsResponse, error) {
 	return nil, status.Error(codes.Unimplemented, "method RetractResults not implemented")
+}
+func (UnimplementedOptimizerServiceServer) EvaluatePoints(context.Context, *EvaluatePointsRequest) (*Study, error) {
+	return nil, status.Error(codes.Unimplemented, "method EvaluatePoints not implemented")
 }
 func (UnimplementedOptimizerServiceServer) mustEmbedUnimplementedOptimizerServiceServer() {}
 func (UnimplementedOptimizerServiceServer) testEmbeddedByValue()                          {}
@@ -718,6 +742,24 @@ func _OptimizerService_RetractResults_Handler(srv interface{}, ctx context.Conte
 	return interceptor(ctx, in, info, handler)
 }
 
+func _OptimizerService_EvaluatePoints_Handler(srv interface{}, ctx context.Context, dec func(interface{}) error, interceptor grpc.UnaryServerInterceptor) (interface{}, error) {
+	in := new(EvaluatePointsRequest)
+	if err := dec(in); err != nil {
+		return nil, err
+	}
+	if interceptor == nil {
+		return srv.(OptimizerServiceServer).EvaluatePoints(ctx, in)
+	}
+	info := &grpc.UnaryServerInfo{
+		Server:     srv,
+		FullMethod: OptimizerService_EvaluatePoints_FullMethodName,
+	}
+	handler := func(ctx context.Context, req interface{}) (interface{}, error) {
+		return srv.(OptimizerServiceServer).EvaluatePoints(ctx, req.(*EvaluatePointsRequest))
+	}
+	return interceptor(ctx, in, info, handler)
+}
+
 // OptimizerService_ServiceDesc is the grpc.ServiceDesc for OptimizerService service.
 // It's only intended for direct use with grpc.RegisterService,
 // and not to be introspected or modified (even as a copy)
@@ -788,6 +830,10 @@ var OptimizerService_ServiceDesc = grpc.ServiceDesc{
 		{
 			MethodName: "RetractResults",
 			Handler:    _OptimizerService_RetractResults_Handler,
+		},
+		{
+			MethodName: "EvaluatePoints",
+			Handler:    _OptimizerService_EvaluatePoints_Handler,
 		},
 	},
 	Streams: []grpc.StreamDesc{

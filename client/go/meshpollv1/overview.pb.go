@@ -59,7 +59,10 @@ type Overview struct {
 	Start *PointEstimates `protobuf:"bytes,15,opt,name=start,proto3" json:"start,omitempty"`
 	// "server", unless the store was opened only to read: then the leases are not known, and it is
 	// "store", or "idle store" if no process is running its studies.
-	Source        string `protobuf:"bytes,16,opt,name=source,proto3" json:"source,omitempty"`
+	Source string `protobuf:"bytes,16,opt,name=source,proto3" json:"source,omitempty"`
+	// The first objective over the two numeric variables that matter most. Unset where
+	// Result.importance is empty, or there are not two.
+	Contour       *Contour `protobuf:"bytes,17,opt,name=contour,proto3" json:"contour,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -206,6 +209,96 @@ func (x *Overview) GetSource() string {
 	return ""
 }
 
+func (x *Overview) GetContour() *Contour {
+	if x != nil {
+		return x.Contour
+	}
+	return nil
+}
+
+// A model's objective on a grid, with the other variables held at the center.
+type Contour struct {
+	state protoimpl.MessageState `protogen:"open.v1"`
+	// The variable that matters most, named as in a Slice.
+	X string `protobuf:"bytes,1,opt,name=x,proto3" json:"x,omitempty"`
+	// The next one.
+	Y string `protobuf:"bytes,2,opt,name=y,proto3" json:"y,omitempty"`
+	// The values of x, in order.
+	Xs []float64 `protobuf:"fixed64,3,rep,packed,name=xs,proto3" json:"xs,omitempty"`
+	// Those of y.
+	Ys []float64 `protobuf:"fixed64,4,rep,packed,name=ys,proto3" json:"ys,omitempty"`
+	// A row for each of ys in turn, with an entry for each of xs. NaN where a constraint on variables
+	// is broken.
+	Values        []float64 `protobuf:"fixed64,5,rep,packed,name=values,proto3" json:"values,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *Contour) Reset() {
+	*x = Contour{}
+	mi := &file_meshpoll_v1_overview_proto_msgTypes[1]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *Contour) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*Contour) ProtoMessage() {}
+
+func (x *Contour) ProtoReflect() protoreflect.Message {
+	mi := &file_meshpoll_v1_overview_proto_msgTypes[1]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use Contour.ProtoReflect.Descriptor instead.
+func (*Contour) Descriptor() ([]byte, []int) {
+	return file_meshpoll_v1_overview_proto_rawDescGZIP(), []int{1}
+}
+
+func (x *Contour) GetX() string {
+	if x != nil {
+		return x.X
+	}
+	return ""
+}
+
+func (x *Contour) GetY() string {
+	if x != nil {
+		return x.Y
+	}
+	return ""
+}
+
+func (x *Contour) GetXs() []float64 {
+	if x != nil {
+		return x.Xs
+	}
+	return nil
+}
+
+func (x *Contour) GetYs() []float64 {
+	if x != nil {
+		return x.Ys
+	}
+	return nil
+}
+
+func (x *Contour) GetValues() []float64 {
+	if x != nil {
+		return x.Values
+	}
+	return nil
+}
+
 // Where a search stood. They lie at least 2% apart in replications.
 type Milestone struct {
 	state protoimpl.MessageState `protogen:"open.v1"`
@@ -225,7 +318,7 @@ type Milestone struct {
 
 func (x *Milestone) Reset() {
 	*x = Milestone{}
-	mi := &file_meshpoll_v1_overview_proto_msgTypes[1]
+	mi := &file_meshpoll_v1_overview_proto_msgTypes[2]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -237,7 +330,7 @@ func (x *Milestone) String() string {
 func (*Milestone) ProtoMessage() {}
 
 func (x *Milestone) ProtoReflect() protoreflect.Message {
-	mi := &file_meshpoll_v1_overview_proto_msgTypes[1]
+	mi := &file_meshpoll_v1_overview_proto_msgTypes[2]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -250,7 +343,7 @@ func (x *Milestone) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Milestone.ProtoReflect.Descriptor instead.
 func (*Milestone) Descriptor() ([]byte, []int) {
-	return file_meshpoll_v1_overview_proto_rawDescGZIP(), []int{1}
+	return file_meshpoll_v1_overview_proto_rawDescGZIP(), []int{2}
 }
 
 func (x *Milestone) GetReplications() int32 {
@@ -303,7 +396,7 @@ type Edit struct {
 
 func (x *Edit) Reset() {
 	*x = Edit{}
-	mi := &file_meshpoll_v1_overview_proto_msgTypes[2]
+	mi := &file_meshpoll_v1_overview_proto_msgTypes[3]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -315,7 +408,7 @@ func (x *Edit) String() string {
 func (*Edit) ProtoMessage() {}
 
 func (x *Edit) ProtoReflect() protoreflect.Message {
-	mi := &file_meshpoll_v1_overview_proto_msgTypes[2]
+	mi := &file_meshpoll_v1_overview_proto_msgTypes[3]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -328,7 +421,7 @@ func (x *Edit) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Edit.ProtoReflect.Descriptor instead.
 func (*Edit) Descriptor() ([]byte, []int) {
-	return file_meshpoll_v1_overview_proto_rawDescGZIP(), []int{2}
+	return file_meshpoll_v1_overview_proto_rawDescGZIP(), []int{3}
 }
 
 func (x *Edit) GetReplications() int32 {
@@ -372,7 +465,7 @@ type Prospect struct {
 
 func (x *Prospect) Reset() {
 	*x = Prospect{}
-	mi := &file_meshpoll_v1_overview_proto_msgTypes[3]
+	mi := &file_meshpoll_v1_overview_proto_msgTypes[4]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -384,7 +477,7 @@ func (x *Prospect) String() string {
 func (*Prospect) ProtoMessage() {}
 
 func (x *Prospect) ProtoReflect() protoreflect.Message {
-	mi := &file_meshpoll_v1_overview_proto_msgTypes[3]
+	mi := &file_meshpoll_v1_overview_proto_msgTypes[4]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -397,7 +490,7 @@ func (x *Prospect) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Prospect.ProtoReflect.Descriptor instead.
 func (*Prospect) Descriptor() ([]byte, []int) {
-	return file_meshpoll_v1_overview_proto_rawDescGZIP(), []int{3}
+	return file_meshpoll_v1_overview_proto_rawDescGZIP(), []int{4}
 }
 
 func (x *Prospect) GetVerdict() string {
@@ -451,7 +544,7 @@ type PointEstimates struct {
 
 func (x *PointEstimates) Reset() {
 	*x = PointEstimates{}
-	mi := &file_meshpoll_v1_overview_proto_msgTypes[4]
+	mi := &file_meshpoll_v1_overview_proto_msgTypes[5]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -463,7 +556,7 @@ func (x *PointEstimates) String() string {
 func (*PointEstimates) ProtoMessage() {}
 
 func (x *PointEstimates) ProtoReflect() protoreflect.Message {
-	mi := &file_meshpoll_v1_overview_proto_msgTypes[4]
+	mi := &file_meshpoll_v1_overview_proto_msgTypes[5]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -476,7 +569,7 @@ func (x *PointEstimates) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use PointEstimates.ProtoReflect.Descriptor instead.
 func (*PointEstimates) Descriptor() ([]byte, []int) {
-	return file_meshpoll_v1_overview_proto_rawDescGZIP(), []int{4}
+	return file_meshpoll_v1_overview_proto_rawDescGZIP(), []int{5}
 }
 
 func (x *PointEstimates) GetPoint() map[string]*structpb.Value {
@@ -547,7 +640,7 @@ type Slice struct {
 
 func (x *Slice) Reset() {
 	*x = Slice{}
-	mi := &file_meshpoll_v1_overview_proto_msgTypes[5]
+	mi := &file_meshpoll_v1_overview_proto_msgTypes[6]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -559,7 +652,7 @@ func (x *Slice) String() string {
 func (*Slice) ProtoMessage() {}
 
 func (x *Slice) ProtoReflect() protoreflect.Message {
-	mi := &file_meshpoll_v1_overview_proto_msgTypes[5]
+	mi := &file_meshpoll_v1_overview_proto_msgTypes[6]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -572,7 +665,7 @@ func (x *Slice) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Slice.ProtoReflect.Descriptor instead.
 func (*Slice) Descriptor() ([]byte, []int) {
-	return file_meshpoll_v1_overview_proto_rawDescGZIP(), []int{5}
+	return file_meshpoll_v1_overview_proto_rawDescGZIP(), []int{6}
 }
 
 func (x *Slice) GetVariable() string {
@@ -616,7 +709,7 @@ type Curve struct {
 
 func (x *Curve) Reset() {
 	*x = Curve{}
-	mi := &file_meshpoll_v1_overview_proto_msgTypes[6]
+	mi := &file_meshpoll_v1_overview_proto_msgTypes[7]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -628,7 +721,7 @@ func (x *Curve) String() string {
 func (*Curve) ProtoMessage() {}
 
 func (x *Curve) ProtoReflect() protoreflect.Message {
-	mi := &file_meshpoll_v1_overview_proto_msgTypes[6]
+	mi := &file_meshpoll_v1_overview_proto_msgTypes[7]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -641,7 +734,7 @@ func (x *Curve) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Curve.ProtoReflect.Descriptor instead.
 func (*Curve) Descriptor() ([]byte, []int) {
-	return file_meshpoll_v1_overview_proto_rawDescGZIP(), []int{6}
+	return file_meshpoll_v1_overview_proto_rawDescGZIP(), []int{7}
 }
 
 func (x *Curve) GetName() string {
@@ -681,7 +774,7 @@ type Health struct {
 
 func (x *Health) Reset() {
 	*x = Health{}
-	mi := &file_meshpoll_v1_overview_proto_msgTypes[7]
+	mi := &file_meshpoll_v1_overview_proto_msgTypes[8]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -693,7 +786,7 @@ func (x *Health) String() string {
 func (*Health) ProtoMessage() {}
 
 func (x *Health) ProtoReflect() protoreflect.Message {
-	mi := &file_meshpoll_v1_overview_proto_msgTypes[7]
+	mi := &file_meshpoll_v1_overview_proto_msgTypes[8]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -706,7 +799,7 @@ func (x *Health) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Health.ProtoReflect.Descriptor instead.
 func (*Health) Descriptor() ([]byte, []int) {
-	return file_meshpoll_v1_overview_proto_rawDescGZIP(), []int{7}
+	return file_meshpoll_v1_overview_proto_rawDescGZIP(), []int{8}
 }
 
 func (x *Health) GetWorkerCount() int32 {
@@ -779,7 +872,7 @@ type WorkerActivity struct {
 
 func (x *WorkerActivity) Reset() {
 	*x = WorkerActivity{}
-	mi := &file_meshpoll_v1_overview_proto_msgTypes[8]
+	mi := &file_meshpoll_v1_overview_proto_msgTypes[9]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -791,7 +884,7 @@ func (x *WorkerActivity) String() string {
 func (*WorkerActivity) ProtoMessage() {}
 
 func (x *WorkerActivity) ProtoReflect() protoreflect.Message {
-	mi := &file_meshpoll_v1_overview_proto_msgTypes[8]
+	mi := &file_meshpoll_v1_overview_proto_msgTypes[9]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -804,7 +897,7 @@ func (x *WorkerActivity) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use WorkerActivity.ProtoReflect.Descriptor instead.
 func (*WorkerActivity) Descriptor() ([]byte, []int) {
-	return file_meshpoll_v1_overview_proto_rawDescGZIP(), []int{8}
+	return file_meshpoll_v1_overview_proto_rawDescGZIP(), []int{9}
 }
 
 func (x *WorkerActivity) GetName() string {
@@ -864,7 +957,7 @@ type FailureGroup struct {
 
 func (x *FailureGroup) Reset() {
 	*x = FailureGroup{}
-	mi := &file_meshpoll_v1_overview_proto_msgTypes[9]
+	mi := &file_meshpoll_v1_overview_proto_msgTypes[10]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -876,7 +969,7 @@ func (x *FailureGroup) String() string {
 func (*FailureGroup) ProtoMessage() {}
 
 func (x *FailureGroup) ProtoReflect() protoreflect.Message {
-	mi := &file_meshpoll_v1_overview_proto_msgTypes[9]
+	mi := &file_meshpoll_v1_overview_proto_msgTypes[10]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -889,7 +982,7 @@ func (x *FailureGroup) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use FailureGroup.ProtoReflect.Descriptor instead.
 func (*FailureGroup) Descriptor() ([]byte, []int) {
-	return file_meshpoll_v1_overview_proto_rawDescGZIP(), []int{9}
+	return file_meshpoll_v1_overview_proto_rawDescGZIP(), []int{10}
 }
 
 func (x *FailureGroup) GetMessage() string {
@@ -917,7 +1010,7 @@ var File_meshpoll_v1_overview_proto protoreflect.FileDescriptor
 
 const file_meshpoll_v1_overview_proto_rawDesc = "" +
 	"\n" +
-	"\x1ameshpoll/v1/overview.proto\x12\vmeshpoll.v1\x1a\x1cgoogle/protobuf/struct.proto\x1a\x17meshpoll/v1/study.proto\"\xd7\x06\n" +
+	"\x1ameshpoll/v1/overview.proto\x12\vmeshpoll.v1\x1a\x1cgoogle/protobuf/struct.proto\x1a\x17meshpoll/v1/study.proto\"\x87\a\n" +
 	"\bOverview\x12(\n" +
 	"\x05study\x18\x01 \x01(\v2\x12.meshpoll.v1.StudyR\x05study\x12\x12\n" +
 	"\x04time\x18\x02 \x01(\x01R\x04time\x126\n" +
@@ -939,13 +1032,20 @@ const file_meshpoll_v1_overview_proto_rawDesc = "" +
 	"\x06slices\x18\r \x03(\v2\x12.meshpoll.v1.SliceR\x06slices\x12+\n" +
 	"\x06health\x18\x0e \x01(\v2\x13.meshpoll.v1.HealthR\x06health\x121\n" +
 	"\x05start\x18\x0f \x01(\v2\x1b.meshpoll.v1.PointEstimatesR\x05start\x12\x16\n" +
-	"\x06source\x18\x10 \x01(\tR\x06source\x1a9\n" +
+	"\x06source\x18\x10 \x01(\tR\x06source\x12.\n" +
+	"\acontour\x18\x11 \x01(\v2\x14.meshpoll.v1.ContourR\acontour\x1a9\n" +
 	"\vStagesEntry\x12\x10\n" +
 	"\x03key\x18\x01 \x01(\tR\x03key\x12\x14\n" +
 	"\x05value\x18\x02 \x01(\x05R\x05value:\x028\x01\x1aQ\n" +
 	"\vCenterEntry\x12\x10\n" +
 	"\x03key\x18\x01 \x01(\tR\x03key\x12,\n" +
-	"\x05value\x18\x02 \x01(\v2\x16.google.protobuf.ValueR\x05value:\x028\x01\"\xdd\x01\n" +
+	"\x05value\x18\x02 \x01(\v2\x16.google.protobuf.ValueR\x05value:\x028\x01\"]\n" +
+	"\aContour\x12\f\n" +
+	"\x01x\x18\x01 \x01(\tR\x01x\x12\f\n" +
+	"\x01y\x18\x02 \x01(\tR\x01y\x12\x0e\n" +
+	"\x02xs\x18\x03 \x03(\x01R\x02xs\x12\x0e\n" +
+	"\x02ys\x18\x04 \x03(\x01R\x02ys\x12\x16\n" +
+	"\x06values\x18\x05 \x03(\x01R\x06values\"\xdd\x01\n" +
 	"\tMilestone\x12\"\n" +
 	"\freplications\x18\x01 \x01(\x05R\freplications\x123\n" +
 	"\tincumbent\x18\x02 \x01(\v2\x15.meshpoll.v1.EstimateR\tincumbent\x12\x17\n" +
@@ -1026,60 +1126,62 @@ func file_meshpoll_v1_overview_proto_rawDescGZIP() []byte {
 	return file_meshpoll_v1_overview_proto_rawDescData
 }
 
-var file_meshpoll_v1_overview_proto_msgTypes = make([]protoimpl.MessageInfo, 15)
+var file_meshpoll_v1_overview_proto_msgTypes = make([]protoimpl.MessageInfo, 16)
 var file_meshpoll_v1_overview_proto_goTypes = []any{
 	(*Overview)(nil),       // 0: meshpoll.v1.Overview
-	(*Milestone)(nil),      // 1: meshpoll.v1.Milestone
-	(*Edit)(nil),           // 2: meshpoll.v1.Edit
-	(*Prospect)(nil),       // 3: meshpoll.v1.Prospect
-	(*PointEstimates)(nil), // 4: meshpoll.v1.PointEstimates
-	(*Slice)(nil),          // 5: meshpoll.v1.Slice
-	(*Curve)(nil),          // 6: meshpoll.v1.Curve
-	(*Health)(nil),         // 7: meshpoll.v1.Health
-	(*WorkerActivity)(nil), // 8: meshpoll.v1.WorkerActivity
-	(*FailureGroup)(nil),   // 9: meshpoll.v1.FailureGroup
-	nil,                    // 10: meshpoll.v1.Overview.StagesEntry
-	nil,                    // 11: meshpoll.v1.Overview.CenterEntry
-	nil,                    // 12: meshpoll.v1.PointEstimates.PointEntry
-	nil,                    // 13: meshpoll.v1.PointEstimates.EstimatesEntry
-	nil,                    // 14: meshpoll.v1.FailureGroup.PointEntry
-	(*Study)(nil),          // 15: meshpoll.v1.Study
-	(*Estimate)(nil),       // 16: meshpoll.v1.Estimate
-	(*structpb.Value)(nil), // 17: google.protobuf.Value
+	(*Contour)(nil),        // 1: meshpoll.v1.Contour
+	(*Milestone)(nil),      // 2: meshpoll.v1.Milestone
+	(*Edit)(nil),           // 3: meshpoll.v1.Edit
+	(*Prospect)(nil),       // 4: meshpoll.v1.Prospect
+	(*PointEstimates)(nil), // 5: meshpoll.v1.PointEstimates
+	(*Slice)(nil),          // 6: meshpoll.v1.Slice
+	(*Curve)(nil),          // 7: meshpoll.v1.Curve
+	(*Health)(nil),         // 8: meshpoll.v1.Health
+	(*WorkerActivity)(nil), // 9: meshpoll.v1.WorkerActivity
+	(*FailureGroup)(nil),   // 10: meshpoll.v1.FailureGroup
+	nil,                    // 11: meshpoll.v1.Overview.StagesEntry
+	nil,                    // 12: meshpoll.v1.Overview.CenterEntry
+	nil,                    // 13: meshpoll.v1.PointEstimates.PointEntry
+	nil,                    // 14: meshpoll.v1.PointEstimates.EstimatesEntry
+	nil,                    // 15: meshpoll.v1.FailureGroup.PointEntry
+	(*Study)(nil),          // 16: meshpoll.v1.Study
+	(*Estimate)(nil),       // 17: meshpoll.v1.Estimate
+	(*structpb.Value)(nil), // 18: google.protobuf.Value
 }
 var file_meshpoll_v1_overview_proto_depIdxs = []int32{
-	15, // 0: meshpoll.v1.Overview.study:type_name -> meshpoll.v1.Study
-	1,  // 1: meshpoll.v1.Overview.milestones:type_name -> meshpoll.v1.Milestone
-	2,  // 2: meshpoll.v1.Overview.edits:type_name -> meshpoll.v1.Edit
-	3,  // 3: meshpoll.v1.Overview.prospect:type_name -> meshpoll.v1.Prospect
-	10, // 4: meshpoll.v1.Overview.stages:type_name -> meshpoll.v1.Overview.StagesEntry
-	4,  // 5: meshpoll.v1.Overview.points:type_name -> meshpoll.v1.PointEstimates
-	4,  // 6: meshpoll.v1.Overview.rivals:type_name -> meshpoll.v1.PointEstimates
-	11, // 7: meshpoll.v1.Overview.center:type_name -> meshpoll.v1.Overview.CenterEntry
-	5,  // 8: meshpoll.v1.Overview.slices:type_name -> meshpoll.v1.Slice
-	7,  // 9: meshpoll.v1.Overview.health:type_name -> meshpoll.v1.Health
-	4,  // 10: meshpoll.v1.Overview.start:type_name -> meshpoll.v1.PointEstimates
-	16, // 11: meshpoll.v1.Milestone.incumbent:type_name -> meshpoll.v1.Estimate
-	16, // 12: meshpoll.v1.Prospect.gain:type_name -> meshpoll.v1.Estimate
-	12, // 13: meshpoll.v1.PointEstimates.point:type_name -> meshpoll.v1.PointEstimates.PointEntry
-	13, // 14: meshpoll.v1.PointEstimates.estimates:type_name -> meshpoll.v1.PointEstimates.EstimatesEntry
-	16, // 15: meshpoll.v1.PointEstimates.shortfall:type_name -> meshpoll.v1.Estimate
-	17, // 16: meshpoll.v1.Slice.values:type_name -> google.protobuf.Value
-	6,  // 17: meshpoll.v1.Slice.curves:type_name -> meshpoll.v1.Curve
-	4,  // 18: meshpoll.v1.Slice.points:type_name -> meshpoll.v1.PointEstimates
-	16, // 19: meshpoll.v1.Curve.estimates:type_name -> meshpoll.v1.Estimate
-	8,  // 20: meshpoll.v1.Health.workers:type_name -> meshpoll.v1.WorkerActivity
-	9,  // 21: meshpoll.v1.Health.failures:type_name -> meshpoll.v1.FailureGroup
-	14, // 22: meshpoll.v1.FailureGroup.point:type_name -> meshpoll.v1.FailureGroup.PointEntry
-	17, // 23: meshpoll.v1.Overview.CenterEntry.value:type_name -> google.protobuf.Value
-	17, // 24: meshpoll.v1.PointEstimates.PointEntry.value:type_name -> google.protobuf.Value
-	16, // 25: meshpoll.v1.PointEstimates.EstimatesEntry.value:type_name -> meshpoll.v1.Estimate
-	17, // 26: meshpoll.v1.FailureGroup.PointEntry.value:type_name -> google.protobuf.Value
-	27, // [27:27] is the sub-list for method output_type
-	27, // [27:27] is the sub-list for method input_type
-	27, // [27:27] is the sub-list for extension type_name
-	27, // [27:27] is the sub-list for extension extendee
-	0,  // [0:27] is the sub-list for field type_name
+	16, // 0: meshpoll.v1.Overview.study:type_name -> meshpoll.v1.Study
+	2,  // 1: meshpoll.v1.Overview.milestones:type_name -> meshpoll.v1.Milestone
+	3,  // 2: meshpoll.v1.Overview.edits:type_name -> meshpoll.v1.Edit
+	4,  // 3: meshpoll.v1.Overview.prospect:type_name -> meshpoll.v1.Prospect
+	11, // 4: meshpoll.v1.Overview.stages:type_name -> meshpoll.v1.Overview.StagesEntry
+	5,  // 5: meshpoll.v1.Overview.points:type_name -> meshpoll.v1.PointEstimates
+	5,  // 6: meshpoll.v1.Overview.rivals:type_name -> meshpoll.v1.PointEstimates
+	12, // 7: meshpoll.v1.Overview.center:type_name -> meshpoll.v1.Overview.CenterEntry
+	6,  // 8: meshpoll.v1.Overview.slices:type_name -> meshpoll.v1.Slice
+	8,  // 9: meshpoll.v1.Overview.health:type_name -> meshpoll.v1.Health
+	5,  // 10: meshpoll.v1.Overview.start:type_name -> meshpoll.v1.PointEstimates
+	1,  // 11: meshpoll.v1.Overview.contour:type_name -> meshpoll.v1.Contour
+	17, // 12: meshpoll.v1.Milestone.incumbent:type_name -> meshpoll.v1.Estimate
+	17, // 13: meshpoll.v1.Prospect.gain:type_name -> meshpoll.v1.Estimate
+	13, // 14: meshpoll.v1.PointEstimates.point:type_name -> meshpoll.v1.PointEstimates.PointEntry
+	14, // 15: meshpoll.v1.PointEstimates.estimates:type_name -> meshpoll.v1.PointEstimates.EstimatesEntry
+	17, // 16: meshpoll.v1.PointEstimates.shortfall:type_name -> meshpoll.v1.Estimate
+	18, // 17: meshpoll.v1.Slice.values:type_name -> google.protobuf.Value
+	7,  // 18: meshpoll.v1.Slice.curves:type_name -> meshpoll.v1.Curve
+	5,  // 19: meshpoll.v1.Slice.points:type_name -> meshpoll.v1.PointEstimates
+	17, // 20: meshpoll.v1.Curve.estimates:type_name -> meshpoll.v1.Estimate
+	9,  // 21: meshpoll.v1.Health.workers:type_name -> meshpoll.v1.WorkerActivity
+	10, // 22: meshpoll.v1.Health.failures:type_name -> meshpoll.v1.FailureGroup
+	15, // 23: meshpoll.v1.FailureGroup.point:type_name -> meshpoll.v1.FailureGroup.PointEntry
+	18, // 24: meshpoll.v1.Overview.CenterEntry.value:type_name -> google.protobuf.Value
+	18, // 25: meshpoll.v1.PointEstimates.PointEntry.value:type_name -> google.protobuf.Value
+	17, // 26: meshpoll.v1.PointEstimates.EstimatesEntry.value:type_name -> meshpoll.v1.Estimate
+	18, // 27: meshpoll.v1.FailureGroup.PointEntry.value:type_name -> google.protobuf.Value
+	28, // [28:28] is the sub-list for method output_type
+	28, // [28:28] is the sub-list for method input_type
+	28, // [28:28] is the sub-list for extension type_name
+	28, // [28:28] is the sub-list for extension extendee
+	0,  // [0:28] is the sub-list for field type_name
 }
 
 func init() { file_meshpoll_v1_overview_proto_init() }
@@ -1088,15 +1190,15 @@ func file_meshpoll_v1_overview_proto_init() {
 		return
 	}
 	file_meshpoll_v1_study_proto_init()
-	file_meshpoll_v1_overview_proto_msgTypes[1].OneofWrappers = []any{}
-	file_meshpoll_v1_overview_proto_msgTypes[7].OneofWrappers = []any{}
+	file_meshpoll_v1_overview_proto_msgTypes[2].OneofWrappers = []any{}
+	file_meshpoll_v1_overview_proto_msgTypes[8].OneofWrappers = []any{}
 	type x struct{}
 	out := protoimpl.TypeBuilder{
 		File: protoimpl.DescBuilder{
 			GoPackagePath: reflect.TypeOf(x{}).PkgPath(),
 			RawDescriptor: unsafe.Slice(unsafe.StringData(file_meshpoll_v1_overview_proto_rawDesc), len(file_meshpoll_v1_overview_proto_rawDesc)),
 			NumEnums:      0,
-			NumMessages:   15,
+			NumMessages:   16,
 			NumExtensions: 0,
 			NumServices:   0,
 		},

@@ -74,8 +74,10 @@ type StudySpec struct {
 	// True to give a worker that would be idle a copy of a replication that is far overdue. The first
 	// result counts, and the copy is not charged to the budget. If unset, true.
 	CopyStragglers *bool `protobuf:"varint,19,opt,name=copy_stragglers,json=copyStragglers,proto3,oneof" json:"copy_stragglers,omitempty"`
-	unknownFields  protoimpl.UnknownFields
-	sizeCache      protoimpl.SizeCache
+	// When to end the search before the budget does. If unset, never.
+	Stop          *Stop `protobuf:"bytes,20,opt,name=stop,proto3" json:"stop,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
 }
 
 func (x *StudySpec) Reset() {
@@ -241,6 +243,68 @@ func (x *StudySpec) GetCopyStragglers() bool {
 	return false
 }
 
+func (x *StudySpec) GetStop() *Stop {
+	if x != nil {
+		return x.Stop
+	}
+	return nil
+}
+
+// Either rule ends the search. Confirming follows, sized by what was spent.
+type Stop struct {
+	state protoimpl.MessageState `protogen:"open.v1"`
+	// Ends it once a feasible point is shown to reach this value. Needs a single objective.
+	Target *float64 `protobuf:"fixed64,1,opt,name=target,proto3,oneof" json:"target,omitempty"`
+	// Ends it after this many replications without a clear gain; at least 1.
+	Patience      *int32 `protobuf:"varint,2,opt,name=patience,proto3,oneof" json:"patience,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *Stop) Reset() {
+	*x = Stop{}
+	mi := &file_meshpoll_v1_spec_proto_msgTypes[1]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *Stop) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*Stop) ProtoMessage() {}
+
+func (x *Stop) ProtoReflect() protoreflect.Message {
+	mi := &file_meshpoll_v1_spec_proto_msgTypes[1]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use Stop.ProtoReflect.Descriptor instead.
+func (*Stop) Descriptor() ([]byte, []int) {
+	return file_meshpoll_v1_spec_proto_rawDescGZIP(), []int{1}
+}
+
+func (x *Stop) GetTarget() float64 {
+	if x != nil && x.Target != nil {
+		return *x.Target
+	}
+	return 0
+}
+
+func (x *Stop) GetPatience() int32 {
+	if x != nil && x.Patience != nil {
+		return *x.Patience
+	}
+	return 0
+}
+
 // One setting of the simulator.
 type Variable struct {
 	state protoimpl.MessageState `protogen:"open.v1"`
@@ -287,7 +351,7 @@ type Variable struct {
 
 func (x *Variable) Reset() {
 	*x = Variable{}
-	mi := &file_meshpoll_v1_spec_proto_msgTypes[1]
+	mi := &file_meshpoll_v1_spec_proto_msgTypes[2]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -299,7 +363,7 @@ func (x *Variable) String() string {
 func (*Variable) ProtoMessage() {}
 
 func (x *Variable) ProtoReflect() protoreflect.Message {
-	mi := &file_meshpoll_v1_spec_proto_msgTypes[1]
+	mi := &file_meshpoll_v1_spec_proto_msgTypes[2]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -312,7 +376,7 @@ func (x *Variable) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Variable.ProtoReflect.Descriptor instead.
 func (*Variable) Descriptor() ([]byte, []int) {
-	return file_meshpoll_v1_spec_proto_rawDescGZIP(), []int{1}
+	return file_meshpoll_v1_spec_proto_rawDescGZIP(), []int{2}
 }
 
 func (x *Variable) GetName() string {
@@ -433,7 +497,7 @@ type Neighbors struct {
 
 func (x *Neighbors) Reset() {
 	*x = Neighbors{}
-	mi := &file_meshpoll_v1_spec_proto_msgTypes[2]
+	mi := &file_meshpoll_v1_spec_proto_msgTypes[3]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -445,7 +509,7 @@ func (x *Neighbors) String() string {
 func (*Neighbors) ProtoMessage() {}
 
 func (x *Neighbors) ProtoReflect() protoreflect.Message {
-	mi := &file_meshpoll_v1_spec_proto_msgTypes[2]
+	mi := &file_meshpoll_v1_spec_proto_msgTypes[3]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -458,7 +522,7 @@ func (x *Neighbors) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Neighbors.ProtoReflect.Descriptor instead.
 func (*Neighbors) Descriptor() ([]byte, []int) {
-	return file_meshpoll_v1_spec_proto_rawDescGZIP(), []int{2}
+	return file_meshpoll_v1_spec_proto_rawDescGZIP(), []int{3}
 }
 
 func (x *Neighbors) GetValue() *structpb.Value {
@@ -506,7 +570,7 @@ type Objective struct {
 
 func (x *Objective) Reset() {
 	*x = Objective{}
-	mi := &file_meshpoll_v1_spec_proto_msgTypes[3]
+	mi := &file_meshpoll_v1_spec_proto_msgTypes[4]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -518,7 +582,7 @@ func (x *Objective) String() string {
 func (*Objective) ProtoMessage() {}
 
 func (x *Objective) ProtoReflect() protoreflect.Message {
-	mi := &file_meshpoll_v1_spec_proto_msgTypes[3]
+	mi := &file_meshpoll_v1_spec_proto_msgTypes[4]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -531,7 +595,7 @@ func (x *Objective) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Objective.ProtoReflect.Descriptor instead.
 func (*Objective) Descriptor() ([]byte, []int) {
-	return file_meshpoll_v1_spec_proto_rawDescGZIP(), []int{3}
+	return file_meshpoll_v1_spec_proto_rawDescGZIP(), []int{4}
 }
 
 func (x *Objective) GetName() string {
@@ -612,7 +676,7 @@ type Budget struct {
 
 func (x *Budget) Reset() {
 	*x = Budget{}
-	mi := &file_meshpoll_v1_spec_proto_msgTypes[4]
+	mi := &file_meshpoll_v1_spec_proto_msgTypes[5]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -624,7 +688,7 @@ func (x *Budget) String() string {
 func (*Budget) ProtoMessage() {}
 
 func (x *Budget) ProtoReflect() protoreflect.Message {
-	mi := &file_meshpoll_v1_spec_proto_msgTypes[4]
+	mi := &file_meshpoll_v1_spec_proto_msgTypes[5]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -637,7 +701,7 @@ func (x *Budget) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Budget.ProtoReflect.Descriptor instead.
 func (*Budget) Descriptor() ([]byte, []int) {
-	return file_meshpoll_v1_spec_proto_rawDescGZIP(), []int{4}
+	return file_meshpoll_v1_spec_proto_rawDescGZIP(), []int{5}
 }
 
 func (x *Budget) GetReplications() int32 {
@@ -665,8 +729,8 @@ func (x *Budget) GetConfirm() float64 {
 // pilot sample and the budget.
 type Solver struct {
 	state protoimpl.MessageState `protogen:"open.v1"`
-	// "auto", "mgps", "mads", "miso", "smomads" or "select". If unset, "auto". Any setting beside
-	// "auto" runs "mgps" or "mads" in its place, as Progress.solver_warning then says.
+	// "auto", "mgps", "mads", "miso", "smomads", "select" or "sample". If unset, "auto". Any setting
+	// beside "auto" runs "mgps" or "mads" in its place, as Progress.solver_warning then says.
 	Name *string `protobuf:"bytes,1,opt,name=name,proto3,oneof" json:"name,omitempty"`
 	// The selection procedure: "rinott", "sas" or "ssm". If unset, "ssm".
 	Selection *string `protobuf:"bytes,2,opt,name=selection,proto3,oneof" json:"selection,omitempty"`
@@ -719,7 +783,7 @@ type Solver struct {
 
 func (x *Solver) Reset() {
 	*x = Solver{}
-	mi := &file_meshpoll_v1_spec_proto_msgTypes[5]
+	mi := &file_meshpoll_v1_spec_proto_msgTypes[6]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -731,7 +795,7 @@ func (x *Solver) String() string {
 func (*Solver) ProtoMessage() {}
 
 func (x *Solver) ProtoReflect() protoreflect.Message {
-	mi := &file_meshpoll_v1_spec_proto_msgTypes[5]
+	mi := &file_meshpoll_v1_spec_proto_msgTypes[6]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -744,7 +808,7 @@ func (x *Solver) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Solver.ProtoReflect.Descriptor instead.
 func (*Solver) Descriptor() ([]byte, []int) {
-	return file_meshpoll_v1_spec_proto_rawDescGZIP(), []int{5}
+	return file_meshpoll_v1_spec_proto_rawDescGZIP(), []int{6}
 }
 
 func (x *Solver) GetName() string {
@@ -924,7 +988,7 @@ type Kernel struct {
 
 func (x *Kernel) Reset() {
 	*x = Kernel{}
-	mi := &file_meshpoll_v1_spec_proto_msgTypes[6]
+	mi := &file_meshpoll_v1_spec_proto_msgTypes[7]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -936,7 +1000,7 @@ func (x *Kernel) String() string {
 func (*Kernel) ProtoMessage() {}
 
 func (x *Kernel) ProtoReflect() protoreflect.Message {
-	mi := &file_meshpoll_v1_spec_proto_msgTypes[6]
+	mi := &file_meshpoll_v1_spec_proto_msgTypes[7]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -949,7 +1013,7 @@ func (x *Kernel) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Kernel.ProtoReflect.Descriptor instead.
 func (*Kernel) Descriptor() ([]byte, []int) {
-	return file_meshpoll_v1_spec_proto_rawDescGZIP(), []int{6}
+	return file_meshpoll_v1_spec_proto_rawDescGZIP(), []int{7}
 }
 
 func (x *Kernel) GetIntervals() int32 {
@@ -998,7 +1062,7 @@ var File_meshpoll_v1_spec_proto protoreflect.FileDescriptor
 
 const file_meshpoll_v1_spec_proto_rawDesc = "" +
 	"\n" +
-	"\x16meshpoll/v1/spec.proto\x12\vmeshpoll.v1\x1a\x1cgoogle/protobuf/struct.proto\"\xea\b\n" +
+	"\x16meshpoll/v1/spec.proto\x12\vmeshpoll.v1\x1a\x1cgoogle/protobuf/struct.proto\"\x91\t\n" +
 	"\tStudySpec\x12\x12\n" +
 	"\x04name\x18\x01 \x01(\tR\x04name\x12\x17\n" +
 	"\x04seed\x18\x02 \x01(\x03H\x00R\x04seed\x88\x01\x01\x123\n" +
@@ -1027,7 +1091,8 @@ const file_meshpoll_v1_spec_proto_rawDesc = "" +
 	"\n" +
 	"on_failure\x18\x11 \x03(\v2%.meshpoll.v1.StudySpec.OnFailureEntryR\tonFailure\x12'\n" +
 	"\fasynchronous\x18\x12 \x01(\bH\aR\fasynchronous\x88\x01\x01\x12,\n" +
-	"\x0fcopy_stragglers\x18\x13 \x01(\bH\bR\x0ecopyStragglers\x88\x01\x01\x1a<\n" +
+	"\x0fcopy_stragglers\x18\x13 \x01(\bH\bR\x0ecopyStragglers\x88\x01\x01\x12%\n" +
+	"\x04stop\x18\x14 \x01(\v2\x11.meshpoll.v1.StopR\x04stop\x1a<\n" +
 	"\x0eToleranceEntry\x12\x10\n" +
 	"\x03key\x18\x01 \x01(\tR\x03key\x12\x14\n" +
 	"\x05value\x18\x02 \x01(\x01R\x05value:\x028\x01\x1a<\n" +
@@ -1042,7 +1107,12 @@ const file_meshpoll_v1_spec_proto_rawDesc = "" +
 	"\v_front_sizeB\r\n" +
 	"\v_confidenceB\x0f\n" +
 	"\r_asynchronousB\x12\n" +
-	"\x10_copy_stragglers\"\xa2\x04\n" +
+	"\x10_copy_stragglers\"\\\n" +
+	"\x04Stop\x12\x1b\n" +
+	"\x06target\x18\x01 \x01(\x01H\x00R\x06target\x88\x01\x01\x12\x1f\n" +
+	"\bpatience\x18\x02 \x01(\x05H\x01R\bpatience\x88\x01\x01B\t\n" +
+	"\a_targetB\v\n" +
+	"\t_patience\"\xa2\x04\n" +
 	"\bVariable\x12\x12\n" +
 	"\x04name\x18\x01 \x01(\tR\x04name\x12\x17\n" +
 	"\x04type\x18\x02 \x01(\tH\x00R\x04type\x88\x01\x01\x12\x15\n" +
@@ -1194,45 +1264,47 @@ func file_meshpoll_v1_spec_proto_rawDescGZIP() []byte {
 	return file_meshpoll_v1_spec_proto_rawDescData
 }
 
-var file_meshpoll_v1_spec_proto_msgTypes = make([]protoimpl.MessageInfo, 11)
+var file_meshpoll_v1_spec_proto_msgTypes = make([]protoimpl.MessageInfo, 12)
 var file_meshpoll_v1_spec_proto_goTypes = []any{
 	(*StudySpec)(nil),       // 0: meshpoll.v1.StudySpec
-	(*Variable)(nil),        // 1: meshpoll.v1.Variable
-	(*Neighbors)(nil),       // 2: meshpoll.v1.Neighbors
-	(*Objective)(nil),       // 3: meshpoll.v1.Objective
-	(*Budget)(nil),          // 4: meshpoll.v1.Budget
-	(*Solver)(nil),          // 5: meshpoll.v1.Solver
-	(*Kernel)(nil),          // 6: meshpoll.v1.Kernel
-	nil,                     // 7: meshpoll.v1.StudySpec.ToleranceEntry
-	nil,                     // 8: meshpoll.v1.StudySpec.OnFailureEntry
-	nil,                     // 9: meshpoll.v1.Objective.TargetsEntry
-	nil,                     // 10: meshpoll.v1.Objective.WeightsEntry
-	(*structpb.Struct)(nil), // 11: google.protobuf.Struct
-	(*structpb.Value)(nil),  // 12: google.protobuf.Value
+	(*Stop)(nil),            // 1: meshpoll.v1.Stop
+	(*Variable)(nil),        // 2: meshpoll.v1.Variable
+	(*Neighbors)(nil),       // 3: meshpoll.v1.Neighbors
+	(*Objective)(nil),       // 4: meshpoll.v1.Objective
+	(*Budget)(nil),          // 5: meshpoll.v1.Budget
+	(*Solver)(nil),          // 6: meshpoll.v1.Solver
+	(*Kernel)(nil),          // 7: meshpoll.v1.Kernel
+	nil,                     // 8: meshpoll.v1.StudySpec.ToleranceEntry
+	nil,                     // 9: meshpoll.v1.StudySpec.OnFailureEntry
+	nil,                     // 10: meshpoll.v1.Objective.TargetsEntry
+	nil,                     // 11: meshpoll.v1.Objective.WeightsEntry
+	(*structpb.Struct)(nil), // 12: google.protobuf.Struct
+	(*structpb.Value)(nil),  // 13: google.protobuf.Value
 }
 var file_meshpoll_v1_spec_proto_depIdxs = []int32{
-	1,  // 0: meshpoll.v1.StudySpec.variables:type_name -> meshpoll.v1.Variable
-	3,  // 1: meshpoll.v1.StudySpec.objectives:type_name -> meshpoll.v1.Objective
-	7,  // 2: meshpoll.v1.StudySpec.tolerance:type_name -> meshpoll.v1.StudySpec.ToleranceEntry
-	4,  // 3: meshpoll.v1.StudySpec.budget:type_name -> meshpoll.v1.Budget
-	5,  // 4: meshpoll.v1.StudySpec.solver:type_name -> meshpoll.v1.Solver
-	11, // 5: meshpoll.v1.StudySpec.candidates:type_name -> google.protobuf.Struct
-	8,  // 6: meshpoll.v1.StudySpec.on_failure:type_name -> meshpoll.v1.StudySpec.OnFailureEntry
-	12, // 7: meshpoll.v1.Variable.start:type_name -> google.protobuf.Value
-	12, // 8: meshpoll.v1.Variable.values:type_name -> google.protobuf.Value
-	2,  // 9: meshpoll.v1.Variable.neighbors:type_name -> meshpoll.v1.Neighbors
-	12, // 10: meshpoll.v1.Neighbors.value:type_name -> google.protobuf.Value
-	12, // 11: meshpoll.v1.Neighbors.to:type_name -> google.protobuf.Value
-	9,  // 12: meshpoll.v1.Objective.targets:type_name -> meshpoll.v1.Objective.TargetsEntry
-	10, // 13: meshpoll.v1.Objective.weights:type_name -> meshpoll.v1.Objective.WeightsEntry
-	6,  // 14: meshpoll.v1.Solver.kernel:type_name -> meshpoll.v1.Kernel
-	12, // 15: meshpoll.v1.Objective.TargetsEntry.value:type_name -> google.protobuf.Value
-	12, // 16: meshpoll.v1.Objective.WeightsEntry.value:type_name -> google.protobuf.Value
-	17, // [17:17] is the sub-list for method output_type
-	17, // [17:17] is the sub-list for method input_type
-	17, // [17:17] is the sub-list for extension type_name
-	17, // [17:17] is the sub-list for extension extendee
-	0,  // [0:17] is the sub-list for field type_name
+	2,  // 0: meshpoll.v1.StudySpec.variables:type_name -> meshpoll.v1.Variable
+	4,  // 1: meshpoll.v1.StudySpec.objectives:type_name -> meshpoll.v1.Objective
+	8,  // 2: meshpoll.v1.StudySpec.tolerance:type_name -> meshpoll.v1.StudySpec.ToleranceEntry
+	5,  // 3: meshpoll.v1.StudySpec.budget:type_name -> meshpoll.v1.Budget
+	6,  // 4: meshpoll.v1.StudySpec.solver:type_name -> meshpoll.v1.Solver
+	12, // 5: meshpoll.v1.StudySpec.candidates:type_name -> google.protobuf.Struct
+	9,  // 6: meshpoll.v1.StudySpec.on_failure:type_name -> meshpoll.v1.StudySpec.OnFailureEntry
+	1,  // 7: meshpoll.v1.StudySpec.stop:type_name -> meshpoll.v1.Stop
+	13, // 8: meshpoll.v1.Variable.start:type_name -> google.protobuf.Value
+	13, // 9: meshpoll.v1.Variable.values:type_name -> google.protobuf.Value
+	3,  // 10: meshpoll.v1.Variable.neighbors:type_name -> meshpoll.v1.Neighbors
+	13, // 11: meshpoll.v1.Neighbors.value:type_name -> google.protobuf.Value
+	13, // 12: meshpoll.v1.Neighbors.to:type_name -> google.protobuf.Value
+	10, // 13: meshpoll.v1.Objective.targets:type_name -> meshpoll.v1.Objective.TargetsEntry
+	11, // 14: meshpoll.v1.Objective.weights:type_name -> meshpoll.v1.Objective.WeightsEntry
+	7,  // 15: meshpoll.v1.Solver.kernel:type_name -> meshpoll.v1.Kernel
+	13, // 16: meshpoll.v1.Objective.TargetsEntry.value:type_name -> google.protobuf.Value
+	13, // 17: meshpoll.v1.Objective.WeightsEntry.value:type_name -> google.protobuf.Value
+	18, // [18:18] is the sub-list for method output_type
+	18, // [18:18] is the sub-list for method input_type
+	18, // [18:18] is the sub-list for extension type_name
+	18, // [18:18] is the sub-list for extension extendee
+	0,  // [0:18] is the sub-list for field type_name
 }
 
 func init() { file_meshpoll_v1_spec_proto_init() }
@@ -1242,17 +1314,18 @@ func file_meshpoll_v1_spec_proto_init() {
 	}
 	file_meshpoll_v1_spec_proto_msgTypes[0].OneofWrappers = []any{}
 	file_meshpoll_v1_spec_proto_msgTypes[1].OneofWrappers = []any{}
-	file_meshpoll_v1_spec_proto_msgTypes[3].OneofWrappers = []any{}
+	file_meshpoll_v1_spec_proto_msgTypes[2].OneofWrappers = []any{}
 	file_meshpoll_v1_spec_proto_msgTypes[4].OneofWrappers = []any{}
 	file_meshpoll_v1_spec_proto_msgTypes[5].OneofWrappers = []any{}
 	file_meshpoll_v1_spec_proto_msgTypes[6].OneofWrappers = []any{}
+	file_meshpoll_v1_spec_proto_msgTypes[7].OneofWrappers = []any{}
 	type x struct{}
 	out := protoimpl.TypeBuilder{
 		File: protoimpl.DescBuilder{
 			GoPackagePath: reflect.TypeOf(x{}).PkgPath(),
 			RawDescriptor: unsafe.Slice(unsafe.StringData(file_meshpoll_v1_spec_proto_rawDesc), len(file_meshpoll_v1_spec_proto_rawDesc)),
 			NumEnums:      0,
-			NumMessages:   11,
+			NumMessages:   12,
 			NumExtensions: 0,
 			NumServices:   0,
 		},

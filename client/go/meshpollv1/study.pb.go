@@ -91,9 +91,9 @@ type Result struct {
 	state protoimpl.MessageState `protogen:"open.v1"`
 	// "running", "paused" or "finished".
 	State string `protobuf:"bytes,1,opt,name=state,proto3" json:"state,omitempty"`
-	// Why a study finished: "budget", "time", "requested", "converged", "exhausted", "selected", or
-	// "stuck" where it found no point but the first. Why it paused: "requested", "failures" or
-	// "error". Empty while it runs.
+	// Why a study finished: "budget", "time", "requested", "converged", "exhausted", "selected",
+	// "target", "patience", or "stuck" where it found no point but the first. Why it paused:
+	// "requested", "failures" or "error". Empty while it runs.
 	StopReason string `protobuf:"bytes,2,opt,name=stop_reason,json=stopReason,proto3" json:"stop_reason,omitempty"`
 	// The replications told and charged to the budget, failed ones included.
 	Replications int32 `protobuf:"varint,3,opt,name=replications,proto3" json:"replications,omitempty"`
@@ -132,7 +132,15 @@ type Result struct {
 	// Once a study with one objective has finished. For "select" and a space that was sampled whole:
 	// best, and then the other points from good to bad, those ruled out last, as far as 2 MiB holds
 	// them. For other studies: up to five well-sampled points that may be as good as best.
-	Alternatives  []*Recommendation `protobuf:"bytes,18,rep,name=alternatives,proto3" json:"alternatives,omitempty"`
+	Alternatives []*Recommendation `protobuf:"bytes,18,rep,name=alternatives,proto3" json:"alternatives,omitempty"`
+	// The points given to EvaluatePoints, oldest first. They change nothing else here.
+	Evaluations []*Recommendation `protobuf:"bytes,19,rep,name=evaluations,proto3" json:"evaluations,omitempty"`
+	// Once a study of "auto" or "sample" has finished: each variable's share of the first objective's
+	// variation, as a total Sobol index of a model. Where variables interact, the shares add up to
+	// more than 1. Empty where the model is too poor to say.
+	Importance map[string]float64 `protobuf:"bytes,20,rep,name=importance,proto3" json:"importance,omitempty" protobuf_key:"bytes,1,opt,name=key" protobuf_val:"fixed64,2,opt,name=value"`
+	// The replications told for evaluations. They count neither in replications nor in failures.
+	Evaluated     int32 `protobuf:"varint,21,opt,name=evaluated,proto3" json:"evaluated,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -291,6 +299,27 @@ func (x *Result) GetAlternatives() []*Recommendation {
 		return x.Alternatives
 	}
 	return nil
+}
+
+func (x *Result) GetEvaluations() []*Recommendation {
+	if x != nil {
+		return x.Evaluations
+	}
+	return nil
+}
+
+func (x *Result) GetImportance() map[string]float64 {
+	if x != nil {
+		return x.Importance
+	}
+	return nil
+}
+
+func (x *Result) GetEvaluated() int32 {
+	if x != nil {
+		return x.Evaluated
+	}
+	return 0
 }
 
 // A reason to doubt a result.
@@ -613,7 +642,12 @@ type Recommendation struct {
 	Name *string `protobuf:"bytes,7,opt,name=name,proto3,oneof" json:"name,omitempty"`
 	// Set for an alternative: true if it is clearly worse than best, breaks a constraint, or mostly
 	// fails.
-	RuledOut      *bool `protobuf:"varint,8,opt,name=ruled_out,json=ruledOut,proto3,oneof" json:"ruled_out,omitempty"`
+	RuledOut *bool `protobuf:"varint,8,opt,name=ruled_out,json=ruledOut,proto3,oneof" json:"ruled_out,omitempty"`
+	// Set for an evaluation once all of its replications are in: the objective here less that at
+	// baseline, from the same seeds. Unset with several objectives, or without a baseline.
+	Difference *Estimate `protobuf:"bytes,9,opt,name=difference,proto3" json:"difference,omitempty"`
+	// For an evaluation: the study's answer when it was asked for. Empty if there was none.
+	Baseline      map[string]*structpb.Value `protobuf:"bytes,10,rep,name=baseline,proto3" json:"baseline,omitempty" protobuf_key:"bytes,1,opt,name=key" protobuf_val:"bytes,2,opt,name=value"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -702,6 +736,20 @@ func (x *Recommendation) GetRuledOut() bool {
 		return *x.RuledOut
 	}
 	return false
+}
+
+func (x *Recommendation) GetDifference() *Estimate {
+	if x != nil {
+		return x.Difference
+	}
+	return nil
+}
+
+func (x *Recommendation) GetBaseline() map[string]*structpb.Value {
+	if x != nil {
+		return x.Baseline
+	}
+	return nil
 }
 
 // The estimate of a statistic or a formula. One of variables alone is exact: low and high equal it.
@@ -802,9 +850,11 @@ type Progress struct {
 	SpecWarnings []*Warning `protobuf:"bytes,9,rep,name=spec_warnings,json=specWarnings,proto3" json:"spec_warnings,omitempty"`
 	// Where workers spend much of their time waiting for each other's results, and asynchronous is
 	// false: how much, and that key. Otherwise empty.
-	IdleWarning   string `protobuf:"bytes,10,opt,name=idle_warning,json=idleWarning,proto3" json:"idle_warning,omitempty"`
-	unknownFields protoimpl.UnknownFields
-	sizeCache     protoimpl.SizeCache
+	IdleWarning string `protobuf:"bytes,10,opt,name=idle_warning,json=idleWarning,proto3" json:"idle_warning,omitempty"`
+	// The replications that evaluations still lack.
+	EvaluationsLeft int32 `protobuf:"varint,11,opt,name=evaluations_left,json=evaluationsLeft,proto3" json:"evaluations_left,omitempty"`
+	unknownFields   protoimpl.UnknownFields
+	sizeCache       protoimpl.SizeCache
 }
 
 func (x *Progress) Reset() {
@@ -907,6 +957,13 @@ func (x *Progress) GetIdleWarning() string {
 	return ""
 }
 
+func (x *Progress) GetEvaluationsLeft() int32 {
+	if x != nil {
+		return x.EvaluationsLeft
+	}
+	return 0
+}
+
 var File_meshpoll_v1_study_proto protoreflect.FileDescriptor
 
 const file_meshpoll_v1_study_proto_rawDesc = "" +
@@ -915,7 +972,7 @@ const file_meshpoll_v1_study_proto_rawDesc = "" +
 	"\x05Study\x12*\n" +
 	"\x04spec\x18\x01 \x01(\v2\x16.meshpoll.v1.StudySpecR\x04spec\x12+\n" +
 	"\x06result\x18\x02 \x01(\v2\x13.meshpoll.v1.ResultR\x06result\x121\n" +
-	"\bprogress\x18\x03 \x01(\v2\x15.meshpoll.v1.ProgressR\bprogress\"\xb4\x06\n" +
+	"\bprogress\x18\x03 \x01(\v2\x15.meshpoll.v1.ProgressR\bprogress\"\x95\b\n" +
 	"\x06Result\x12\x14\n" +
 	"\x05state\x18\x01 \x01(\tR\x05state\x12\x1f\n" +
 	"\vstop_reason\x18\x02 \x01(\tR\n" +
@@ -936,11 +993,19 @@ const file_meshpoll_v1_study_proto_rawDesc = "" +
 	"\tretracted\x18\x0f \x01(\x05R\tretracted\x120\n" +
 	"\bwarnings\x18\x10 \x03(\v2\x14.meshpoll.v1.WarningR\bwarnings\x124\n" +
 	"\tshortfall\x18\x11 \x01(\v2\x16.meshpoll.v1.ShortfallR\tshortfall\x12?\n" +
-	"\falternatives\x18\x12 \x03(\v2\x1b.meshpoll.v1.RecommendationR\falternatives\x1aP\n" +
+	"\falternatives\x18\x12 \x03(\v2\x1b.meshpoll.v1.RecommendationR\falternatives\x12=\n" +
+	"\vevaluations\x18\x13 \x03(\v2\x1b.meshpoll.v1.RecommendationR\vevaluations\x12C\n" +
+	"\n" +
+	"importance\x18\x14 \x03(\v2#.meshpoll.v1.Result.ImportanceEntryR\n" +
+	"importance\x12\x1c\n" +
+	"\tevaluated\x18\x15 \x01(\x05R\tevaluated\x1aP\n" +
 	"\n" +
 	"StartEntry\x12\x10\n" +
 	"\x03key\x18\x01 \x01(\tR\x03key\x12,\n" +
-	"\x05value\x18\x02 \x01(\v2\x16.google.protobuf.ValueR\x05value:\x028\x01\"7\n" +
+	"\x05value\x18\x02 \x01(\v2\x16.google.protobuf.ValueR\x05value:\x028\x01\x1a=\n" +
+	"\x0fImportanceEntry\x12\x10\n" +
+	"\x03key\x18\x01 \x01(\tR\x03key\x12\x14\n" +
+	"\x05value\x18\x02 \x01(\x01R\x05value:\x028\x01\"7\n" +
 	"\aWarning\x12\x12\n" +
 	"\x04code\x18\x01 \x01(\tR\x04code\x12\x18\n" +
 	"\amessage\x18\x02 \x01(\tR\amessage\":\n" +
@@ -970,7 +1035,7 @@ const file_meshpoll_v1_study_proto_rawDesc = "" +
 	"\tprocedure\x18\x01 \x01(\tR\tprocedure\x12 \n" +
 	"\vprobability\x18\x02 \x01(\x01R\vprobability\x12\"\n" +
 	"\findifference\x18\x03 \x01(\x01R\findifference\x12\x10\n" +
-	"\x03met\x18\x04 \x01(\bR\x03met\"\x95\x05\n" +
+	"\x03met\x18\x04 \x01(\bR\x03met\"\xe8\x06\n" +
 	"\x0eRecommendation\x12<\n" +
 	"\x05point\x18\x01 \x03(\v2&.meshpoll.v1.Recommendation.PointEntryR\x05point\x12\x1a\n" +
 	"\bfeasible\x18\x02 \x01(\tR\bfeasible\x12\x1c\n" +
@@ -979,7 +1044,12 @@ const file_meshpoll_v1_study_proto_rawDesc = "" +
 	"\vconstraints\x18\x05 \x03(\v2,.meshpoll.v1.Recommendation.ConstraintsEntryR\vconstraints\x128\n" +
 	"\ffailure_rate\x18\x06 \x01(\v2\x15.meshpoll.v1.EstimateR\vfailureRate\x12\x17\n" +
 	"\x04name\x18\a \x01(\tH\x00R\x04name\x88\x01\x01\x12 \n" +
-	"\truled_out\x18\b \x01(\bH\x01R\bruledOut\x88\x01\x01\x1aP\n" +
+	"\truled_out\x18\b \x01(\bH\x01R\bruledOut\x88\x01\x01\x125\n" +
+	"\n" +
+	"difference\x18\t \x01(\v2\x15.meshpoll.v1.EstimateR\n" +
+	"difference\x12E\n" +
+	"\bbaseline\x18\n" +
+	" \x03(\v2).meshpoll.v1.Recommendation.BaselineEntryR\bbaseline\x1aP\n" +
 	"\n" +
 	"PointEntry\x12\x10\n" +
 	"\x03key\x18\x01 \x01(\tR\x03key\x12,\n" +
@@ -989,7 +1059,10 @@ const file_meshpoll_v1_study_proto_rawDesc = "" +
 	"\x05value\x18\x02 \x01(\v2\x15.meshpoll.v1.EstimateR\x05value:\x028\x01\x1a>\n" +
 	"\x10ConstraintsEntry\x12\x10\n" +
 	"\x03key\x18\x01 \x01(\tR\x03key\x12\x14\n" +
-	"\x05value\x18\x02 \x01(\tR\x05value:\x028\x01B\a\n" +
+	"\x05value\x18\x02 \x01(\tR\x05value:\x028\x01\x1aS\n" +
+	"\rBaselineEntry\x12\x10\n" +
+	"\x03key\x18\x01 \x01(\tR\x03key\x12,\n" +
+	"\x05value\x18\x02 \x01(\v2\x16.google.protobuf.ValueR\x05value:\x028\x01B\a\n" +
 	"\x05_nameB\f\n" +
 	"\n" +
 	"_ruled_out\"\x85\x01\n" +
@@ -999,7 +1072,7 @@ const file_meshpoll_v1_study_proto_rawDesc = "" +
 	"\x04high\x18\x03 \x01(\x01H\x01R\x04high\x88\x01\x01\x12\"\n" +
 	"\freplications\x18\x04 \x01(\x05R\freplicationsB\x06\n" +
 	"\x04_lowB\a\n" +
-	"\x05_high\"\x88\x03\n" +
+	"\x05_high\"\xb3\x03\n" +
 	"\bProgress\x12\x14\n" +
 	"\x05stage\x18\x01 \x01(\tR\x05stage\x12\x1e\n" +
 	"\n" +
@@ -1013,7 +1086,8 @@ const file_meshpoll_v1_study_proto_rawDesc = "" +
 	"\x0esolver_warning\x18\b \x01(\tR\rsolverWarning\x129\n" +
 	"\rspec_warnings\x18\t \x03(\v2\x14.meshpoll.v1.WarningR\fspecWarnings\x12!\n" +
 	"\fidle_warning\x18\n" +
-	" \x01(\tR\vidleWarningB\x0f\n" +
+	" \x01(\tR\vidleWarning\x12)\n" +
+	"\x10evaluations_left\x18\v \x01(\x05R\x0fevaluationsLeftB\x0f\n" +
 	"\r_seconds_leftB\x17P\x01Z\x13meshpoll/meshpollv1b\x06proto3"
 
 var (
@@ -1028,7 +1102,7 @@ func file_meshpoll_v1_study_proto_rawDescGZIP() []byte {
 	return file_meshpoll_v1_study_proto_rawDescData
 }
 
-var file_meshpoll_v1_study_proto_msgTypes = make([]protoimpl.MessageInfo, 16)
+var file_meshpoll_v1_study_proto_msgTypes = make([]protoimpl.MessageInfo, 18)
 var file_meshpoll_v1_study_proto_goTypes = []any{
 	(*Study)(nil),          // 0: meshpoll.v1.Study
 	(*Result)(nil),         // 1: meshpoll.v1.Result
@@ -1040,17 +1114,19 @@ var file_meshpoll_v1_study_proto_goTypes = []any{
 	(*Estimate)(nil),       // 7: meshpoll.v1.Estimate
 	(*Progress)(nil),       // 8: meshpoll.v1.Progress
 	nil,                    // 9: meshpoll.v1.Result.StartEntry
-	nil,                    // 10: meshpoll.v1.Measures.UtopiaEntry
-	nil,                    // 11: meshpoll.v1.Measures.NadirEntry
-	nil,                    // 12: meshpoll.v1.Measures.SpreadsEntry
-	nil,                    // 13: meshpoll.v1.Recommendation.PointEntry
-	nil,                    // 14: meshpoll.v1.Recommendation.EstimatesEntry
-	nil,                    // 15: meshpoll.v1.Recommendation.ConstraintsEntry
-	(*StudySpec)(nil),      // 16: meshpoll.v1.StudySpec
-	(*structpb.Value)(nil), // 17: google.protobuf.Value
+	nil,                    // 10: meshpoll.v1.Result.ImportanceEntry
+	nil,                    // 11: meshpoll.v1.Measures.UtopiaEntry
+	nil,                    // 12: meshpoll.v1.Measures.NadirEntry
+	nil,                    // 13: meshpoll.v1.Measures.SpreadsEntry
+	nil,                    // 14: meshpoll.v1.Recommendation.PointEntry
+	nil,                    // 15: meshpoll.v1.Recommendation.EstimatesEntry
+	nil,                    // 16: meshpoll.v1.Recommendation.ConstraintsEntry
+	nil,                    // 17: meshpoll.v1.Recommendation.BaselineEntry
+	(*StudySpec)(nil),      // 18: meshpoll.v1.StudySpec
+	(*structpb.Value)(nil), // 19: google.protobuf.Value
 }
 var file_meshpoll_v1_study_proto_depIdxs = []int32{
-	16, // 0: meshpoll.v1.Study.spec:type_name -> meshpoll.v1.StudySpec
+	18, // 0: meshpoll.v1.Study.spec:type_name -> meshpoll.v1.StudySpec
 	1,  // 1: meshpoll.v1.Study.result:type_name -> meshpoll.v1.Result
 	8,  // 2: meshpoll.v1.Study.progress:type_name -> meshpoll.v1.Progress
 	6,  // 3: meshpoll.v1.Result.best:type_name -> meshpoll.v1.Recommendation
@@ -1062,22 +1138,27 @@ var file_meshpoll_v1_study_proto_depIdxs = []int32{
 	2,  // 9: meshpoll.v1.Result.warnings:type_name -> meshpoll.v1.Warning
 	3,  // 10: meshpoll.v1.Result.shortfall:type_name -> meshpoll.v1.Shortfall
 	6,  // 11: meshpoll.v1.Result.alternatives:type_name -> meshpoll.v1.Recommendation
-	10, // 12: meshpoll.v1.Measures.utopia:type_name -> meshpoll.v1.Measures.UtopiaEntry
-	11, // 13: meshpoll.v1.Measures.nadir:type_name -> meshpoll.v1.Measures.NadirEntry
-	12, // 14: meshpoll.v1.Measures.spreads:type_name -> meshpoll.v1.Measures.SpreadsEntry
-	13, // 15: meshpoll.v1.Recommendation.point:type_name -> meshpoll.v1.Recommendation.PointEntry
-	14, // 16: meshpoll.v1.Recommendation.estimates:type_name -> meshpoll.v1.Recommendation.EstimatesEntry
-	15, // 17: meshpoll.v1.Recommendation.constraints:type_name -> meshpoll.v1.Recommendation.ConstraintsEntry
-	7,  // 18: meshpoll.v1.Recommendation.failure_rate:type_name -> meshpoll.v1.Estimate
-	2,  // 19: meshpoll.v1.Progress.spec_warnings:type_name -> meshpoll.v1.Warning
-	17, // 20: meshpoll.v1.Result.StartEntry.value:type_name -> google.protobuf.Value
-	17, // 21: meshpoll.v1.Recommendation.PointEntry.value:type_name -> google.protobuf.Value
-	7,  // 22: meshpoll.v1.Recommendation.EstimatesEntry.value:type_name -> meshpoll.v1.Estimate
-	23, // [23:23] is the sub-list for method output_type
-	23, // [23:23] is the sub-list for method input_type
-	23, // [23:23] is the sub-list for extension type_name
-	23, // [23:23] is the sub-list for extension extendee
-	0,  // [0:23] is the sub-list for field type_name
+	6,  // 12: meshpoll.v1.Result.evaluations:type_name -> meshpoll.v1.Recommendation
+	10, // 13: meshpoll.v1.Result.importance:type_name -> meshpoll.v1.Result.ImportanceEntry
+	11, // 14: meshpoll.v1.Measures.utopia:type_name -> meshpoll.v1.Measures.UtopiaEntry
+	12, // 15: meshpoll.v1.Measures.nadir:type_name -> meshpoll.v1.Measures.NadirEntry
+	13, // 16: meshpoll.v1.Measures.spreads:type_name -> meshpoll.v1.Measures.SpreadsEntry
+	14, // 17: meshpoll.v1.Recommendation.point:type_name -> meshpoll.v1.Recommendation.PointEntry
+	15, // 18: meshpoll.v1.Recommendation.estimates:type_name -> meshpoll.v1.Recommendation.EstimatesEntry
+	16, // 19: meshpoll.v1.Recommendation.constraints:type_name -> meshpoll.v1.Recommendation.ConstraintsEntry
+	7,  // 20: meshpoll.v1.Recommendation.failure_rate:type_name -> meshpoll.v1.Estimate
+	7,  // 21: meshpoll.v1.Recommendation.difference:type_name -> meshpoll.v1.Estimate
+	17, // 22: meshpoll.v1.Recommendation.baseline:type_name -> meshpoll.v1.Recommendation.BaselineEntry
+	2,  // 23: meshpoll.v1.Progress.spec_warnings:type_name -> meshpoll.v1.Warning
+	19, // 24: meshpoll.v1.Result.StartEntry.value:type_name -> google.protobuf.Value
+	19, // 25: meshpoll.v1.Recommendation.PointEntry.value:type_name -> google.protobuf.Value
+	7,  // 26: meshpoll.v1.Recommendation.EstimatesEntry.value:type_name -> meshpoll.v1.Estimate
+	19, // 27: meshpoll.v1.Recommendation.BaselineEntry.value:type_name -> google.protobuf.Value
+	28, // [28:28] is the sub-list for method output_type
+	28, // [28:28] is the sub-list for method input_type
+	28, // [28:28] is the sub-list for extension type_name
+	28, // [28:28] is the sub-list for extension extendee
+	0,  // [0:28] is the sub-list for field type_name
 }
 
 func init() { file_meshpoll_v1_study_proto_init() }
@@ -1095,7 +1176,7 @@ func file_meshpoll_v1_study_proto_init() {
 			GoPackagePath: reflect.TypeOf(x{}).PkgPath(),
 			RawDescriptor: unsafe.Slice(unsafe.StringData(file_meshpoll_v1_study_proto_rawDesc), len(file_meshpoll_v1_study_proto_rawDesc)),
 			NumEnums:      0,
-			NumMessages:   16,
+			NumMessages:   18,
 			NumExtensions: 0,
 			NumServices:   0,
 		},

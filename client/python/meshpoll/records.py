@@ -59,6 +59,8 @@ class Recommendation:
     failure_rate: Estimate | None = None
     name: str | None = None  # a candidate's
     ruled_out: bool | None = None  # for an alternative
+    difference: Estimate | None = None  # for an evaluation: its objective less `baseline`'s
+    baseline: Point | None = None  # for an evaluation: the answer when it was asked for
 
 
 @dataclass(frozen=True)
@@ -140,6 +142,9 @@ class Result:
     warnings: list[ResultWarning] = field(default_factory=list)
     shortfall: Shortfall | None = None
     alternatives: list[Recommendation] = field(default_factory=list)
+    evaluations: list[Recommendation] = field(default_factory=list)
+    evaluated: int = 0  # the replications of those
+    importance: dict[str, float] | None = None
     _: KW_ONLY
     views: InitVar[Views | None] = None
 
@@ -187,6 +192,7 @@ class Progress:
     solver_warning: str = ""
     spec_warnings: list[ResultWarning] = field(default_factory=list)
     idle_warning: str = ""
+    evaluations_left: int = 0
 
 
 @dataclass(frozen=True)

@@ -30,6 +30,7 @@ class Report:
     warnings: tuple[Caveat, ...] = ()
     shortfall: Shortfall | None = None
     alternatives: tuple[Answer, ...] = ()
+    importance: tuple[tuple[str, float], ...] = ()  # each variable's name and share
 
 
 def concluded(

@@ -236,6 +236,8 @@ class AskRequest(google.protobuf.message.Message):
     WAIT_SECONDS_FIELD_NUMBER: builtins.int
     REQUEST_ID_FIELD_NUMBER: builtins.int
     MAX_TOTAL_REPLICATIONS_FIELD_NUMBER: builtins.int
+    ONLY_EVALUATIONS_FIELD_NUMBER: builtins.int
+    BY_HAND_FIELD_NUMBER: builtins.int
     study: builtins.str
     """Required, except inside a Tell. The study's name."""
     worker: builtins.str
@@ -256,6 +258,12 @@ class AskRequest(google.protobuf.message.Message):
     """The most replications in all the tasks together; at least 1. If unset, 10,000. If set
     without max_replications, the tasks together hold no more than one worker's share.
     """
+    only_evaluations: builtins.bool
+    """True to get only the replications of EvaluatePoints, even while the study is paused."""
+    by_hand: builtins.bool
+    """True for leases that never expire, as for a bench test. The reply begins with the untold
+    replications of earlier such tasks, which count towards the limits above.
+    """
     def __init__(
         self,
         *,
@@ -266,9 +274,11 @@ class AskRequest(google.protobuf.message.Message):
         wait_seconds: builtins.float = ...,
         request_id: builtins.str = ...,
         max_total_replications: builtins.int | None = ...,
+        only_evaluations: builtins.bool = ...,
+        by_hand: builtins.bool = ...,
     ) -> None: ...
     def HasField(self, field_name: typing.Literal["_max_replications", b"_max_replications", "_max_tasks", b"_max_tasks", "_max_total_replications", b"_max_total_replications", "max_replications", b"max_replications", "max_tasks", b"max_tasks", "max_total_replications", b"max_total_replications"]) -> builtins.bool: ...
-    def ClearField(self, field_name: typing.Literal["_max_replications", b"_max_replications", "_max_tasks", b"_max_tasks", "_max_total_replications", b"_max_total_replications", "max_replications", b"max_replications", "max_tasks", b"max_tasks", "max_total_replications", b"max_total_replications", "request_id", b"request_id", "study", b"study", "wait_seconds", b"wait_seconds", "worker", b"worker"]) -> None: ...
+    def ClearField(self, field_name: typing.Literal["_max_replications", b"_max_replications", "_max_tasks", b"_max_tasks", "_max_total_replications", b"_max_total_replications", "by_hand", b"by_hand", "max_replications", b"max_replications", "max_tasks", b"max_tasks", "max_total_replications", b"max_total_replications", "only_evaluations", b"only_evaluations", "request_id", b"request_id", "study", b"study", "wait_seconds", b"wait_seconds", "worker", b"worker"]) -> None: ...
     @typing.overload
     def WhichOneof(self, oneof_group: typing.Literal["_max_replications", b"_max_replications"]) -> typing.Literal["max_replications"] | None: ...
     @typing.overload
@@ -287,7 +297,7 @@ class AskResponse(google.protobuf.message.Message):
     TASKS_FIELD_NUMBER: builtins.int
     STATE_FIELD_NUMBER: builtins.int
     state: builtins.str
-    """"running", "paused" or "finished"."""
+    """"running", "paused" or "finished". A finished study is "running" while evaluations lack results."""
     @property
     def tasks(self) -> google.protobuf.internal.containers.RepeatedCompositeFieldContainer[global___Task]:
         """The tasks now leased to the worker."""
@@ -477,7 +487,7 @@ class TellResponse(google.protobuf.message.Message):
     conflicts: builtins.int
     """Results for which the ledger has another value. The ledger's stays."""
     state: builtins.str
-    """"running", "paused" or "finished"."""
+    """As in AskResponse."""
     @property
     def tasks(self) -> google.protobuf.internal.containers.RepeatedCompositeFieldContainer[global___Task]:
         """The answer to ask."""
@@ -1088,3 +1098,37 @@ class RetractResultsResponse(google.protobuf.message.Message):
     def ClearField(self, field_name: typing.Literal["changed", b"changed", "unchanged", b"unchanged"]) -> None: ...
 
 global___RetractResultsResponse = RetractResultsResponse
+
+@typing.final
+class EvaluatePointsRequest(google.protobuf.message.Message):
+    """See EvaluatePoints."""
+
+    DESCRIPTOR: google.protobuf.descriptor.Descriptor
+
+    STUDY_FIELD_NUMBER: builtins.int
+    POINTS_FIELD_NUMBER: builtins.int
+    REPLICATIONS_FIELD_NUMBER: builtins.int
+    REQUEST_ID_FIELD_NUMBER: builtins.int
+    study: builtins.str
+    """Required. The study's name."""
+    replications: builtins.int
+    """Required. How many for each point, from 1 to 100,000. A deterministic study runs each once."""
+    request_id: builtins.str
+    """A unique string that makes retries safe. If empty, each call is a new request."""
+    @property
+    def points(self) -> google.protobuf.internal.containers.RepeatedCompositeFieldContainer[google.protobuf.struct_pb2.Struct]:
+        """Required; at most 100. A variable that a point leaves out has the answer's value, or else its
+        start. A point may have a "name", unless a variable is called that.
+        """
+
+    def __init__(
+        self,
+        *,
+        study: builtins.str = ...,
+        points: collections.abc.Iterable[google.protobuf.struct_pb2.Struct] | None = ...,
+        replications: builtins.int = ...,
+        request_id: builtins.str = ...,
+    ) -> None: ...
+    def ClearField(self, field_name: typing.Literal["points", b"points", "replications", b"replications", "request_id", b"request_id", "study", b"study"]) -> None: ...
+
+global___EvaluatePointsRequest = EvaluatePointsRequest

@@ -72,6 +72,7 @@ class Overview(google.protobuf.message.Message):
     HEALTH_FIELD_NUMBER: builtins.int
     START_FIELD_NUMBER: builtins.int
     SOURCE_FIELD_NUMBER: builtins.int
+    CONTOUR_FIELD_NUMBER: builtins.int
     time: builtins.float
     """The moment, in seconds since 1970 UTC."""
     point_count: builtins.int
@@ -130,6 +131,12 @@ class Overview(google.protobuf.message.Message):
     def start(self) -> global___PointEstimates:
         """The point that the search began from. Unset until it has a result."""
 
+    @property
+    def contour(self) -> global___Contour:
+        """The first objective over the two numeric variables that matter most. Unset where
+        Result.importance is empty, or there are not two.
+        """
+
     def __init__(
         self,
         *,
@@ -149,11 +156,54 @@ class Overview(google.protobuf.message.Message):
         health: global___Health | None = ...,
         start: global___PointEstimates | None = ...,
         source: builtins.str = ...,
+        contour: global___Contour | None = ...,
     ) -> None: ...
-    def HasField(self, field_name: typing.Literal["health", b"health", "prospect", b"prospect", "start", b"start", "study", b"study"]) -> builtins.bool: ...
-    def ClearField(self, field_name: typing.Literal["center", b"center", "compared_count", b"compared_count", "edits", b"edits", "health", b"health", "milestones", b"milestones", "point_count", b"point_count", "points", b"points", "prospect", b"prospect", "rival_count", b"rival_count", "rivals", b"rivals", "slices", b"slices", "source", b"source", "stages", b"stages", "start", b"start", "study", b"study", "time", b"time"]) -> None: ...
+    def HasField(self, field_name: typing.Literal["contour", b"contour", "health", b"health", "prospect", b"prospect", "start", b"start", "study", b"study"]) -> builtins.bool: ...
+    def ClearField(self, field_name: typing.Literal["center", b"center", "compared_count", b"compared_count", "contour", b"contour", "edits", b"edits", "health", b"health", "milestones", b"milestones", "point_count", b"point_count", "points", b"points", "prospect", b"prospect", "rival_count", b"rival_count", "rivals", b"rivals", "slices", b"slices", "source", b"source", "stages", b"stages", "start", b"start", "study", b"study", "time", b"time"]) -> None: ...
 
 global___Overview = Overview
+
+@typing.final
+class Contour(google.protobuf.message.Message):
+    """A model's objective on a grid, with the other variables held at the center."""
+
+    DESCRIPTOR: google.protobuf.descriptor.Descriptor
+
+    X_FIELD_NUMBER: builtins.int
+    Y_FIELD_NUMBER: builtins.int
+    XS_FIELD_NUMBER: builtins.int
+    YS_FIELD_NUMBER: builtins.int
+    VALUES_FIELD_NUMBER: builtins.int
+    x: builtins.str
+    """The variable that matters most, named as in a Slice."""
+    y: builtins.str
+    """The next one."""
+    @property
+    def xs(self) -> google.protobuf.internal.containers.RepeatedScalarFieldContainer[builtins.float]:
+        """The values of x, in order."""
+
+    @property
+    def ys(self) -> google.protobuf.internal.containers.RepeatedScalarFieldContainer[builtins.float]:
+        """Those of y."""
+
+    @property
+    def values(self) -> google.protobuf.internal.containers.RepeatedScalarFieldContainer[builtins.float]:
+        """A row for each of ys in turn, with an entry for each of xs. NaN where a constraint on variables
+        is broken.
+        """
+
+    def __init__(
+        self,
+        *,
+        x: builtins.str = ...,
+        y: builtins.str = ...,
+        xs: collections.abc.Iterable[builtins.float] | None = ...,
+        ys: collections.abc.Iterable[builtins.float] | None = ...,
+        values: collections.abc.Iterable[builtins.float] | None = ...,
+    ) -> None: ...
+    def ClearField(self, field_name: typing.Literal["values", b"values", "x", b"x", "xs", b"xs", "y", b"y", "ys", b"ys"]) -> None: ...
+
+global___Contour = Contour
 
 @typing.final
 class Milestone(google.protobuf.message.Message):

@@ -72,6 +72,7 @@ class StudySpec(google.protobuf.message.Message):
     ON_FAILURE_FIELD_NUMBER: builtins.int
     ASYNCHRONOUS_FIELD_NUMBER: builtins.int
     COPY_STRAGGLERS_FIELD_NUMBER: builtins.int
+    STOP_FIELD_NUMBER: builtins.int
     name: builtins.str
     """Required. The study's identity in a store."""
     seed: builtins.int
@@ -145,6 +146,10 @@ class StudySpec(google.protobuf.message.Message):
         ledger. A response that is not listed is estimated from the successes alone.
         """
 
+    @property
+    def stop(self) -> global___Stop:
+        """When to end the search before the budget does. If unset, never."""
+
     def __init__(
         self,
         *,
@@ -167,9 +172,10 @@ class StudySpec(google.protobuf.message.Message):
         on_failure: collections.abc.Mapping[builtins.str, builtins.float] | None = ...,
         asynchronous: builtins.bool | None = ...,
         copy_stragglers: builtins.bool | None = ...,
+        stop: global___Stop | None = ...,
     ) -> None: ...
-    def HasField(self, field_name: typing.Literal["_asynchronous", b"_asynchronous", "_common_random_numbers", b"_common_random_numbers", "_confidence", b"_confidence", "_copy_stragglers", b"_copy_stragglers", "_deterministic", b"_deterministic", "_front_size", b"_front_size", "_lease_seconds", b"_lease_seconds", "_parallelism", b"_parallelism", "_seed", b"_seed", "asynchronous", b"asynchronous", "budget", b"budget", "common_random_numbers", b"common_random_numbers", "confidence", b"confidence", "copy_stragglers", b"copy_stragglers", "deterministic", b"deterministic", "front_size", b"front_size", "lease_seconds", b"lease_seconds", "parallelism", b"parallelism", "seed", b"seed", "solver", b"solver"]) -> builtins.bool: ...
-    def ClearField(self, field_name: typing.Literal["_asynchronous", b"_asynchronous", "_common_random_numbers", b"_common_random_numbers", "_confidence", b"_confidence", "_copy_stragglers", b"_copy_stragglers", "_deterministic", b"_deterministic", "_front_size", b"_front_size", "_lease_seconds", b"_lease_seconds", "_parallelism", b"_parallelism", "_seed", b"_seed", "asynchronous", b"asynchronous", "budget", b"budget", "candidates", b"candidates", "common_random_numbers", b"common_random_numbers", "confidence", b"confidence", "constraints", b"constraints", "copy_stragglers", b"copy_stragglers", "deterministic", b"deterministic", "front_size", b"front_size", "lease_seconds", b"lease_seconds", "name", b"name", "objectives", b"objectives", "on_failure", b"on_failure", "outputs", b"outputs", "parallelism", b"parallelism", "seed", b"seed", "solver", b"solver", "tolerance", b"tolerance", "variables", b"variables"]) -> None: ...
+    def HasField(self, field_name: typing.Literal["_asynchronous", b"_asynchronous", "_common_random_numbers", b"_common_random_numbers", "_confidence", b"_confidence", "_copy_stragglers", b"_copy_stragglers", "_deterministic", b"_deterministic", "_front_size", b"_front_size", "_lease_seconds", b"_lease_seconds", "_parallelism", b"_parallelism", "_seed", b"_seed", "asynchronous", b"asynchronous", "budget", b"budget", "common_random_numbers", b"common_random_numbers", "confidence", b"confidence", "copy_stragglers", b"copy_stragglers", "deterministic", b"deterministic", "front_size", b"front_size", "lease_seconds", b"lease_seconds", "parallelism", b"parallelism", "seed", b"seed", "solver", b"solver", "stop", b"stop"]) -> builtins.bool: ...
+    def ClearField(self, field_name: typing.Literal["_asynchronous", b"_asynchronous", "_common_random_numbers", b"_common_random_numbers", "_confidence", b"_confidence", "_copy_stragglers", b"_copy_stragglers", "_deterministic", b"_deterministic", "_front_size", b"_front_size", "_lease_seconds", b"_lease_seconds", "_parallelism", b"_parallelism", "_seed", b"_seed", "asynchronous", b"asynchronous", "budget", b"budget", "candidates", b"candidates", "common_random_numbers", b"common_random_numbers", "confidence", b"confidence", "constraints", b"constraints", "copy_stragglers", b"copy_stragglers", "deterministic", b"deterministic", "front_size", b"front_size", "lease_seconds", b"lease_seconds", "name", b"name", "objectives", b"objectives", "on_failure", b"on_failure", "outputs", b"outputs", "parallelism", b"parallelism", "seed", b"seed", "solver", b"solver", "stop", b"stop", "tolerance", b"tolerance", "variables", b"variables"]) -> None: ...
     @typing.overload
     def WhichOneof(self, oneof_group: typing.Literal["_asynchronous", b"_asynchronous"]) -> typing.Literal["asynchronous"] | None: ...
     @typing.overload
@@ -190,6 +196,33 @@ class StudySpec(google.protobuf.message.Message):
     def WhichOneof(self, oneof_group: typing.Literal["_seed", b"_seed"]) -> typing.Literal["seed"] | None: ...
 
 global___StudySpec = StudySpec
+
+@typing.final
+class Stop(google.protobuf.message.Message):
+    """Either rule ends the search. Confirming follows, sized by what was spent."""
+
+    DESCRIPTOR: google.protobuf.descriptor.Descriptor
+
+    TARGET_FIELD_NUMBER: builtins.int
+    PATIENCE_FIELD_NUMBER: builtins.int
+    target: builtins.float
+    """Ends it once a feasible point is shown to reach this value. Needs a single objective."""
+    patience: builtins.int
+    """Ends it after this many replications without a clear gain; at least 1."""
+    def __init__(
+        self,
+        *,
+        target: builtins.float | None = ...,
+        patience: builtins.int | None = ...,
+    ) -> None: ...
+    def HasField(self, field_name: typing.Literal["_patience", b"_patience", "_target", b"_target", "patience", b"patience", "target", b"target"]) -> builtins.bool: ...
+    def ClearField(self, field_name: typing.Literal["_patience", b"_patience", "_target", b"_target", "patience", b"patience", "target", b"target"]) -> None: ...
+    @typing.overload
+    def WhichOneof(self, oneof_group: typing.Literal["_patience", b"_patience"]) -> typing.Literal["patience"] | None: ...
+    @typing.overload
+    def WhichOneof(self, oneof_group: typing.Literal["_target", b"_target"]) -> typing.Literal["target"] | None: ...
+
+global___Stop = Stop
 
 @typing.final
 class Variable(google.protobuf.message.Message):
@@ -507,8 +540,8 @@ class Solver(google.protobuf.message.Message):
     SUBPROBLEM_FIELD_NUMBER: builtins.int
     SECOND_STAGE_FIELD_NUMBER: builtins.int
     name: builtins.str
-    """"auto", "mgps", "mads", "miso", "smomads" or "select". If unset, "auto". Any setting beside
-    "auto" runs "mgps" or "mads" in its place, as Progress.solver_warning then says.
+    """"auto", "mgps", "mads", "miso", "smomads", "select" or "sample". If unset, "auto". Any setting
+    beside "auto" runs "mgps" or "mads" in its place, as Progress.solver_warning then says.
     """
     selection: builtins.str
     """The selection procedure: "rinott", "sas" or "ssm". If unset, "ssm"."""

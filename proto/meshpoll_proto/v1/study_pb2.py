@@ -26,7 +26,7 @@ from google.protobuf import struct_pb2 as google_dot_protobuf_dot_struct__pb2
 from meshpoll_proto.v1 import spec_pb2 as meshpoll_dot_v1_dot_spec__pb2
 
 
-DESCRIPTOR = _descriptor_pool.Default().AddSerializedFile(b'\n\x17meshpoll/v1/study.proto\x12\x0bmeshpoll.v1\x1a\x1cgoogle/protobuf/struct.proto\x1a\x16meshpoll/v1/spec.proto\"{\n\x05Study\x12$\n\x04spec\x18\x01 \x01(\x0b\x32\x16.meshpoll.v1.StudySpec\x12#\n\x06result\x18\x02 \x01(\x0b\x32\x13.meshpoll.v1.Result\x12\'\n\x08progress\x18\x03 \x01(\x0b\x32\x15.meshpoll.v1.Progress\"\xf9\x04\n\x06Result\x12\r\n\x05state\x18\x01 \x01(\t\x12\x13\n\x0bstop_reason\x18\x02 \x01(\t\x12\x14\n\x0creplications\x18\x03 \x01(\x05\x12\x10\n\x08\x66\x61ilures\x18\x04 \x01(\x05\x12)\n\x04\x62\x65st\x18\x05 \x01(\x0b\x32\x1b.meshpoll.v1.Recommendation\x12*\n\x05\x66ront\x18\x06 \x03(\x0b\x32\x1b.meshpoll.v1.Recommendation\x12#\n\x04gain\x18\x07 \x01(\x0b\x32\x15.meshpoll.v1.Estimate\x12-\n\x05start\x18\x08 \x03(\x0b\x32\x1e.meshpoll.v1.Result.StartEntry\x12\x0f\n\x07message\x18\t \x01(\t\x12\x10\n\x08refunded\x18\n \x01(\x05\x12\x10\n\x08switches\x18\x0b \x01(\x05\x12)\n\tguarantee\x18\x0c \x01(\x0b\x32\x16.meshpoll.v1.Guarantee\x12\'\n\x08measures\x18\r \x01(\x0b\x32\x15.meshpoll.v1.Measures\x12\x10\n\x08imported\x18\x0e \x01(\x05\x12\x11\n\tretracted\x18\x0f \x01(\x05\x12&\n\x08warnings\x18\x10 \x03(\x0b\x32\x14.meshpoll.v1.Warning\x12)\n\tshortfall\x18\x11 \x01(\x0b\x32\x16.meshpoll.v1.Shortfall\x12\x31\n\x0c\x61lternatives\x18\x12 \x03(\x0b\x32\x1b.meshpoll.v1.Recommendation\x1a\x44\n\nStartEntry\x12\x0b\n\x03key\x18\x01 \x01(\t\x12%\n\x05value\x18\x02 \x01(\x0b\x32\x16.google.protobuf.Value:\x02\x38\x01\"(\n\x07Warning\x12\x0c\n\x04\x63ode\x18\x01 \x01(\t\x12\x0f\n\x07message\x18\x02 \x01(\t\"+\n\tShortfall\x12\x0f\n\x07\x61t_most\x18\x01 \x01(\x01\x12\r\n\x05\x61mong\x18\x02 \x01(\t\"\x9e\x03\n\x08Measures\x12\x31\n\x06utopia\x18\x01 \x03(\x0b\x32!.meshpoll.v1.Measures.UtopiaEntry\x12/\n\x05nadir\x18\x02 \x03(\x0b\x32 .meshpoll.v1.Measures.NadirEntry\x12\x13\n\x0bhypervolume\x18\x03 \x01(\x01\x12\x1c\n\x14hyperarea_difference\x18\x04 \x01(\x01\x12\x0e\n\x06spread\x18\x05 \x01(\x01\x12\x33\n\x07spreads\x18\x06 \x03(\x0b\x32\".meshpoll.v1.Measures.SpreadsEntry\x12\x18\n\x10\x64istinct_choices\x18\x07 \x01(\x05\x12\x0f\n\x07\x63luster\x18\x08 \x01(\x01\x1a-\n\x0bUtopiaEntry\x12\x0b\n\x03key\x18\x01 \x01(\t\x12\r\n\x05value\x18\x02 \x01(\x01:\x02\x38\x01\x1a,\n\nNadirEntry\x12\x0b\n\x03key\x18\x01 \x01(\t\x12\r\n\x05value\x18\x02 \x01(\x01:\x02\x38\x01\x1a.\n\x0cSpreadsEntry\x12\x0b\n\x03key\x18\x01 \x01(\t\x12\r\n\x05value\x18\x02 \x01(\x01:\x02\x38\x01\"V\n\tGuarantee\x12\x11\n\tprocedure\x18\x01 \x01(\t\x12\x13\n\x0bprobability\x18\x02 \x01(\x01\x12\x14\n\x0cindifference\x18\x03 \x01(\x01\x12\x0b\n\x03met\x18\x04 \x01(\x08\"\xa0\x04\n\x0eRecommendation\x12\x35\n\x05point\x18\x01 \x03(\x0b\x32&.meshpoll.v1.Recommendation.PointEntry\x12\x10\n\x08\x66\x65\x61sible\x18\x02 \x01(\t\x12\x11\n\tconfirmed\x18\x03 \x01(\x08\x12=\n\testimates\x18\x04 \x03(\x0b\x32*.meshpoll.v1.Recommendation.EstimatesEntry\x12\x41\n\x0b\x63onstraints\x18\x05 \x03(\x0b\x32,.meshpoll.v1.Recommendation.ConstraintsEntry\x12+\n\x0c\x66\x61ilure_rate\x18\x06 \x01(\x0b\x32\x15.meshpoll.v1.Estimate\x12\x11\n\x04name\x18\x07 \x01(\tH\x00\x88\x01\x01\x12\x16\n\truled_out\x18\x08 \x01(\x08H\x01\x88\x01\x01\x1a\x44\n\nPointEntry\x12\x0b\n\x03key\x18\x01 \x01(\t\x12%\n\x05value\x18\x02 \x01(\x0b\x32\x16.google.protobuf.Value:\x02\x38\x01\x1aG\n\x0e\x45stimatesEntry\x12\x0b\n\x03key\x18\x01 \x01(\t\x12$\n\x05value\x18\x02 \x01(\x0b\x32\x15.meshpoll.v1.Estimate:\x02\x38\x01\x1a\x32\n\x10\x43onstraintsEntry\x12\x0b\n\x03key\x18\x01 \x01(\t\x12\r\n\x05value\x18\x02 \x01(\t:\x02\x38\x01\x42\x07\n\x05_nameB\x0c\n\n_ruled_out\"e\n\x08\x45stimate\x12\r\n\x05value\x18\x01 \x01(\x01\x12\x10\n\x03low\x18\x02 \x01(\x01H\x00\x88\x01\x01\x12\x11\n\x04high\x18\x03 \x01(\x01H\x01\x88\x01\x01\x12\x14\n\x0creplications\x18\x04 \x01(\x05\x42\x06\n\x04_lowB\x07\n\x05_high\"\x8a\x02\n\x08Progress\x12\r\n\x05stage\x18\x01 \x01(\t\x12\x12\n\niterations\x18\x02 \x01(\x05\x12\x0f\n\x07seconds\x18\x03 \x01(\x01\x12\x19\n\x0cseconds_left\x18\x04 \x01(\x01H\x00\x88\x01\x01\x12\x15\n\rfirst_failure\x18\x05 \x01(\t\x12\x0f\n\x07warning\x18\x06 \x01(\t\x12\x1b\n\x13replication_seconds\x18\x07 \x01(\x01\x12\x16\n\x0esolver_warning\x18\x08 \x01(\t\x12+\n\rspec_warnings\x18\t \x03(\x0b\x32\x14.meshpoll.v1.Warning\x12\x14\n\x0cidle_warning\x18\n \x01(\tB\x0f\n\r_seconds_leftB\x17P\x01Z\x13meshpoll/meshpollv1b\x06proto3')
+DESCRIPTOR = _descriptor_pool.Default().AddSerializedFile(b'\n\x17meshpoll/v1/study.proto\x12\x0bmeshpoll.v1\x1a\x1cgoogle/protobuf/struct.proto\x1a\x16meshpoll/v1/spec.proto\"{\n\x05Study\x12$\n\x04spec\x18\x01 \x01(\x0b\x32\x16.meshpoll.v1.StudySpec\x12#\n\x06result\x18\x02 \x01(\x0b\x32\x13.meshpoll.v1.Result\x12\'\n\x08progress\x18\x03 \x01(\x0b\x32\x15.meshpoll.v1.Progress\"\xaa\x06\n\x06Result\x12\r\n\x05state\x18\x01 \x01(\t\x12\x13\n\x0bstop_reason\x18\x02 \x01(\t\x12\x14\n\x0creplications\x18\x03 \x01(\x05\x12\x10\n\x08\x66\x61ilures\x18\x04 \x01(\x05\x12)\n\x04\x62\x65st\x18\x05 \x01(\x0b\x32\x1b.meshpoll.v1.Recommendation\x12*\n\x05\x66ront\x18\x06 \x03(\x0b\x32\x1b.meshpoll.v1.Recommendation\x12#\n\x04gain\x18\x07 \x01(\x0b\x32\x15.meshpoll.v1.Estimate\x12-\n\x05start\x18\x08 \x03(\x0b\x32\x1e.meshpoll.v1.Result.StartEntry\x12\x0f\n\x07message\x18\t \x01(\t\x12\x10\n\x08refunded\x18\n \x01(\x05\x12\x10\n\x08switches\x18\x0b \x01(\x05\x12)\n\tguarantee\x18\x0c \x01(\x0b\x32\x16.meshpoll.v1.Guarantee\x12\'\n\x08measures\x18\r \x01(\x0b\x32\x15.meshpoll.v1.Measures\x12\x10\n\x08imported\x18\x0e \x01(\x05\x12\x11\n\tretracted\x18\x0f \x01(\x05\x12&\n\x08warnings\x18\x10 \x03(\x0b\x32\x14.meshpoll.v1.Warning\x12)\n\tshortfall\x18\x11 \x01(\x0b\x32\x16.meshpoll.v1.Shortfall\x12\x31\n\x0c\x61lternatives\x18\x12 \x03(\x0b\x32\x1b.meshpoll.v1.Recommendation\x12\x30\n\x0b\x65valuations\x18\x13 \x03(\x0b\x32\x1b.meshpoll.v1.Recommendation\x12\x37\n\nimportance\x18\x14 \x03(\x0b\x32#.meshpoll.v1.Result.ImportanceEntry\x12\x11\n\tevaluated\x18\x15 \x01(\x05\x1a\x44\n\nStartEntry\x12\x0b\n\x03key\x18\x01 \x01(\t\x12%\n\x05value\x18\x02 \x01(\x0b\x32\x16.google.protobuf.Value:\x02\x38\x01\x1a\x31\n\x0fImportanceEntry\x12\x0b\n\x03key\x18\x01 \x01(\t\x12\r\n\x05value\x18\x02 \x01(\x01:\x02\x38\x01\"(\n\x07Warning\x12\x0c\n\x04\x63ode\x18\x01 \x01(\t\x12\x0f\n\x07message\x18\x02 \x01(\t\"+\n\tShortfall\x12\x0f\n\x07\x61t_most\x18\x01 \x01(\x01\x12\r\n\x05\x61mong\x18\x02 \x01(\t\"\x9e\x03\n\x08Measures\x12\x31\n\x06utopia\x18\x01 \x03(\x0b\x32!.meshpoll.v1.Measures.UtopiaEntry\x12/\n\x05nadir\x18\x02 \x03(\x0b\x32 .meshpoll.v1.Measures.NadirEntry\x12\x13\n\x0bhypervolume\x18\x03 \x01(\x01\x12\x1c\n\x14hyperarea_difference\x18\x04 \x01(\x01\x12\x0e\n\x06spread\x18\x05 \x01(\x01\x12\x33\n\x07spreads\x18\x06 \x03(\x0b\x32\".meshpoll.v1.Measures.SpreadsEntry\x12\x18\n\x10\x64istinct_choices\x18\x07 \x01(\x05\x12\x0f\n\x07\x63luster\x18\x08 \x01(\x01\x1a-\n\x0bUtopiaEntry\x12\x0b\n\x03key\x18\x01 \x01(\t\x12\r\n\x05value\x18\x02 \x01(\x01:\x02\x38\x01\x1a,\n\nNadirEntry\x12\x0b\n\x03key\x18\x01 \x01(\t\x12\r\n\x05value\x18\x02 \x01(\x01:\x02\x38\x01\x1a.\n\x0cSpreadsEntry\x12\x0b\n\x03key\x18\x01 \x01(\t\x12\r\n\x05value\x18\x02 \x01(\x01:\x02\x38\x01\"V\n\tGuarantee\x12\x11\n\tprocedure\x18\x01 \x01(\t\x12\x13\n\x0bprobability\x18\x02 \x01(\x01\x12\x14\n\x0cindifference\x18\x03 \x01(\x01\x12\x0b\n\x03met\x18\x04 \x01(\x08\"\xd1\x05\n\x0eRecommendation\x12\x35\n\x05point\x18\x01 \x03(\x0b\x32&.meshpoll.v1.Recommendation.PointEntry\x12\x10\n\x08\x66\x65\x61sible\x18\x02 \x01(\t\x12\x11\n\tconfirmed\x18\x03 \x01(\x08\x12=\n\testimates\x18\x04 \x03(\x0b\x32*.meshpoll.v1.Recommendation.EstimatesEntry\x12\x41\n\x0b\x63onstraints\x18\x05 \x03(\x0b\x32,.meshpoll.v1.Recommendation.ConstraintsEntry\x12+\n\x0c\x66\x61ilure_rate\x18\x06 \x01(\x0b\x32\x15.meshpoll.v1.Estimate\x12\x11\n\x04name\x18\x07 \x01(\tH\x00\x88\x01\x01\x12\x16\n\truled_out\x18\x08 \x01(\x08H\x01\x88\x01\x01\x12)\n\ndifference\x18\t \x01(\x0b\x32\x15.meshpoll.v1.Estimate\x12;\n\x08\x62\x61seline\x18\n \x03(\x0b\x32).meshpoll.v1.Recommendation.BaselineEntry\x1a\x44\n\nPointEntry\x12\x0b\n\x03key\x18\x01 \x01(\t\x12%\n\x05value\x18\x02 \x01(\x0b\x32\x16.google.protobuf.Value:\x02\x38\x01\x1aG\n\x0e\x45stimatesEntry\x12\x0b\n\x03key\x18\x01 \x01(\t\x12$\n\x05value\x18\x02 \x01(\x0b\x32\x15.meshpoll.v1.Estimate:\x02\x38\x01\x1a\x32\n\x10\x43onstraintsEntry\x12\x0b\n\x03key\x18\x01 \x01(\t\x12\r\n\x05value\x18\x02 \x01(\t:\x02\x38\x01\x1aG\n\rBaselineEntry\x12\x0b\n\x03key\x18\x01 \x01(\t\x12%\n\x05value\x18\x02 \x01(\x0b\x32\x16.google.protobuf.Value:\x02\x38\x01\x42\x07\n\x05_nameB\x0c\n\n_ruled_out\"e\n\x08\x45stimate\x12\r\n\x05value\x18\x01 \x01(\x01\x12\x10\n\x03low\x18\x02 \x01(\x01H\x00\x88\x01\x01\x12\x11\n\x04high\x18\x03 \x01(\x01H\x01\x88\x01\x01\x12\x14\n\x0creplications\x18\x04 \x01(\x05\x42\x06\n\x04_lowB\x07\n\x05_high\"\xa4\x02\n\x08Progress\x12\r\n\x05stage\x18\x01 \x01(\t\x12\x12\n\niterations\x18\x02 \x01(\x05\x12\x0f\n\x07seconds\x18\x03 \x01(\x01\x12\x19\n\x0cseconds_left\x18\x04 \x01(\x01H\x00\x88\x01\x01\x12\x15\n\rfirst_failure\x18\x05 \x01(\t\x12\x0f\n\x07warning\x18\x06 \x01(\t\x12\x1b\n\x13replication_seconds\x18\x07 \x01(\x01\x12\x16\n\x0esolver_warning\x18\x08 \x01(\t\x12+\n\rspec_warnings\x18\t \x03(\x0b\x32\x14.meshpoll.v1.Warning\x12\x14\n\x0cidle_warning\x18\n \x01(\t\x12\x18\n\x10\x65valuations_left\x18\x0b \x01(\x05\x42\x0f\n\r_seconds_leftB\x17P\x01Z\x13meshpoll/meshpollv1b\x06proto3')
 
 _globals = globals()
 _builder.BuildMessageAndEnumDescriptors(DESCRIPTOR, _globals)
@@ -36,6 +36,8 @@ if not _descriptor._USE_C_DESCRIPTORS:
   _globals['DESCRIPTOR']._serialized_options = b'P\001Z\023meshpoll/meshpollv1'
   _globals['_RESULT_STARTENTRY']._loaded_options = None
   _globals['_RESULT_STARTENTRY']._serialized_options = b'8\001'
+  _globals['_RESULT_IMPORTANCEENTRY']._loaded_options = None
+  _globals['_RESULT_IMPORTANCEENTRY']._serialized_options = b'8\001'
   _globals['_MEASURES_UTOPIAENTRY']._loaded_options = None
   _globals['_MEASURES_UTOPIAENTRY']._serialized_options = b'8\001'
   _globals['_MEASURES_NADIRENTRY']._loaded_options = None
@@ -48,36 +50,42 @@ if not _descriptor._USE_C_DESCRIPTORS:
   _globals['_RECOMMENDATION_ESTIMATESENTRY']._serialized_options = b'8\001'
   _globals['_RECOMMENDATION_CONSTRAINTSENTRY']._loaded_options = None
   _globals['_RECOMMENDATION_CONSTRAINTSENTRY']._serialized_options = b'8\001'
+  _globals['_RECOMMENDATION_BASELINEENTRY']._loaded_options = None
+  _globals['_RECOMMENDATION_BASELINEENTRY']._serialized_options = b'8\001'
   _globals['_STUDY']._serialized_start=94
   _globals['_STUDY']._serialized_end=217
   _globals['_RESULT']._serialized_start=220
-  _globals['_RESULT']._serialized_end=853
-  _globals['_RESULT_STARTENTRY']._serialized_start=785
-  _globals['_RESULT_STARTENTRY']._serialized_end=853
-  _globals['_WARNING']._serialized_start=855
-  _globals['_WARNING']._serialized_end=895
-  _globals['_SHORTFALL']._serialized_start=897
-  _globals['_SHORTFALL']._serialized_end=940
-  _globals['_MEASURES']._serialized_start=943
-  _globals['_MEASURES']._serialized_end=1357
-  _globals['_MEASURES_UTOPIAENTRY']._serialized_start=1218
-  _globals['_MEASURES_UTOPIAENTRY']._serialized_end=1263
-  _globals['_MEASURES_NADIRENTRY']._serialized_start=1265
-  _globals['_MEASURES_NADIRENTRY']._serialized_end=1309
-  _globals['_MEASURES_SPREADSENTRY']._serialized_start=1311
-  _globals['_MEASURES_SPREADSENTRY']._serialized_end=1357
-  _globals['_GUARANTEE']._serialized_start=1359
-  _globals['_GUARANTEE']._serialized_end=1445
-  _globals['_RECOMMENDATION']._serialized_start=1448
-  _globals['_RECOMMENDATION']._serialized_end=1992
-  _globals['_RECOMMENDATION_POINTENTRY']._serialized_start=1776
-  _globals['_RECOMMENDATION_POINTENTRY']._serialized_end=1844
-  _globals['_RECOMMENDATION_ESTIMATESENTRY']._serialized_start=1846
-  _globals['_RECOMMENDATION_ESTIMATESENTRY']._serialized_end=1917
-  _globals['_RECOMMENDATION_CONSTRAINTSENTRY']._serialized_start=1919
-  _globals['_RECOMMENDATION_CONSTRAINTSENTRY']._serialized_end=1969
-  _globals['_ESTIMATE']._serialized_start=1994
-  _globals['_ESTIMATE']._serialized_end=2095
-  _globals['_PROGRESS']._serialized_start=2098
-  _globals['_PROGRESS']._serialized_end=2364
+  _globals['_RESULT']._serialized_end=1030
+  _globals['_RESULT_STARTENTRY']._serialized_start=911
+  _globals['_RESULT_STARTENTRY']._serialized_end=979
+  _globals['_RESULT_IMPORTANCEENTRY']._serialized_start=981
+  _globals['_RESULT_IMPORTANCEENTRY']._serialized_end=1030
+  _globals['_WARNING']._serialized_start=1032
+  _globals['_WARNING']._serialized_end=1072
+  _globals['_SHORTFALL']._serialized_start=1074
+  _globals['_SHORTFALL']._serialized_end=1117
+  _globals['_MEASURES']._serialized_start=1120
+  _globals['_MEASURES']._serialized_end=1534
+  _globals['_MEASURES_UTOPIAENTRY']._serialized_start=1395
+  _globals['_MEASURES_UTOPIAENTRY']._serialized_end=1440
+  _globals['_MEASURES_NADIRENTRY']._serialized_start=1442
+  _globals['_MEASURES_NADIRENTRY']._serialized_end=1486
+  _globals['_MEASURES_SPREADSENTRY']._serialized_start=1488
+  _globals['_MEASURES_SPREADSENTRY']._serialized_end=1534
+  _globals['_GUARANTEE']._serialized_start=1536
+  _globals['_GUARANTEE']._serialized_end=1622
+  _globals['_RECOMMENDATION']._serialized_start=1625
+  _globals['_RECOMMENDATION']._serialized_end=2346
+  _globals['_RECOMMENDATION_POINTENTRY']._serialized_start=2057
+  _globals['_RECOMMENDATION_POINTENTRY']._serialized_end=2125
+  _globals['_RECOMMENDATION_ESTIMATESENTRY']._serialized_start=2127
+  _globals['_RECOMMENDATION_ESTIMATESENTRY']._serialized_end=2198
+  _globals['_RECOMMENDATION_CONSTRAINTSENTRY']._serialized_start=2200
+  _globals['_RECOMMENDATION_CONSTRAINTSENTRY']._serialized_end=2250
+  _globals['_RECOMMENDATION_BASELINEENTRY']._serialized_start=2252
+  _globals['_RECOMMENDATION_BASELINEENTRY']._serialized_end=2323
+  _globals['_ESTIMATE']._serialized_start=2348
+  _globals['_ESTIMATE']._serialized_end=2449
+  _globals['_PROGRESS']._serialized_start=2452
+  _globals['_PROGRESS']._serialized_end=2744
 # @@protoc_insertion_point(module_scope)

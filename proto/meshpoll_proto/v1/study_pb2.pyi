@@ -71,6 +71,22 @@ class Result(google.protobuf.message.Message):
         def HasField(self, field_name: typing.Literal["value", b"value"]) -> builtins.bool: ...
         def ClearField(self, field_name: typing.Literal["key", b"key", "value", b"value"]) -> None: ...
 
+    @typing.final
+    class ImportanceEntry(google.protobuf.message.Message):
+        DESCRIPTOR: google.protobuf.descriptor.Descriptor
+
+        KEY_FIELD_NUMBER: builtins.int
+        VALUE_FIELD_NUMBER: builtins.int
+        key: builtins.str
+        value: builtins.float
+        def __init__(
+            self,
+            *,
+            key: builtins.str = ...,
+            value: builtins.float = ...,
+        ) -> None: ...
+        def ClearField(self, field_name: typing.Literal["key", b"key", "value", b"value"]) -> None: ...
+
     STATE_FIELD_NUMBER: builtins.int
     STOP_REASON_FIELD_NUMBER: builtins.int
     REPLICATIONS_FIELD_NUMBER: builtins.int
@@ -89,12 +105,15 @@ class Result(google.protobuf.message.Message):
     WARNINGS_FIELD_NUMBER: builtins.int
     SHORTFALL_FIELD_NUMBER: builtins.int
     ALTERNATIVES_FIELD_NUMBER: builtins.int
+    EVALUATIONS_FIELD_NUMBER: builtins.int
+    IMPORTANCE_FIELD_NUMBER: builtins.int
+    EVALUATED_FIELD_NUMBER: builtins.int
     state: builtins.str
     """"running", "paused" or "finished"."""
     stop_reason: builtins.str
-    """Why a study finished: "budget", "time", "requested", "converged", "exhausted", "selected", or
-    "stuck" where it found no point but the first. Why it paused: "requested", "failures" or
-    "error". Empty while it runs.
+    """Why a study finished: "budget", "time", "requested", "converged", "exhausted", "selected",
+    "target", "patience", or "stuck" where it found no point but the first. Why it paused:
+    "requested", "failures" or "error". Empty while it runs.
     """
     replications: builtins.int
     """The replications told and charged to the budget, failed ones included."""
@@ -110,6 +129,8 @@ class Result(google.protobuf.message.Message):
     """The results that ImportResults has added. They count neither in replications nor in failures."""
     retracted: builtins.int
     """The results that RetractResults has set aside."""
+    evaluated: builtins.int
+    """The replications told for evaluations. They count neither in replications nor in failures."""
     @property
     def best(self) -> global___Recommendation:
         """The recommended point. Unset until a replication has succeeded, and with several objectives."""
@@ -156,6 +177,17 @@ class Result(google.protobuf.message.Message):
         them. For other studies: up to five well-sampled points that may be as good as best.
         """
 
+    @property
+    def evaluations(self) -> google.protobuf.internal.containers.RepeatedCompositeFieldContainer[global___Recommendation]:
+        """The points given to EvaluatePoints, oldest first. They change nothing else here."""
+
+    @property
+    def importance(self) -> google.protobuf.internal.containers.ScalarMap[builtins.str, builtins.float]:
+        """Once a study of "auto" or "sample" has finished: each variable's share of the first objective's
+        variation, as a total Sobol index of a model. Where variables interact, the shares add up to
+        more than 1. Empty where the model is too poor to say.
+        """
+
     def __init__(
         self,
         *,
@@ -177,9 +209,12 @@ class Result(google.protobuf.message.Message):
         warnings: collections.abc.Iterable[global___Warning] | None = ...,
         shortfall: global___Shortfall | None = ...,
         alternatives: collections.abc.Iterable[global___Recommendation] | None = ...,
+        evaluations: collections.abc.Iterable[global___Recommendation] | None = ...,
+        importance: collections.abc.Mapping[builtins.str, builtins.float] | None = ...,
+        evaluated: builtins.int = ...,
     ) -> None: ...
     def HasField(self, field_name: typing.Literal["best", b"best", "gain", b"gain", "guarantee", b"guarantee", "measures", b"measures", "shortfall", b"shortfall"]) -> builtins.bool: ...
-    def ClearField(self, field_name: typing.Literal["alternatives", b"alternatives", "best", b"best", "failures", b"failures", "front", b"front", "gain", b"gain", "guarantee", b"guarantee", "imported", b"imported", "measures", b"measures", "message", b"message", "refunded", b"refunded", "replications", b"replications", "retracted", b"retracted", "shortfall", b"shortfall", "start", b"start", "state", b"state", "stop_reason", b"stop_reason", "switches", b"switches", "warnings", b"warnings"]) -> None: ...
+    def ClearField(self, field_name: typing.Literal["alternatives", b"alternatives", "best", b"best", "evaluated", b"evaluated", "evaluations", b"evaluations", "failures", b"failures", "front", b"front", "gain", b"gain", "guarantee", b"guarantee", "importance", b"importance", "imported", b"imported", "measures", b"measures", "message", b"message", "refunded", b"refunded", "replications", b"replications", "retracted", b"retracted", "shortfall", b"shortfall", "start", b"start", "state", b"state", "stop_reason", b"stop_reason", "switches", b"switches", "warnings", b"warnings"]) -> None: ...
 
 global___Result = Result
 
@@ -425,6 +460,24 @@ class Recommendation(google.protobuf.message.Message):
         ) -> None: ...
         def ClearField(self, field_name: typing.Literal["key", b"key", "value", b"value"]) -> None: ...
 
+    @typing.final
+    class BaselineEntry(google.protobuf.message.Message):
+        DESCRIPTOR: google.protobuf.descriptor.Descriptor
+
+        KEY_FIELD_NUMBER: builtins.int
+        VALUE_FIELD_NUMBER: builtins.int
+        key: builtins.str
+        @property
+        def value(self) -> google.protobuf.struct_pb2.Value: ...
+        def __init__(
+            self,
+            *,
+            key: builtins.str = ...,
+            value: google.protobuf.struct_pb2.Value | None = ...,
+        ) -> None: ...
+        def HasField(self, field_name: typing.Literal["value", b"value"]) -> builtins.bool: ...
+        def ClearField(self, field_name: typing.Literal["key", b"key", "value", b"value"]) -> None: ...
+
     POINT_FIELD_NUMBER: builtins.int
     FEASIBLE_FIELD_NUMBER: builtins.int
     CONFIRMED_FIELD_NUMBER: builtins.int
@@ -433,6 +486,8 @@ class Recommendation(google.protobuf.message.Message):
     FAILURE_RATE_FIELD_NUMBER: builtins.int
     NAME_FIELD_NUMBER: builtins.int
     RULED_OUT_FIELD_NUMBER: builtins.int
+    DIFFERENCE_FIELD_NUMBER: builtins.int
+    BASELINE_FIELD_NUMBER: builtins.int
     feasible: builtins.str
     """"yes", "no" or "undecided": the weakest verdict in constraints, or "yes" if there is none."""
     confirmed: builtins.bool
@@ -464,6 +519,16 @@ class Recommendation(google.protobuf.message.Message):
     def failure_rate(self) -> global___Estimate:
         """The share of the replications here that fail. The estimates are of the others."""
 
+    @property
+    def difference(self) -> global___Estimate:
+        """Set for an evaluation once all of its replications are in: the objective here less that at
+        baseline, from the same seeds. Unset with several objectives, or without a baseline.
+        """
+
+    @property
+    def baseline(self) -> google.protobuf.internal.containers.MessageMap[builtins.str, google.protobuf.struct_pb2.Value]:
+        """For an evaluation: the study's answer when it was asked for. Empty if there was none."""
+
     def __init__(
         self,
         *,
@@ -475,9 +540,11 @@ class Recommendation(google.protobuf.message.Message):
         failure_rate: global___Estimate | None = ...,
         name: builtins.str | None = ...,
         ruled_out: builtins.bool | None = ...,
+        difference: global___Estimate | None = ...,
+        baseline: collections.abc.Mapping[builtins.str, google.protobuf.struct_pb2.Value] | None = ...,
     ) -> None: ...
-    def HasField(self, field_name: typing.Literal["_name", b"_name", "_ruled_out", b"_ruled_out", "failure_rate", b"failure_rate", "name", b"name", "ruled_out", b"ruled_out"]) -> builtins.bool: ...
-    def ClearField(self, field_name: typing.Literal["_name", b"_name", "_ruled_out", b"_ruled_out", "confirmed", b"confirmed", "constraints", b"constraints", "estimates", b"estimates", "failure_rate", b"failure_rate", "feasible", b"feasible", "name", b"name", "point", b"point", "ruled_out", b"ruled_out"]) -> None: ...
+    def HasField(self, field_name: typing.Literal["_name", b"_name", "_ruled_out", b"_ruled_out", "difference", b"difference", "failure_rate", b"failure_rate", "name", b"name", "ruled_out", b"ruled_out"]) -> builtins.bool: ...
+    def ClearField(self, field_name: typing.Literal["_name", b"_name", "_ruled_out", b"_ruled_out", "baseline", b"baseline", "confirmed", b"confirmed", "constraints", b"constraints", "difference", b"difference", "estimates", b"estimates", "failure_rate", b"failure_rate", "feasible", b"feasible", "name", b"name", "point", b"point", "ruled_out", b"ruled_out"]) -> None: ...
     @typing.overload
     def WhichOneof(self, oneof_group: typing.Literal["_name", b"_name"]) -> typing.Literal["name"] | None: ...
     @typing.overload
@@ -538,6 +605,7 @@ class Progress(google.protobuf.message.Message):
     SOLVER_WARNING_FIELD_NUMBER: builtins.int
     SPEC_WARNINGS_FIELD_NUMBER: builtins.int
     IDLE_WARNING_FIELD_NUMBER: builtins.int
+    EVALUATIONS_LEFT_FIELD_NUMBER: builtins.int
     stage: builtins.str
     """The solver step that last asked for replications, such as "poll/first-stage"."""
     iterations: builtins.int
@@ -560,6 +628,8 @@ class Progress(google.protobuf.message.Message):
     """Where workers spend much of their time waiting for each other's results, and asynchronous is
     false: how much, and that key. Otherwise empty.
     """
+    evaluations_left: builtins.int
+    """The replications that evaluations still lack."""
     @property
     def spec_warnings(self) -> google.protobuf.internal.containers.RepeatedCompositeFieldContainer[global___Warning]:
         """What the spec alone gives reason to doubt: "ambiguous_name" and "tail_unresolved"."""
@@ -577,9 +647,10 @@ class Progress(google.protobuf.message.Message):
         solver_warning: builtins.str = ...,
         spec_warnings: collections.abc.Iterable[global___Warning] | None = ...,
         idle_warning: builtins.str = ...,
+        evaluations_left: builtins.int = ...,
     ) -> None: ...
     def HasField(self, field_name: typing.Literal["_seconds_left", b"_seconds_left", "seconds_left", b"seconds_left"]) -> builtins.bool: ...
-    def ClearField(self, field_name: typing.Literal["_seconds_left", b"_seconds_left", "first_failure", b"first_failure", "idle_warning", b"idle_warning", "iterations", b"iterations", "replication_seconds", b"replication_seconds", "seconds", b"seconds", "seconds_left", b"seconds_left", "solver_warning", b"solver_warning", "spec_warnings", b"spec_warnings", "stage", b"stage", "warning", b"warning"]) -> None: ...
+    def ClearField(self, field_name: typing.Literal["_seconds_left", b"_seconds_left", "evaluations_left", b"evaluations_left", "first_failure", b"first_failure", "idle_warning", b"idle_warning", "iterations", b"iterations", "replication_seconds", b"replication_seconds", "seconds", b"seconds", "seconds_left", b"seconds_left", "solver_warning", b"solver_warning", "spec_warnings", b"spec_warnings", "stage", b"stage", "warning", b"warning"]) -> None: ...
     def WhichOneof(self, oneof_group: typing.Literal["_seconds_left", b"_seconds_left"]) -> typing.Literal["seconds_left"] | None: ...
 
 global___Progress = Progress

@@ -113,6 +113,10 @@ class Decoder:
             warnings=_warnings(result.warnings),
             shortfall=_shortfall(result.shortfall) if result.HasField("shortfall") else None,
             alternatives=[self._recommendation(entry) for entry in result.alternatives],
+            evaluations=[self._recommendation(entry) for entry in result.evaluations],
+            evaluated=result.evaluated,
+            importance={n: result.importance[n] for n in self._whole if n in result.importance}
+            or None,
             views=views,
         )
 
@@ -128,6 +132,7 @@ class Decoder:
             solver_warning=progress.solver_warning,
             spec_warnings=_warnings(progress.spec_warnings),
             idle_warning=progress.idle_warning,
+            evaluations_left=progress.evaluations_left,
         )
 
     def point_summary(self, summary: pb.PointSummary) -> records.PointSummary:
@@ -172,6 +177,10 @@ class Decoder:
             read_estimate(entry.failure_rate) if entry.HasField("failure_rate") else None,
             entry.name if entry.HasField("name") else None,
             entry.ruled_out if entry.HasField("ruled_out") else None,
+            self.estimate(self._responses[0], entry.difference)
+            if entry.HasField("difference")
+            else None,
+            self.point(entry.baseline) or None,
         )
 
 
