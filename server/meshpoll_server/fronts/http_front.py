@@ -19,6 +19,7 @@ from meshpoll_server.dispatch import Dispatcher
 from meshpoll_server.fronts import metrics
 from meshpoll_server.fronts.access import Access
 from meshpoll_server.fronts.browsers import Browsers, Pages
+from meshpoll_server.fronts.compression import ACCEPT_ENCODING, TooLargeError, decompressed
 from meshpoll_server.fronts.faults import reported
 from meshpoll_server.fronts.json_form import read_request, write_reply
 
@@ -34,10 +35,12 @@ _STATUSES = {
     "UNAUTHENTICATED": 401,
     "NOT_FOUND": 404,
     "ALREADY_EXISTS": 409,
+    "RESOURCE_EXHAUSTED": 413,
     "INTERNAL": 500,
+    "UNIMPLEMENTED": 501,
     "UNAVAILABLE": 503,
 }
-_HEADERS = {401: {"WWW-Authenticate": "Bearer"}, 405: {"Allow": "POST"}}
+_HEADERS = {401: {"WWW-Authenticate": "Bearer"}, 405: {"Allow": "POST"}, 501: ACCEPT_ENCODING}
 
 
 class _HttpError(MeshpollError):
@@ -196,8 +199,8 @@ async def _body(request: Request) -> bytes:
         body += chunk
         if len(body) > LONGEST_MESSAGE:
             limit = f"the body is over {LONGEST_MESSAGE >> 20} MiB. Send less at a time."
-            raise _HttpError(413, "RESOURCE_EXHAUSTED", limit)
-    return bytes(body)
+            raise TooLargeError(limit)
+    return await decompressed(bytes(body), request.headers.getlist("content-encoding"))
 
 
 async def _unless_gone(work: Coroutine[Any, Any, T], receive: Receive) -> T:
