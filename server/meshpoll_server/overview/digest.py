@@ -2,6 +2,7 @@
 
 import asyncio
 import re
+from array import array
 from collections import Counter, defaultdict
 from dataclasses import dataclass
 
@@ -38,6 +39,7 @@ class Digest:
         self.stages: Counter[str] = Counter()
         self.workers: defaultdict[str, Contribution] = defaultdict(Contribution)
         self.failures: dict[str, Failed] = {}
+        self.what_ifs = array("q")  # their results' positions, in order
         self._work = work
 
     async def catch_up(self, last: int) -> None:
@@ -52,6 +54,7 @@ class Digest:
             self.position = until
 
     def _add(self, stretch: Stretch, settings: dict[int, str]) -> None:
+        self.what_ifs.extend(stretch.what_ifs.tolist())
         samples = self._work.format.samples(stretch.responses)
         points = {number: text_point(self.spec, text) for number, text in settings.items()}
         self.moments.add_responses(self.spec.columns, points, stretch.points, samples)

@@ -4,6 +4,7 @@ import asyncio
 import copy
 import json
 import time
+from bisect import bisect_right
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 
@@ -59,11 +60,12 @@ async def _look(study: Study, memory: _Memory | None) -> tuple[pb.Overview, _Mem
     overview = pb.Overview(time=time.time())
     await views.write_live_study(overview.study, work, study.spec_message)
 
-    events = [*_by_replications(await read(queries.events, work.id))]
+    events = await read(queries.events, work.id)
     amendments = sum(event.kind in _AMENDMENTS for event in events)
     if memory is None or (memory.digest.amendments, memory.digest.spec) != (amendments, spec):
         memory = _Memory(Digest(work, spec, amendments))
     await (digest := memory.digest).catch_up(status.ledger_size)
+    events = [*_by_replications(events, digest.what_ifs)]
     saved = await read(queries.milestones, work.id)
     milestones = await asyncio.to_thread(_milestones, saved, status.told)
 
@@ -87,9 +89,12 @@ def _milestones(saved: Sequence[str], told: int) -> list[Milestone]:
     return [milestone for milestone in milestones if milestone.replications <= told]
 
 
-def _by_replications(events: Sequence[queries.Event]) -> Iterator[queries.Event]:
-    """Their positions without the imports, which have places in the ledger but were never told."""
+def _by_replications(
+    events: Sequence[queries.Event], what_ifs: Sequence[int]
+) -> Iterator[queries.Event]:
+    """Their positions without imports and what-ifs, which are in the ledger but not the budget."""
     imported = 0
     for event in events:
         imported += int(event.detail) if event.kind == "results imported" else 0
-        yield event._replace(position=event.position - imported)
+        apart = imported + bisect_right(what_ifs, event.position)
+        yield event._replace(position=event.position - apart)

@@ -12,7 +12,8 @@ from numpy.typing import NDArray
 
 from meshpoll_server.store.queries import AMONG, Store
 
-_STRETCH = "study = ? AND position > ? AND position <= ? AND retracted = 0"
+_BETWEEN = "study = ? AND position > ? AND position <= ?"
+_STRETCH = f"{_BETWEEN} AND retracted = 0 AND point > 0"  # a what-if's point is negative
 _MOST_PAIRS = 1000
 
 
@@ -30,7 +31,7 @@ class Source(NamedTuple):
 
 
 class Stretch(NamedTuple):
-    """Consecutive results of a ledger, by columns, without the retracted ones."""
+    """Consecutive results of a ledger, by columns, without retracted ones and what-ifs."""
 
     positions: NDArray[np.int64]
     points: NDArray[np.int64]
@@ -38,6 +39,7 @@ class Stretch(NamedTuple):
     responses: bytes  # end to end
     sources: list[Source]  # of those tasks
     failures: list[Failed]
+    what_ifs: NDArray[np.int64]  # the positions of those
 
 
 class Event(NamedTuple):
@@ -66,10 +68,13 @@ def stretch(store: Store, study: int, after: int, last: int) -> Stretch:
     """
     [(*columns, responses, failed)] = execute(results, bounds)
     points, tasks = map(_numbers, columns)
-    positions = np.arange(after, last) + 1
-    if len(points) < len(positions):  # some are retracted
-        query = f"SELECT group_concat(position) FROM results WHERE {_STRETCH}"
-        positions = np.sort(_numbers(execute(query, bounds)[0][0]))
+    positions, what_ifs = np.arange(after, last) + 1, _numbers(None)
+    if len(points) < len(positions):  # some are left out
+        query = "SELECT group_concat(position) FROM results WHERE"
+        positions, what_ifs = (
+            np.sort(_numbers(execute(f"{query} {which}", bounds)[0][0]))
+            for which in (_STRETCH, f"{_BETWEEN} AND point < 0")
+        )
     found = execute(sources, (study, json.dumps(np.unique(tasks).tolist())))
     return Stretch(
         positions,
@@ -78,6 +83,7 @@ def stretch(store: Store, study: int, after: int, last: int) -> Stretch:
         bytes.fromhex(responses or ""),
         [Source(stage, worker, imported, _numbers(own)) for stage, worker, imported, own in found],
         [Failed(*row) for row in execute(failures, bounds)] if failed else [],
+        what_ifs,
     )
 
 
@@ -94,7 +100,7 @@ def settings(store: Store, study: int, points: Sequence[int]) -> dict[int, str]:
 
 def point_id(store: Store, study: int, point: str) -> int:
     """0 if there is no such point."""
-    query = "SELECT id FROM points WHERE study = ? AND point = ?"
+    query = "SELECT id FROM points WHERE study = ? AND point = ? AND id > 0"
     return next((int(id) for (id,) in store.database.execute(query, (study, point))), 0)
 
 
