@@ -20,7 +20,7 @@ SpecSource = Mapping[str, Any] | str | os.PathLike[str]
 SPEC_KEYS = tuple(StudySpec.DESCRIPTOR.fields_by_name)
 COMMAND_KEYS = (
     *("files", "templates", "input", "result_file", "extract", "columns"),
-    *("keep", "runs", "directory", "retries"),
+    *("keep", "runs", "directory", "retries", "delimiters"),
 )
 SIMULATOR_KEYS = ("command", "python", "timeout", "persistent", "batch", *COMMAND_KEYS)
 _LARGEST_FILE = 16 * 2**20
