@@ -30,7 +30,9 @@ class Sqlite:
     def __init__(self, target: str) -> None:
         self.durable = target != MEMORY
         self.cleanup = ExitStack()  # for what must outlive the connection
-        self.connection = sqlite3.connect(target, 30, isolation_level=None, check_same_thread=False)
+        self.connection = sqlite3.connect(
+            target, timeout=30, isolation_level=None, check_same_thread=False
+        )
         self.connection.execute("PRAGMA foreign_keys = ON")
         # By default, one row that is not UTF-8 would fail every query that meets it.
         self.connection.text_factory = lambda text: text.decode(errors="replace")
