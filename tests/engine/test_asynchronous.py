@@ -43,6 +43,8 @@ CASES = {
     "exact front": (TWO | {"deterministic": True}, both(exact)),
     "select": (LISTED, noisy),
     "select a front": (LISTED | TWO, both(noisy)),
+    "sample": ({"solver": {"name": "sample"}}, flaky),
+    "sample a front": (TWO | {"solver": {"name": "sample"}, "deterministic": True}, both(exact)),
 }
 
 

@@ -35,6 +35,7 @@ SOLVERS = {
         "", "papers.smomads.master:Smomads", "design subproblem second_stage", ranks_means=True
     ),
     "select": Entry("papers.select:Select", "papers.select_front:SelectFront", _SELECTION_KEYS),
+    "sample": Entry("sample:Sample", "sample:Sample"),
 }
 
 
