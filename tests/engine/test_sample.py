@@ -73,6 +73,8 @@ def test_points_fill_a_constrained_space_and_not_its_boundary(size, constraint, 
     points = sampled(study(200, variables, constraints=[constraint]))
     assert len(points) == 198
     assert stats.kstest([point["x"][0] for point in points], distribution.cdf).pvalue > 0.001
+    if constraint == "sum(x) <= 1":
+        assert distance([sum(point["x"]) for point in points], stats.beta(size, 1)) < 0.15
 
 
 @pytest.mark.parametrize("budget", [100, 2000])

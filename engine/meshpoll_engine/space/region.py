@@ -90,7 +90,8 @@ class Region:
     def _mixed(self, positions: Array, random: np.random.Generator) -> Array:
         """Off the boundary, and then a walk whose steps are differences of other positions.
 
-        Such steps keep to any equality, and tend to an even spread (ter Braak 2006).
+        Such steps keep to any equality, and tend to an even spread (ter Braak 2006). Every
+        other one moves a single variable, to leave a face that all were projected on.
         """
         box = self.box
         slack = np.where(box.bounded, box.units(self._high)[1] / 2, 0)
@@ -98,6 +99,9 @@ class Region:
             one, other = random.permutation(positions), random.permutation(positions)
             lengths = np.minimum(10 ** random.uniform(-1, 0.2, (len(positions), 1)), 1)
             steps = (one - positions) / 2 if sweep < _INWARD else lengths * (one - other)
+            if sweep >= _INWARD and sweep % 2:
+                moving = random.integers(box.numbers, size=(len(positions), 1))
+                steps = (one - other) * (np.arange(box.size) == moving)
             steps[:, box.numbers :] = 0
             ahead = positions + steps
             within = (steps == 0) | (ahead >= self._low - slack) & (ahead <= self._high + slack)
