@@ -1,7 +1,6 @@
 """Text with placeholders such as {mach:10.4f}: a command's word, or a whole input deck."""
 
 import json
-import logging
 import re
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
@@ -11,6 +10,7 @@ from typing import TypeGuard
 
 from meshpoll.connection.decoding import fixed_length, has_integers, is_subset, typed_values
 from meshpoll.display.digits import exact_text
+from meshpoll.display.terminal import log
 from meshpoll.names import mentions, split_entry
 from meshpoll_proto.errors import InputError
 from meshpoll_proto.v1.spec_pb2 import Variable
@@ -237,7 +237,7 @@ def _formatted(value: object, form: str) -> str:
 
 @cache
 def _warn_of_overflow(label: str, form: str) -> None:
-    logging.getLogger("meshpoll.worker").warning(
+    log.warning(
         "A value does not fit the width of {%s:%s}, and pushes the rest of its line to the right. "
         "If the simulator reads fixed columns, use fewer decimals.",
         label,

@@ -1,7 +1,6 @@
 """Shows a running study on standard error: a bar on a terminal, and a line now and then if not."""
 
 import contextlib
-import logging
 import sys
 import threading
 import time
@@ -13,9 +12,11 @@ from rich.progress import BarColumn, TextColumn
 from rich.progress import Progress as Bar
 from rich.table import Column
 
+from meshpoll.display.terminal import drawing, log, unguarded
 from meshpoll.display.wording import best_so_far, duration, spent_share
 from meshpoll.records import Progress, Result
 from meshpoll.study import Study
+from meshpoll_proto.controls import visible
 from meshpoll_proto.errors import MeshpollError, UnavailableError
 
 _LINE_SECONDS = 10
@@ -24,7 +25,7 @@ _LINE_SECONDS = 10
 @contextlib.contextmanager
 def showing_progress(study: Study) -> Iterator[None]:
     spec = study.spec
-    budget, console = spec["budget"], Console(stderr=True)
+    budget, console = spec["budget"], Console(file=unguarded(sys.stderr))
     text = TextColumn("{task.description}", markup=False, table_column=Column(no_wrap=True))
     live = console.is_terminal and not console.is_dumb_terminal
     if console.is_jupyter:
@@ -34,23 +35,26 @@ def showing_progress(study: Study) -> Iterator[None]:
     next_line, warned, over = 0.0, False, False
     failed = bool(study.status()[1].first_failure)  # an earlier run's may since have been mended
 
+    def say(news: str) -> None:
+        console.print(visible(news), markup=False, emoji=False, highlight=False, soft_wrap=True)
+
     def show(result: Result, progress: Progress) -> None:
         nonlocal next_line, warned, failed
         if progress.first_failure and not failed and not over and result.state == "running":
             failed = True  # a slow simulator may take hours to fail often enough for a pause
-            news = f"A replication failed: {progress.first_failure}"
-            console.print(news, markup=False, emoji=False, highlight=False, soft_wrap=True)
+            say(f"A replication failed: {progress.first_failure}")
         if progress.warning and not warned:
             warned = True
-            console.print(progress.warning, markup=False, highlight=False, soft_wrap=True)
+            say(progress.warning)
         if live:
             done = spent_share(spec, result, progress)
-            bar.update(task, completed=done, description=_line(budget, result, progress))
+            bar.update(task, completed=done, description=visible(_line(budget, result, progress)))
         elif not over and result.state != "finished" and time.monotonic() >= next_line:
             next_line = time.monotonic() + _LINE_SECONDS
-            print(f"{study.name}: {_line(budget, result, progress)}", file=sys.stderr, flush=True)
+            line = f"{study.name}: {_line(budget, result, progress)}"
+            print(visible(line), file=sys.stderr, flush=True)
 
-    with bar if live else contextlib.nullcontext(), following(study, show):
+    with drawing(bar) if live else contextlib.nullcontext(), following(study, show):
         try:
             yield
         finally:
@@ -66,7 +70,7 @@ def following(
 
     def note_idleness(progress: Progress) -> None:
         if progress.idle_warning and unsaid.acquire(blocking=False):
-            logging.getLogger("meshpoll.worker").warning("%s", progress.idle_warning)
+            log.warning("%s", progress.idle_warning)
 
     def seen(result: Result, progress: Progress) -> None:
         note_idleness(progress)

@@ -1,7 +1,6 @@
 """A simulator that is started once for each replication, or for each batch of them."""
 
 import json
-import logging
 import subprocess
 import tempfile
 import threading
@@ -10,6 +9,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import IO
 
+from meshpoll.display.terminal import log
 from meshpoll.outcomes import Failure, Sample
 from meshpoll.placeholders import Template
 from meshpoll.records import Point
@@ -27,8 +27,6 @@ _QUOTED = 1000  # bytes of output in a failure
 _TRY_AGAIN = 75  # EX_TEMPFAIL
 _FIRST_WAIT, _LONGEST_WAIT = 0.1, 60  # seconds between tries
 _NOTICEABLE = 3  # seconds
-
-_log = logging.getLogger("meshpoll.worker")
 
 
 @dataclass(frozen=True)
@@ -67,7 +65,7 @@ class Command:
                 self._waited_in_vain = False
                 return outcome
             if wait > _NOTICEABLE and tried < retries:
-                _log.warning("Trying again in %d s, since %s", round(wait), outcome.reason)
+                log.warning("Trying again in %d s, since %s", round(wait), outcome.reason)
             if tried < retries and self._processes.cancelled.wait(wait):
                 return outcome
             wait = min(2 * wait, _LONGEST_WAIT)

@@ -2,7 +2,6 @@
 
 import contextlib
 import json
-import logging
 import queue
 import subprocess
 import tempfile
@@ -13,6 +12,7 @@ from functools import cache
 from typing import IO
 
 from meshpoll.display.digits import number_text
+from meshpoll.display.terminal import log
 from meshpoll.files.text import decoded
 from meshpoll.outcomes import Failure, UnusableSimulatorError
 from meshpoll.records import Point
@@ -183,7 +183,7 @@ class _Process:
 
 @cache
 def _warn_once() -> None:
-    logging.getLogger("meshpoll.worker").warning(
+    log.warning(
         "The simulator has not answered in %s s. If it is only slow, all is well. %s",
         number_text(_DOUBT_SECONDS),
         _FLUSH,

@@ -1,7 +1,6 @@
 """Checks a spec's `simulator` table, and makes a simulator from it for each worker."""
 
 import json
-import logging
 import sys
 import threading
 from collections.abc import Callable, Iterator, Mapping, Sequence
@@ -11,6 +10,7 @@ from dataclasses import astuple, dataclass
 from functools import partial
 from typing import Literal
 
+from meshpoll.display.terminal import log
 from meshpoll.outcomes import checked_batch
 from meshpoll.placeholders import known_placeholders
 from meshpoll.responses import Responses
@@ -41,7 +41,7 @@ def open_simulators(file: SpecFile, count: int) -> Iterator[list[Simulator]]:
     """Raises InputError for whatever can be seen to be wrong before a replication is spent."""
     plan = read_plan(file)
     for doubt in plan.doubts:
-        logging.getLogger("meshpoll.worker").warning("%s", doubt)
+        log.warning("%s", doubt)
     with open_planned(plan, file, count) as simulators:
         yield simulators
 

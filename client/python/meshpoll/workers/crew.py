@@ -1,7 +1,6 @@
 """The loop that asks, simulates and tells, with leases renewed behind it."""
 
 import contextlib
-import logging
 import math
 import os
 import socket
@@ -15,6 +14,7 @@ from google.protobuf.message import Message
 
 from meshpoll.connection.decoding import Decoder
 from meshpoll.connection.transport import Transport
+from meshpoll.display.terminal import log
 from meshpoll.outcomes import Failure, Sample
 from meshpoll.responses import Responses
 from meshpoll.workers.batches import AnySimulate, seed_list
@@ -24,8 +24,6 @@ from meshpoll.workers.worker import Worker
 from meshpoll_proto.errors import MeshpollError, UnavailableError
 from meshpoll_proto.v1 import optimizer_pb2 as pb
 from meshpoll_proto.v1.spec_pb2 import StudySpec
-
-_log = logging.getLogger("meshpoll.worker")
 
 _POLL_SECONDS = 1.0  # also the longest that an idle worker takes to stop
 _RETRY_SECONDS = 0.2
@@ -230,13 +228,13 @@ class Crew:
             except UnavailableError as error:
                 if not self._server_down:
                     self._server_down = True
-                    _log.warning("Waiting for the server: %s", error)
+                    log.warning("Waiting for the server: %s", error)
                 if self._stopping.wait(_RETRY_SECONDS):
                     return None
             else:
                 if self._server_down:
                     self._server_down = False
-                    _log.warning("The server is back.")
+                    log.warning("The server is back.")
                 return reply
 
     def _keep_leases(self, done: threading.Event) -> None:
