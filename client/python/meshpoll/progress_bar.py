@@ -12,6 +12,7 @@ from rich.progress import BarColumn, TextColumn
 from rich.progress import Progress as Bar
 from rich.table import Column
 
+from meshpoll.display.digits import counted
 from meshpoll.display.terminal import drawing, log, unguarded
 from meshpoll.display.wording import best_so_far, duration, spent_share
 from meshpoll.records import Progress, Result
@@ -46,10 +47,11 @@ def showing_progress(study: Study) -> Iterator[None]:
         if progress.warning and not warned:
             warned = True
             say(progress.warning)
+        is_unfinished = result.state != "finished" or progress.evaluations_left
         if live:
             done = spent_share(spec, result, progress)
             bar.update(task, completed=done, description=visible(_line(budget, result, progress)))
-        elif not over and result.state != "finished" and time.monotonic() >= next_line:
+        elif not over and is_unfinished and time.monotonic() >= next_line:
             next_line = time.monotonic() + _LINE_SECONDS
             line = f"{study.name}: {_line(budget, result, progress)}"
             print(visible(line), file=sys.stderr, flush=True)
@@ -101,6 +103,8 @@ def _line(budget: dict[str, float], result: Result, progress: Progress) -> str:
     parts = [f"{result.replications:,}{limit}", stage, best_so_far(result)]
     if progress.seconds_left is not None:
         parts.append(f"{duration(progress.seconds_left)} left")
+    if progress.evaluations_left:
+        parts.append(f"{counted(progress.evaluations_left, 'what-if replication')} left")
     if result.failures:
         parts.append(f"{result.failures:,} failed")
     return " | ".join(parts)

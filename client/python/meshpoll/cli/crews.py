@@ -14,6 +14,7 @@ from meshpoll.progress_bar import showing_progress
 from meshpoll.simulators.guard import Simulator
 from meshpoll.spec_file import SpecFile, load_spec
 from meshpoll.study import MOST_WORKERS, Study
+from meshpoll.workers.crew import Crew
 from meshpoll.workers.time_limits import TimeLimits
 
 SpecPath = Annotated[
@@ -56,8 +57,18 @@ def run_crew(
             f"will often be idle. To change it, set parallelism = {len(simulators)} or "
             "asynchronous = true in the spec, and add --update."
         )
-    crew = study.crew(limits)
-    with showing_progress(study), ThreadPoolExecutor(1) as pool:
+    with showing_progress(study):
+        run_until_stopped(study.crew(limits), simulators, batch, signals, limits)
+
+
+def run_until_stopped(
+    crew: Crew,
+    simulators: Sequence[Simulator],
+    batch: bool,
+    signals: StopSignals,
+    limits: TimeLimits,
+) -> None:
+    with ThreadPoolExecutor(1) as pool:
         working = pool.submit(crew.run, simulators, batch)
         signals.wait(lambda: working.done() or limits.is_over())
         crew.stop()

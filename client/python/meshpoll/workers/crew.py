@@ -48,8 +48,16 @@ def add_result(request: pb.TellRequest, task: str, seed: int, outcome: Sample) -
 class Crew:
     """Workers on one study that stop together."""
 
-    def __init__(self, transport: Transport, spec: StudySpec, limits: TimeLimits) -> None:
+    def __init__(
+        self,
+        transport: Transport,
+        spec: StudySpec,
+        limits: TimeLimits,
+        only_evaluations: bool = False,
+    ) -> None:
+        """With `only_evaluations` it runs the what-ifs, and takes their end for the study's."""
         self._limits = limits
+        self._only_evaluations = only_evaluations
         self._transport = transport
         self._study = spec.name
         self._decoder = Decoder(spec)
@@ -136,6 +144,7 @@ class Crew:
                 ask = request.ask
                 ask.worker, ask.request_id = worker.name, uuid.uuid4().hex
                 ask.wait_seconds = 0 if request.results else _POLL_SECONDS
+                ask.only_evaluations = self._only_evaluations
                 worker.pace.size(ask)
                 if leaving := not self._limits.fits_another():
                     request.ClearField("ask")
