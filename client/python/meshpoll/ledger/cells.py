@@ -2,12 +2,12 @@
 
 import math
 import re
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import suppress
 from datetime import datetime
 from functools import partial
 from itertools import chain
-from typing import Any
+from typing import Any, Self, TypeVar
 
 from meshpoll.display.digits import counted
 from meshpoll.ledger.columns import Columns, unguarded
@@ -15,6 +15,7 @@ from meshpoll.ledger.lists import json_list, split_list, words_of
 from meshpoll.ledger.numbers import Numbers, readings_of
 from meshpoll.ledger.sheet import Sheet
 from meshpoll.names import entry_names, split_entry
+from meshpoll.outcomes import Failure, responses_of
 from meshpoll_proto.errors import InputError
 
 _NOTHING = re.compile(r"|-+|[–—]|#?n/?a|#n[vd]|null|none|\\n|<na>", re.IGNORECASE)
@@ -27,34 +28,72 @@ _TRUTH = {
 }
 _LARGEST_SEED = 2**31 - 1
 
+T = TypeVar("T")
+
 
 def results_of(
     sheet: Sheet, columns: Columns, decimal: str | None
 ) -> Iterator[tuple[int, dict[str, Any]]]:
     """Each row's line, and its result in the form that JSON Lines have."""
-    other = {*columns.choices, *columns.lengths, *columns.details.values()}
-    places = [
-        place
-        for name, place in sheet.places.items()
-        if name not in other and split_entry(name)[0] not in columns.choices
-    ]
-    cells = (row[place] for _, row in sheet.rows for place in places)
-    lists = [
-        sheet.places[n] for n in columns.lengths if n in sheet.places and n not in columns.choices
-    ]
-    words = (word for _, row in sheet.rows for place in lists for word in words_of(row[place]))
-    reader = _Reader(columns, Numbers(chain(cells, words), sheet.delimiter, decimal))
+    return by_line(sheet, CellReader.of(sheet, columns, decimal).result)
+
+
+def by_line(sheet: Sheet, read: Callable[[dict[str, str]], T]) -> Iterator[tuple[int, T]]:
+    """What is read from each row's cells, by name. An error gets the row's line."""
     for line, row in sheet.rows:
         try:
-            yield line, reader.result({name: row[place] for name, place in sheet.places.items()})
+            yield line, read({name: row[place] for name, place in sheet.places.items()})
         except InputError as error:
             raise InputError(f"line {line}: {error}") from None
 
 
-class _Reader:
+class CellReader:
     def __init__(self, columns: Columns, numbers: Numbers) -> None:
         self._columns = columns
         self._numbers = numbers
+
+    @classmethod
+    def of(cls, sheet: Sheet, columns: Columns, decimal: str | None) -> Self:
+        """With the decimal mark that the sheet's numbers show."""
+        other = {*columns.choices, *columns.lengths, *columns.details.values()}
+        numeric = {
+            n: p for n, p in sheet.places.items() if split_entry(n)[0] not in columns.choices
+        }
+        places = [place for name, place in numeric.items() if name not in other]
+        lists = [place for name, place in numeric.items() if name in columns.lengths]
+        cells = (row[place] for _, row in sheet.rows for place in places)
+        words = (word for _, row in sheet.rows for place in lists for word in words_of(row[place]))
+        return cls(columns, Numbers(chain(cells, words), sheet.delimiter, decimal))
+
+    def partial_point(self, cells: dict[str, str]) -> dict[str, Any]:
+        """Without the variables that have no value."""
+        columns, point = self._columns, {}
+        for name in columns.variables:
+            own = (cells.get(column, "") for column in [name, *columns.entries.get(name, [])])
+            choices = columns.choices.get(name, {})
+            if not all(_is_nothing(cell) and self._choice(choices, cell) is None for cell in own):
+                point[name] = self._variable(name, cells)
+            elif name in columns.subsets and cells.get(name, "").strip().lower() == "none":
+                point[name] = []
+        return point
+
+    def outcome_so_far(self, cells: dict[str, str]) -> dict[str, float] | Failure | None:
+        """None for a row that is yet to be filled in. R writes its empty cells as NA."""
+        responses, failure = (
+            self._columns.responses,
+            cells.get(self._columns.details["failure"], ""),
+        )
+        own = [name for name in dict.fromkeys(responses.wholes + responses.names) if name in cells]
+        empty = [name for name in own if _is_nothing(cells[name])]
+        if empty and not _says_failed(failure) and not any(_is_failed(cells[n]) for n in own):
+            if empty == own:
+                return None
+            raise InputError(f"{empty[0]} has no value. Fill it in, or say why under failure.")
+        outcome = self._outcome(cells, failure if _says_failed(failure) else "")
+        if "failure" in outcome:
+            return Failure(outcome["failure"])
+        found = responses_of(outcome["responses"], responses)
+        return found if isinstance(found, Failure) else dict(found)
 
     def result(self, cells: dict[str, str]) -> dict[str, Any]:
         columns = self._columns
@@ -63,7 +102,7 @@ class _Reader:
         return {
             "point": {name: value for name, value in point.items() if value is not None},
             **self._outcome(cells, details["failure"]),
-            "seed": self._seed(details["seed"]),
+            "seed": self.seed(details["seed"]),
             "stage": unguarded(details["stage"]),
             "worker": unguarded(details["worker"]),
             "time": _time(details["time"]),
@@ -74,11 +113,11 @@ class _Reader:
         """None if it is inactive."""
         length = self._columns.lengths.get(name)
         if length is None and name not in self._columns.subsets:
-            return self._value(name, cells[name])
+            return self._value(name, cells.get(name, ""))
         if name in cells:
             return self._list(name, cells[name], length)
         labels = entry_names(name, length or 0)
-        values = [self._value(name, cells[label], label) for label in labels]
+        values = [self._value(name, cells.get(label, ""), label) for label in labels]
         if None in values and any(value is not None for value in values):
             raise InputError(
                 f"{labels[values.index(None)]} has no value. Give it one, or where {name} is "
@@ -119,7 +158,7 @@ class _Reader:
         choices = self._columns.choices.get(name)
         if choices is not None and (choice := self._choice(choices, cell)) is not None:
             return choice
-        if _NOTHING.fullmatch(cell.strip()):
+        if _is_nothing(cell):
             if name in self._columns.optional:
                 return None
             raise InputError(f"{column or name} has no value. Give it one, or remove the line.")
@@ -164,8 +203,8 @@ class _Reader:
             return {"failure": unguarded(failure) if failure.strip() else lacking}
         return {"responses": {name: self._number(name, given[name]) for name in responses.names}}
 
-    def _seed(self, cell: str) -> int | None:
-        if _NOTHING.fullmatch(cell.strip()):
+    def seed(self, cell: str) -> int | None:
+        if _is_nothing(cell):
             return None
         # A spreadsheet shows a long seed as 1.23457E+09, and has then lost its last digits.
         seed = None if "e" in cell.lower() else self._numbers.read(cell)
@@ -179,19 +218,27 @@ class _Reader:
     def _number(self, name: str, cell: Any) -> Any:
         if not isinstance(cell, str):  # an entry of a JSON list, which is checked with the row
             return cell
+        if cell.startswith("="):
+            raise InputError(
+                f"{name} is the formula {cell!r:.80}, without its value. Open the file in a "
+                "spreadsheet program, and save it."
+            )
         if (number := self._numbers.read(cell)) is None or not math.isfinite(number):
             raise InputError(f"{name} is {cell!r:.80}. Give a plain number, without a unit or %.")
         return number
 
 
+def _is_nothing(cell: str) -> bool:
+    return bool(_NOTHING.fullmatch(cell.strip()))
+
+
+def _is_failed(cell: str) -> bool:
+    return bool(_FAILED.fullmatch(cell.strip()))
+
+
 def _lack(name: str, cell: str) -> str:
     """Why a response's cell makes its row a failure, or nothing."""
-    word = cell.strip()
-    return (
-        f"{name} is {word or 'empty'}"
-        if _NOTHING.fullmatch(word) or _FAILED.fullmatch(word)
-        else ""
-    )
+    return f"{name} is {cell.strip() or 'empty'}" if _is_nothing(cell) or _is_failed(cell) else ""
 
 
 def _says_failed(cell: str) -> bool:

@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Iterator, Sequence
+from itertools import chain
 from typing import Any
 
 from meshpoll.connection.decoding import fixed_length, is_subset, typed_values
@@ -12,11 +13,13 @@ from meshpoll.responses import Responses
 from meshpoll_proto.v1.spec_pb2 import StudySpec
 
 DETAILS = ("seed", "stage", "worker", "time", "failure", "retracted")
+MARKS = ("state", "n")  # of other tools' rows: how the run ended, and of how many it is the mean
 
 # Where a spreadsheet could see a formula begin, also one that splits cells at semicolons or tabs.
 _FORMULA = r"(?=['\s]*[=+\-@＝＋－＠])"
 _EXPOSED = re.compile(rf"^(?='*\s)|(?:^|(?<=[;\t\r\n])){_FORMULA}")
 _GUARD = re.compile(rf"^'(?='*\s)|(?:^|(?<=[;\t\r\n]))'{_FORMULA}")
+_NUMBERED = re.compile(r"(.{1,200}?)[\s_.\[(-]{0,3}([0-9]{1,9})[\s.\])]{0,2}")
 
 
 def guarded(text: str) -> str:
@@ -55,13 +58,34 @@ class Columns:
             name: {value: label for label, value in labelled.items()}
             for name, labelled in self.choices.items()
         }
-        # The user's own `time` or `stage` keeps its name.
-        own, self.details = {*map(folded, self.variables + self.responses.wholes)}, {}
-        for detail in DETAILS:
-            name = detail
-            while folded(name) in own:
-                name = f"meshpoll_{name}"
-            self.details[detail] = name
+        # The response of which each objective is the mean, if it is one's.
+        self.of_objectives = [
+            "" if o.formula or o.targets or o.statistic not in ("", "mean") else o.output or o.name
+            for o in spec.objectives
+        ]
+        self.entries = {name: entry_names(name, length) for name, length in self.lengths.items()}
+        self.wholes = self.variables + self.responses.wholes
+        self.names = [*self.wholes, *chain(*self.entries.values())]
+        self._by_folded: dict[str, list[str]] = {}
+        for name in self.names:
+            self._by_folded.setdefault(folded(name), []).append(name)
+        self.details = {detail: self._apart(detail) for detail in DETAILS}
+        self.marks = {mark: self._apart(mark) for mark in MARKS}
+        self.task = self._apart("task")
+
+    def name_of(self, heading: str) -> str | None:
+        """The one that it is, or is but for case. An entry of a list may also be written like
+        `Staff 2`, or R's `staff.2.`, and may lie past the list's end."""
+        if alike := self._by_folded.get(folded(heading)):
+            exact = (text for text in (heading, heading.strip()) if text in alike)
+            return next(exact, None if alike[1:] else alike[0])
+        match = _NUMBERED.fullmatch(heading.strip())
+        lists = self._by_folded.get(folded(match[1]), []) if match else []
+        return next((f"{n}[{int(match[2])}]" for n in lists if match and n in self.lengths), None)
+
+    def _apart(self, name: str) -> str:
+        """The user's own `time` or `stage` keeps its name."""
+        return self._apart(f"meshpoll_{name}") if name in self._by_folded else name
 
     def values(self, point: Point) -> list[Any]:
         """One for each column in `of_point`; None for an inactive variable."""

@@ -17,6 +17,10 @@ _FORMS = {
 }
 
 
+class Exact(str):
+    """A cell that was a number before it was text, so that no decimal mark can misread it."""
+
+
 class Numbers:
     def __init__(self, cells: Iterable[str], delimiter: str, decimal: str | None) -> None:
         """`cells` are all that hold numbers. Those that read one way only settle the others."""
@@ -51,6 +55,8 @@ class Numbers:
 
 def readings_of(cell: str) -> dict[str, float]:
     """Its value under each decimal mark that fits it."""
+    if isinstance(cell, Exact):
+        return dict.fromkeys(_FORMS, float(cell))
     text, readings = cell.strip().removeprefix("'").replace("\u2212", "-"), {}
     for mark, form in _FORMS.items():
         if (match := form.fullmatch(text)) and (match["whole"].strip("+-") or match["part"]):

@@ -2,15 +2,19 @@
 
 import json
 import re
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
-from meshpoll.files.text import as_text, read_file
+from meshpoll.files.text import read_file
 from meshpoll.ledger.cells import results_of
 from meshpoll.ledger.columns import Columns
-from meshpoll.ledger.sheet import read_sheet
+from meshpoll.ledger.grids import text_of
+from meshpoll.ledger.means import refuse_means
+from meshpoll.ledger.sheet import Layout, Sheet, find_sheet, read_sheet
+from meshpoll.ledger.states import completed
+from meshpoll.ledger.typed_tables import frame_grid, is_workbook
 from meshpoll.outcomes import Failure, responses_of
 from meshpoll.records import Imported, ImportNote
 from meshpoll.responses import Responses
@@ -20,8 +24,11 @@ from meshpoll_proto.plain import from_dict, once_each
 from meshpoll_proto.v1 import optimizer_pb2 as pb
 from meshpoll_proto.v1.spec_pb2 import StudySpec
 
+if TYPE_CHECKING:
+    import pandas
+
 _LARGEST_FILE = 256 * 2**20
-_BINARY = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0", b"\x1f\x8b", b"PAR1", b"SQLite format")
+_MOST_NOTES = 1000  # of each fate, as in the server's reply
 
 
 @dataclass
@@ -31,7 +38,9 @@ class Runs:
     results: list[pb.EarlierResult] = field(default_factory=list)
     lines: list[int] = field(default_factory=list)
     ignored_columns: list[str] = field(default_factory=list)
+    read_as: dict[str, str] = field(default_factory=dict)
     retracted: int = 0
+    incomplete: list[ImportNote] = field(default_factory=list)
 
     def by_line(self, error: InputError) -> str:
         """The server's error, with a line in place of an index."""
@@ -42,6 +51,7 @@ class Runs:
         )
 
     def report(self, reply: pb.ImportResultsResponse) -> Imported:
+        notes = [ImportNote(self.lines[n.index], n.fate, n.reason) for n in reply.notes]
         return Imported(
             accepted=reply.accepted,
             duplicates=reply.duplicates,
@@ -49,26 +59,79 @@ class Runs:
             failures=reply.failures,
             outside=reply.outside,
             retracted=self.retracted,
-            notes=[ImportNote(self.lines[n.index], n.fate, n.reason) for n in reply.notes],
+            notes=sorted(notes + self.incomplete[:_MOST_NOTES], key=lambda note: note.line),
             ignored_columns=self.ignored_columns,
         )
 
 
-def read_run_file(path: Path, spec: StudySpec, decimal: str | None, encoding: str | None) -> Runs:
-    content = read_file(path, _LARGEST_FILE, "a CSV or JSON Lines file", "Split it.")
-    return read_runs(content, Columns(spec), path.name, decimal, encoding)
+def read_table_file(path: Path) -> bytes:
+    return read_file(path, _LARGEST_FILE, "a CSV, .xlsx or JSON Lines file", "Split it.")
+
+
+def source_of(content: bytes, encoding: str | None) -> str | bytes:
+    """A file's text, or a workbook as it is."""
+    return content if is_workbook(content) else text_of(content, encoding)
+
+
+def read_run_file(
+    path: Path,
+    spec: StudySpec,
+    decimal: str | None,
+    encoding: str | None,
+    layout: Layout | None = None,
+) -> Runs:
+    return read_runs(read_table_file(path), Columns(spec), path.name, decimal, encoding, layout)
 
 
 def read_runs(
-    content: bytes, columns: Columns, name: str, decimal: str | None, encoding: str | None
+    content: bytes,
+    columns: Columns,
+    name: str,
+    decimal: str | None,
+    encoding: str | None,
+    layout: Layout | None = None,
 ) -> Runs:
     """A row without a worker gets one made from the file's `name`, to retract it by."""
-    text, runs = _text(content, encoding), Runs()
-    if re.match(r'\s*\{\s*"', text):
-        rows = _json_rows(text)
-    else:
-        sheet = read_sheet(text, columns)
-        rows, runs.ignored_columns = results_of(sheet, columns, decimal), sheet.ignored
+    source = source_of(content, encoding)
+    if isinstance(source, bytes) or not re.match(r'\s*\{\s*"', source):
+        return _from_sheet(read_sheet(source, columns, layout=layout), columns, name, decimal)
+    if layout and layout != Layout():
+        raise InputError("JSON Lines have no columns or sheets. Leave out --column and --sheet.")
+    return _filled(Runs(), json_rows(source), columns, name)
+
+
+def read_run_frame(
+    frame: "pandas.DataFrame", spec: StudySpec, decimal: str | None, layout: Layout
+) -> Runs:
+    """A label of the frame stands for its column, even if it is a number."""
+    if not hasattr(frame, "itertuples"):
+        raise InputError(f"it is {frame!r:.80}. Give a file's path, or a pandas DataFrame.")
+    columns, numbers = Columns(spec), {label: n for n, label in enumerate(frame.columns, start=1)}
+    given = {
+        name: label if isinstance(label, str) and not label.isdigit() else numbers.get(label, label)
+        for name, label in layout.columns.items()
+    }
+    sheet = find_sheet([frame_grid(frame)], columns, Layout(given))
+    return _from_sheet(sheet, columns, "dataframe", decimal)
+
+
+def _from_sheet(sheet: Sheet, columns: Columns, name: str, decimal: str | None) -> Runs:
+    headings = {own: sheet.header[place].strip() for own, place in sheet.places.items()}
+    read_as = {
+        own: text
+        for own in columns.names
+        if (text := headings.get(own))
+        and own not in (columns.name_of(text), columns.name_of(text.removeprefix("params_")))
+    }
+    sheet, incomplete = completed(sheet, columns)
+    refuse_means(sheet, columns)
+    runs = Runs(ignored_columns=sheet.ignored, read_as=read_as, incomplete=incomplete)
+    return _filled(runs, results_of(sheet, columns, decimal), columns, name)
+
+
+def _filled(
+    runs: Runs, rows: Iterable[tuple[int, dict[str, Any]]], columns: Columns, name: str
+) -> Runs:
     worker = f"import:{name}".encode(errors="replace").decode()[:LONGEST_LABEL]
     for line, row in rows:
         if row.pop("retracted", False) is True:
@@ -94,21 +157,7 @@ def _with_entries(row: dict[str, Any], responses: Responses) -> dict[str, Any]:
     return row | {"responses": outcome}
 
 
-def _text(content: bytes, encoding: str | None) -> str:
-    if content.startswith(_BINARY):
-        raise InputError("it is a workbook or another binary file. Save it as CSV.")
-    try:
-        text = content.decode(encoding) if encoding else as_text(content)
-    except (LookupError, ValueError) as error:
-        raise InputError(
-            f"it cannot be read as {encoding}: {error}. Give its --encoding."
-        ) from None
-    if not (text := text.lstrip("\ufeff").removesuffix("\x1a")).strip():
-        raise InputError("it is empty. Give a header, and a line for each replication.")
-    return text
-
-
-def _json_rows(text: str) -> Iterator[tuple[int, dict[str, Any]]]:
+def json_rows(text: str) -> Iterator[tuple[int, dict[str, Any]]]:
     for number, line in enumerate(re.split(r"\r\n?|\n", text), start=1):
         if not line.strip():
             continue

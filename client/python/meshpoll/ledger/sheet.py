@@ -1,169 +1,179 @@
-"""Finds the table in a CSV file, however a spreadsheet saved it."""
+"""Finds a study's table in a text file or a workbook, however it was saved."""
 
-import csv
-import io
 import re
-from collections.abc import Iterator, Mapping, Sequence, Set
-from contextlib import suppress
-from dataclasses import dataclass
-from difflib import get_close_matches
-from itertools import chain, islice
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import NamedTuple
 
+from meshpoll.ledger import tools
 from meshpoll.ledger.columns import Columns, folded, unguarded
-from meshpoll.names import entry_names
+from meshpoll.ledger.grids import BLANKS, Grid, Row, text_grids, text_of
+from meshpoll.ledger.headings import Headings
+from meshpoll.ledger.numbers import readings_of
+from meshpoll.ledger.typed_tables import is_workbook, workbook_grids
 from meshpoll_proto.errors import InputError
 
-_DELIMITERS = ",;\t|"
-_LATEST_HEADER = 100  # rows
-_NUMBERED = re.compile(r"(.{1,200}?)[\s_.\[(-]{0,3}([0-9]{1,9})[\s.\])]{0,2}")
 
-Row = tuple[int, list[str]]  # its first line's number, and its cells
+@dataclass(frozen=True)
+class Layout:
+    """What the user says of a file."""
+
+    columns: Mapping[str, str | int | None] = field(default_factory=dict)  # as Headings takes them
+    worksheet: str | None = None
 
 
 @dataclass(frozen=True)
 class Sheet:
     delimiter: str
     places: dict[str, int]  # of the known columns, by name
-    ignored: list[str]  # the other columns' headings
+    header: list[str]  # empty texts, if the file has none
     rows: list[Row]
+    absent: set[str]  # the names that the user says no column has
+
+    @property
+    def spare(self) -> dict[int, str]:
+        """The other columns' headings, by place."""
+        used = {*self.places.values()}
+        return {n: text.strip() for n, text in enumerate(self.header) if n not in used and text}
+
+    @property
+    def ignored(self) -> list[str]:
+        return [*filter(None, self.spare.values())]
 
 
-def read_sheet(text: str, columns: Columns) -> Sheet:
-    wholes = columns.variables + columns.responses.wholes
-    entries = {name: entry_names(name, length) for name, length in columns.lengths.items()}
-    names = [*wholes, *chain(*entries.values())]
-    delimiter, (first, header) = _header(text, names, columns)
-    headings = _headings(header, {*map(folded, names)}, columns.lengths)
-    places = _places(headings, [*names, *columns.details.values()], first)
-    for name, own in entries.items():
-        _settle_form(name, own, places, headings, first)
-    needed = [
-        column
-        for name in wholes
-        for column in (entries[name] if name in entries and entries[name][0] in places else [name])
-    ]
-    ignored = [cell.strip() for n, cell in enumerate(header) if n not in places.values()]
-    if missing := [name for name in needed if name not in places]:
-        close = get_close_matches(missing[0], ignored, n=1, cutoff=0.4)
-        fix = f"If {close[0]!r} is that, rename it." if close else "Add it."
-        if own := entries.get(missing[0], []):
-            fix = f"{fix[:-1]}, or give a column for each of {own[0]} to {own[-1]}."
-        raise InputError(f"line {first} has no column {missing[0]!r}. {fix}")
+class _Start(NamedTuple):
+    grid: Grid
+    line: int  # the header's last; 0 if there is none
+    header: list[str]
+    after: int  # the line after which the rows begin
 
-    rows, least = [], max(places[name] for name in needed) + 1
-    for line, cells in _rows(text, delimiter, after=first):
-        filled = [cell for cell in cells if cell.strip()]
-        if not filled or cells == header or _is_remark(cells, columns):
+
+def read_sheet(
+    source: str | bytes,
+    columns: Columns,
+    *,
+    encoding: str | None = None,
+    layout: Layout | None = None,
+    needed: Sequence[str] | None = None,
+) -> Sheet:
+    """From a file's text, or from its bytes, which may be a workbook's.
+
+    With `needed`, it may lack the other variables and responses, and its rows may end early.
+    """
+    worksheet = layout.worksheet if layout else None
+    if isinstance(source, bytes) and is_workbook(source):
+        return find_sheet(workbook_grids(source, worksheet), columns, layout, needed)
+    if worksheet:
+        raise InputError("it is no workbook, so it has no sheets. Leave out --sheet.")
+    text = text_of(source, encoding) if isinstance(source, bytes) else source
+    return find_sheet(text_grids(text), columns, layout, needed)
+
+
+def find_sheet(
+    grids: Sequence[Grid],
+    columns: Columns,
+    layout: Layout | None,
+    needed: Sequence[str] | None = None,
+) -> Sheet:
+    headings = Headings(columns, layout.columns if layout else None)
+    starts = _by_header(grids, headings) or _by_values(grids, columns, headings.numbered)
+    if not starts:
+        raise headings.not_found()
+    start = starts[0]
+    places = headings.places(start.header, start.line, columns.wholes if needed is None else needed)
+    if other := next((s for s in starts if s.grid.worksheet != start.grid.worksheet), None):
+        raise InputError(
+            f"the sheets {start.grid.worksheet!r} and {other.grid.worksheet!r} both have the "
+            f"study's columns. {'Name one with --sheet.' if layout else 'Keep only one of them.'}"
+        )
+    own = (place for name, place in places.items() if name not in columns.details.values())
+    rows = [*_rows(start, columns, max(own, default=0) + 1 if needed is None else 0)]
+    return Sheet(start.grid.delimiter, places, start.header, rows, headings.absent)
+
+
+def _by_header(grids: Sequence[Grid], headings: Headings) -> list[_Start]:
+    """The rows that show the most of the study's names."""
+    counted = [(headings.count(start.header), start) for grid in grids for start in _headers(grid)]
+    most = max((count for count, _ in counted), default=0)
+    return [start for count, start in counted if count == most > 0]
+
+
+def _headers(grid: Grid) -> Iterator[_Start]:
+    above: list[str] = []
+    for line, cells in grid.top:
+        header = tools.joined_levels(above, cells) or [*map(unguarded, cells)]
+        if header and (bare := re.sub(r"^[%#]\s*", "", header[0])) != header[0]:
+            # Dakota and numpy write a header as a remark, but the mark may also begin a name.
+            if not (is_apart := grid.delimiter == BLANKS and not bare):
+                yield _Start(grid, line, header, line)
+            header = [bare] * (not is_apart) + header[1:]
+        yield _Start(grid, line, header, line)
+        above = cells
+
+
+def _by_values(
+    grids: Sequence[Grid], columns: Columns, numbered: Mapping[str, int]
+) -> list[_Start]:
+    """For columns given by number: the first row that has values in half of them, in each
+    worksheet, or by the separator that leaves the largest share of cells as values."""
+    labels = {folded(label) for choices in columns.choices.values() for label in choices}
+
+    def is_value(cell: str) -> bool:
+        return bool(readings_of(cell)) or folded(cell) in labels or cell.startswith("[")
+
+    def share(grid: Grid) -> float:
+        return sum(sum(map(is_value, row)) / len(row) for _, row in grid.top if row[1:])
+
+    starts = []
+    for grid in [max(grids, key=share)] if grids and grids[0].delimiter else grids:
+        rows = [*(grid.top if grid.delimiter or grid.worksheet else grid.rows_after(0))]
+        for line, cells in rows if numbered else ():
+            found = sum(is_value(cells[place]) for place in numbered.values() if cells[place:])
+            if 2 * found >= len(numbered) and not _is_remark(cells, columns, grid.delimiter):
+                starts.append(_start_above(grid, line, cells))
+                break
+    return starts
+
+
+def _start_above(grid: Grid, line: int, cells: list[str]) -> _Start:
+    """A line of the same width above the values is a header, which may name further columns."""
+    if cells[2:] and cells in (
+        [*map(str, range(len(cells)))],
+        ["", *map(str, range(len(cells) - 1))],
+    ):
+        raise InputError(
+            f"line {line} may be a run, or the numbers that pandas gives columns without names. "
+            "Remove it if it is those. Otherwise move it down."
+        )
+    above = [start for start in _headers(grid) if start.line < line and any(start.header)]
+    if above and len(above[-1].header) == len(cells):
+        return above[-1]
+    return _Start(grid, 0, [""] * len(cells), line - 1)
+
+
+def _rows(start: _Start, columns: Columns, least: int) -> Iterator[Row]:
+    """Of at least so many cells, filled up to the header's width."""
+    width, delimiter = len(start.header), start.grid.delimiter
+    header = dict(start.grid.top).get(start.line)
+    if delimiter == BLANKS:  # a missing cell would move those after it
+        least = width
+    for line, cells in start.grid.rows_after(start.after):
+        cells = cells if delimiter else cells[:width]
+        if not "".join(cells).strip() or cells == header or _is_remark(cells, columns, delimiter):
             continue
-        if any(cell.strip() for cell in cells[len(header) :]) or len(cells) < least:
+        if delimiter and ("".join(cells[width:]).strip() or len(cells) < least):
             cause = "Quote any cell that holds the separator, such as a decimal comma."
             raise InputError(
-                f"line {line} has {len(cells)} cells, but the header has {len(header)}. "
-                + (cause if len(cells) > len(header) else "Complete the line, or remove it.")
+                f"line {line} has {len(cells)} cells, but the "
+                f"{'header' if start.line else 'first row'} has {width}. "
+                + (cause if len(cells) > width else "Complete the line, or remove it.")
             )
-        rows.append((line, cells + [""] * (len(header) - len(cells))))
-    return Sheet(delimiter, places, [heading for heading in ignored if heading], rows)
+        yield line, cells + [""] * (width - len(cells))
 
 
-def _is_remark(cells: Sequence[str], columns: Columns) -> bool:
+def _is_remark(cells: Sequence[str], columns: Columns, delimiter: str) -> bool:
     """A run's number or a choice may begin with # too, but then a number follows or it is known."""
-    return (
-        cells[0].startswith("#")
-        and not any(re.match(r"\s*[-+.,]?\d", cell) for cell in cells[1:])
-        and not any(cells[0] in labels for labels in columns.choices.values())
-    )
-
-
-def _header(text: str, names: Sequence[str], columns: Columns) -> tuple[str, Row]:
-    """The separator and the row that show the most of the study's names."""
-    wanted, top = {*map(folded, names)}, text[: 2**20]
-    found: list[tuple[int, str, Row]] = []
-    for delimiter in _DELIMITERS:
-        for row in _rows_at_top(top, delimiter):
-            seen = {*map(folded, _headings(row[1], wanted, columns.lengths).values())}
-            found.append((len(wanted & seen), delimiter, row))
-    count, delimiter, row = max(found, key=lambda entry: entry[0], default=(0, "", (0, [])))
-    if not count:
-        needed = columns.of_point + columns.responses.names
-        raise InputError(
-            "no line names the study's columns. Above the data, put a line with "
-            f"{','.join(needed[:20])}, separated by commas, semicolons or tabs."
-        )
-    return delimiter, row
-
-
-def _rows_at_top(text: str, delimiter: str) -> Iterator[Row]:
-    with suppress(InputError):
-        yield from islice(_rows(text, delimiter, strict=False), _LATEST_HEADER)
-
-
-def _rows(text: str, delimiter: str, after: int = 0, strict: bool = True) -> Iterator[Row]:
-    """Those that begin after a line. Being strict, a quote left open swallows no rows unseen."""
-    source = io.StringIO(text, newline="")
-    skipped = sum(1 for _ in islice(source, max(after - 1, 0)))
-    reader = csv.reader(source, delimiter=delimiter, skipinitialspace=True, strict=strict)
-    line = skipped + 1
-    try:
-        for cells in reader:
-            if line > after:
-                yield line, cells
-            line = skipped + reader.line_num + 1
-    except csv.Error as error:
-        raise InputError(
-            f"line {line} cannot be read: {error}. Close each quoted cell just before its "
-            "separator, and write a quote inside it twice."
-        ) from None
-
-
-def _headings(header: Sequence[str], known: Set[str], lengths: Mapping[str, int]) -> dict[int, str]:
-    """By their places. An entry of a list may be written like `Staff 2`, or R's `staff.2.`."""
-    headings = {place: unguarded(cell) for place, cell in enumerate(header)}
-    lists = {folded(name): name for name in lengths}
-    taken = {*map(folded, headings.values())}
-    for place, text in headings.items():
-        if (match := _NUMBERED.fullmatch(text.strip())) and folded(match[1]) in lists:
-            entry = f"{lists[folded(match[1])]}[{int(match[2])}]"
-            if folded(text) not in known and folded(entry) not in taken:
-                headings[place] = entry
-    return headings
-
-
-def _settle_form(
-    name: str,
-    entries: Sequence[str],
-    places: dict[str, int],
-    headings: Mapping[int, str],
-    line: int,
-) -> None:
-    """Leaves a list in `places` as one column, or as a column for each entry, or not at all."""
-    absent = [entry for entry in entries if entry not in places]
-    if absent and (name in places or len(absent) == len(entries)):
-        for entry in entries:
-            places.pop(entry, None)
-        return
-    places.pop(name, None)
-    beyond = f"{name}[{len(entries)}]"
-    if absent or folded(beyond) in map(folded, headings.values()):
-        fault = f"no column {absent[0]!r}" if absent else f"a column for {beyond}"
-        raise InputError(
-            f"line {line} has {fault}, but {name} has {len(entries)} entries, counted from 0. "
-            f"Give the columns {entries[0]} to {entries[-1]}."
-        )
-
-
-def _places(headings: Mapping[int, str], names: Sequence[str], line: int) -> dict[str, int]:
-    """A heading stands for the name that it is, or else for the one that it is but for case."""
-    others = {place: folded(text) for place, text in headings.items() if text not in names}
-    places: dict[str, int] = {}
-    for name in names:
-        found = _where(headings, name) or _where(others, folded(name))
-        if len(found) > 1 or set(found) & set(places.values()):
-            raise InputError(
-                f"line {line} leaves in doubt which column is {name!r}. Give exactly one that name."
-            )
-        places.update((name, place) for place in found)
-    return places
-
-
-def _where(headings: Mapping[int, str], name: str) -> list[int]:
-    return [place for place, heading in headings.items() if heading == name]
+    if not cells[0].startswith(("#", "%")) or any(cells[0] in c for c in columns.choices.values()):
+        return False
+    is_apart = delimiter == BLANKS and not cells[0].strip("#%")
+    return is_apart or not any(re.match(r"\s*[-+.,]?\d", cell) for cell in cells[1:])

@@ -7,7 +7,7 @@ from datetime import UTC, datetime
 from typing import TYPE_CHECKING
 
 from meshpoll.ledger.columns import DETAILS, Columns, guarded
-from meshpoll.records import LedgerEntry
+from meshpoll.records import LedgerEntry, Task
 from meshpoll_proto.errors import InputError, RefusedError
 from meshpoll_proto.v1.spec_pb2 import StudySpec
 
@@ -33,6 +33,16 @@ def lines(
     if chosen_format(format, None) == "jsonl":
         return (_json_line(entry, retracted) for entry in wanted)
     return _csv_lines(Columns(spec), wanted, retracted)
+
+
+def task_lines(spec: StudySpec, tasks: Iterable[Task]) -> Iterator[str]:
+    """CSV with a row for each replication, whose responses and failure are to be filled in."""
+    line, columns = csv.writer(_Line()).writerow, Columns(spec)
+    to_fill = [*columns.responses.names, columns.details["failure"]]
+    yield line(map(guarded, [columns.task, columns.details["seed"], *columns.of_point, *to_fill]))
+    for task in tasks:
+        for seed in task.seeds:
+            yield line([guarded(task.id), seed, *columns.labels(task.point), *[""] * len(to_fill)])
 
 
 def data_frame(
