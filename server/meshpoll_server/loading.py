@@ -23,7 +23,7 @@ class LoadedStudy(NamedTuple):
 
 
 def load_study(store: Store, record: StudyRecord) -> LoadedStudy:
-    fault = ""
+    fault, evaluations = "", store.evaluations(record.id)
     try:
         spec = specs.spec_from_json(record.spec)
         message = _checked_message(spec, record.name)
@@ -31,9 +31,9 @@ def load_study(store: Store, record: StudyRecord) -> LoadedStudy:
         fault, spec = _unreadable("spec", error), stand_in_spec(store, record)
         message = specs.spec_message(spec)
     try:
-        status = Status.from_record(record)
+        status = Status.from_record(record, evaluations)
         if fault:  # an answer means nothing without its spec
-            status.report = Report(refunded=status.report.refunded)
+            status.report, status.evaluations = Report(refunded=status.report.refunded), ()
         status.to_json()  # it keeps the slow part
         views.result(spec, status)
         views.progress(spec, status)

@@ -26,7 +26,7 @@ from meshpoll_server.store.database import Database, Location
 from meshpoll_server.store.journal import Journal
 from meshpoll_server.store.queries import Store
 from meshpoll_server.store.records import StudyRecord
-from meshpoll_server.studies import specs
+from meshpoll_server.studies import leasing, specs
 from meshpoll_server.studies.status import Status
 from meshpoll_server.studies.study import Study
 from meshpoll_server.studies.work import Clock, Work
@@ -94,7 +94,11 @@ class Service:
 
     async def list_studies(self, request: pb.ListStudiesRequest) -> pb.ListStudiesResponse:
         page = Page(request.page_size, request.page_token)
-        return await self._journal.read(_listed, page)
+        reply = await self._journal.read(_listed, page)
+        for listed in reply.studies:
+            if study := self._studies.get(listed.spec.name):
+                views.write_attendance(listed.progress, study.work)
+        return reply
 
     async def update_study(self, request: pb.UpdateStudyRequest) -> study_pb2.Study:
         spec = await asyncio.to_thread(specs.checked_spec, request.spec)
@@ -140,7 +144,7 @@ class Service:
             accepted=counts["accepted"],
             duplicates=counts["duplicates"],
             conflicts=counts["conflicts"],
-            state=study.status.state,
+            state=leasing.state_for(study.work, request.ask),
         )
         if request.HasField("ask"):
             answer = await self._ask(study, request.ask)
@@ -162,12 +166,13 @@ class Service:
         with self._place_to_wait():
             while True:
                 shown = study_pb2.Study()
+                is_over = study.status.state == "finished" and not study.status.is_evaluating
                 await views.write_live_study(shown, study.work, spec_pb2.StudySpec())
                 news = pb.WatchResponse(result=shown.result, progress=shown.progress)
                 await self._journal.flush()
                 if news != sent:
                     yield (sent := news)
-                if news.result.state == "finished":
+                if is_over:
                     return
                 await asyncio.sleep(_WATCH_SECONDS)
                 study.check_watchable()
@@ -206,7 +211,7 @@ class Service:
         return await self._shown(study)
 
     async def readings(self) -> Readings:
-        leases = {name: len(study.work.board.leases) for name, study in self._studies.items()}
+        leases = {name: len(study.work.leases()) for name, study in self._studies.items()}
         statuses = await self._journal.read(Store.statuses)
         return Readings(self._journal.commits, self._waiting, statuses, leases)
 
@@ -217,10 +222,10 @@ class Service:
         return (await self._any_study(name)).spec_message
 
     async def reclaim(self, name: str) -> None:
-        """End a study's leases, for a host that knows that their workers are gone."""
+        """End a study's workers' leases, for a host that knows that they are gone."""
         study = await self._study(name)
         await study.load()
-        study.release(list(study.work.board.leases))
+        study.release([task.number for task in study.work.leases() if not task.by_hand])
 
     def stop_waiting(self) -> None:
         """Make long polls and watches return, so that the server can stop."""
@@ -237,11 +242,11 @@ class Service:
         with self._place_to_wait() if request.wait_seconds else nullcontext():
             tasks = await study.ask(request)
         shown = [views.task(study.work, task) for task in tasks]
-        reply = pb.AskResponse(tasks=shown, state=study.status.state)
+        reply = pb.AskResponse(tasks=shown, state=leasing.state_for(study.work, request))
         try:
             await self._journal.flush()
         except asyncio.CancelledError:  # the worker has hung up, and will never see them
-            study.release([task.number for task in tasks])
+            study.release([task.number for task in tasks if not task.by_hand])
             raise
         return reply
 
@@ -298,6 +303,7 @@ class Service:
             self._journal.write(self._store.undo_long_write, record.id)  # a crash cut it short
         spec, message, status, damaged = await self._journal.read(load_study, record)
         work = Work(record.id, spec, status, self._journal, self._clock, self._started)
+        work.knows_leases = not self._beside
         self._studies[record.name] = Study(work, message, damaged)
         return self._studies[record.name]
 

@@ -3,12 +3,14 @@
 import asyncio
 import copy
 import json
-from collections.abc import MutableMapping
+from collections.abc import MutableMapping, Sequence
 
 from google.protobuf import struct_pb2
 
 from meshpoll_engine.answers.answer import Answer
+from meshpoll_engine.answers.evaluations import Finding
 from meshpoll_engine.answers.front import Front
+from meshpoll_engine.inference.verdicts import weakest
 from meshpoll_engine.plain import to_plain
 from meshpoll_engine.solvers.registry import swap_warning
 from meshpoll_engine.space.layout import Named
@@ -21,9 +23,13 @@ from meshpoll_proto.v1 import optimizer_pb2 as pb
 from meshpoll_proto.v1 import spec_pb2, study_pb2
 from meshpoll_server.piecemeal import PIECE
 from meshpoll_server.store.records import SEED_STRIDE, LedgerRow, PointRow
+from meshpoll_server.studies.attendance import no_worker_since
 from meshpoll_server.studies.board import Task
+from meshpoll_server.studies.evaluation import Evaluation, WhatIf
 from meshpoll_server.studies.status import Status
 from meshpoll_server.studies.work import Work
+
+_EVALUATIONS_BYTES = 2**20
 
 
 def write_study(
@@ -44,12 +50,20 @@ async def write_live_study(
 ) -> None:
     """With what only a running server knows."""
     warnings = work.warning(), work.idle_warning()
-    if len(work.spec.candidates) + len(work.status.report.alternatives) > PIECE:
+    what_ifs = sum(len(evaluation.what_ifs) for evaluation in work.status.evaluations)
+    if len(work.spec.candidates) + len(work.status.report.alternatives) + what_ifs > PIECE:
         status = copy.copy(work.status)
         await asyncio.to_thread(write_study, target, work.spec, status, spec_message)
     else:
         write_study(target, work.spec, work.status, spec_message)
     target.progress.warning, target.progress.idle_warning = warnings
+    write_attendance(target.progress, work)
+
+
+def write_attendance(target: study_pb2.Progress, work: Work) -> None:
+    target.ClearField("no_worker_since")
+    if (since := no_worker_since(work.spec, work.status, work)) is not None:
+        target.no_worker_since = since
 
 
 def result(spec: Spec, status: Status) -> study_pb2.Result:
@@ -60,6 +74,8 @@ def result(spec: Spec, status: Status) -> study_pb2.Result:
         failures=status.failures,
         refunded=status.report.refunded,
         imported=status.imported,
+        evaluated=status.evaluated,
+        evaluations=_evaluations(spec, status.evaluations),
         retracted=status.retracted,
         switches=status.report.switches,
         message=status.message or status.notice,
@@ -98,6 +114,8 @@ def progress(spec: Spec, status: Status) -> study_pb2.Progress:
         seconds_left=max(min(estimates), 0) if estimates else None,
         first_failure=status.first_failure,
         replication_seconds=status.replication_seconds,
+        evaluations_left=status.evaluations_left,
+        no_worker_since=no_worker_since(spec, status),
         solver_warning=swap_warning(spec),
         spec_warnings=[*map(to_plain, spec_caveats(spec))],
     )
@@ -142,17 +160,46 @@ def ledger_entry(work: Work, row: LedgerRow) -> pb.LedgerEntry:
 
 def _write_answer(message: study_pb2.Recommendation, spec: Spec, answer: Answer) -> None:
     write_point(message.point, spec.space.named(answer.point))
-    message.feasible = answer.feasible
-    message.constraints.update(answer.verdicts)
-    message.confirmed = answer.confirmed
-    if answer.failure_rate:
-        message.failure_rate.CopyFrom(_estimate(answer.failure_rate))
+    _write_findings(message, answer)
     if answer.point in spec.candidate_names:
         message.name = spec.candidate_names[answer.point]
     if answer.ruled_out is not None:
         message.ruled_out = answer.ruled_out
-    for name, estimate in answer.estimates.items():
+
+
+def _write_findings(message: study_pb2.Recommendation, found: Answer | Finding) -> None:
+    message.feasible = weakest(found.verdicts.values())
+    message.constraints.update(found.verdicts)
+    message.confirmed = found.confirmed
+    if found.failure_rate:
+        message.failure_rate.CopyFrom(_estimate(found.failure_rate))
+    for name, estimate in found.estimates.items():
         message.estimates[name].CopyFrom(_estimate(estimate))
+
+
+def _evaluations(spec: Spec, calls: Sequence[Evaluation]) -> list[study_pb2.Recommendation]:
+    latest = (_what_if(spec, call, own) for call in calls[::-1] for own in call.what_ifs[::-1])
+    shown, size = [], 0
+    for message in latest:
+        if (size := size + message.ByteSize()) > _EVALUATIONS_BYTES:
+            break
+        shown.append(message)
+    return shown[::-1]
+
+
+def _what_if(spec: Spec, call: Evaluation, what_if: WhatIf) -> study_pb2.Recommendation:
+    undecided = {constraint.text: "undecided" for constraint in spec.response_constraints}
+    found = call.findings[what_if.place] if call.findings else Finding(verdicts=undecided)
+    message = study_pb2.Recommendation(
+        name=what_if.name or None,
+        difference=to_plain(found.difference),
+        warnings=[*map(to_plain, found.warnings)],
+    )
+    _write_findings(message, found)
+    write_point(message.point, json.loads(call.points[what_if.place]))
+    if call.baseline is not None:
+        write_point(message.baseline, json.loads(call.points[call.baseline]))
+    return message
 
 
 def _measures(spec: Spec, front: Front) -> study_pb2.Measures:

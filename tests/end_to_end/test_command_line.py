@@ -141,14 +141,17 @@ def test_every_view_says_when_the_best_point_is_infeasible(tmp_path):
     )
 
 
-def test_select_prints_its_guarantee_and_switches(tmp_path):
+def test_select_prints_its_guarantee_and_only_for_a_named_procedure_its_switches(tmp_path):
     candidates = [{"x": x} for x in (3, 1, 1.5)]
     path = python_spec(
         tmp_path, 900, candidates=candidates, solver={"name": "select", "delta": 0.25}
     )
     printed = cli("run", path, cwd=tmp_path).stdout
     assert "Guarantee met: ssm selects the best candidate with probability 0.95" in printed
-    assert "switches back to a point" in cli("status", "bowl", cwd=tmp_path).stdout
+    assert "switches" not in printed
+    solver = {"name": "select", "delta": 0.25, "selection": "ssm"}
+    path = python_spec(tmp_path, 900, candidates=candidates, solver=solver, name="paper")
+    assert "switches back to a point" in cli("run", path, cwd=tmp_path).stdout
 
 
 @pytest.mark.slow

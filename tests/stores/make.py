@@ -64,6 +64,10 @@ def main():
             study.import_results(earlier)
             study.retract(worker="bad")
             work_by_hand(study, BUDGET // 2, simulator(name), worker="good", max_replications=1)
+            if name == "mads":  # one what-if is done, and one is open
+                study.evaluate([{"x": 2, "name": "today"}], 4)
+                work_by_hand(study, 8, simulator(name), worker="good", max_replications=1)
+                study.evaluate([{"kind": "a"}], 4)
             for task in study.ask(worker="busy", max_replications=2):
                 if len(task.seeds) > 1:
                     study.tell(

@@ -29,6 +29,8 @@ def test_a_stored_study_of_every_solver_keeps_its_ledger_and_finishes(tmp_path, 
             assert (result.state, result.imported, result.retracted) == ("finished", 2, 2)
             if study.name in ("mads", "select"):  # their paths owe nothing to the BLAS
                 assert not result.message  # so they went on from their checkpoints
+            if study.name == "mads" and version >= 4:
+                assert [bool(own.difference) for own in result.evaluations] == [True, True]
             assert BUDGET // 2 < result.replications <= BUDGET
             assert result.front or abs(result.best.point["x"] - 1) < 2
     finally:

@@ -559,9 +559,11 @@ type AskRequest struct {
 	MaxTotalReplications *int32 `protobuf:"varint,7,opt,name=max_total_replications,json=maxTotalReplications,proto3,oneof" json:"max_total_replications,omitempty"`
 	// True to get only the replications of EvaluatePoints, even while the study is paused.
 	OnlyEvaluations bool `protobuf:"varint,8,opt,name=only_evaluations,json=onlyEvaluations,proto3" json:"only_evaluations,omitempty"`
-	// True for leases that never expire, as for a bench test. The reply begins with the untold
-	// replications of earlier such tasks, which count towards the limits above.
-	ByHand        bool `protobuf:"varint,9,opt,name=by_hand,json=byHand,proto3" json:"by_hand,omitempty"`
+	// True for leases that never expire, as for a bench test. Each task then has one replication. The
+	// reply begins with the earlier such tasks that are still wanted, and they count in max_tasks.
+	ByHand bool `protobuf:"varint,9,opt,name=by_hand,json=byHand,proto3" json:"by_hand,omitempty"`
+	// With by_hand: true to get all of those earlier tasks, and no new one.
+	OnlyHeld      bool `protobuf:"varint,10,opt,name=only_held,json=onlyHeld,proto3" json:"only_held,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -655,6 +657,13 @@ func (x *AskRequest) GetOnlyEvaluations() bool {
 func (x *AskRequest) GetByHand() bool {
 	if x != nil {
 		return x.ByHand
+	}
+	return false
+}
+
+func (x *AskRequest) GetOnlyHeld() bool {
+	if x != nil {
+		return x.OnlyHeld
 	}
 	return false
 }
@@ -810,7 +819,7 @@ type ReplicationResult struct {
 	state protoimpl.MessageState `protogen:"open.v1"`
 	// Required. The task's id. Its lease may have expired.
 	Task string `protobuf:"bytes,1,opt,name=task,proto3" json:"task,omitempty"`
-	// Required. One of the task's seeds.
+	// One of the task's seeds. Required, unless the task was leased by hand.
 	Seed int32 `protobuf:"varint,2,opt,name=seed,proto3" json:"seed,omitempty"`
 	// A value for each of the study's responses; others are ignored. A missing one is refused.
 	// NaN, infinity or a magnitude above 1e150 makes the replication a failure.
@@ -2228,7 +2237,7 @@ const file_meshpoll_v1_optimizer_proto_rawDesc = "" +
 	"\x05study\x18\x01 \x01(\tR\x05study\"*\n" +
 	"\x12DeleteStudyRequest\x12\x14\n" +
 	"\x05study\x18\x01 \x01(\tR\x05study\"\x15\n" +
-	"\x13DeleteStudyResponse\"\x8b\x03\n" +
+	"\x13DeleteStudyResponse\"\xa8\x03\n" +
 	"\n" +
 	"AskRequest\x12\x14\n" +
 	"\x05study\x18\x01 \x01(\tR\x05study\x12\x16\n" +
@@ -2240,7 +2249,9 @@ const file_meshpoll_v1_optimizer_proto_rawDesc = "" +
 	"request_id\x18\x06 \x01(\tR\trequestId\x129\n" +
 	"\x16max_total_replications\x18\a \x01(\x05H\x02R\x14maxTotalReplications\x88\x01\x01\x12)\n" +
 	"\x10only_evaluations\x18\b \x01(\bR\x0fonlyEvaluations\x12\x17\n" +
-	"\aby_hand\x18\t \x01(\bR\x06byHandB\f\n" +
+	"\aby_hand\x18\t \x01(\bR\x06byHand\x12\x1b\n" +
+	"\tonly_held\x18\n" +
+	" \x01(\bR\bonlyHeldB\f\n" +
 	"\n" +
 	"_max_tasksB\x13\n" +
 	"\x11_max_replicationsB\x19\n" +

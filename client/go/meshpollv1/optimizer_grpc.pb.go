@@ -83,7 +83,7 @@ type OptimizerServiceClient interface {
 	// Sends the study's progress now, and again as it changes, until it has finished and its
 	// evaluations are complete.
 	Watch(ctx context.Context, in *WatchRequest, opts ...grpc.CallOption) (grpc.ServerStreamingClient[WatchResponse], error)
-	// Lists the points that were asked for or imported, oldest first.
+	// Lists the points that the solver asked for or that were imported, oldest first.
 	ListPoints(ctx context.Context, in *ListPointsRequest, opts ...grpc.CallOption) (*ListPointsResponse, error)
 	// Lists the ledger in the order that results arrived.
 	ListResults(ctx context.Context, in *ListResultsRequest, opts ...grpc.CallOption) (*ListResultsResponse, error)
@@ -342,7 +342,7 @@ type OptimizerServiceServer interface {
 	// Sends the study's progress now, and again as it changes, until it has finished and its
 	// evaluations are complete.
 	Watch(*WatchRequest, grpc.ServerStreamingServer[WatchResponse]) error
-	// Lists the points that were asked for or imported, oldest first.
+	// Lists the points that the solver asked for or that were imported, oldest first.
 	ListPoints(context.Context, *ListPointsRequest) (*ListPointsResponse, error)
 	// Lists the ledger in the order that results arrived.
 	ListResults(context.Context, *ListResultsRequest) (*ListResultsResponse, error)

@@ -133,7 +133,8 @@ type Result struct {
 	// best, and then the other points from good to bad, those ruled out last, as far as 2 MiB holds
 	// them. For other studies: up to five well-sampled points that may be as good as best.
 	Alternatives []*Recommendation `protobuf:"bytes,18,rep,name=alternatives,proto3" json:"alternatives,omitempty"`
-	// The points given to EvaluatePoints, oldest first. They change nothing else here.
+	// The points given to EvaluatePoints, oldest first: the latest, as far as 1 MiB holds them. One
+	// has no estimates until all replications of its call are in.
 	Evaluations []*Recommendation `protobuf:"bytes,19,rep,name=evaluations,proto3" json:"evaluations,omitempty"`
 	// Once a study of "auto" or "sample" has finished: each variable's share of the first objective's
 	// variation, as a total Sobol index of a model. Where variables interact, the shares add up to
@@ -327,8 +328,8 @@ type Warning struct {
 	state protoimpl.MessageState `protogen:"open.v1"`
 	// "ambiguous_name", "constant_sample", "failures_at_answer", "feasibility_undecided",
 	// "infeasible", "no_answer", "no_clear_gain", "not_deterministic", "one_point", "outliers",
-	// "tail_unresolved", "unconfirmed", "unstable_formula" or "worse_than_start". Later releases may
-	// add codes.
+	// "tail_unresolved", "target_missed", "unconfirmed", "unstable_formula" or "worse_than_start".
+	// Later releases may add codes.
 	Code string `protobuf:"bytes,1,opt,name=code,proto3" json:"code,omitempty"`
 	// What happened, and what to do.
 	Message       string `protobuf:"bytes,2,opt,name=message,proto3" json:"message,omitempty"`
@@ -647,7 +648,9 @@ type Recommendation struct {
 	// baseline, from the same seeds. Unset with several objectives, or without a baseline.
 	Difference *Estimate `protobuf:"bytes,9,opt,name=difference,proto3" json:"difference,omitempty"`
 	// For an evaluation: the study's answer when it was asked for. Empty if there was none.
-	Baseline      map[string]*structpb.Value `protobuf:"bytes,10,rep,name=baseline,proto3" json:"baseline,omitempty" protobuf_key:"bytes,1,opt,name=key" protobuf_val:"bytes,2,opt,name=value"`
+	Baseline map[string]*structpb.Value `protobuf:"bytes,10,rep,name=baseline,proto3" json:"baseline,omitempty" protobuf_key:"bytes,1,opt,name=key" protobuf_val:"bytes,2,opt,name=value"`
+	// For an evaluation: "constant_sample", "failures", "no_answer", "outliers" or "tail_unresolved".
+	Warnings      []*Warning `protobuf:"bytes,11,rep,name=warnings,proto3" json:"warnings,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -752,6 +755,13 @@ func (x *Recommendation) GetBaseline() map[string]*structpb.Value {
 	return nil
 }
 
+func (x *Recommendation) GetWarnings() []*Warning {
+	if x != nil {
+		return x.Warnings
+	}
+	return nil
+}
+
 // The estimate of a statistic or a formula. One of variables alone is exact: low and high equal it.
 type Estimate struct {
 	state protoimpl.MessageState `protogen:"open.v1"`
@@ -839,7 +849,8 @@ type Progress struct {
 	SecondsLeft *float64 `protobuf:"fixed64,4,opt,name=seconds_left,json=secondsLeft,proto3,oneof" json:"seconds_left,omitempty"`
 	// The error of the study's first failed replication, if any.
 	FirstFailure string `protobuf:"bytes,5,opt,name=first_failure,json=firstFailure,proto3" json:"first_failure,omitempty"`
-	// Names a worker that fails while others succeed, and so gets hardly any tasks.
+	// Names a worker that fails while others succeed, and so gets hardly any tasks; or else says that
+	// replications are out by hand.
 	Warning string `protobuf:"bytes,6,opt,name=warning,proto3" json:"warning,omitempty"`
 	// The second largest slowest_seconds of the latest 12 tells that had one; 0 until there are two.
 	ReplicationSeconds float64 `protobuf:"fixed64,7,opt,name=replication_seconds,json=replicationSeconds,proto3" json:"replication_seconds,omitempty"`
@@ -853,8 +864,11 @@ type Progress struct {
 	IdleWarning string `protobuf:"bytes,10,opt,name=idle_warning,json=idleWarning,proto3" json:"idle_warning,omitempty"`
 	// The replications that evaluations still lack.
 	EvaluationsLeft int32 `protobuf:"varint,11,opt,name=evaluations_left,json=evaluationsLeft,proto3" json:"evaluations_left,omitempty"`
-	unknownFields   protoimpl.UnknownFields
-	sizeCache       protoimpl.SizeCache
+	// Set while the study has work to do and no worker: when one last called, in seconds since 1970
+	// UTC, or 0 if none has.
+	NoWorkerSince *float64 `protobuf:"fixed64,12,opt,name=no_worker_since,json=noWorkerSince,proto3,oneof" json:"no_worker_since,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
 }
 
 func (x *Progress) Reset() {
@@ -964,6 +978,13 @@ func (x *Progress) GetEvaluationsLeft() int32 {
 	return 0
 }
 
+func (x *Progress) GetNoWorkerSince() float64 {
+	if x != nil && x.NoWorkerSince != nil {
+		return *x.NoWorkerSince
+	}
+	return 0
+}
+
 var File_meshpoll_v1_study_proto protoreflect.FileDescriptor
 
 const file_meshpoll_v1_study_proto_rawDesc = "" +
@@ -1035,7 +1056,7 @@ const file_meshpoll_v1_study_proto_rawDesc = "" +
 	"\tprocedure\x18\x01 \x01(\tR\tprocedure\x12 \n" +
 	"\vprobability\x18\x02 \x01(\x01R\vprobability\x12\"\n" +
 	"\findifference\x18\x03 \x01(\x01R\findifference\x12\x10\n" +
-	"\x03met\x18\x04 \x01(\bR\x03met\"\xe8\x06\n" +
+	"\x03met\x18\x04 \x01(\bR\x03met\"\x9a\a\n" +
 	"\x0eRecommendation\x12<\n" +
 	"\x05point\x18\x01 \x03(\v2&.meshpoll.v1.Recommendation.PointEntryR\x05point\x12\x1a\n" +
 	"\bfeasible\x18\x02 \x01(\tR\bfeasible\x12\x1c\n" +
@@ -1049,7 +1070,8 @@ const file_meshpoll_v1_study_proto_rawDesc = "" +
 	"difference\x18\t \x01(\v2\x15.meshpoll.v1.EstimateR\n" +
 	"difference\x12E\n" +
 	"\bbaseline\x18\n" +
-	" \x03(\v2).meshpoll.v1.Recommendation.BaselineEntryR\bbaseline\x1aP\n" +
+	" \x03(\v2).meshpoll.v1.Recommendation.BaselineEntryR\bbaseline\x120\n" +
+	"\bwarnings\x18\v \x03(\v2\x14.meshpoll.v1.WarningR\bwarnings\x1aP\n" +
 	"\n" +
 	"PointEntry\x12\x10\n" +
 	"\x03key\x18\x01 \x01(\tR\x03key\x12,\n" +
@@ -1072,7 +1094,7 @@ const file_meshpoll_v1_study_proto_rawDesc = "" +
 	"\x04high\x18\x03 \x01(\x01H\x01R\x04high\x88\x01\x01\x12\"\n" +
 	"\freplications\x18\x04 \x01(\x05R\freplicationsB\x06\n" +
 	"\x04_lowB\a\n" +
-	"\x05_high\"\xb3\x03\n" +
+	"\x05_high\"\xf4\x03\n" +
 	"\bProgress\x12\x14\n" +
 	"\x05stage\x18\x01 \x01(\tR\x05stage\x12\x1e\n" +
 	"\n" +
@@ -1087,8 +1109,10 @@ const file_meshpoll_v1_study_proto_rawDesc = "" +
 	"\rspec_warnings\x18\t \x03(\v2\x14.meshpoll.v1.WarningR\fspecWarnings\x12!\n" +
 	"\fidle_warning\x18\n" +
 	" \x01(\tR\vidleWarning\x12)\n" +
-	"\x10evaluations_left\x18\v \x01(\x05R\x0fevaluationsLeftB\x0f\n" +
-	"\r_seconds_leftB\x17P\x01Z\x13meshpoll/meshpollv1b\x06proto3"
+	"\x10evaluations_left\x18\v \x01(\x05R\x0fevaluationsLeft\x12+\n" +
+	"\x0fno_worker_since\x18\f \x01(\x01H\x01R\rnoWorkerSince\x88\x01\x01B\x0f\n" +
+	"\r_seconds_leftB\x12\n" +
+	"\x10_no_worker_sinceB\x17P\x01Z\x13meshpoll/meshpollv1b\x06proto3"
 
 var (
 	file_meshpoll_v1_study_proto_rawDescOnce sync.Once
@@ -1149,16 +1173,17 @@ var file_meshpoll_v1_study_proto_depIdxs = []int32{
 	7,  // 20: meshpoll.v1.Recommendation.failure_rate:type_name -> meshpoll.v1.Estimate
 	7,  // 21: meshpoll.v1.Recommendation.difference:type_name -> meshpoll.v1.Estimate
 	17, // 22: meshpoll.v1.Recommendation.baseline:type_name -> meshpoll.v1.Recommendation.BaselineEntry
-	2,  // 23: meshpoll.v1.Progress.spec_warnings:type_name -> meshpoll.v1.Warning
-	19, // 24: meshpoll.v1.Result.StartEntry.value:type_name -> google.protobuf.Value
-	19, // 25: meshpoll.v1.Recommendation.PointEntry.value:type_name -> google.protobuf.Value
-	7,  // 26: meshpoll.v1.Recommendation.EstimatesEntry.value:type_name -> meshpoll.v1.Estimate
-	19, // 27: meshpoll.v1.Recommendation.BaselineEntry.value:type_name -> google.protobuf.Value
-	28, // [28:28] is the sub-list for method output_type
-	28, // [28:28] is the sub-list for method input_type
-	28, // [28:28] is the sub-list for extension type_name
-	28, // [28:28] is the sub-list for extension extendee
-	0,  // [0:28] is the sub-list for field type_name
+	2,  // 23: meshpoll.v1.Recommendation.warnings:type_name -> meshpoll.v1.Warning
+	2,  // 24: meshpoll.v1.Progress.spec_warnings:type_name -> meshpoll.v1.Warning
+	19, // 25: meshpoll.v1.Result.StartEntry.value:type_name -> google.protobuf.Value
+	19, // 26: meshpoll.v1.Recommendation.PointEntry.value:type_name -> google.protobuf.Value
+	7,  // 27: meshpoll.v1.Recommendation.EstimatesEntry.value:type_name -> meshpoll.v1.Estimate
+	19, // 28: meshpoll.v1.Recommendation.BaselineEntry.value:type_name -> google.protobuf.Value
+	29, // [29:29] is the sub-list for method output_type
+	29, // [29:29] is the sub-list for method input_type
+	29, // [29:29] is the sub-list for extension type_name
+	29, // [29:29] is the sub-list for extension extendee
+	0,  // [0:29] is the sub-list for field type_name
 }
 
 func init() { file_meshpoll_v1_study_proto_init() }

@@ -61,6 +61,7 @@ class Recommendation:
     ruled_out: bool | None = None  # for an alternative
     difference: Estimate | None = None  # for an evaluation: its objective less `baseline`'s
     baseline: Point | None = None  # for an evaluation: the answer when it was asked for
+    warnings: "list[ResultWarning] | None" = None  # for an evaluation that has any
 
 
 @dataclass(frozen=True)
@@ -193,6 +194,7 @@ class Progress:
     spec_warnings: list[ResultWarning] = field(default_factory=list)
     idle_warning: str = ""
     evaluations_left: int = 0
+    no_worker_since: float | None = None
 
 
 @dataclass(frozen=True)
@@ -218,7 +220,7 @@ class LedgerEntry:
 
 @dataclass(frozen=True)
 class ImportNote:
-    """A row that was a "duplicate", a "conflict" or a "failure", or lies "outside" the space."""
+    """A row that was a "duplicate", a "conflict", a "failure" or "incomplete", or is "outside"."""
 
     line: int
     fate: str
@@ -237,6 +239,8 @@ class Imported:
     retracted: int  # marked so in the file, and left out
     notes: list[ImportNote]  # up to 1,000 of each fate
     ignored_columns: list[str]
+    incomplete: int = 0  # runs that were pruned, stopped or still going, and left out
+    read_as: dict[str, str] = field(default_factory=dict)  # the heading taken for a name
 
 
 @dataclass(frozen=True)

@@ -3,7 +3,7 @@
 import os
 import time
 import uuid
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from datetime import datetime
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -67,8 +67,12 @@ class Study:
         max_total_replications: int | None = None,
         wait_seconds: float = 0,
         request_id: str | None = None,
+        by_hand: bool = False,
     ) -> list[Task]:
-        """Lease up to `max_tasks` tasks, or one. No task in a running study means ask again."""
+        """Lease up to `max_tasks` tasks, or one. No task in a running study means ask again.
+
+        Tasks `by_hand` have one replication each and never expire. Open ones come again, first.
+        """
         fields = {
             "study": self.name,
             "worker": worker or worker_name(),
@@ -76,6 +80,7 @@ class Study:
             "max_replications": max_replications,
             "max_total_replications": max_total_replications,
             "wait_seconds": wait_seconds,
+            "by_hand": by_hand,
             "request_id": request_id or uuid.uuid4().hex,
         }
         request = from_dict(pb.AskRequest, fields)
@@ -133,7 +138,7 @@ class Study:
         return self._decoded(self._transport.call("GetStudy", pb.GetStudyRequest(study=self.name)))
 
     def watch(self) -> Iterator[tuple[Result, Progress]]:
-        """The status now, and again as it changes, until the study has finished."""
+        """The status now, and again as it changes, until the study and its what-ifs are done."""
         while True:
             try:
                 request = pb.WatchRequest(study=self.name)
@@ -153,12 +158,33 @@ class Study:
         """End the search now. The study finishes once workers have confirmed its answer."""
         return self._edit("FinishStudy", pb.FinishStudyRequest(study=self.name))
 
+    def evaluate(
+        self,
+        points: Iterable[Mapping[str, Any]],
+        replications: int,
+        *,
+        request_id: str | None = None,
+    ) -> Result:
+        """Ask what some points would give. It returns at once, and the study's workers run them.
+
+        A variable that a point leaves out has the answer's value, or else its start. The points
+        and the answer run on fresh shared seeds, outside the budget. `Result.evaluations` has
+        their estimates once all are in.
+        """
+        fields = {
+            "study": self.name,
+            "points": [points] if isinstance(points, Mapping) else points,
+            "replications": replications,
+            "request_id": request_id or uuid.uuid4().hex,
+        }
+        return self._edit("EvaluatePoints", from_dict(pb.EvaluatePointsRequest, fields))
+
     def delete(self) -> None:
         """Remove the study and all its results."""
         self._transport.call("DeleteStudy", pb.DeleteStudyRequest(study=self.name))
 
     def points(self) -> Iterator[PointSummary]:
-        """Each point that was asked for or imported, oldest first."""
+        """Each point that the solver asked for or that was imported, oldest first."""
         for page in paged(self._transport, "ListPoints", pb.ListPointsRequest(study=self.name)):
             yield from map(self._decoder.point_summary, page.points)
 

@@ -8,10 +8,11 @@ from statistics import median
 import numpy as np
 
 from meshpoll_engine.answers.outliers import outliers, suspect
-from meshpoll_engine.sampling import Request, Sampler, Step, sample_all
+from meshpoll_engine.sampling import Sampler, Step, sample_all
 from meshpoll_engine.sampling.batch import ask_all
 from meshpoll_engine.sampling.extremes import Extreme
 from meshpoll_engine.sampling.sampler import OutageError
+from meshpoll_engine.sampling.seeds import Seeds
 from meshpoll_engine.space.composites import Composite, Formula, Quantity, measured_parts
 from meshpoll_engine.space.variables import Point
 from meshpoll_engine.statistics.intervals import (
@@ -68,16 +69,17 @@ def confirm(
     if total >= _TOO_MANY_FAILURES and all(failed(own).all() for own in samples.values()):
         raise OutageError
 
-    found, responses = [], _Responses(sampler, points)
+    found, responses = [], Responses(sampler, points)
     for request in requests:
         if request.point in counts and np.count_nonzero(~failed(told[request])) > 1:
-            confirmation = _confirmation(sampler, responses, request, told[request])
-            if all(math.isfinite(one.value) for one in confirmation.estimates.values()):
-                found.append(_with_gain(sampler, responses, confirmation, samples, start))
+            own = confirmation(sampler, responses, request.point, request.seeds, told[request])
+            if own:
+                gain = gain_over(sampler, responses, own, samples, start) if start else None
+                found.append(replace(own, gain=gain))
     return found
 
 
-class _Responses:
+class Responses:
     """What the whole study shows of each column."""
 
     def __init__(self, sampler: Sampler, points: Sequence[Point]) -> None:
@@ -121,11 +123,14 @@ def _counted(statistic: Statistic, samples: Samples) -> Array:
     return values[~np.isnan(values)]
 
 
-def _confirmation(
-    sampler: Sampler, responses: _Responses, request: Request, samples: Samples
-) -> Confirmation:
-    spec, point, works = sampler.spec, request.point, ~failed(samples)
+def confirmation(
+    sampler: Sampler, responses: Responses, point: Point, seeds: Seeds, samples: Samples
+) -> Confirmation | None:
+    """From two successes or more. None if an estimate cannot be computed."""
+    spec, works = sampler.spec, ~failed(samples)
     estimates = {name: responses.interval(s, point, samples) for name, s in spec.statistics.items()}
+    if not all(math.isfinite(one.value) for one in estimates.values()):
+        return None
     measured = dict.fromkeys(part for s in spec.statistics.values() for part in measured_parts(s))
     constant = (
         spec.columns.name(s.response) for s in measured if responses.is_constant(s, samples)
@@ -136,9 +141,7 @@ def _confirmation(
         extreme
         for column in dict.fromkeys(spec.columns.source(s.response) for s in measured)
         if column is not None
-        for extreme in outliers(
-            sampler, point, column, samples[works, column], request.seeds[works]
-        )
+        for extreme in outliers(sampler, point, column, samples[works, column], seeds[works])
         if extreme.value != spec.on_failure.get(spec.responses[column])
     )
     failure_rate = share_interval(int((~works).sum()), len(samples), spec.confidence)
@@ -146,34 +149,34 @@ def _confirmation(
     return Confirmation(point, estimates, None, failure_rate, *notable)
 
 
-def _with_gain(
+def gain_over(
     sampler: Sampler,
-    responses: _Responses,
+    responses: Responses,
     found: Confirmation,
     samples: Mapping[Point, Samples],
-    start: Point | None,
-) -> Confirmation:
+    start: Point,
+) -> Estimate | None:
     spec = sampler.spec
     if start == found.point:
-        return replace(found, gain=Estimate(0.0, found.replications, 0.0, 0.0))
+        return Estimate(0.0, found.replications, 0.0, 0.0)
     parts, sign = measured_parts(goal := spec.goals[0]), spec.objectives[0].sign
-    if start and not parts:
+    if not parts:
         exact = sampler.mean_score(start) - sampler.mean_score(found.point)
-        return replace(found, gain=Estimate(exact, found.replications, exact, exact))
-    if start is None or start not in samples:
-        return found
+        return Estimate(exact, found.replications, exact, exact) if math.isfinite(exact) else None
+    if start not in samples:
+        return None
     # The tangent of any other only approximates it, or may lack a rare event.
     is_smooth = all(type(part) is Mean for part in parts) and not (
         isinstance(goal, Formula) and goal.has_kink
     )
     if isinstance(goal, Tail | Composite):
-        if np.count_nonzero(~failed(samples[start])) < 2:
-            return found
+        if min(np.count_nonzero(~failed(samples[p])) for p in (start, found.point)) < 2:
+            return None
         both = [responses.interval(goal, point, samples[point]) for point in (start, found.point)]
         if any(estimate.low is None for estimate in both):
-            return found
+            return None
         if not is_smooth:
-            return replace(found, gain=estimates_apart(*both[:: int(sign)]))
+            return estimates_apart(*both[:: int(sign)])
     before, after = (sampler.score.values(samples[point]) for point in (start, found.point))
     gain = difference_interval(before, after, spec.common_random_numbers, spec.confidence)
     if gain and gain.low is not None and gain.high is not None:
@@ -186,7 +189,7 @@ def _with_gain(
         gain = replace(
             gain, low=min(gain.low, gain.value - missed), high=max(gain.high, gain.value + missed)
         )
-    return replace(found, gain=gain)
+    return gain
 
 
 def _is_flat(scores: Array) -> bool:

@@ -238,6 +238,7 @@ class AskRequest(google.protobuf.message.Message):
     MAX_TOTAL_REPLICATIONS_FIELD_NUMBER: builtins.int
     ONLY_EVALUATIONS_FIELD_NUMBER: builtins.int
     BY_HAND_FIELD_NUMBER: builtins.int
+    ONLY_HELD_FIELD_NUMBER: builtins.int
     study: builtins.str
     """Required, except inside a Tell. The study's name."""
     worker: builtins.str
@@ -261,9 +262,11 @@ class AskRequest(google.protobuf.message.Message):
     only_evaluations: builtins.bool
     """True to get only the replications of EvaluatePoints, even while the study is paused."""
     by_hand: builtins.bool
-    """True for leases that never expire, as for a bench test. The reply begins with the untold
-    replications of earlier such tasks, which count towards the limits above.
+    """True for leases that never expire, as for a bench test. Each task then has one replication. The
+    reply begins with the earlier such tasks that are still wanted, and they count in max_tasks.
     """
+    only_held: builtins.bool
+    """With by_hand: true to get all of those earlier tasks, and no new one."""
     def __init__(
         self,
         *,
@@ -276,9 +279,10 @@ class AskRequest(google.protobuf.message.Message):
         max_total_replications: builtins.int | None = ...,
         only_evaluations: builtins.bool = ...,
         by_hand: builtins.bool = ...,
+        only_held: builtins.bool = ...,
     ) -> None: ...
     def HasField(self, field_name: typing.Literal["_max_replications", b"_max_replications", "_max_tasks", b"_max_tasks", "_max_total_replications", b"_max_total_replications", "max_replications", b"max_replications", "max_tasks", b"max_tasks", "max_total_replications", b"max_total_replications"]) -> builtins.bool: ...
-    def ClearField(self, field_name: typing.Literal["_max_replications", b"_max_replications", "_max_tasks", b"_max_tasks", "_max_total_replications", b"_max_total_replications", "by_hand", b"by_hand", "max_replications", b"max_replications", "max_tasks", b"max_tasks", "max_total_replications", b"max_total_replications", "only_evaluations", b"only_evaluations", "request_id", b"request_id", "study", b"study", "wait_seconds", b"wait_seconds", "worker", b"worker"]) -> None: ...
+    def ClearField(self, field_name: typing.Literal["_max_replications", b"_max_replications", "_max_tasks", b"_max_tasks", "_max_total_replications", b"_max_total_replications", "by_hand", b"by_hand", "max_replications", b"max_replications", "max_tasks", b"max_tasks", "max_total_replications", b"max_total_replications", "only_evaluations", b"only_evaluations", "only_held", b"only_held", "request_id", b"request_id", "study", b"study", "wait_seconds", b"wait_seconds", "worker", b"worker"]) -> None: ...
     @typing.overload
     def WhichOneof(self, oneof_group: typing.Literal["_max_replications", b"_max_replications"]) -> typing.Literal["max_replications"] | None: ...
     @typing.overload
@@ -401,7 +405,7 @@ class ReplicationResult(google.protobuf.message.Message):
     task: builtins.str
     """Required. The task's id. Its lease may have expired."""
     seed: builtins.int
-    """Required. One of the task's seeds."""
+    """One of the task's seeds. Required, unless the task was leased by hand."""
     failure: builtins.str
     """Why the replication failed, in place of responses. The first 2,000 characters are kept."""
     @property

@@ -179,7 +179,9 @@ class Result(google.protobuf.message.Message):
 
     @property
     def evaluations(self) -> google.protobuf.internal.containers.RepeatedCompositeFieldContainer[global___Recommendation]:
-        """The points given to EvaluatePoints, oldest first. They change nothing else here."""
+        """The points given to EvaluatePoints, oldest first: the latest, as far as 1 MiB holds them. One
+        has no estimates until all replications of its call are in.
+        """
 
     @property
     def importance(self) -> google.protobuf.internal.containers.ScalarMap[builtins.str, builtins.float]:
@@ -229,8 +231,8 @@ class Warning(google.protobuf.message.Message):
     code: builtins.str
     """"ambiguous_name", "constant_sample", "failures_at_answer", "feasibility_undecided",
     "infeasible", "no_answer", "no_clear_gain", "not_deterministic", "one_point", "outliers",
-    "tail_unresolved", "unconfirmed", "unstable_formula" or "worse_than_start". Later releases may
-    add codes.
+    "tail_unresolved", "target_missed", "unconfirmed", "unstable_formula" or "worse_than_start".
+    Later releases may add codes.
     """
     message: builtins.str
     """What happened, and what to do."""
@@ -488,6 +490,7 @@ class Recommendation(google.protobuf.message.Message):
     RULED_OUT_FIELD_NUMBER: builtins.int
     DIFFERENCE_FIELD_NUMBER: builtins.int
     BASELINE_FIELD_NUMBER: builtins.int
+    WARNINGS_FIELD_NUMBER: builtins.int
     feasible: builtins.str
     """"yes", "no" or "undecided": the weakest verdict in constraints, or "yes" if there is none."""
     confirmed: builtins.bool
@@ -529,6 +532,10 @@ class Recommendation(google.protobuf.message.Message):
     def baseline(self) -> google.protobuf.internal.containers.MessageMap[builtins.str, google.protobuf.struct_pb2.Value]:
         """For an evaluation: the study's answer when it was asked for. Empty if there was none."""
 
+    @property
+    def warnings(self) -> google.protobuf.internal.containers.RepeatedCompositeFieldContainer[global___Warning]:
+        """For an evaluation: "constant_sample", "failures", "no_answer", "outliers" or "tail_unresolved"."""
+
     def __init__(
         self,
         *,
@@ -542,9 +549,10 @@ class Recommendation(google.protobuf.message.Message):
         ruled_out: builtins.bool | None = ...,
         difference: global___Estimate | None = ...,
         baseline: collections.abc.Mapping[builtins.str, google.protobuf.struct_pb2.Value] | None = ...,
+        warnings: collections.abc.Iterable[global___Warning] | None = ...,
     ) -> None: ...
     def HasField(self, field_name: typing.Literal["_name", b"_name", "_ruled_out", b"_ruled_out", "difference", b"difference", "failure_rate", b"failure_rate", "name", b"name", "ruled_out", b"ruled_out"]) -> builtins.bool: ...
-    def ClearField(self, field_name: typing.Literal["_name", b"_name", "_ruled_out", b"_ruled_out", "baseline", b"baseline", "confirmed", b"confirmed", "constraints", b"constraints", "difference", b"difference", "estimates", b"estimates", "failure_rate", b"failure_rate", "feasible", b"feasible", "name", b"name", "point", b"point", "ruled_out", b"ruled_out"]) -> None: ...
+    def ClearField(self, field_name: typing.Literal["_name", b"_name", "_ruled_out", b"_ruled_out", "baseline", b"baseline", "confirmed", b"confirmed", "constraints", b"constraints", "difference", b"difference", "estimates", b"estimates", "failure_rate", b"failure_rate", "feasible", b"feasible", "name", b"name", "point", b"point", "ruled_out", b"ruled_out", "warnings", b"warnings"]) -> None: ...
     @typing.overload
     def WhichOneof(self, oneof_group: typing.Literal["_name", b"_name"]) -> typing.Literal["name"] | None: ...
     @typing.overload
@@ -606,6 +614,7 @@ class Progress(google.protobuf.message.Message):
     SPEC_WARNINGS_FIELD_NUMBER: builtins.int
     IDLE_WARNING_FIELD_NUMBER: builtins.int
     EVALUATIONS_LEFT_FIELD_NUMBER: builtins.int
+    NO_WORKER_SINCE_FIELD_NUMBER: builtins.int
     stage: builtins.str
     """The solver step that last asked for replications, such as "poll/first-stage"."""
     iterations: builtins.int
@@ -617,7 +626,9 @@ class Progress(google.protobuf.message.Message):
     first_failure: builtins.str
     """The error of the study's first failed replication, if any."""
     warning: builtins.str
-    """Names a worker that fails while others succeed, and so gets hardly any tasks."""
+    """Names a worker that fails while others succeed, and so gets hardly any tasks; or else says that
+    replications are out by hand.
+    """
     replication_seconds: builtins.float
     """The second largest slowest_seconds of the latest 12 tells that had one; 0 until there are two."""
     solver_warning: builtins.str
@@ -630,6 +641,10 @@ class Progress(google.protobuf.message.Message):
     """
     evaluations_left: builtins.int
     """The replications that evaluations still lack."""
+    no_worker_since: builtins.float
+    """Set while the study has work to do and no worker: when one last called, in seconds since 1970
+    UTC, or 0 if none has.
+    """
     @property
     def spec_warnings(self) -> google.protobuf.internal.containers.RepeatedCompositeFieldContainer[global___Warning]:
         """What the spec alone gives reason to doubt: "ambiguous_name" and "tail_unresolved"."""
@@ -648,9 +663,13 @@ class Progress(google.protobuf.message.Message):
         spec_warnings: collections.abc.Iterable[global___Warning] | None = ...,
         idle_warning: builtins.str = ...,
         evaluations_left: builtins.int = ...,
+        no_worker_since: builtins.float | None = ...,
     ) -> None: ...
-    def HasField(self, field_name: typing.Literal["_seconds_left", b"_seconds_left", "seconds_left", b"seconds_left"]) -> builtins.bool: ...
-    def ClearField(self, field_name: typing.Literal["_seconds_left", b"_seconds_left", "evaluations_left", b"evaluations_left", "first_failure", b"first_failure", "idle_warning", b"idle_warning", "iterations", b"iterations", "replication_seconds", b"replication_seconds", "seconds", b"seconds", "seconds_left", b"seconds_left", "solver_warning", b"solver_warning", "spec_warnings", b"spec_warnings", "stage", b"stage", "warning", b"warning"]) -> None: ...
+    def HasField(self, field_name: typing.Literal["_no_worker_since", b"_no_worker_since", "_seconds_left", b"_seconds_left", "no_worker_since", b"no_worker_since", "seconds_left", b"seconds_left"]) -> builtins.bool: ...
+    def ClearField(self, field_name: typing.Literal["_no_worker_since", b"_no_worker_since", "_seconds_left", b"_seconds_left", "evaluations_left", b"evaluations_left", "first_failure", b"first_failure", "idle_warning", b"idle_warning", "iterations", b"iterations", "no_worker_since", b"no_worker_since", "replication_seconds", b"replication_seconds", "seconds", b"seconds", "seconds_left", b"seconds_left", "solver_warning", b"solver_warning", "spec_warnings", b"spec_warnings", "stage", b"stage", "warning", b"warning"]) -> None: ...
+    @typing.overload
+    def WhichOneof(self, oneof_group: typing.Literal["_no_worker_since", b"_no_worker_since"]) -> typing.Literal["no_worker_since"] | None: ...
+    @typing.overload
     def WhichOneof(self, oneof_group: typing.Literal["_seconds_left", b"_seconds_left"]) -> typing.Literal["seconds_left"] | None: ...
 
 global___Progress = Progress

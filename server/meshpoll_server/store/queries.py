@@ -155,7 +155,9 @@ class Store:
     # Points and tasks
 
     def point_ids(self, study: int) -> dict[str, int]:
-        return dict(self._execute("SELECT point, id FROM points WHERE study = ?", (study,)))
+        """Without those of what-ifs."""
+        query = "SELECT point, id FROM points WHERE study = ? AND id > 0"
+        return dict(self._execute(query, (study,)))
 
     def add_tasks(self, study: int, tasks: Sequence[TaskRecord]) -> None:
         self._insert("tasks", study, tasks)
@@ -176,10 +178,36 @@ class Store:
         query = "SELECT DISTINCT worker FROM tasks WHERE study = ? ORDER BY worker LIMIT ?"
         return [worker for (worker,) in self._execute(query, (study, limit))]
 
+    # What-ifs
+
+    def set_evaluation(self, study: int, first_point: int, evaluation: str, seeds: bytes) -> None:
+        """One that is there keeps its seeds."""
+        replacing = _replacing("study, first_point", "evaluation")
+        self._insert("evaluations", study, [(first_point, evaluation, seeds)], replacing)
+
+    def evaluations(self, study: int) -> list[str]:
+        """Oldest first."""
+        query = "SELECT evaluation FROM evaluations WHERE study = ? ORDER BY first_point DESC"
+        return [text for (text,) in self._execute(query, (study,))]
+
+    def evaluation_seeds(self, study: int, first_point: int) -> bytes:
+        query = "SELECT seeds FROM evaluations WHERE study = ? AND first_point = ?"
+        return bytes(self._execute(query, (study, first_point))[0][0])
+
     # The ledger
 
     def add_results(self, study: int, results: Sequence[ResultRecord]) -> None:
-        self._insert(_RESULTS, study, results)
+        self.add_rows(study, "results", results)
+
+    def told_at(
+        self, study: int, point: int, last: int = 2**62
+    ) -> list[tuple[int, bytes, str | None]]:
+        """Each seed, responses and failure that counts, in an order which no race can change."""
+        query = """
+            SELECT seed, responses, failure FROM results INDEXED BY results_once
+            WHERE study = ? AND point = ? AND retracted = 0 AND position <= ? ORDER BY seed
+        """
+        return self._execute(query, (study, point, last))
 
     def responses(self, study: int, point: int, seeds: Sequence[int]) -> dict[int, bytes]:
         """What the ledger has for these seeds of a point, retracted or not."""
@@ -213,28 +241,24 @@ class Store:
         return [LedgerRow(*row) for row in self._execute(query, (study, after, last, limit))]
 
     def points(self, study: int, after: int, limit: int) -> list[PointRow]:
-        """Points with their results in the order of their seeds, which no race can change."""
         points = """
             SELECT id, point FROM points WHERE study = ? AND id > ? AND id <= ? ORDER BY id LIMIT ?
-        """
-        results = """
-            SELECT responses, failure FROM results INDEXED BY results_once
-            WHERE study = ? AND point = ? AND retracted = 0 AND position <= ? ORDER BY seed
         """
         last_point, last = (self._last_counting(study, table) for table in ("points", "results"))
         rows = []
         for id, point in self._execute(points, (study, after, last_point, limit)):
-            told = self._execute(results, (study, id, last))
-            successes = [responses for responses, failure in told if failure is None]
+            told = self.told_at(study, id, last)
+            successes = [responses for _, responses, failure in told if failure is None]
             rows.append(PointRow(id, point, b"".join(successes), len(told) - len(successes)))
         return rows
 
     def ledger_counts(self, study: int) -> LedgerCounts:
         query = f"""
             SELECT count(t.number), count(CASE WHEN failure IS NOT NULL THEN t.number END),
-                count(*) - count(t.number), count(nullif(retracted, 0))
+                count(CASE WHEN r.point > 0 THEN 1 END) - count(t.number),
+                count(CASE WHEN r.point < 0 THEN 1 END), count(nullif(retracted, 0))
             FROM results r LEFT JOIN tasks t
-                ON t.study = r.study AND t.number = r.task AND t.request <> {IMPORT_REQUEST}
+                ON t.study = r.study AND t.number = r.task AND t.request > {IMPORT_REQUEST}
             WHERE r.study = ?
         """
         return LedgerCounts(*self._execute(query, (study,))[0])
@@ -247,7 +271,8 @@ class Store:
     def tally(self, study: int, selection: Selection, retracted: bool) -> Tally:
         """Of the selected results that are retracted, or of those that are not."""
         query = f"""
-            SELECT count(*), count(CASE WHEN failure IS NULL AND task NOT IN
+            SELECT count(*), count(CASE WHEN point > 0 THEN 1 END),
+                count(CASE WHEN point > 0 AND failure IS NULL AND task NOT IN
                 (SELECT number FROM tasks WHERE study = ? AND request = {IMPORT_REQUEST})
                 THEN 1 END)
             FROM results WHERE retracted = ? AND {_SELECTED}

@@ -29,7 +29,7 @@ class TaskRecord(NamedTuple):
     stage: str
     worker: str
     request_id: str
-    state: str  # "leased", "expired" or "released"; whether it is told shows in the ledger
+    state: str  # "leased", "by hand", "expired" or "released"; the ledger shows if it is told
 
 
 def packed_seeds(seeds: Sequence[int]) -> bytes:
@@ -67,6 +67,7 @@ class LedgerCounts(NamedTuple):
     told: int
     failures: int  # among those told
     imported: int
+    evaluated: int
     retracted: int
 
 
@@ -95,4 +96,5 @@ class Selection(NamedTuple):
 
 class Tally(NamedTuple):
     results: int
-    charged: int  # the successes among them that the study ran itself
+    searched: int  # those among them that are no what-if's
+    charged: int  # the successes among those that the study ran itself

@@ -80,6 +80,15 @@ MIGRATIONS: Sequence[str | Callable[[Database], None]] = (
     CREATE INDEX events_by_study ON events (study, position);
     """,
     format_3.mend_guarantees,
+    """
+    CREATE TABLE evaluations (
+        study INTEGER NOT NULL REFERENCES studies ON DELETE CASCADE,
+        first_point INTEGER NOT NULL,
+        evaluation TEXT NOT NULL,
+        seeds {bytes} NOT NULL,
+        PRIMARY KEY (study, first_point)
+    );
+    """,
 )
 
 

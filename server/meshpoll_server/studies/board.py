@@ -1,4 +1,4 @@
-"""The solver's open requests, and the leases on their seeds. No I/O; the time is an argument."""
+"""Open requests, and the leases on their seeds. No I/O; the time is an argument."""
 
 import math
 from collections import Counter, OrderedDict, deque
@@ -26,6 +26,10 @@ class OpenRequest:
     def untold(self) -> int:
         return len(self.request.seeds) - len(self.told)
 
+    @property
+    def is_what_if(self) -> bool:
+        return self.point_id < 0
+
 
 Offer = tuple[OpenRequest, deque[int]]  # seeds that no worker holds
 
@@ -41,6 +45,10 @@ class Task:
     began: float = 0.0
     load: int = 1  # the replications that its worker took in the same call
 
+    @property
+    def by_hand(self) -> bool:
+        return self.expires == math.inf
+
     def untold(self) -> list[int]:
         return [seed for seed in self.seeds if seed not in self.source.told]
 
@@ -49,7 +57,8 @@ class Board:
     def __init__(self) -> None:
         self.requests: dict[int, OpenRequest] = {}
         self.tasks: dict[int, Task] = {}  # of open requests, whether still leased or not
-        self.leases: OrderedDict[int, Task] = OrderedDict()  # the first to expire comes first
+        self.leases: dict[int, Task] = {}
+        self._expiring: OrderedDict[int, Task] = OrderedDict()  # of those, the soonest first
         self.untold = 0  # in the open requests; whoever enters a result counts it down
         self.on_offer = 0  # those of them that no worker holds
         self._answers: dict[str, list[Task]] = {}  # by the id of the Ask that leased them
@@ -103,6 +112,7 @@ class Board:
 
     def withdraw(self) -> list[OpenRequest]:
         sources = [*self.requests.values()]
+        self._expiring.clear()
         for held in (self.requests, self.tasks, self.leases, self._answers, self._free):
             held.clear()
         self.untold = self.on_offer = 0
@@ -125,6 +135,8 @@ class Board:
 
     def lease(self, task: Task) -> None:
         self.tasks[task.number] = self.leases[task.number] = task
+        if not task.by_hand:
+            self._expiring[task.number] = task
         task.source.tasks.append(task.number)
         task.source.issued.update(task.seeds)
         if task.request_id:
@@ -140,17 +152,18 @@ class Board:
         if all(seed in task.source.told for seed in reversed(task.seeds)):
             self._end_lease(task)
             return False
-        task.expires = expires
-        self.leases.move_to_end(number)
+        if not task.by_hand:
+            task.expires = expires
+            self._expiring.move_to_end(number)
         return True
 
     def next_expiry(self) -> float:
-        return next((task.expires for task in self.leases.values()), math.inf)
+        return next((task.expires for task in self._expiring.values()), math.inf)
 
     def expired(self, now: float) -> Iterator[Task]:
         """The leases that have run out. The caller frees each before it takes the next."""
         while self.next_expiry() <= now:
-            yield next(iter(self.leases.values()))
+            yield next(iter(self._expiring.values()))
 
     def free(self, task: Task, died: bool) -> None:
         """End a lease, and offer its untold seeds again."""
@@ -175,6 +188,7 @@ class Board:
             (self._free.appendleft if first else self._free.append)((source, together))
 
     def _end_lease(self, task: Task) -> None:
+        self._expiring.pop(task.number, None)
         if self.leases.pop(task.number, None) and task.request_id:
             self._answers[task.request_id].remove(task)
             if not self._answers[task.request_id]:

@@ -7,8 +7,6 @@ from dataclasses import replace
 from itertools import takewhile
 from typing import NamedTuple
 
-import numpy as np
-
 from meshpoll_engine.answers.front import Front
 from meshpoll_engine.answers.insight.milestones import Milestone, is_due
 from meshpoll_engine.answers.report import Report
@@ -16,7 +14,6 @@ from meshpoll_engine.optimizer import Optimizer, Update
 from meshpoll_engine.plain import to_plain
 from meshpoll_engine.sampling import Summary
 from meshpoll_engine.sampling.requests import SamplerState
-from meshpoll_engine.sampling.seeds import Seeds
 from meshpoll_engine.sampling.turns import Turn, Wake
 from meshpoll_engine.space.variables import Point
 from meshpoll_engine.statistics.samples import Samples
@@ -24,7 +21,7 @@ from meshpoll_proto.errors import UnavailableError
 from meshpoll_server.log import log
 from meshpoll_server.piecemeal import PIECE, listed
 from meshpoll_server.store.queries import Store
-from meshpoll_server.store.records import IMPORT_REQUEST, PointRow, unpacked_seeds
+from meshpoll_server.store.records import PointRow
 from meshpoll_server.studies.board import OpenRequest
 from meshpoll_server.studies.checkpoints import read_checkpoint
 from meshpoll_server.studies.status import report_json
@@ -189,7 +186,7 @@ class Solver:
         """Run the checkpoint's step again on the ledger, up to the last request that it made."""
         checkpoint = await work.journal.read(Store.checkpoint, work.id)
         summaries = await work.journal.read(Store.summaries, work.id)
-        taken = await _imported_seeds(work)
+        taken = await work.imported_seeds()
 
         def restored() -> Solver:
             pieces = (",".join(summaries[n : n + PIECE]) for n in range(0, len(summaries), PIECE))
@@ -221,7 +218,7 @@ class Solver:
         sampler = SamplerState(
             status.trace, status.issued - refunded, refunded, status.report.switches
         )
-        taken = await _imported_seeds(work)
+        taken = await work.imported_seeds()
         optimizer = await asyncio.to_thread(Optimizer.warm, spec, ledger, sampler, taken)
         status.start_warm = True
         work.note("warm start", status.notice)
@@ -245,8 +242,3 @@ async def _ledger(work: Work) -> Iterator[tuple[Point, Samples]]:
         for row in rows
         if (packed := results(row))
     )
-
-
-async def _imported_seeds(work: Work) -> Seeds:
-    tasks = await work.journal.read(Store.tasks_of_request, work.id, IMPORT_REQUEST)
-    return np.unique(unpacked_seeds(b"".join(task.seeds for task in tasks)))

@@ -2,6 +2,7 @@
 
 import json
 import secrets
+from collections.abc import Sequence
 from dataclasses import dataclass, field, fields, replace
 
 from meshpoll_engine.answers.report import Report
@@ -9,6 +10,7 @@ from meshpoll_engine.plain import from_plain, to_plain
 from meshpoll_engine.sampling.requests import Trace
 from meshpoll_server import piecemeal
 from meshpoll_server.store.records import StudyRecord
+from meshpoll_server.studies.evaluation import Evaluation
 
 
 @dataclass
@@ -24,16 +26,19 @@ class Status:
     told: int = 0
     failures: int = 0
     imported: int = 0
+    evaluated: int = 0  # for what-ifs
     retracted: int = 0
     expired: int = 0  # leases
     first_failure: str = ""
     streak_failure: str = ""  # the first failure since the last success
     seconds: float = 0.0
+    heard: float = 0.0  # when a worker last called, in seconds since 1970 UTC
     durations: tuple[float, ...] = ()  # of the slowest replication in each of the latest tells
     stage: str = ""
     trace: Trace = field(default_factory=Trace)
     report: Report = field(default_factory=Report)
     start_warm: bool = False  # the checkpoint is of no use, so the next search begins anew
+    evaluations: tuple[Evaluation, ...] = ()  # they have a table of their own
 
     def __post_init__(self) -> None:
         self._known: tuple[Report | None, str] = None, ""  # a report with its JSON
@@ -50,9 +55,10 @@ class Status:
         return f'{json.dumps(plain)[:-1]}, "report": {self._known[1]}}}'
 
     @classmethod
-    def from_record(cls, record: StudyRecord) -> "Status":
+    def from_record(cls, record: StudyRecord, evaluations: Sequence[str] = ()) -> "Status":
         plain = piecemeal.loads(record.status)
         plain["report"]["front"] = json.loads(record.front or "null")
+        plain["evaluations"] = [*map(json.loads, evaluations)]
         return from_plain(cls, plain)
 
     @property
@@ -61,7 +67,16 @@ class Status:
 
     @property
     def ledger_size(self) -> int:
-        return self.told + self.imported
+        return self.told + self.imported + self.evaluated
+
+    @property
+    def is_evaluating(self) -> bool:
+        return any(evaluation.is_open for evaluation in self.evaluations)
+
+    @property
+    def evaluations_left(self) -> int:
+        asked = sum(own.replications * len(own.points) for own in self.evaluations)
+        return max(asked - self.evaluated, 0)
 
     @property
     def replication_seconds(self) -> float:
@@ -78,7 +93,9 @@ class Status:
         return int(digits) if known and 0 < int(digits) <= self.tasks else None
 
 
-_PLAIN_FIELDS = [own.name for own in fields(Status) if own.name not in ("trace", "report")]
+_PLAIN_FIELDS = [
+    own.name for own in fields(Status) if own.name not in ("trace", "report", "evaluations")
+]
 
 
 def report_json(report: Report) -> str:

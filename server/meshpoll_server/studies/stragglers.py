@@ -14,9 +14,8 @@ class Stragglers:
     def next_due(self, worker: str) -> tuple[float, Task | None]:
         """When another worker's task is first far overdue, and which."""
         after = cache(self._pacing.overdue_after)
-        tasks = (
-            task for task in self._board.leases.values() if not worker or task.worker != worker
-        )
+        held = (task for task in self._board.leases.values() if not task.by_hand)
+        tasks = (task for task in held if not worker or task.worker != worker)
         due = sorted(((t.began + after(t.load), t) for t in tasks), key=lambda pair: pair[0])
         return next(((when, task) for when, task in due if self._to_copy(task)), (math.inf, None))
 

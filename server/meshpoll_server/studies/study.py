@@ -3,6 +3,7 @@
 import asyncio
 import contextlib
 import math
+import time
 from collections import Counter
 from collections.abc import AsyncIterator, Iterator, Sequence
 
@@ -13,9 +14,10 @@ from meshpoll_proto.errors import NotFoundError, RefusedError, UnavailableError
 from meshpoll_proto.v1 import optimizer_pb2 as pb
 from meshpoll_proto.v1.spec_pb2 import StudySpec
 from meshpoll_server.log import log
-from meshpoll_server.studies import importing, retracting, search_budget, specs, telling
+from meshpoll_server.studies import importing, leasing, retracting, search_budget, specs, telling
 from meshpoll_server.studies.board import Task
 from meshpoll_server.studies.solver import Solver
+from meshpoll_server.studies.what_ifs import WhatIfs
 from meshpoll_server.studies.work import Work
 
 _SETTLE_SECONDS = 2.0  # how long a call that will not wait for work still waits for the solver
@@ -34,6 +36,7 @@ class Study:
         self._clock = work.clock
         self._last_contact = work.clock()
         self._solver: Solver | None = None
+        self._what_ifs = WhatIfs(work)
         self._solving = asyncio.Lock()
         self._driver: asyncio.Task[None] | None = None
         self._change = asyncio.Event()
@@ -48,49 +51,54 @@ class Study:
     # Workers' calls
 
     async def ask(self, request: pb.AskRequest) -> Sequence[Task]:
-        await self._contact()
+        await self._contact(is_apart=request.only_evaluations)
         await self._keep_step()
         size = (request.max_tasks or 1) * (request.max_replications or 1)
         size = 1 if request.max_total_replications else min(size, _MOST_DEMAND)
+        if request.only_evaluations or request.only_held:  # the solver need not propose for it
+            return await self._leased(request, 0)
         self.work.asking.append(size)
         try:
             return await self._leased(request, size)
         finally:
             self.work.asking.remove(size)
+            self.status.heard = time.time()
 
     async def _leased(self, request: pb.AskRequest, size: int) -> Sequence[Task]:
         loop, work, board = asyncio.get_running_loop(), self.work, self.work.board
-        deadline, state = loop.time() + request.wait_seconds, self.status.state
+        deadline, first = loop.time() + request.wait_seconds, leasing.state_for(work, request)
         while True:
             for task in work.expire():
                 telling.fail_killers(work, task)
                 self._notify()
+            await self._catch_up()
             await (
                 self._offered(size)
                 if self.spec.asynchronous and work.pacing.is_crowded
                 else self.settle()
             )
-            if tasks := board.leased_by(request.request_id):
+            if tasks := [t for own in work.boards for t in own.leased_by(request.request_id)]:
                 work.renew([self.status.task_id(task.number) for task in tasks])
-                return list(tasks)
-            is_running = self.status.state == "running"
-            if is_running:
-                workers = len(board.workers() - {request.worker}) + self._waiting_asks + 1
-                if tasks := work.lease(request, workers):
-                    return tasks
-            stopped = self.status.state == "finished" or self.status.state not in (state, "running")
+                return tasks
+            workers = len(board.workers().union(work.what_if_board.workers()) - {request.worker})
+            if tasks := [*leasing.lease(work, request, workers + self._waiting_asks + 1)]:
+                return tasks
+            state = leasing.state_for(work, request)
+            stopped = state == "finished" or state not in (first, "running")
             if stopped or self._closing or loop.time() >= deadline:
                 return []
-            copy = work.next_copy(request.worker) if is_running else math.inf
+            searches = self.status.state == "running" and not request.only_evaluations
+            copy = work.next_copy(request.worker) if searches and not request.by_hand else math.inf
             change, now = self._change, self._clock()
-            held, due = work.held_back(request.worker) or math.inf, min(board.next_expiry(), copy)
+            due = min(copy, *(own.next_expiry() for own in work.boards))
+            held = work.held_back(request.worker) or math.inf
             self._waiting_asks += 1
             try:
                 await self._journal.flush()
                 await _wait(change, min(deadline - loop.time(), due - now, held))
             finally:
                 self._waiting_asks -= 1
-                work.pacing.waited((self._clock() - now) * (is_running and bool(board.leases)))
+                work.pacing.waited((self._clock() - now) * (searches and bool(board.leases)))
 
     async def tell(self, request: pb.TellRequest) -> Counter[str]:
         await self.load()
@@ -98,14 +106,15 @@ class Study:
         leases, pacing = self.work.board.leases, self.work.pacing
         numbers = (self.status.task_number(id) or 0 for id in {r.task for r in request.results})
         held = [leases[number] for number in numbers if number in leases]
+        is_apart = request.ask.only_evaluations or self._runs_only_what_ifs()
         counts = await telling.tell(self.work, request.results)
-        for task in (task for task in held if task.number not in leases):
+        for task in (task for task in held if task.number not in leases and not task.by_hand):
             pacing.ran(self._clock() - task.began, len(task.seeds), task.load)
         if 0 < request.slowest_seconds < math.inf:
             seconds = float(f"{request.slowest_seconds:.3g}")
             self.status.durations = (*self.status.durations, seconds)[-_DURATIONS:]
             pacing.is_crowded = True
-        await self._contact(worked=counts["accepted"] > 0)
+        await self._contact(worked=counts["accepted"] > 0, is_apart=is_apart)
         self.release([self.status.task_number(id) or 0 for id in request.release])
         if counts["late"] and self.spec.deterministic:
             await asyncio.shield(self._settle_again())
@@ -136,6 +145,11 @@ class Study:
         await self.resume()
         await self._end_search("requested")
 
+    async def evaluate(self, request: pb.EvaluatePointsRequest) -> None:
+        async with self._solver_stopped():
+            await self._what_ifs.add(request)
+        self._notify()
+
     async def update(self, spec: Spec) -> None:
         async with self._solver_stopped():
             old = self.spec
@@ -161,6 +175,8 @@ class Study:
             if self.status.state == "finished":
                 self._set_state("running")
             self.work.save()
+            if changes_search:
+                await self._what_ifs.revise()
         await self.load()
 
     async def import_results(self, results: Sequence[pb.EarlierResult]) -> pb.ImportResultsResponse:
@@ -177,7 +193,12 @@ class Study:
                         search_budget.require_budget_to_search(self.spec, self.status, wait)
                     self._solver = None  # so that workers' calls wait for the next
                     work.board.withdraw()
-                    await importing.enter(work, new)
+                    work.is_importing = True
+                    try:
+                        await importing.enter(work, new)
+                    finally:
+                        work.is_importing = False
+                        self._notify()
                     self._ledger_amended(confirmation_stands=True)
         await self.load()
         return reply
@@ -185,8 +206,11 @@ class Study:
     async def retract_results(self, request: pb.RetractResultsRequest) -> pb.RetractResultsResponse:
         async with self._solver_stopped():
             changed, unchanged = await retracting.retract(self.work, request)
-            if changed.results:
+            if changed.searched:
                 self._ledger_amended(confirmation_stands=not changed.charged)
+            if changed.results > changed.searched:
+                self.work.save()
+                await self._what_ifs.revise()
         await self.load()
         return pb.RetractResultsResponse(changed=changed.results, unchanged=unchanged)
 
@@ -194,6 +218,7 @@ class Study:
         async with self._solving:
             self._deleted, self._solver = True, None
             self.work.shut()
+            self.work.what_if_board.withdraw()
             self._journal.write(self._journal.store.delete_study, self.work.id)
             self._notify()
 
@@ -206,6 +231,15 @@ class Study:
             await asyncio.shield(self._load())
             self.check_exists()
         self._kick()
+        await self._catch_up()
+
+    async def _catch_up(self) -> None:
+        if self._what_ifs.is_due and not self._deleted:
+            await asyncio.shield(self._what_ifs.catch_up())
+            self._notify()
+
+    def _runs_only_what_ifs(self) -> bool:
+        return bool(self.work.what_if_board.leases) and not self.work.board.leases
 
     async def settle(self) -> None:
         """Give the solver a moment to take in what has been told."""
@@ -360,12 +394,13 @@ class Study:
                 self.work.shut()
                 self._notify()
 
-    async def _contact(self, worked: bool = False) -> None:
+    async def _contact(self, worked: bool = False, is_apart: bool = False) -> None:
         """Count the time since a worker was last heard from, and end the search when it is up."""
         await self.load()
         status, budget, now = self.status, self.spec.budget, self._clock()
         silence, self._last_contact = now - self._last_contact, now
-        if status.state != "running":
+        status.heard = time.time()
+        if status.state != "running" or is_apart or self._runs_only_what_ifs():
             return
         longest = self.spec.lease_seconds if self.work.board.leases else _IDLE_SECONDS
         status.seconds += silence if worked else min(silence, longest)

@@ -22,6 +22,7 @@ class _Target:
     seeds: Collection[int]
     told: dict[int, bytes]
     request: int
+    by_hand: bool
 
 
 async def tell(work: Work, results: Sequence[pb.ReplicationResult]) -> Counter[str]:
@@ -30,13 +31,17 @@ async def tell(work: Work, results: Sequence[pb.ReplicationResult]) -> Counter[s
     "late" counts the tasks that the solver no longer waits for.
     """
     numbers = {id: _number(work, id) for id in dict.fromkeys(result.task for result in results)}
-    if not work.adding.locked() and all(number in work.board.tasks for number in numbers.values()):
+
+    def closed() -> set[int]:
+        return {number for number in numbers.values() if number not in work.holder(number).tasks}
+
+    if not work.adding.locked() and not closed():
         return _enter(work, results, {id: _target(work, n) for id, n in numbers.items()})
     async with work.adding:
         late: dict[int, _Target] = {}
         by_request: dict[int, dict[int, bytes]] = {}
-        while closed := set(numbers.values()) - work.board.tasks.keys() - late.keys():
-            for number in closed:
+        while unknown := closed() - late.keys():
+            for number in unknown:
                 late[number] = await _late_target(work, number, by_request)
         return _enter(
             work, results, {id: late.get(n) or _target(work, n) for id, n in numbers.items()}
@@ -49,13 +54,15 @@ def _enter(
     checked = []
     for result in results:
         target, seed = targets[result.task], result.seed
+        if target.by_hand and not seed:
+            [seed] = target.seeds
         if seed not in target.seeds:
             raise InputError(f"task {result.task} has no seed {seed}. Tell one of its seeds.")
         checked.append((target, seed, *work.format.pack(result)))
     counts = _record(work, checked)
     for target in targets.values():
-        counts["late"] += target.request not in work.board.requests
-        work.board.renew(target.number, work.expiry())
+        counts["late"] += target.request >= 0 and target.request not in work.board.requests
+        work.holder(target.number).renew(target.number, work.expiry())
     return counts
 
 
@@ -71,14 +78,15 @@ def _record(work: Work, results: Sequence[tuple[_Target, int, bytes, str | None]
             counts["duplicates"] += 1
             continue
         target.told[seed] = packed
-        work.board.untold -= target.request in work.board.requests
+        place = (status.ledger_size + 1, target.point_id, seed, target.number)
+        records.append(ResultRecord(*place, packed, failure, now))
+        for board in work.boards:
+            board.untold -= target.request in board.requests
+        if target.point_id < 0:
+            status.evaluated += 1
+            continue
         status.told += 1
         work.roster.told(target.worker, failure, clock)
-        records.append(
-            ResultRecord(
-                status.ledger_size, target.point_id, seed, target.number, packed, failure, now
-            )
-        )
         if failure is None:
             status.streak_failure = ""
         else:
@@ -99,7 +107,8 @@ def fail_killers(work: Work, task: Task) -> None:
         return
     killers = [seed for seed in task.untold() if source.deaths[seed] >= DEATHS_TO_FAIL]
     if killers and (
-        status.told > source.ledger_size
+        source.is_what_if
+        or status.told > source.ledger_size
         or (status.told > status.failures and not work.board.has_untried())
     ):
         failure = f"{DEATHS_TO_FAIL} workers died or fell silent while running it"
@@ -116,11 +125,10 @@ def _number(work: Work, task_id: str) -> int:
 
 
 def _target(work: Work, number: int) -> _Target:
-    task = work.board.tasks[number]
+    task = work.holder(number).tasks[number]
     source = task.source
-    return _Target(
-        number, source.point_id, task.worker, task.seeds, source.told, source.request.number
-    )
+    whence = (source.request.number, task.by_hand)
+    return _Target(number, source.point_id, task.worker, task.seeds, source.told, *whence)
 
 
 async def _late_target(work: Work, number: int, by_request: dict[int, dict[int, bytes]]) -> _Target:
@@ -130,10 +138,12 @@ async def _late_target(work: Work, number: int, by_request: dict[int, dict[int, 
     if record.request == IMPORT_REQUEST:
         raise InputError(f"task {work.status.task_id(number)} was never handed out.")
     seeds = dict.fromkeys(unpacked_seeds(record.seeds).tolist())
-    if source := work.board.requests.get(record.request):  # its lease ended before a restart
-        return _Target(number, record.point, record.worker, seeds, source.told, record.request)
+    whence = (record.request, record.state == "by hand")
+    for board in work.boards:
+        if source := board.requests.get(record.request):  # its lease ended before a restart
+            return _Target(number, record.point, record.worker, seeds, source.told, *whence)
     told = by_request.setdefault(record.request, {})
     told |= await work.journal.call(
         work.journal.store.responses, work.id, record.point, list(seeds)
     )
-    return _Target(number, record.point, record.worker, seeds, told, record.request)
+    return _Target(number, record.point, record.worker, seeds, told, *whence)

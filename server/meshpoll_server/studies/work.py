@@ -1,4 +1,4 @@
-"""A study's work: posts its solver's requests, and leases them to workers as tasks."""
+"""A study's work: the requests that are open, and the leases on them."""
 
 import asyncio
 import json
@@ -6,19 +6,22 @@ import math
 import time
 from collections import deque
 from collections.abc import Callable, Collection, Iterator, Sequence
+from itertools import chain
+
+import numpy as np
 
 from meshpoll_engine.plain import to_plain
 from meshpoll_engine.sampling import Request
+from meshpoll_engine.sampling.seeds import Seeds
 from meshpoll_engine.sampling.turns import Supply
 from meshpoll_engine.solvers.registry import solver_for
 from meshpoll_engine.space.variables import Point
 from meshpoll_engine.spec import Spec
-from meshpoll_proto.v1 import optimizer_pb2 as pb
 from meshpoll_server.log import log
 from meshpoll_server.piecemeal import PIECE, listed
 from meshpoll_server.store.journal import Journal
 from meshpoll_server.store.queries import Store
-from meshpoll_server.store.records import TaskRecord, packed_seeds, unpacked_seeds
+from meshpoll_server.store.records import IMPORT_REQUEST, TaskRecord, unpacked_seeds
 from meshpoll_server.studies.board import Board, Offer, OpenRequest, Task
 from meshpoll_server.studies.pacing import Pacing
 from meshpoll_server.studies.responses import ResponseFormat
@@ -29,10 +32,6 @@ from meshpoll_server.studies.stragglers import Stragglers
 Clock = Callable[[], float]  # monotonic seconds
 NewPoints = list[tuple[int, str]]  # with their ids
 
-_MOST_TOTAL = 10_000  # replications in a reply, unless the worker names a number
-_MOST_TASKS = 1000  # in a reply; other studies wait while they are leased, and told
-_REPLY_BYTES = 3 * 2**20
-
 
 class Work:
     def __init__(
@@ -42,7 +41,11 @@ class Work:
         self.spec = spec
         self.status = status
         self.journal = journal
-        self.board = Board()
+        self.board = Board()  # the solver's
+        self.what_if_board = Board()
+        self.boards = (self.board, self.what_if_board)
+        self.knows_leases = True  # unless the store is only read
+        self.is_importing = False  # then no task may be added
         self.roster = Roster()
         self.pacing = Pacing()
         self.stragglers = Stragglers(self.board, self.pacing)
@@ -63,10 +66,9 @@ class Work:
             self.journal.write(self._store.set_front, self.id, json.dumps(to_plain(front)))
 
     def note(self, kind: str, detail: str = "") -> None:
-        """Record an event at its place in the ledger."""
-        self.journal.write(
-            self._store.add_event, self.id, self.status.ledger_size, time.time(), kind, detail
-        )
+        """Record an event at its place among the search's results."""
+        place = self.status.told + self.status.imported
+        self.journal.write(self._store.add_event, self.id, place, time.time(), kind, detail)
         log.info(kind, study=self.spec.name, **({"detail": detail} if detail else {}))
 
     async def open(self) -> None:
@@ -100,13 +102,31 @@ class Work:
             ids = [self.point_ids.get(point_text(self.spec, r.point), 0) for r in some]
             if not all(ids):
                 return False
-            told = self.status.told
-            sources = [OpenRequest(*pair, ledger_size=told) for pair in zip(some, ids, strict=True)]
-            stored = await self.journal.read(_stored_work, self.id, sources)
-            for source, (responses, records) in zip(sources, stored, strict=True):
-                source.told = responses
-                self._repost(source, records)
+            await self.reopen(some, ids)
         return True
+
+    async def reopen(self, requests: Sequence[Request], point_ids: Sequence[int]) -> None:
+        """Post them with whatever results and leases the store has."""
+        pairs = zip(requests, point_ids, strict=True)
+        sources = [OpenRequest(*pair, ledger_size=self.status.told) for pair in pairs]
+        stored = await self.journal.read(_stored_work, self.id, sources)
+        for source, (responses, records) in zip(sources, stored, strict=True):
+            source.told = responses
+            self._repost(source, records)
+
+    async def imported_seeds(self) -> Seeds:
+        tasks = await self.journal.read(Store.tasks_of_request, self.id, IMPORT_REQUEST)
+        return np.unique(unpacked_seeds(b"".join(task.seeds for task in tasks)))
+
+    def board_of(self, source: OpenRequest) -> Board:
+        return self.what_if_board if source.is_what_if else self.board
+
+    def holder(self, task: int) -> Board:
+        """The board that has a task, if either does."""
+        return self.what_if_board if task in self.what_if_board.tasks else self.board
+
+    def leases(self) -> list[Task]:
+        return [task for board in self.boards for task in board.leases.values()]
 
     def _repost(self, source: OpenRequest, records: Sequence[TaskRecord]) -> None:
         leased = []
@@ -116,59 +136,12 @@ class Work:
             if record.state == "expired":
                 source.deaths.update(seed for seed in task_seeds if seed not in source.told)
             task = Task(record.number, source, task_seeds, record.worker, record.request_id, 0)
-            if record.state == "leased" and task.untold():
-                task.expires = self._started + self.spec.lease_seconds  # none could renew till then
+            if record.state in ("leased", "by hand") and task.untold():
+                lasts = self.spec.lease_seconds if record.state == "leased" else math.inf
+                task.expires = self._started + lasts  # none could renew till then
                 task.began, task.load = self._started, len(task_seeds)
                 leased.append(task)
-        self.board.repost(source, leased)
-
-    def lease(self, ask: pb.AskRequest, workers: int) -> Sequence[Task]:
-        """New tasks for one of so many workers."""
-        workers = workers if self.spec.asynchronous else max(workers, self.spec.parallelism)
-        share = math.ceil(self.board.untold / workers)
-        if self.spec.asynchronous and not ask.max_total_replications:
-            share = 1  # as others may be about to come
-        total = ask.max_total_replications or _MOST_TOTAL
-        if ask.max_total_replications and not ask.max_replications:
-            # Ever smaller as the offer runs out, so that all workers end at about the same time.
-            total = min(total, math.ceil(self.board.on_offer / workers))
-            total = total or 1  # for a copy
-        if (delay := self.held_back(ask.worker)) is not None:
-            total = 0 if delay else 1
-        tasks: list[Task] = []
-        records, bytes_left = [], _REPLY_BYTES
-        most_tasks = min(ask.max_tasks or 1, _MOST_TASKS)
-        while len(tasks) < most_tasks and total > 0 and bytes_left >= 5:
-            most = min(ask.max_replications or share, total, bytes_left // 5)
-            taken = self.board.take(most)
-            if not (taken or tasks) and self._may_copy(ask.worker):
-                taken = self.stragglers.take(ask.worker, self.clock())
-            if not taken:
-                break
-            source, seeds = taken
-            if not source.issued:
-                source.ledger_size = self.status.told
-            self.status.tasks += 1
-            self.status.issued += len(set(seeds) - source.issued)
-            number, stage = self.status.tasks, source.request.stage
-            worker, request_id = ask.worker, ask.request_id
-            tasks.append(
-                Task(number, source, dict.fromkeys(seeds), worker, request_id, self.expiry())
-            )
-            self.board.lease(tasks[-1])
-            packed = packed_seeds(seeds)
-            place = (number, source.request.number, source.point_id)
-            records.append(TaskRecord(*place, packed, stage, worker, request_id, "leased"))
-            total -= len(seeds)
-            if most_tasks > 1:
-                bytes_left -= 5 * len(seeds) + 100 + self._point_bytes(source)
-        load, now = sum(len(task.seeds) for task in tasks), self.clock()
-        for task in tasks:
-            task.began, task.load = now, load
-        if tasks:
-            self.journal.append(self._store.add_tasks, self.id, records)
-            self.save()
-        return tasks
+        self.board_of(source).repost(source, leased)
 
     def supply(self) -> Supply:
         board, workers = self.board, len(self.board.workers()) + len(self.asking)
@@ -176,9 +149,9 @@ class Work:
 
     def next_copy(self, worker: str) -> float:
         """When there will be a straggler for it to copy."""
-        return self.stragglers.next_due(worker)[0] if self._may_copy(worker) else math.inf
+        return self.stragglers.next_due(worker)[0] if self.may_copy(worker) else math.inf
 
-    def _may_copy(self, worker: str) -> bool:
+    def may_copy(self, worker: str) -> bool:
         return self.spec.copy_stragglers and self.held_back(worker) is None
 
     def idle_warning(self) -> str:
@@ -194,25 +167,33 @@ class Work:
     def live_leases(self) -> list[Task]:
         """Only an Ask ends those that have run out, and with every worker gone none comes."""
         now = self.clock()
-        return [task for task in self.board.leases.values() if task.expires > now]
+        return [task for task in self.leases() if task.expires > now]
 
     def warning(self) -> str:
-        return self.roster.warning((t.worker for t in self.board.leases.values()), self.clock())
+        leases = self.leases()
+        warning = self.roster.warning((task.worker for task in leases), self.clock())
+        if warning or not (count := sum(task.by_hand for task in leases)):
+            return warning
+        return (
+            f"Replications that are out by hand: {count:,}. The study waits for `meshpoll tell`, "
+            "unless `meshpoll ask --release` gives them back."
+        )
 
     def renew(self, task_ids: Sequence[str]) -> list[str]:
         """Extend leases, and return the ids of the tasks that are no longer wanted."""
         numbers = {id: self.status.task_number(id) or 0 for id in task_ids}
-        return [id for id, number in numbers.items() if not self.board.renew(number, self.expiry())]
+        return [id for id, n in numbers.items() if not self.holder(n).renew(n, self.expiry())]
 
     def release(self, numbers: Collection[int]) -> None:
         for number in numbers:
-            if task := self.board.leases.get(number):
-                self.board.free(task, died=False)
+            if task := self.holder(number).leases.get(number):
+                self.holder(number).free(task, died=False)
                 self.journal.write(self._store.end_task, self.id, number, "released")
 
     def expire(self) -> Iterator[Task]:
         """Free the seeds of silent workers, a task at a time."""
-        for task in self.board.expired(self.clock()):
+        now = self.clock()
+        for task in chain(self.board.expired(now), self.what_if_board.expired(now)):
             self.status.expired += 1
             self.save()
             self.abandon(task)
@@ -221,17 +202,11 @@ class Work:
 
     def abandon(self, task: Task) -> None:
         """End a lease whose worker could not do it."""
-        self.board.free(task, died=True)
+        self.board_of(task.source).free(task, died=True)
         self.journal.write(self._store.end_task, self.id, task.number, "expired")
 
     def expiry(self) -> float:
         return self.clock() + self.spec.lease_seconds
-
-    def _point_bytes(self, source: OpenRequest) -> int:
-        pairs = zip(self.spec.space.variables, source.request.point, strict=True)
-        return sum(
-            16 + 4 * len(v.name) + (4 * len(x) if isinstance(x, str) else 0) for v, x in pairs
-        )
 
     def _write_status(self) -> None:
         self.journal.write(self._store.set_status, self.id, self.status.to_json())

@@ -107,7 +107,8 @@ def delete(
     with open_client(store, server, token_file, ca_file) as client:
         study = find_study(client, name)
         result = study.result()
-        results = counted(result.replications + result.refunded + result.imported, "result")
+        apart = result.refunded + result.imported + result.evaluated
+        results = counted(result.replications + apart, "result")
         loss = f"study {study.name!r} and its {results}"
         if not (yes or sys.stdin.isatty()):
             raise InputError(f"this would delete {loss} for good. To do so, add --yes.")

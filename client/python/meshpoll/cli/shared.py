@@ -8,6 +8,7 @@ from typing import Annotated
 
 import typer
 
+from meshpoll.display import questions
 from meshpoll.display.wording import all_warnings, describe, warning_text
 from meshpoll.embedded import MEMORY
 from meshpoll.records import Result
@@ -22,6 +23,12 @@ OwnStore = Annotated[
         metavar="PATH|URL",
         help=f"The file or postgresql:// URL that keeps studies; {MEMORY} keeps none.",
     ),
+]
+Decimal = Annotated[
+    str | None, typer.Option(metavar=".|,", help="The decimal mark, where it is in doubt.")
+]
+Encoding = Annotated[
+    str | None, typer.Option(metavar="NAME", help="Unless UTF-8, UTF-16 or Windows-1252.")
 ]
 TokenFile = Annotated[
     Path | None,
@@ -52,6 +59,7 @@ def print_result(
                 say(warning_text(warning))
         print(json.dumps(result.to_dict()))
     else:
-        print(describe(study.spec, result, progress, stopped, said))
+        also = questions.paragraphs(spec := study.spec, result)
+        print(describe(spec, result, progress, stopped, said, also))
     sys.stdout.flush()  # so that in a log of both streams, advice follows the result
     return result

@@ -1,5 +1,7 @@
 """How a command finds a study: in a store or on a server, by its name or by its spec."""
 
+from collections.abc import Iterator
+from contextlib import contextmanager
 from functools import partial
 from pathlib import Path
 from typing import Annotated
@@ -8,7 +10,7 @@ import typer
 
 from meshpoll.cli.shared import DEFAULT_STORE
 from meshpoll.client import Client, connect
-from meshpoll.embedded import store_client
+from meshpoll.embedded import Embedded, shown_store, store_client
 from meshpoll.spec_file import load_spec
 from meshpoll.study import Study
 from meshpoll_proto.errors import InputError, NotFoundError
@@ -51,3 +53,37 @@ def find_study(client: Client, name: str) -> Study:
         if not names_a_spec(name):
             raise
     return client.study(load_spec(name).spec.name)
+
+
+def is_spec_file(name: str) -> bool:
+    return names_a_spec(name) and Path(name).exists()
+
+
+@contextmanager
+def found_or_created(client: Client, name: str) -> Iterator[Study]:
+    """One that is created here goes again on bad input, since its spec may be what is wrong."""
+    try:
+        study, created = find_study(client, name), False
+    except NotFoundError:
+        if not is_spec_file(name):
+            raise
+        study, created = client.create_study(name), True
+    try:
+        yield study
+    except InputError:
+        if created and not study.result().replications:
+            study.delete()
+        raise
+
+
+def take_over(client: Client, study: Study) -> bool:
+    """If this command alone holds the store, end the leases of earlier workers, and say so."""
+    if not isinstance(client.transport, Embedded):
+        return False
+    client.transport.reclaim(study.name)
+    return True
+
+
+def place_flags(store: str | None, server: str | None) -> list[str]:
+    """For a command to copy."""
+    return ["--server", server] if server else ["--store", shown_store(store)] if store else []

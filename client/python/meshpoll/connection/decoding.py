@@ -133,6 +133,9 @@ class Decoder:
             spec_warnings=_warnings(progress.spec_warnings),
             idle_warning=progress.idle_warning,
             evaluations_left=progress.evaluations_left,
+            no_worker_since=progress.no_worker_since
+            if progress.HasField("no_worker_since")
+            else None,
         )
 
     def point_summary(self, summary: pb.PointSummary) -> records.PointSummary:
@@ -181,6 +184,7 @@ class Decoder:
             if entry.HasField("difference")
             else None,
             self.point(entry.baseline) or None,
+            _warnings(entry.warnings) or None,
         )
 
 

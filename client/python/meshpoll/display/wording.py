@@ -2,17 +2,17 @@
 
 import math
 import textwrap
-from collections.abc import Collection, Iterator, Mapping
+from collections.abc import Collection, Iterator, Mapping, Sequence
 from itertools import zip_longest
 from typing import Any
 
 from meshpoll.display.alternatives import alternative_lines, shortfall_text
+from meshpoll.display.change import gain_text
 from meshpoll.display.digits import counted, estimate_text, level_text, number_text, value_text
 from meshpoll.display.fits import all_targets
 from meshpoll.display.front_table import failure_text, front_lines, none_is_feasible
-from meshpoll.display.layout import aligned
+from meshpoll.display.layout import WIDTH, aligned, wrapped
 from meshpoll.records import (
-    Estimate,
     Guarantee,
     Point,
     Progress,
@@ -21,7 +21,6 @@ from meshpoll.records import (
     ResultWarning,
 )
 
-_WIDTH = 100
 _MOST_FITTED = 30  # responses of fits, that a terminal shows
 _REASONS = {
     ("finished", "budget"): "finished, with its budget spent",
@@ -29,6 +28,8 @@ _REASONS = {
     ("finished", "requested"): "finished on request",
     ("finished", "converged"): "finished: it has converged",
     ("finished", "selected"): "finished: the selection is made",
+    ("finished", "target"): "finished: the target is reached",
+    ("finished", "patience"): "finished: the search had stopped gaining",
     ("finished", "exhausted"): "finished: the space is exhausted, every point was tried",
     ("finished", "stuck"): "finished: it found no second point to try",
     ("paused", "requested"): "paused on request",
@@ -50,13 +51,14 @@ def describe(
     progress: Progress,
     stopped: bool = False,
     said: Collection[str] = (),
+    also: Sequence[str] = (),
 ) -> str:
     """The warnings come last, where a terminal leaves them in sight. One `said` is only named."""
     warnings = all_warnings(result, progress)
     parts = [warning_text(warning) for warning in warnings if warning.code not in said]
     if earlier := [warning.code for warning in warnings if warning.code in said]:
         parts.append(f"The warnings from the start still stand: {', '.join(earlier)}.")
-    return "\n\n".join([_described(spec, result, progress, stopped), *parts])
+    return "\n\n".join([_described(spec, result, progress, stopped), *also, *parts])
 
 
 def all_warnings(result: Result, progress: Progress) -> list[ResultWarning]:
@@ -65,9 +67,8 @@ def all_warnings(result: Result, progress: Progress) -> list[ResultWarning]:
     return [*result.warnings, *(w for w in progress.spec_warnings if w.code not in codes)]
 
 
-def warning_text(warning: ResultWarning) -> str:
-    text = f"Warning ({warning.code}): {warning.message}"
-    return textwrap.fill(text, _WIDTH, subsequent_indent="  ", break_on_hyphens=False)
+def warning_text(warning: ResultWarning, indent: str = "") -> str:
+    return wrapped(f"Warning ({warning.code}): {warning.message}", indent)
 
 
 def _described(spec: Mapping[str, Any], result: Result, progress: Progress, stopped: bool) -> str:
@@ -81,7 +82,7 @@ def _described(spec: Mapping[str, Any], result: Result, progress: Progress, stop
     if (best := result.best) is None:
         return "\n".join([*lines, "", no_answer(spec, result)])
 
-    if result.switches:
+    if result.switches and spec["solver"].get("selection"):
         lines.insert(2, f"{result.switches:,} switches back to a point, for more samples.")
     lines += ["", best_heading(result, best)]
     lines += aligned(_point_rows(best.point))
@@ -92,12 +93,12 @@ def _described(spec: Mapping[str, Any], result: Result, progress: Progress, stop
         lines += ["", "Constraints on responses", *aligned(verdicts.items())]
     if table := alternative_lines(spec, result):
         lines += ["", *table]
-    return "\n\n".join(["\n".join(lines), *conclusions(spec, result)])
+    return "\n\n".join(["\n".join(lines), *map(wrapped, conclusions(spec, result))])
 
 
 def _point_rows(point: Point) -> Iterator[tuple[str, str]]:
     """A long list goes on over further lines."""
-    room = max(_WIDTH - 4 - max(map(len, point), default=0), 40)
+    room = max(WIDTH - 4 - max(map(len, point), default=0), 40)
     for name, value in point.items():
         lines = [value_text(value)]
         if isinstance(value, list):
@@ -149,9 +150,11 @@ def spending(spec: Mapping[str, Any], result: Result, progress: Progress) -> str
     refunded = f" ({result.refunded:,} of them refunded)" if result.refunded else ""
     if result.retracted:
         refunded = f", {result.retracted:,} retracted, {result.refunded:,} refunded"
-    imported = f" Besides, {result.imported:,} imported." * bool(result.imported)
-    return (
-        f"{spent} in {duration(progress.seconds)}, {result.failures:,} failed{refunded}.{imported}"
+    apart = {"imported": result.imported, "for what-ifs": result.evaluated}
+    besides = " and ".join(f"{count:,} {kind}" for kind, count in apart.items() if count)
+    failed = f"{result.failures:,} failed{refunded}"
+    return f"{spent} in {duration(progress.seconds)}, {failed}." + f" Besides, {besides}." * bool(
+        besides
     )
 
 
@@ -184,6 +187,8 @@ def no_answer(spec: Mapping[str, Any], result: Result) -> str:
 
 def best_heading(result: Result, best: Recommendation) -> str:
     heading = _HEADINGS[best.feasible].format("" if result.state == "finished" else " so far")
+    if best.feasible == "no" and result.state != "finished":  # others may well be feasible
+        heading = "The search's present point, which breaks a constraint"
     return f"{heading}: {best.name}" if best.name else heading
 
 
@@ -203,10 +208,7 @@ def conclusions(spec: Mapping[str, Any], result: Result) -> list[str]:
     """The guarantee, the shortfall and the gain, where there are such."""
     lines = [_guarantee(result.guarantee, result)] if result.guarantee else []
     lines += filter(None, [shortfall_text(spec, result)])
-    if result.gain and result.best:
-        start = "the first candidate" if spec["solver"]["name"] == "select" else "the start"
-        name = spec["objectives"][0]["name"]
-        lines.append(_gain(name, result.gain, start, result.best.point == result.start))
+    lines += filter(None, [gain_text(spec, result)])
     return lines
 
 
@@ -251,13 +253,3 @@ def _guarantee(guarantee: Guarantee, result: Result) -> str:
     if guarantee.met:
         return f"Guarantee met: {guarantee.procedure} {promise}."
     return f"Guarantee NOT met. Run to its end, {guarantee.procedure} {promise}."
-
-
-def _gain(name: str, gain: Estimate, start: str, at_start: bool) -> str:
-    if at_start:
-        return f"The search found nothing better than {start}."
-    if gain.high is not None and gain.high < 0:
-        return f"Worse than {start}: the gain in {name} is {estimate_text(gain)}."
-    if gain.low is not None and gain.low <= 0:
-        return f"Not clearly better than {start}: the gain in {name} is {estimate_text(gain)}."
-    return f"Better than {start} by {estimate_text(gain)} in {name}."
