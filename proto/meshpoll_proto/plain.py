@@ -152,6 +152,8 @@ def _fill_message(target: Message, content: object, path: str) -> None:
         return None
     if not isinstance(target, struct_pb2.Value):
         return _fill(target, content, path)
+    if isinstance(content, struct_pb2.Value):
+        return target.CopyFrom(content)
     if _is_list(content):
         return write_value(target, [_value(item, f"{path}[{n}]") for n, item in enumerate(content)])
     if isinstance(content, set):

@@ -9,6 +9,7 @@ import json
 import math
 import re
 from collections.abc import Mapping
+from decimal import Decimal
 from typing import Any, TypeVar
 
 from google.protobuf import struct_pb2
@@ -23,13 +24,19 @@ M = TypeVar("M", bound=Message)
 
 _EXACT_INTEGERS = 2**53  # past which JavaScript and jq would round a number
 _NOT_FINITE = ("NaN", "Infinity", "-Infinity")
+_NUMBER = re.compile(r"[+-]?([0-9]+(\.[0-9]*)?|\.[0-9]+)([eE][+-]?[0-9]{1,9})?")
+_INTEGER_TYPES = (FieldDescriptor.TYPE_INT32, FieldDescriptor.TYPE_INT64)
+_NULL = struct_pb2.Value(null_value=struct_pb2.NULL_VALUE)
+_GZIP_START = b"\x1f\x8b"
 
 
 def read_request(kind: type[M], body: bytes) -> M:
     if not body.strip():
         raise InputError("the body is empty. Send a JSON object, or {} for a call without fields.")
+    if body.startswith(_GZIP_START):
+        raise InputError("the body is gzip data. Send it with 'Content-Encoding: gzip'.")
     try:
-        data = json.loads(body, object_pairs_hook=once_each)
+        data = json.loads(body, object_pairs_hook=once_each, parse_float=_double)
     except InputError:
         raise
     except (ValueError, RecursionError) as error:
@@ -47,7 +54,10 @@ def _respelt(descriptor: Any, data: object, path: str) -> object:
     if descriptor.full_name == "google.protobuf.Struct":
         return data
     if descriptor.GetOptions().map_entry:
-        return {key: _unquoted(descriptor.fields[1], item) for key, item in data.items()}
+        entry = descriptor.fields_by_name["value"]
+        if entry.message_type:  # a Value, for which null is a value like any other
+            return {key: _NULL if item is None else item for key, item in data.items()}
+        return {key: _unquoted(entry, item, f"{path}.{key}") for key, item in data.items()}
     fields = {name: field for field in descriptor.fields for name in (field.name, field.json_name)}
     pairs: list[tuple[str, Any]] = []
     for key, content in data.items():
@@ -76,7 +86,7 @@ def _with_entries(result: dict[str, Any]) -> dict[str, Any]:
 def _respelt_field(field: Any, content: object, path: str) -> object:
     kind = field.message_type
     if kind is None:
-        return _unquoted(field, content)
+        return _unquoted(field, content, path)
     if field.has_presence or kind.GetOptions().map_entry:
         return _respelt(kind, content, path)
     if not isinstance(content, list):
@@ -84,19 +94,32 @@ def _respelt_field(field: Any, content: object, path: str) -> object:
     return [_respelt(kind, item, f"{path}[{position}]") for position, item in enumerate(content)]
 
 
-def _unquoted(field: FieldDescriptor, content: object) -> object:
+def _unquoted(field: FieldDescriptor, content: object, path: str) -> object:
     if isinstance(content, list):
-        return [_unquoted_scalar(field, entry) for entry in content]
-    return _unquoted_scalar(field, content)
+        return [_unquoted_scalar(field, entry, f"{path}[{n}]") for n, entry in enumerate(content)]
+    return _unquoted_scalar(field, content, path)
 
 
-def _unquoted_scalar(field: FieldDescriptor, content: object) -> object:
-    if field.type == FieldDescriptor.TYPE_DOUBLE and content in _NOT_FINITE:
-        return float(str(content))
-    is_long = field.type == FieldDescriptor.TYPE_INT64 and isinstance(content, str)
-    return (
-        int(str(content)) if is_long and re.fullmatch(r"-?[0-9]{1,30}", str(content)) else content
-    )
+def _unquoted_scalar(field: FieldDescriptor, content: object, path: str) -> object:
+    is_double = field.type == FieldDescriptor.TYPE_DOUBLE
+    if not (isinstance(content, str) and (is_double or field.type in _INTEGER_TYPES)):
+        return content
+    if is_double and content in _NOT_FINITE:
+        return float(content)
+    if _NUMBER.fullmatch(content):
+        rounded = _double(content, path)
+        if is_double:
+            return rounded
+        if (exact := Decimal(content)) == exact.to_integral_value():
+            return int(exact)
+    rule = 'a number, like 2.5, "2.5" or "NaN"' if is_double else 'a whole number, like 3 or "3"'
+    raise InputError(f"{path} is {json.dumps(content[:80])}, but it must be {rule}.")
+
+
+def _double(text: str, path: str = "a number") -> float:
+    if math.isinf(value := float(text)):
+        raise InputError(f"{path} is {text:.80}, which is too large. Use one within ±1e300.")
+    return value
 
 
 def write_reply(message: Message, spec: spec_pb2.StudySpec | None) -> bytes:
