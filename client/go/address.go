@@ -18,6 +18,18 @@ type address struct {
 	scheme, host, port string
 }
 
+func parseAddresses(text string) ([]address, error) {
+	var addresses []address
+	for part := range strings.SplitSeq(text, ",") {
+		a, err := parseAddress(part)
+		if err != nil {
+			return nil, err
+		}
+		addresses = append(addresses, a)
+	}
+	return addresses, nil
+}
+
 func parseAddress(text string) (address, error) {
 	if parts := addressForm.FindStringSubmatch(strings.TrimSpace(text)); parts != nil {
 		a := address{parts[1], strings.Trim(parts[2], "[]"), cmp.Or(parts[3], defaultPort)}

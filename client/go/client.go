@@ -14,7 +14,7 @@ import (
 	pb "meshpoll/meshpollv1"
 )
 
-// A Client is a connection to one server.
+// A Client is a connection to a server, and to its standbys.
 type Client struct {
 	transport *transport
 }
@@ -51,6 +51,9 @@ func WithPatience(patience time.Duration) Option {
 
 // Connect makes a client, whose first call reaches the server. The address is https://HOST:PORT
 // for TLS, http://HOST:PORT for none, or HOST:PORT for TLS only if a CA file is given.
+//
+// For a server with standbys, give all their addresses, separated by commas. The client stays with
+// one until that is unavailable.
 func Connect(address string, options ...Option) (*Client, error) {
 	s := settings{patience: 30 * time.Second}
 	for _, option := range options {
@@ -65,13 +68,13 @@ func Connect(address string, options ...Option) (*Client, error) {
 
 // Close ends the connection, and the calls that are using it.
 func (c *Client) Close() error {
-	return c.transport.conn.Close()
+	return c.transport.close()
 }
 
 // CreateStudy creates a study, or returns the one that has the same spec.
 func (c *Client) CreateStudy(ctx context.Context, spec *pb.StudySpec) (*Study, error) {
 	t := c.transport
-	reply, err := call(ctx, t, t.stub.CreateStudy, &pb.CreateStudyRequest{Spec: spec}, 0, t.patience)
+	reply, err := call(ctx, t, stub.CreateStudy, &pb.CreateStudyRequest{Spec: spec}, 0, t.patience)
 	if err != nil {
 		return nil, err
 	}
@@ -90,7 +93,7 @@ func (c *Client) CreateStudyJSON(ctx context.Context, text string) (*Study, erro
 // OpenStudy returns a study that the server already has.
 func (c *Client) OpenStudy(ctx context.Context, name string) (*Study, error) {
 	t := c.transport
-	reply, err := call(ctx, t, t.stub.GetStudy, &pb.GetStudyRequest{Study: name}, 0, t.patience)
+	reply, err := call(ctx, t, stub.GetStudy, &pb.GetStudyRequest{Study: name}, 0, t.patience)
 	if err != nil {
 		return nil, err
 	}

@@ -27,7 +27,7 @@ func (s *Study) keepLeases(ctx context.Context, tasks []Task) map[string]context
 			case <-ticker.C:
 			}
 			// An error that lasts is reported by the loop's own next call.
-			reply, _ := call(ctx, t, t.stub.Renew, request, 0, period)
+			reply, _ := call(ctx, t, stub.Renew, request, 0, period)
 			for _, id := range reply.GetTasks() {
 				if cancel, ok := drop[id]; ok {
 					cancel()

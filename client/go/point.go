@@ -1,6 +1,7 @@
 package meshpoll
 
 import (
+	"encoding/json"
 	"fmt"
 	"maps"
 	"math"
@@ -102,6 +103,16 @@ func (p Point) clone() Point {
 		}
 	}
 	return clone
+}
+
+// message goes by way of JSON, which takes slices and numbers of any type.
+func (p Point) message() (*structpb.Struct, error) {
+	text, err := json.Marshal(p)
+	if err != nil {
+		return nil, err
+	}
+	message := &structpb.Struct{}
+	return message, message.UnmarshalJSON(text)
 }
 
 func (s *Study) point(values map[string]*structpb.Value) Point {

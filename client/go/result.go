@@ -31,6 +31,8 @@ type Result struct {
 	Proto        *pb.Result // the whole message, with the guarantee, the shortfall and a front's measures
 	Warnings     []Warning
 	Alternatives []*Recommendation
+	Evaluations  []*Recommendation  // the points given to [Study.Evaluate], oldest first
+	Importance   map[string]float64 // by variable; empty where it is not known
 }
 
 // A Warning says why a result's claims may not hold, and what to do.
@@ -46,8 +48,10 @@ type Recommendation struct {
 	Estimates   map[string]Estimate
 	Constraints map[string]string
 	FailureRate Estimate
-	Name        string // a candidate's
-	RuledOut    bool   // of an alternative
+	Name        string    // a candidate's or an evaluation's
+	RuledOut    bool      // of an alternative
+	Difference  *Estimate // of an evaluation, from Baseline; nil until it is complete
+	Baseline    Point     // of an evaluation: the answer when it was asked for
 }
 
 // An Estimate is that of a statistic or a formula.
@@ -72,8 +76,10 @@ func (s *Study) result(m *pb.Result) *Result {
 		Message:      m.GetMessage(),
 		Replications: int(m.GetReplications()),
 		Failures:     int(m.GetFailures()),
+		Gain:         optionalEstimate(m.GetGain()),
 		Start:        s.point(m.GetStart()),
 		Proto:        m,
+		Importance:   m.GetImportance(),
 	}
 	if m.GetBest() != nil {
 		result.Best = s.recommendation(m.GetBest())
@@ -87,8 +93,8 @@ func (s *Study) result(m *pb.Result) *Result {
 	for _, other := range m.GetAlternatives() {
 		result.Alternatives = append(result.Alternatives, s.recommendation(other))
 	}
-	if m.GetGain() != nil {
-		result.Gain = new(estimate(m.GetGain()))
+	for _, evaluation := range m.GetEvaluations() {
+		result.Evaluations = append(result.Evaluations, s.recommendation(evaluation))
 	}
 	return result
 }
@@ -107,7 +113,16 @@ func (s *Study) recommendation(m *pb.Recommendation) *Recommendation {
 		FailureRate: estimate(m.GetFailureRate()),
 		Name:        m.GetName(),
 		RuledOut:    m.GetRuledOut(),
+		Difference:  optionalEstimate(m.GetDifference()),
+		Baseline:    s.point(m.GetBaseline()),
 	}
+}
+
+func optionalEstimate(m *pb.Estimate) *Estimate {
+	if m == nil {
+		return nil
+	}
+	return new(estimate(m))
 }
 
 func estimate(m *pb.Estimate) Estimate {

@@ -37,6 +37,8 @@ type AskOptions struct {
 	MaxTasks        int           // 1 by default
 	MaxReplications int           // in each task; by default the server chooses
 	Wait            time.Duration // how long to wait for a task, up to 5 minutes
+	OnlyEvaluations bool          // only the replications that [Study.Evaluate] asked for
+	ByHand          bool          // leases that never expire, as for a bench test
 }
 
 // Told is what became of the outcomes in a [Study.Tell].
@@ -64,7 +66,7 @@ func (s *Study) Spec() *pb.StudySpec { return proto.CloneOf(s.spec) }
 // Ask leases tasks. No task in a running study means ask again.
 func (s *Study) Ask(ctx context.Context, options AskOptions) ([]Task, State, error) {
 	t := s.transport
-	reply, err := call(ctx, t, t.stub.Ask, s.askRequest(options), max(options.Wait, 0), t.patience)
+	reply, err := call(ctx, t, stub.Ask, s.askRequest(options), max(options.Wait, 0), t.patience)
 	return s.tasks(reply.GetTasks()), State(reply.GetState()), err
 }
 
@@ -79,7 +81,7 @@ func (s *Study) Tell(ctx context.Context, task Task, outcomes ...Outcome) (Told,
 		request.Results = append(request.Results, result)
 	}
 	t := s.transport
-	reply, err := call(ctx, t, t.stub.Tell, request, 0, t.patience)
+	reply, err := call(ctx, t, stub.Tell, request, 0, t.patience)
 	return Told{
 		Accepted:   int(reply.GetAccepted()),
 		Duplicates: int(reply.GetDuplicates()),
@@ -91,14 +93,33 @@ func (s *Study) Tell(ctx context.Context, task Task, outcomes ...Outcome) (Told,
 // Renew extends the tasks' leases, and returns the IDs of those that are no longer wanted.
 func (s *Study) Renew(ctx context.Context, tasks ...Task) ([]string, error) {
 	t, request := s.transport, &pb.RenewRequest{Study: s.Name(), Tasks: ids(tasks)}
-	reply, err := call(ctx, t, t.stub.Renew, request, 0, t.patience)
+	reply, err := call(ctx, t, stub.Renew, request, 0, t.patience)
 	return reply.GetTasks(), err
 }
 
 // Release gives tasks back, so that their untold seeds go out again at once.
 func (s *Study) Release(ctx context.Context, tasks ...Task) error {
 	t, request := s.transport, &pb.TellRequest{Study: s.Name(), Release: ids(tasks)}
-	_, err := call(ctx, t, t.stub.Tell, request, 0, t.patience)
+	_, err := call(ctx, t, stub.Tell, request, 0, t.patience)
+	return err
+}
+
+// Evaluate asks what some points would give, and returns at once. The study's workers run them,
+// even after it has finished, and [Result.Evaluations] shows them. A variable that a point leaves
+// out has the answer's value.
+func (s *Study) Evaluate(ctx context.Context, points []Point, replications int) error {
+	request := &pb.EvaluatePointsRequest{
+		Study: s.Name(), Replications: clamped(replications), RequestId: rand.Text(),
+	}
+	for i, point := range points {
+		message, err := point.message()
+		if err != nil {
+			return fmt.Errorf("point %d cannot be sent: %w", i, err)
+		}
+		request.Points = append(request.Points, message)
+	}
+	t := s.transport
+	_, err := call(ctx, t, stub.EvaluatePoints, request, 0, t.patience)
 	return err
 }
 
@@ -109,7 +130,7 @@ func (s *Study) Result(ctx context.Context) (*Result, error) {
 
 func (s *Study) fetchResult(ctx context.Context, patience time.Duration) (*Result, error) {
 	t := s.transport
-	reply, err := call(ctx, t, t.stub.GetStudy, &pb.GetStudyRequest{Study: s.Name()}, 0, patience)
+	reply, err := call(ctx, t, stub.GetStudy, &pb.GetStudyRequest{Study: s.Name()}, 0, patience)
 	if err != nil {
 		return nil, err
 	}
@@ -125,6 +146,8 @@ func (s *Study) askRequest(options AskOptions) *pb.AskRequest {
 		MaxReplications: limit(options.MaxReplications),
 		WaitSeconds:     options.Wait.Seconds(),
 		RequestId:       rand.Text(),
+		OnlyEvaluations: options.OnlyEvaluations,
+		ByHand:          options.ByHand,
 	}
 }
 
@@ -132,8 +155,10 @@ func limit(n int) *int32 {
 	if n == 0 {
 		return nil
 	}
-	return new(int32(max(math.MinInt32, min(n, math.MaxInt32))))
+	return new(clamped(n))
 }
+
+func clamped(n int) int32 { return int32(max(math.MinInt32, min(n, math.MaxInt32))) }
 
 func (s *Study) tasks(messages []*pb.Task) []Task {
 	var tasks []Task

@@ -73,7 +73,7 @@ func (w *worker) exchange(ctx context.Context) (*pb.TellResponse, error) {
 	w.next.Ask = w.study.askRequest(options)
 	w.next.Ask.MaxTotalReplications = limit(w.batch)
 	t := w.study.transport
-	reply, err := call(ctx, t, t.stub.Tell, w.next, options.Wait, forever)
+	reply, err := call(ctx, t, stub.Tell, w.next, options.Wait, forever)
 	if err == nil {
 		w.next = &pb.TellRequest{Study: w.study.Name()}
 	}
@@ -139,7 +139,7 @@ func (w *worker) leave(ctx context.Context) {
 		w.next.Ask.WaitSeconds = 0
 	}
 	t := w.study.transport
-	reply, _ := call(ctx, t, t.stub.Tell, w.next, 0, 0)
+	reply, _ := call(ctx, t, stub.Tell, w.next, 0, 0)
 	if tasks := w.study.tasks(reply.GetTasks()); len(tasks) > 0 {
 		_ = w.study.Release(ctx, tasks...)
 	}

@@ -3,7 +3,8 @@
 Each client has a program `scenario ADDRESS SPEC MODE`, where SPEC is a JSON file. It creates the
 study, and serves it with `simulate` below. Then it prints one line of JSON with the result's
 `state`, `replications`, `failures`, and if there is a best point, its `point` and the estimate of
-its `cost`. On an error it prints the message to standard error, and exits with 1.
+its `cost`, and if there is an evaluation, its `difference`. On an error it prints the message to
+standard error, and exits with 1.
 
 | MODE | what it does |
 | by-hand | asks and tells by itself, without the work loop |
@@ -12,17 +13,20 @@ its `cost`. On an error it prints the message to standard error, and exits with 
 | broken | the work loop; the simulator always raises "no licence" |
 | slow | the work loop; a replication prints the line "simulating", and sleeps 2.5 s |
 | lists | the work loop, with `simulate_lists` below |
+| what-if | as lists, after it has asked for 40 replications of `WHAT_IF` below |
 """
 
 import json
 import math
 import re
+import socket
 from contextlib import ExitStack
 
 import pytest
 
 import meshpoll
 from meshpoll.embedded import Embedded, checked_access
+from tests.clients.toolchains import LANGUAGES
 from tests.support import TOKEN, eventually
 
 SPEC = {
@@ -68,6 +72,7 @@ LISTS = {
     "solver": {"name": "select"},
     "parallelism": 3,
 }
+WHAT_IF = {"staff": [2, 3], "high": [4], "order": ["b", "a", "läng"]}
 WRONG_LENGTHS = {0: 0, 1: 1, 2: 3}  # of flow, by seed % 16
 OVER_HTTP = {"r"}
 
@@ -138,6 +143,14 @@ def host():
         yield listen
 
 
+@pytest.fixture
+def closed_port():
+    """An address of this machine that refuses connections."""
+    with socket.socket() as held:
+        held.bind(("127.0.0.1", 0))
+        yield f"127.0.0.1:{held.getsockname()[1]}"
+
+
 def test_asking_and_telling_by_hand_gives_pythons_answer(language, start, host, spec_file):
     _, address = host()
     worker = start(language, "scenario", address(language), spec_file(), "by-hand")
@@ -185,12 +198,13 @@ def test_a_simulator_that_always_fails_ends_the_loop(language, start, host, spec
     assert "no licence" in client.study("scenario").result().message
 
 
-def test_a_simulation_longer_than_its_lease_keeps_it(language, start, host, spec_file):
+def test_a_simulation_longer_than_its_lease_keeps_it(language, start, host, spec_file, closed_port):
     client, address = host()
     # With one replication in all, any task that a rival got would be the worker's own.
     once = {"lease_seconds": 1.2, "deterministic": True, "budget": {"replications": 1}}
     study = client.create_study(path := spec_file(**once, solver={"name": "mgps"}))
-    worker = start(language, "scenario", address(language), path, "slow")
+    # Whatever renews the lease must find the second address too.
+    worker = start(language, "scenario", f"{closed_port}, {address(language)}", path, "slow")
     assert worker.stdout.readline() == "simulating\n"
     while study.result().state == "running":
         assert not study.ask(wait_seconds=0.2)
@@ -212,6 +226,52 @@ def test_a_server_killed_midway_changes_nothing(language, start, serve, spec_fil
         serve(ports[0], "--http-port", ports[1])
         assert printed(worker) == summary(meshpoll.optimize(SPEC, simulate))
         assert len(list(study.ledger())) == study.result().replications
+
+
+@pytest.mark.slow
+def test_every_client_follows_a_standby(built, start, launch, database, tmp_path):
+    def serve():
+        server = launch("serve", "--port", 0, "--http-port", 0, "--store", database)
+        while (news := json.loads(server.stderr.readline()))["event"] != "listening":
+            pass
+        return server, news
+
+    def await_results():
+        for study in studies:
+            before = study.result().replications
+            eventually(lambda study=study, before=before: study.result().replications > before)
+
+    languages = [built(name) and name for name in LANGUAGES]
+    (primary, first), (_, second) = serve(), serve()
+    endless = SPEC | {"budget": {"replications": 10**6}, "common_random_numbers": False}
+    with meshpoll.connect([first["address"], second["address"]], patience=90) as client:
+        studies, workers = [], []
+        for language in languages:
+            (path := tmp_path / f"{language}.json").write_text(
+                json.dumps(endless | {"name": language})
+            )
+            studies.append(client.create_study(path))
+            port = "http" if language in OVER_HTTP else "address"
+            addresses = f"{second[port]},{first[port]}"
+            workers.append(start(language, "scenario", addresses, path, "steady"))
+        await_results()
+        primary.kill()
+        primary.wait()
+        await_results()
+        for study in studies:
+            study.finish()
+        for study, worker in zip(studies, workers, strict=True):
+            assert printed(worker)["state"] == "finished"
+            ledger = list(study.ledger())
+            assert len(ledger) == len({(str(entry.point), entry.seed) for entry in ledger})
+            assert all(entry.responses == simulate(entry.point, entry.seed) for entry in ledger)
+
+
+@pytest.mark.slow
+def test_a_bad_address_among_good_ones_is_named(language, start, closed_port, spec_file):
+    for wrong in ("no good", ""):
+        worker = start(language, "scenario", f"{closed_port},{wrong}", spec_file(), "steady")
+        assert re.search(f"address is ['\"]{wrong}['\"]", refusal(worker))
 
 
 def test_tls_and_the_token_are_used_and_checked(language, start, host, spec_file, secrets):

@@ -15,7 +15,7 @@ namespace {
 
 using meshpoll::Point;
 using meshpoll::Responses;
-using namespace std::chrono_literals;
+using namespace std::literals;
 
 Responses simulate(const Point& point, int seed) {
   const double x = point.real("x") - 1;
@@ -41,7 +41,7 @@ Responses simulate_lists(const Point& point, int seed) {
 }
 
 Responses simulate_in_mode(const std::string& mode, const Point& point, int seed) {
-  if (mode == "lists") return simulate_lists(point, seed);
+  if (mode == "lists" || mode == "what-if") return simulate_lists(point, seed);
   if (mode == "broken" || (mode == "flaky" && seed % 7 == 0))
     throw std::runtime_error("no licence");
   if (mode == "steady") std::this_thread::sleep_for(10ms);
@@ -52,6 +52,14 @@ Responses simulate_in_mode(const std::string& mode, const Point& point, int seed
   Responses responses = simulate(point, seed);
   if (mode == "flaky" && seed % 7 == 1) responses["cost"] = NAN;
   return responses;
+}
+
+Point what_if() {
+  Point point;
+  point.add_list("staff", {std::int64_t{2}, std::int64_t{3}});
+  point.add_list("high", {4.0});
+  point.add_list("order", {"b"s, "a"s, "läng"s});
+  return point;
 }
 
 meshpoll::Result by_hand(const meshpoll::Study& study) {
@@ -109,6 +117,9 @@ void print(const meshpoll::Result& result, const meshpoll::v1::StudySpec& spec) 
     std::cout << R"(, "cost": )" << result.best->estimates.at("cost").value() << R"(, "point": )";
     print(result.best->point, spec);
   }
+  for (const auto& evaluation : result.details.evaluations()) {
+    std::cout << R"(, "difference": )" << evaluation.difference().value();
+  }
   std::cout << "}\n";
 }
 
@@ -121,6 +132,7 @@ int main(int count, char** arguments) try {
   const std::string mode = arguments[3];
   const meshpoll::Client client(arguments[1]);
   const auto study = client.study(client.create_study_from_json(spec.str()).name());
+  if (mode == "what-if") study.evaluate({what_if()}, 40);
   const auto simulator = [&](const Point& point, int seed) {
     return simulate_in_mode(mode, point, seed);
   };

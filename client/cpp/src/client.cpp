@@ -43,6 +43,8 @@ std::vector<Task> Study::ask(const AskOptions& options) const {
   v1::AskRequest request = new_ask();
   request.set_study(name());
   request.set_wait_seconds(options.wait_seconds);
+  request.set_only_evaluations(options.only_evaluations);
+  request.set_by_hand(options.by_hand);
   if (!options.worker.empty()) request.set_worker(options.worker);
   if (const auto most = options.max_tasks) request.set_max_tasks(*most);
   if (const auto most = options.max_replications) request.set_max_replications(*most);
@@ -82,6 +84,15 @@ std::vector<std::string> Study::renew(const std::vector<Task>& tasks) const {
   for (const Task& task : tasks) request.add_tasks(task.id);
   const auto reply = transport_->call<v1::RenewResponse>("Renew", request);
   return {reply.tasks().begin(), reply.tasks().end()};
+}
+
+void Study::evaluate(const std::vector<Point>& points, int replications) const {
+  v1::EvaluatePointsRequest request;
+  request.set_study(name());
+  for (const Point& point : points) *request.add_points() = to_message(point);
+  request.set_replications(replications);
+  request.set_request_id(new_request_id());
+  transport_->call<v1::Study>("EvaluatePoints", request);
 }
 
 Result Study::result() const { return to_result(get_study(*transport_, name()).result(), spec_); }

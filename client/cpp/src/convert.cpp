@@ -42,6 +42,16 @@ Point to_point(const google::protobuf::Map<std::string, WireValue>& values,
   return point;
 }
 
+WireValue to_wire(const Value& value) {
+  WireValue wire;
+  if (const auto* real = std::get_if<double>(&value)) wire.set_number_value(*real);
+  if (const auto* whole = std::get_if<std::int64_t>(&value))
+    wire.set_number_value(static_cast<double>(*whole));
+  if (const auto* text = std::get_if<std::string>(&value)) wire.set_string_value(*text);
+  if (const auto* flag = std::get_if<bool>(&value)) wire.set_bool_value(*flag);
+  return wire;
+}
+
 Recommendation to_recommendation(const v1::Recommendation& given, const v1::StudySpec& spec) {
   return {to_point(given.point(), spec),
           given.feasible(),
@@ -111,6 +121,20 @@ Result to_result(const v1::Result& given, const v1::StudySpec& spec) {
   if (given.has_gain()) result.gain = given.gain();
   result.details = given;
   return result;
+}
+
+google::protobuf::Struct to_message(const Point& point) {
+  google::protobuf::Struct message;
+  for (const std::string& name : point.names()) {
+    WireValue& wire = (*message.mutable_fields())[name];
+    if (point.is_list(name)) {
+      auto& list = *wire.mutable_list_value();
+      for (const Value& entry : point.list(name)) *list.add_values() = to_wire(entry);
+    } else {
+      wire = to_wire(point.at(name));
+    }
+  }
+  return message;
 }
 
 v1::ReplicationResult to_report(const std::string& task, std::int32_t seed, const Outcome& outcome,

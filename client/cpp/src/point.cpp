@@ -73,6 +73,12 @@ void Point::add_list(std::string name, std::vector<Value> list) {
   variables_.emplace_back(std::move(name), std::move(list));
 }
 
+std::vector<std::string> Point::names() const {
+  std::vector<std::string> names;
+  for (const auto& variable : variables_) names.push_back(variable.first);
+  return names;
+}
+
 bool Point::contains(std::string_view name) const {
   const auto is_named = [&](const auto& variable) { return variable.first == name; };
   return std::any_of(variables_.begin(), variables_.end(), is_named);

@@ -102,17 +102,26 @@ Address parse_address(const std::string& given) {
   return address;
 }
 
-}  // namespace
-
-Settings settle(const std::string& address, const ConnectOptions& options) {
+Endpoint find_endpoint(const std::string& address, const std::string& ca_file) {
   const auto [scheme, host, port] = parse_address(address);
-  Settings settings;
-  settings.target = host + ":" + port;
-  settings.loopback = host == "localhost" || host == "0.0.0.0" || host == "[::1]" ||
+  Endpoint endpoint;
+  endpoint.target = host + ":" + port;
+  endpoint.loopback = host == "localhost" || host == "0.0.0.0" || host == "[::1]" ||
                       host == "[::]" ||
                       (host.rfind("127.", 0) == 0 && made_of(host, "0123456789."));
-  if (scheme.empty() || scheme == "https") settings.authorities = find_authorities(options.ca_file);
-  settings.tls = scheme == "https" || !settings.authorities.empty();
+  if (scheme.empty() || scheme == "https") endpoint.authorities = find_authorities(ca_file);
+  endpoint.tls = scheme == "https" || !endpoint.authorities.empty();
+  return endpoint;
+}
+
+}  // namespace
+
+Settings settle(const std::string& addresses, const ConnectOptions& options) {
+  Settings settings;
+  std::istringstream parts(addresses + ",");  // so that an empty last one is read, and refused
+  for (std::string address; std::getline(parts, address, ',');) {
+    settings.endpoints.push_back(find_endpoint(address, options.ca_file));
+  }
   settings.token = find_token(options.token, options.token_file);
   settings.patience_seconds = options.patience_seconds;
   return settings;

@@ -2,21 +2,26 @@
 #pragma once
 
 #include <string>
+#include <vector>
 
 #include "meshpoll/meshpoll.h"
 
 namespace meshpoll {
 
-struct Settings {
+struct Endpoint {
   std::string target;  // HOST:PORT
   bool loopback = false;
   bool tls = false;
   std::string authorities;  // in PEM form; if empty, the usual ones
+};
+
+struct Settings {
+  std::vector<Endpoint> endpoints;
   std::string token;
   double patience_seconds = 0;
 };
 
-// No error quotes a token.
-Settings settle(const std::string& address, const ConnectOptions& options);
+// Commas separate the addresses. No error quotes a token.
+Settings settle(const std::string& addresses, const ConnectOptions& options);
 
 }  // namespace meshpoll

@@ -1,10 +1,13 @@
-// A gRPC channel that waits out a restart. Every call of the protocol is safe to send twice.
+// Waits out a restart, since every call of the protocol is safe to send twice. With several
+// servers, it stays with one until that is unavailable.
 #pragma once
 
+#include <atomic>
 #include <chrono>
 #include <memory>
 #include <optional>
 #include <string>
+#include <vector>
 
 #include "settings.h"
 
@@ -42,8 +45,13 @@ class Transport {
   void call_into(const std::string& method, const google::protobuf::Message& request,
                  google::protobuf::Message& reply, const CallOptions& options) const;
 
+  // Tries each server in turn, as far as the first that is available.
+  std::optional<Error> try_each(const std::string& path, const google::protobuf::Message& request,
+                                google::protobuf::Message& reply, Seconds timeout) const;
+
   Settings settings_;
-  std::shared_ptr<grpc::Channel> channel_;
+  std::vector<std::shared_ptr<grpc::Channel>> channels_;  // one for each endpoint
+  mutable std::atomic<std::size_t> current_{0};           // the place of the one that last answered
 };
 
 }  // namespace meshpoll

@@ -17,13 +17,19 @@ constexpr double kLargestBatch = 2000;
 
 }  // namespace
 
+std::string new_request_id() {
+  std::string id;
+  std::random_device entropy;
+  for (int part = 0; part < 4; ++part) id += std::to_string(entropy());
+  return id;
+}
+
 v1::AskRequest new_ask() {
   char host[256] = {};
   gethostname(host, sizeof host - 1);
   v1::AskRequest ask;
   ask.set_worker(std::string(host).substr(0, 100) + ":" + std::to_string(getpid()));
-  std::random_device entropy;
-  for (int part = 0; part < 4; ++part) *ask.mutable_request_id() += std::to_string(entropy());
+  ask.set_request_id(new_request_id());
   return ask;
 }
 

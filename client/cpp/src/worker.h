@@ -11,6 +11,8 @@
 
 namespace meshpoll {
 
+std::string new_request_id();
+
 // An Ask with this worker's name and a fresh request_id.
 v1::AskRequest new_ask();
 

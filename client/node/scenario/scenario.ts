@@ -57,7 +57,12 @@ async function byHand(study: Study<Design>): Promise<Result<Design>> {
 }
 
 async function serve(client: Client, name: string, mode: string): Promise<Result<Design | Plan>> {
-  if (mode === "lists") return (await client.study<Plan>(name)).work(simulateLists);
+  if (mode === "lists" || mode === "what-if") {
+    const study = await client.study<Plan>(name);
+    const point = { staff: [2, 3], high: [4], order: ["b", "a", "läng"] };
+    if (mode === "what-if") await study.evaluate([point], 40);
+    return study.work(simulateLists);
+  }
   const study = await client.study<Design>(name);
   return mode === "by-hand" ? byHand(study) : study.work(simulators[mode]!);
 }
@@ -70,7 +75,9 @@ try {
   const result = await serve(client, name, mode);
   const { state, replications, failures, best } = result;
   const cost = best?.estimates.cost?.value;
-  console.log(JSON.stringify({ state, replications, failures, point: best?.point, cost }));
+  const difference = result.evaluations[0]?.difference?.value;
+  const point = best?.point;
+  console.log(JSON.stringify({ state, replications, failures, point, cost, difference }));
   client.close();
 } catch (error) {
   console.error((error as Error).message);

@@ -7,9 +7,13 @@ import { Transport } from "./transport.js";
 /**
  * A client of the server at `address`, which is first reached by the first call.
  *
+ * For a server with standbys, give all their addresses, in an array or separated by commas.
  * An address that starts with https:// uses TLS. So does one without a scheme, if there is a CA file.
  */
-export function connect(address = "localhost:50051", options: ConnectOptions = {}): Client {
+export function connect(
+  address: string | readonly string[] = "localhost:50051",
+  options: ConnectOptions = {},
+): Client {
   return new Client(new Transport(settle(address, options)));
 }
 

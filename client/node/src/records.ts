@@ -18,7 +18,7 @@ type Plain<T, P> = T extends (infer Item)[]
   ? Plain<Item, P>[]
   : T extends object
     ? {
-        [K in keyof T as Exclude<K, `$${string}`>]: K extends "point" | "start"
+        [K in keyof T as Exclude<K, `$${string}`>]: K extends "point" | "start" | "baseline"
           ? P
           : Plain<T[K], P>;
       }

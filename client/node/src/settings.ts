@@ -15,29 +15,41 @@ export interface ConnectOptions {
   patience?: number;
 }
 
-/** Plain data, so that it can be handed to a thread. It holds the token: never show it. */
-export interface Settings {
+export interface Endpoint {
   target: string;
   tls: boolean;
   authorities?: string;
+}
+
+/** Plain data, so that it can be handed to a thread. It holds the token: never show it. */
+export interface Settings {
+  endpoints: Endpoint[];
   token?: string;
   patience: number;
 }
 
 const ADDRESS = /^(?:(grpc|https?):\/\/)?(\[[^\]]+\]|[\w.-]+)(?::(\d+))?\/?$/;
 
-export function settle(address: string, options: ConnectOptions): Settings {
+export function settle(address: string | readonly string[], options: ConnectOptions): Settings {
+  const addresses = typeof address === "string" ? address.split(",") : address;
+  if (!addresses.length) throw inputError("no address is given. Give one like localhost:50051.");
+  return {
+    endpoints: addresses.map((one) => endpoint(one, options.caFile)),
+    token: findToken(options),
+    patience: options.patience ?? 30,
+  };
+}
+
+function endpoint(address: string, caFile?: string): Endpoint {
   const [, scheme, host, port = "50051"] = ADDRESS.exec(address.trim()) ?? [];
   if (!host || /^\d+$/.test(host) || Number(port) < 1 || Number(port) > 65535) {
     throw inputError(`the server's address is "${address}". Write it like localhost:50051.`);
   }
-  const authorities = !scheme || scheme === "https" ? findAuthorities(options.caFile) : undefined;
+  const authorities = !scheme || scheme === "https" ? findAuthorities(caFile) : undefined;
   return {
     target: `${host}:${port}`,
     tls: scheme === "https" || authorities !== undefined,
     authorities,
-    token: findToken(options),
-    patience: options.patience ?? 30,
   };
 }
 

@@ -45,7 +45,7 @@ function renameListBounds(variable: Record<string, unknown> | null): void {
 }
 
 /** JSON.stringify would turn NaN and infinity into null, which means unset. */
-function faithfully(this: unknown, key: string, value: unknown): unknown {
+export function faithfully(this: unknown, key: string, value: unknown): unknown {
   if (typeof value === "number" && !Number.isFinite(value)) {
     const name = Array.isArray(this) ? `entry ${key} of a list` : key;
     throw new Error(`${name} is ${value}. Give a finite number, or leave it out`);

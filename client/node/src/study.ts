@@ -1,9 +1,12 @@
 import { randomUUID } from "node:crypto";
+import { fromJsonString } from "@bufbuild/protobuf";
 import { inputError } from "./errors.js";
+import { EvaluatePointsRequestSchema } from "./generated/meshpoll/v1/optimizer_pb.js";
 import type { StudySpec } from "./generated/meshpoll/v1/spec_pb.js";
 import { report, type ListOutcome, type Simulate } from "./outcomes.js";
 import { plain, type Point, type Result, type Task, type Told } from "./records.js";
 import { declaredResponses } from "./responses.js";
+import { faithfully } from "./spec.js";
 import type { Transport } from "./transport.js";
 import { WorkLoop, workerName } from "./worker.js";
 
@@ -14,6 +17,8 @@ export interface AskOptions {
   maxReplications?: number;
   maxTotalReplications?: number;
   waitSeconds?: number;
+  onlyEvaluations?: boolean;
+  byHand?: boolean;
 }
 
 /** A handle on one study, whose points have the type P. */
@@ -58,6 +63,22 @@ export class Study<P = Point> {
   async renew(tasks: Task<P>[]): Promise<string[]> {
     const request = { study: this.name, tasks: tasks.map(({ id }) => id) };
     return (await this.#transport.call("renew", request)).tasks;
+  }
+
+  /**
+   * Asks what some points would give, and resolves at once. The study's workers run them, even after
+   * it has finished, and the result's `evaluations` shows them. A variable that a point leaves out
+   * has the answer's value.
+   */
+  async evaluate(points: (Partial<P> & { name?: string })[], replications: number): Promise<void> {
+    let request;
+    try {
+      const given = { study: this.name, points, replications, requestId: randomUUID() };
+      request = fromJsonString(EvaluatePointsRequestSchema, JSON.stringify(given, faithfully));
+    } catch (error) {
+      throw inputError(`the points cannot be sent: ${(error as Error).message}.`);
+    }
+    await this.#transport.call("evaluatePoints", request);
   }
 
   /** The answer so far. */

@@ -1,11 +1,12 @@
-// A gRPC channel that waits out a restart. Every call of the protocol is safe to send twice.
+// Waits out a restart, since every call of the protocol is safe to send twice. With several
+// servers, it stays with one until that is unavailable.
 
 import { setTimeout as sleep } from "node:timers/promises";
 import { create, fromBinary, toBinary } from "@bufbuild/protobuf";
 import type { MessageInitShape, MessageShape } from "@bufbuild/protobuf";
-import { Client, Metadata, credentials, status, type ServiceError } from "@grpc/grpc-js";
 import { MeshpollError, isUnavailable } from "./errors.js";
 import { OptimizerService } from "./generated/meshpoll/v1/optimizer_pb.js";
+import { Server } from "./server.js";
 import type { Settings } from "./settings.js";
 
 type Methods = typeof OptimizerService.method;
@@ -23,28 +24,14 @@ interface CallOptions {
   signal?: AbortSignal;
 }
 
-const LOOPBACK = /^(localhost|127\.[\d.]+|0\.0\.0\.0|\[::1?\]):/i;
-const PASSING = [status.UNAVAILABLE, status.DEADLINE_EXCEEDED, status.CANCELLED];
-
 export class Transport {
   readonly #settings: Settings;
-  readonly #client: Client;
-  #closed = false;
+  readonly #servers: Server[];
+  #current = 0; // the place of the server that last answered
 
   constructor(settings: Settings) {
     this.#settings = settings;
-    const { target, tls, authorities } = settings;
-    const security = tls
-      ? credentials.createSsl(authorities ? Buffer.from(authorities) : null)
-      : credentials.createInsecure();
-    this.#client = new Client(`dns:${target}`, security, {
-      "grpc.enable_http_proxy": LOOPBACK.test(target) ? 0 : 1,
-      "grpc.max_receive_message_length": -1,
-      "grpc.initial_reconnect_backoff_ms": 100,
-      "grpc.max_reconnect_backoff_ms": 1000,
-      "grpc.service_config_disable_resolution": 1,
-      "grpc.use_local_subchannel_pool": 1,
-    });
+    this.#servers = settings.endpoints.map((endpoint) => new Server(endpoint, settings.token));
   }
 
   /** A method and not a getter, so that no way of inspecting an object shows the token. */
@@ -62,7 +49,7 @@ export class Transport {
     let giveUp: number | undefined;
     for (let pause = 50; ; pause = Math.min(2 * pause, 1000)) {
       try {
-        return fromBinary(output, await this.#send(name, body, wait + timeout)) as Reply<M>;
+        return fromBinary(output, await this.#tryEach(name, body, wait + timeout)) as Reply<M>;
       } catch (error) {
         if (giveUp === undefined && patience === Infinity && isUnavailable(error)) {
           console.warn(`Waiting for the server: ${(error as Error).message}`);
@@ -75,49 +62,24 @@ export class Transport {
   }
 
   close(): void {
-    this.#closed = true;
-    this.#client.close();
+    for (const server of this.#servers) server.close();
   }
 
-  #send(name: string, body: Buffer, seconds: number): Promise<Buffer> {
-    if (this.#closed) {
-      throw new MeshpollError("FAILED_PRECONDITION", "this client is closed. Connect again.");
+  /** Tries each server in turn, as far as the first that is available. */
+  async #tryEach(name: string, body: Buffer, seconds: number): Promise<Buffer> {
+    const first = this.#current;
+    const reasons: string[] = [];
+    for (const offset of this.#servers.keys()) {
+      const place = (first + offset) % this.#servers.length;
+      try {
+        const reply = await this.#servers[place]!.send(name, body, seconds);
+        this.#current = place;
+        return reply;
+      } catch (error) {
+        if (!isUnavailable(error)) throw error;
+        reasons.push((error as Error).message);
+      }
     }
-    const headers = new Metadata();
-    if (this.#settings.token) headers.set("authorization", `Bearer ${this.#settings.token}`);
-    const same = (bytes: Buffer) => bytes;
-    const path = `/${OptimizerService.typeName}/${name}`;
-    const options = { deadline: Date.now() + 1000 * seconds };
-    return new Promise((resolve, reject) => {
-      this.#client.makeUnaryRequest(path, same, same, body, headers, options, (error, reply) =>
-        error ? reject(this.#explain(error)) : resolve(reply!),
-      );
-    });
-  }
-
-  #explain({ code, details }: ServiceError): MeshpollError {
-    const { target, tls } = this.#settings;
-    if (code === status.UNAVAILABLE && /certificate/i.test(details)) {
-      return new MeshpollError(
-        "FAILED_PRECONDITION",
-        `the certificate of the server at ${target} is not trusted, has expired, or is for ` +
-          "another name. Give its issuer's with caFile or MESHPOLL_CA_FILE, and use a name " +
-          "that it lists.",
-      );
-    }
-    // grpc-js reports a connection that breaks in mid-call as INTERNAL.
-    const broken = code === status.INTERNAL && /RST_STREAM|^Write error/.test(details);
-    if (broken || (PASSING.includes(code) && !details.startsWith("the store failed"))) {
-      const scheme = tls ? "no TLS, start it with http://" : "TLS, start it with https://";
-      return new MeshpollError(
-        "UNAVAILABLE",
-        `no meshpoll server answers at ${target}. Start one with \`meshpoll serve\`, or check ` +
-          `the address. If the server has ${scheme}.`,
-      );
-    }
-    if (code === status.UNIMPLEMENTED) {
-      details = `the server at ${target} is not meshpoll, or is too old.`;
-    }
-    return new MeshpollError(status[code], details);
+    throw new MeshpollError("UNAVAILABLE", reasons.join(" Also, "));
   }
 }

@@ -73,6 +73,7 @@ keep_renewing <- function() {
     lines <- read_lines(min(max(due - now(), 0), 60))
     if (length(lines) && is.null(setup)) {
       setup <- from_json(lines[[1]])
+      client <- new_client(setup$settings)
       loadNamespace("curl")
       say("ready")
     } else if (length(lines)) {
@@ -80,7 +81,7 @@ keep_renewing <- function() {
       due <- if (length(holding$tasks)) now() + holding$period else Inf
     } else if (now() >= due) {
       due <- now() + holding$period
-      say(unwanted_among(setup, holding))
+      say(unwanted_among(client, setup$study, holding))
     }
   }
 }
@@ -97,10 +98,10 @@ line_reader <- function(connection) {
   }
 }
 
-unwanted_among <- function(setup, holding) {
-  request <- list(study = setup$study, tasks = holding$tasks)
+unwanted_among <- function(client, study, holding) {
+  request <- list(study = study, tasks = holding$tasks)
   tryCatch(
-    call_server(new_client(setup$settings), "Renew", request, max(holding$period, 5))$tasks,
+    call_server(client, "Renew", request, max(holding$period, 5))$tasks,
     meshpoll_error = function(error) NULL # the loop's own next call reports a fault that lasts
   )
 }

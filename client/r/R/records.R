@@ -32,6 +32,7 @@ as_task <- function(task, spec) {
 
 as_recommendation <- function(entry, spec) {
   entry$point <- as_point(entry$point, spec)
+  if (length(entry$baseline)) entry$baseline <- as_point(entry$baseline, spec)
   entry
 }
 
@@ -39,6 +40,7 @@ as_result <- function(result, spec) {
   if (!is.null(result$best)) result$best <- as_recommendation(result$best, spec)
   result$front <- lapply(result$front, as_recommendation, spec)
   result$alternatives <- lapply(result$alternatives, as_recommendation, spec)
+  result$evaluations <- lapply(result$evaluations, as_recommendation, spec)
   result$start <- as_point(result$start, spec)
   result
 }

@@ -1,8 +1,17 @@
 # Where to connect and with which credentials, from arguments, files or the environment.
 
 settle <- function(address, token, token_file, ca_file, patience) {
+  if (!is.character(address) || !length(address) || anyNA(address)) address <- ""
+  # strsplit drops one empty part at the end, so that of the user's is left to be refused.
+  addresses <- unlist(strsplit(paste0(address, ","), ",", fixed = TRUE))
+  servers <- lapply(addresses, find_server, ca_file)
+  if (!is.numeric(patience) || !isTRUE(patience >= 0)) refuse("patience must be 0 seconds or more.")
+  list(servers = servers, token = find_token(token, token_file), patience = patience)
+}
+
+find_server <- function(address, ca_file) {
   form <- "^(?:(https?)://)?(\\[[^]]+\\]|[\\w.-]+)(?::(\\d{1,5}))?/?$"
-  address <- if (is_string(address)) tolower(trimws(address)) else ""
+  address <- tolower(trimws(address))
   parts <- regmatches(address, regexec(form, address, perl = TRUE))[[1]]
   scheme <- parts[2]
   host <- parts[3]
@@ -15,15 +24,12 @@ settle <- function(address, token, token_file, ca_file, patience) {
       "of `meshpoll serve --http-port`."
     )
   }
-  if (!is.numeric(patience) || !isTRUE(patience >= 0)) refuse("patience must be 0 seconds or more.")
   ca_file <- if (scheme != "http") find_authorities(ca_file)
   if (!nzchar(scheme)) scheme <- if (is.null(ca_file)) "http" else "https"
   list(
     url = paste0(scheme, "://", host, if (nzchar(port)) ":", port),
     loopback = grepl("^(localhost|127\\.[0-9.]+|0\\.0\\.0\\.0|\\[::1?\\])$", host),
-    ca_file = ca_file,
-    token = find_token(token, token_file),
-    patience = patience
+    ca_file = ca_file
   )
 }
 

@@ -14,11 +14,15 @@ shaped_spec <- function(spec) {
   spec <- with_arrays(spec, c("outputs", "constraints"))
   spec <- with_each(spec, "variables", shaped_variable)
   spec <- with_each(spec, "objectives", shaped_objective)
-  rows <- spec[["candidates"]]
-  if (is.data.frame(rows)) spec[["candidates"]] <- lapply(seq_len(nrow(rows)), frame_row, rows)
-  lists <- lapply(Filter(is_list_variable, spec[["variables"]]), `[[`, "name")
-  spec <- with_each(spec, "candidates", with_arrays, unlist(lists))
-  without_empty(spec, c("tolerance", "budget", "solver", "on_failure"))
+  spec[["candidates"]] <- shaped_points(spec[["candidates"]], spec[["variables"]])
+  without_empty(spec, c("tolerance", "budget", "solver", "on_failure", "stop"))
+}
+
+shaped_points <- function(points, variables) {
+  if (!is.list(points)) return(points)
+  if (is.data.frame(points)) points <- lapply(seq_len(nrow(points)), frame_row, points)
+  lists <- lapply(Filter(is_list_variable, variables), `[[`, "name")
+  lapply(points, with_arrays, unlist(lists))
 }
 
 is_list_variable <- function(variable) {

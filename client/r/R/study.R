@@ -24,14 +24,16 @@ call_study <- function(study, method, fields = list(), ...) {
 }
 
 ask <- function(study, max_tasks = NULL, max_replications = NULL, max_total_replications = NULL,
-                wait_seconds = 0, worker = NULL) {
+                wait_seconds = 0, worker = NULL, only_evaluations = NULL, by_hand = NULL) {
   fields <- list(
     worker = worker %||% worker_name(),
     request_id = new_request_id(),
     max_tasks = max_tasks,
     max_replications = max_replications,
     max_total_replications = max_total_replications,
-    wait_seconds = wait_seconds
+    wait_seconds = wait_seconds,
+    only_evaluations = only_evaluations,
+    by_hand = by_hand
   )
   timeout <- 30 + min(max(wait_seconds, 0), 300)
   lapply(call_study(study, "Ask", fields, timeout = timeout)$tasks, as_task, study$spec)
@@ -60,6 +62,17 @@ renew <- function(study, tasks) {
 }
 
 task_ids <- function(tasks) vapply(tasks, `[[`, "", "id", USE.NAMES = FALSE)
+
+evaluate <- function(study, points, replications) {
+  check_study(study)
+  fields <- list(
+    points = shaped_points(points, study$spec$variables),
+    replications = replications,
+    request_id = new_request_id()
+  )
+  call_study(study, "EvaluatePoints", fields)
+  invisible()
+}
 
 result <- function(study) as_result(call_study(study, "GetStudy")$result, study$spec)
 

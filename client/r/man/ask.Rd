@@ -8,7 +8,7 @@ Lease tasks, tell their results, and extend their leases every third of \code{le
 }
 \usage{
 ask(study, max_tasks = NULL, max_replications = NULL, max_total_replications = NULL,
-    wait_seconds = 0, worker = NULL)
+    wait_seconds = 0, worker = NULL, only_evaluations = NULL, by_hand = NULL)
 tell(study, task, outcomes, seeds = task$seeds)
 renew(study, tasks)
 }
@@ -18,6 +18,8 @@ renew(study, tasks)
 \item{max_replications, max_total_replications}{The most replications in each task, and in all.}
 \item{wait_seconds}{How long to wait for a task, up to 300.}
 \item{worker}{A name to keep with the results. If \code{NULL}, the host and process id.}
+\item{only_evaluations}{\code{TRUE} for only the replications that \code{\link{evaluate}} asked for.}
+\item{by_hand}{\code{TRUE} for leases that never expire, as for a bench test.}
 \item{task, tasks}{One task from \code{ask}, or a list of them.}
 \item{outcomes}{A list or vector with an outcome for each seed: what a simulator returns to
   \code{\link{work}}, or a condition such as \code{simpleError("why")} for a failure.}

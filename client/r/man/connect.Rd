@@ -9,7 +9,8 @@ connect(address, token = NULL, token_file = NULL, ca_file = NULL, patience = 30)
 }
 \arguments{
 \item{address}{\code{"https://HOST:PORT"} for TLS, \code{"http://HOST:PORT"} for none, or
-  \code{"HOST:PORT"} for TLS only if there is a CA file.}
+  \code{"HOST:PORT"} for TLS only if there is a CA file. For a server with standbys, give all
+  their addresses, in a vector or separated by commas.}
 \item{token, token_file}{The server's token, or a file that holds it. Without either, it comes from
   \env{MESHPOLL_TOKEN} or else \env{MESHPOLL_TOKEN_FILE}.}
 \item{ca_file}{The certificates to trust, in PEM form. If \code{NULL}, \env{MESHPOLL_CA_FILE}.}

@@ -23,6 +23,7 @@ simulate_lists <- function(point, seed) {
 
 simulators <- list(
   lists = simulate_lists,
+  "what-if" = simulate_lists,
   steady = function(point, seed) {
     Sys.sleep(0.01)
     simulate(point, seed)
@@ -68,10 +69,14 @@ if (mode == "lists") {
   spec$candidates <- jsonlite::parse_json(text, simplifyVector = TRUE)$candidates
   study <- create_study(client, spec)
 }
+if (mode == "what-if") {
+  evaluate(study, list(list(staff = 2:3, high = 4, order = c("b", "a", "l\u00e4ng"))), 40)
+}
 answer <- if (mode == "by-hand") by_hand(study) else work(study, simulators[[mode]])
 
 shown <- answer[c("state", "replications", "failures")]
 shown$point <- answer$best$point
-if (mode == "lists") shown$point <- lapply(shown$point, I)
+if (mode %in% c("lists", "what-if")) shown$point <- lapply(shown$point, I)
 shown$cost <- answer$best$estimates$cost$value
+for (evaluation in answer$evaluations) shown$difference <- evaluation$difference$value
 writeLines(meshpoll:::to_json(shown), useBytes = TRUE)

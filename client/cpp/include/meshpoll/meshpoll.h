@@ -33,6 +33,8 @@ struct AskOptions {
   std::optional<int> max_replications;
   std::optional<int> max_total_replications;
   double wait_seconds = 0;
+  bool only_evaluations = false;
+  bool by_hand = false;
 };
 
 // Runs one replication. An exception is told as a failure.
@@ -67,6 +69,11 @@ class Study {
   // Extends the tasks' leases. Returns the ids of those that are no longer wanted.
   std::vector<std::string> renew(const std::vector<Task>& tasks) const;
 
+  // Asks what some points would give, and returns at once. The study's workers run them, even after
+  // it has finished, and the result's details.evaluations() shows them. A variable that a point
+  // leaves out has the answer's value.
+  void evaluate(const std::vector<Point>& points, int replications) const;
+
   // The answer so far.
   Result result() const;
 
@@ -86,7 +93,8 @@ class Study {
 class Client {
  public:
   // The server is first reached by the first call. An address that starts with https:// uses TLS.
-  // So does one without a scheme, if there is a CA file.
+  // So does one without a scheme, if there is a CA file. For a server with standbys, give all their
+  // addresses, separated by commas.
   explicit Client(const std::string& address = "localhost:50051",
                   const ConnectOptions& options = {});
 

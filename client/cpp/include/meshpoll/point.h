@@ -26,6 +26,9 @@ class Point {
   void add(std::string name, Value value);
   void add_list(std::string name, std::vector<Value> list);
 
+  // Those of the variables, in order.
+  std::vector<std::string> names() const;
+
   // False for a variable that is inactive here.
   bool contains(std::string_view name) const;
 

@@ -47,6 +47,8 @@ func run(arguments []string) error {
 		result, err = byHand(ctx, study)
 	case "lists":
 		result, err = study.Work(ctx, simulateLists)
+	case "what-if":
+		result, err = whatIf(ctx, study)
 	default:
 		result, err = study.Work(ctx, simulator(mode))
 	}
@@ -59,7 +61,18 @@ func run(arguments []string) error {
 	if best := result.Best; best != nil {
 		summary["point"], summary["cost"] = best.Point, best.Estimates["cost"].Value
 	}
+	for _, evaluation := range result.Evaluations {
+		summary["difference"] = evaluation.Difference.Value
+	}
 	return json.NewEncoder(os.Stdout).Encode(summary)
+}
+
+func whatIf(ctx context.Context, study *meshpoll.Study) (*meshpoll.Result, error) {
+	point := meshpoll.Point{"staff": []int{2, 3}, "high": []int{4}, "order": []string{"b", "a", "läng"}}
+	if err := study.Evaluate(ctx, []meshpoll.Point{point}, 40); err != nil {
+		return nil, err
+	}
+	return study.Work(ctx, simulateLists)
 }
 
 func byHand(ctx context.Context, study *meshpoll.Study) (*meshpoll.Result, error) {

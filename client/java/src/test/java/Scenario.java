@@ -28,6 +28,12 @@ final class Scenario {
     try (Client client = Client.connect(arguments[0])) {
       Study study = client.createStudy(Files.readString(Path.of(arguments[1])));
       String mode = arguments[2];
+      if (mode.equals("what-if")) {
+        Map<String, Object> values =
+            Map.of(
+                "staff", new int[] {2, 3}, "high", List.of(4), "order", List.of("b", "a", "läng"));
+        study.evaluate(List.of(new Point(values)), 40);
+      }
       print(mode.equals("by-hand") ? byHand(study) : study.work(simulator(mode)));
     } catch (MeshpollException error) {
       System.err.println(error.getMessage());
@@ -52,7 +58,7 @@ final class Scenario {
   }
 
   private static Simulator simulator(String mode) {
-    if (mode.equals("lists")) {
+    if (mode.equals("lists") || mode.equals("what-if")) {
       return Scenario::simulateLists;
     }
     return (point, seed) -> {
@@ -107,6 +113,7 @@ final class Scenario {
       summary.put("point", result.best().get().point().values());
       summary.put("cost", result.best().get().estimates().get("cost").value());
     }
+    result.evaluations().forEach(one -> summary.put("difference", one.getDifference().getValue()));
     // As bytes, because the default charset follows the locale.
     System.out.writeBytes((new Gson().toJson(summary) + "\n").getBytes(UTF_8));
     System.out.flush();

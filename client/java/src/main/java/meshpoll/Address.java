@@ -1,7 +1,9 @@
 package meshpoll;
 
+import java.util.List;
 import java.util.Objects;
 import java.util.regex.Pattern;
+import java.util.stream.Stream;
 
 /** Where a server is. The scheme may be empty, and an IPv6 host keeps its brackets. */
 record Address(String scheme, String host, int port) {
@@ -11,7 +13,11 @@ record Address(String scheme, String host, int port) {
   private static final Pattern LOCAL =
       Pattern.compile("(?i)localhost|127\\.[\\d.]+|0\\.0\\.0\\.0|\\[[0:]+1?]");
 
-  static Address parse(String text) {
+  static List<Address> parseAll(String text) {
+    return Stream.of(text.split(",", -1)).map(Address::parse).toList();
+  }
+
+  private static Address parse(String text) {
     var parts = FORM.matcher(text.strip());
     if (parts.matches() && !parts.group(2).matches("\\d+")) {
       int port = parts.group(3) == null ? DEFAULT_PORT : Integer.parseInt(parts.group(3));

@@ -2,14 +2,17 @@ package meshpoll;
 
 import java.nio.file.Path;
 import java.time.Duration;
+import java.util.List;
 import java.util.Objects;
+import java.util.stream.IntStream;
 import meshpoll.v1.CreateStudyRequest;
 import meshpoll.v1.GetStudyRequest;
 import meshpoll.v1.StudySpec;
 
 /**
- * A connection to one meshpoll server. A client and its studies may be shared by threads. Their
- * calls throw {@link MeshpollException} if they are refused, or if the server stays away.
+ * A connection to a meshpoll server, and to its standbys. A client and its studies may be shared by
+ * threads. Their calls throw {@link MeshpollException} if they are refused, or if the server stays
+ * away.
  */
 public final class Client implements AutoCloseable {
   private final Transport transport;
@@ -22,7 +25,8 @@ public final class Client implements AutoCloseable {
    * Makes a client, whose first call reaches the server.
    *
    * @param address {@code https://HOST:PORT} for TLS, {@code http://HOST:PORT} for none, or {@code
-   *     HOST:PORT} for TLS only if a CA file is given
+   *     HOST:PORT} for TLS only if a CA file is given. For a server with standbys, give all their
+   *     addresses, separated by commas.
    */
   public static Client connect(String address) {
     return builder(address).connect();
@@ -30,7 +34,7 @@ public final class Client implements AutoCloseable {
 
   /** Like {@link #connect}, with settings that override the environment's. */
   public static Builder builder(String address) {
-    return new Builder(Address.parse(address));
+    return new Builder(Address.parseAll(address));
   }
 
   /** Creates a study, or returns the one that has the same spec. */
@@ -58,14 +62,14 @@ public final class Client implements AutoCloseable {
 
   /** The settings of a connection. A null token or file counts as unset. */
   public static final class Builder {
-    private final Address address;
+    private final List<Address> addresses;
     private String token;
     private Path tokenFile;
     private Path caFile;
     private Duration patience = Duration.ofSeconds(30);
 
-    private Builder(Address address) {
-      this.address = address;
+    private Builder(List<Address> addresses) {
+      this.addresses = addresses;
     }
 
     /** The token, in place of MESHPOLL_TOKEN and MESHPOLL_TOKEN_FILE. */
@@ -97,9 +101,14 @@ public final class Client implements AutoCloseable {
 
     /** Makes the client. */
     public Client connect() {
-      var security = Credentials.security(address, caFile);
+      // Whatever can be refused comes first, so that no channel is left open.
+      var security =
+          addresses.stream().map(address -> Credentials.security(address, caFile)).toList();
       var bearer = Credentials.token(token, tokenFile);
-      return new Client(new Transport(address, security, bearer, patience));
+      var servers =
+          IntStream.range(0, addresses.size())
+              .mapToObj(i -> new Server(addresses.get(i), security.get(i), bearer));
+      return new Client(new Transport(servers.toList(), patience));
     }
   }
 }

@@ -1,6 +1,10 @@
 package meshpoll;
 
+import com.google.gson.Gson;
+import com.google.protobuf.InvalidProtocolBufferException;
+import com.google.protobuf.Struct;
 import com.google.protobuf.Value;
+import com.google.protobuf.util.JsonFormat;
 import java.time.Duration;
 import java.util.Collections;
 import java.util.LinkedHashMap;
@@ -41,6 +45,18 @@ final class Codec {
           .ifPresentOrElse(result::setFailure, () -> result.putAllResponses(responses.pick(given)));
     }
     return result.build();
+  }
+
+  /** By way of JSON, which takes arrays, lists and numbers of any type. */
+  static Struct message(Point point) {
+    var message = Struct.newBuilder();
+    try {
+      JsonFormat.parser().merge(new Gson().toJson(point.values()), message);
+    } catch (InvalidProtocolBufferException | IllegalArgumentException error) {
+      throw MeshpollException.badInput(
+          "the point " + point + " cannot be sent: " + error.getMessage());
+    }
+    return message.build();
   }
 
   List<Task> tasks(List<meshpoll.v1.Task> messages) {

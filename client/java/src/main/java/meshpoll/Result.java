@@ -32,6 +32,16 @@ public record Result(
     return proto.getWarningsList();
   }
 
+  /** The points given to {@link Study#evaluate}, oldest first, each with its difference. */
+  public List<meshpoll.v1.Recommendation> evaluations() {
+    return proto.getEvaluationsList();
+  }
+
+  /** Each variable's share of the first objective's variation. Empty where it is not known. */
+  public Map<String, Double> importance() {
+    return proto.getImportanceMap();
+  }
+
   /**
    * A point and what is known of it.
    *

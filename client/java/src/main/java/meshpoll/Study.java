@@ -6,6 +6,7 @@ import java.time.Duration;
 import java.util.List;
 import java.util.UUID;
 import meshpoll.v1.AskRequest;
+import meshpoll.v1.EvaluatePointsRequest;
 import meshpoll.v1.GetStudyRequest;
 import meshpoll.v1.RenewRequest;
 import meshpoll.v1.StudySpec;
@@ -91,6 +92,21 @@ public final class Study {
   public void release(List<Task> tasks) throws InterruptedException {
     var request = tellRequest().addAllRelease(ids(tasks)).build();
     transport.call(stub -> stub.tell(request));
+  }
+
+  /**
+   * Asks what some points would give, and returns at once. The study's workers run them, even after
+   * it has finished, and {@link Result#evaluations} shows them. A variable that a point leaves out
+   * has the answer's value.
+   */
+  public void evaluate(List<Point> points, int replications) throws InterruptedException {
+    var request =
+        EvaluatePointsRequest.newBuilder()
+            .setStudy(name())
+            .setReplications(replications)
+            .setRequestId(UUID.randomUUID().toString());
+    points.forEach(point -> request.addPoints(Codec.message(point)));
+    transport.call(stub -> stub.evaluatePoints(request.build()));
   }
 
   /** The answer so far. */

@@ -1,64 +1,32 @@
 package meshpoll;
 
-import static java.util.concurrent.TimeUnit.MILLISECONDS;
-import static java.util.concurrent.TimeUnit.SECONDS;
-
-import io.grpc.ChannelCredentials;
-import io.grpc.Grpc;
-import io.grpc.ManagedChannel;
-import io.grpc.Metadata;
-import io.grpc.Status;
 import io.grpc.Status.Code;
-import io.grpc.StatusRuntimeException;
-import io.grpc.TlsChannelCredentials;
-import io.grpc.stub.MetadataUtils;
-import java.io.IOException;
 import java.lang.System.Logger.Level;
-import java.security.cert.CertificateException;
 import java.time.Duration;
 import java.time.temporal.ChronoUnit;
-import java.util.Objects;
-import java.util.Optional;
-import java.util.function.Function;
-import java.util.stream.Stream;
-import meshpoll.v1.OptimizerServiceGrpc;
-import meshpoll.v1.OptimizerServiceGrpc.OptimizerServiceBlockingStub;
+import java.util.List;
+import java.util.StringJoiner;
+import meshpoll.Server.Call;
 
-/** A gRPC channel that waits out a restart. Every call of the protocol is safe to send twice. */
+/**
+ * Waits out a restart, since every call of the protocol is safe to send twice. With several
+ * servers, it stays with one until that is unavailable.
+ */
 final class Transport {
   static final Duration FOREVER = ChronoUnit.FOREVER.getDuration();
 
   private static final Duration CALL_TIMEOUT = Duration.ofSeconds(30); // on top of a long poll
   private static final long FIRST_BACKOFF_MILLIS = 100;
   private static final long LONGEST_BACKOFF_MILLIS = 1000;
-  private static final int LONGEST_MESSAGE = 64 << 20;
   private static final System.Logger LOG = System.getLogger("meshpoll");
 
-  interface Call<T> extends Function<OptimizerServiceBlockingStub, T> {}
-
-  private final Address address;
-  private final boolean tls;
+  private final List<Server> servers;
   private final Duration patience;
-  private final ManagedChannel channel;
-  private final OptimizerServiceBlockingStub stub;
+  private volatile int current; // the place of the server that last answered
 
-  Transport(
-      Address address, ChannelCredentials security, Optional<String> token, Duration patience) {
-    this.address = address;
+  Transport(List<Server> servers, Duration patience) {
+    this.servers = servers;
     this.patience = patience;
-    tls = security instanceof TlsChannelCredentials;
-    var builder =
-        Grpc.newChannelBuilder(address.toString(), security)
-            .keepAliveTime(20, SECONDS)
-            .maxInboundMessageSize(LONGEST_MESSAGE);
-    if (address.isLocal()) {
-      builder.proxyDetector(target -> null);
-    }
-    var headers = new Metadata();
-    var authorization = Metadata.Key.of("authorization", Metadata.ASCII_STRING_MARSHALLER);
-    token.ifPresent(secret -> headers.put(authorization, "Bearer " + secret));
-    channel = builder.intercept(MetadataUtils.newAttachHeadersInterceptor(headers)).build();
-    stub = OptimizerServiceGrpc.newBlockingStub(channel);
   }
 
   Duration patience() {
@@ -98,62 +66,34 @@ final class Transport {
           throw error;
         }
       }
-      // Left to itself, gRPC would wait up to two minutes between attempts to connect.
-      channel.resetConnectBackoff();
+      servers.forEach(Server::reconnectSoon);
       Thread.sleep(pause);
     }
   }
 
+  /** Tries each server in turn, as far as the first that is available. */
   <T> T once(Call<T> call, Duration timeout) {
-    try {
-      return call.apply(stub.withDeadlineAfter(timeout.toMillis(), MILLISECONDS));
-    } catch (StatusRuntimeException error) {
-      throw explained(error.getStatus());
+    var reasons = new StringJoiner(" Also, ");
+    int first = current;
+    for (int offset = 0; ; offset++) {
+      int place = (first + offset) % servers.size();
+      try {
+        T reply = servers.get(place).call(call, timeout);
+        current = place;
+        return reply;
+      } catch (MeshpollException error) {
+        if (error.code() != Code.UNAVAILABLE || Thread.currentThread().isInterrupted()) {
+          throw error;
+        }
+        reasons.add(error.getMessage());
+        if (offset == servers.size() - 1) {
+          throw new MeshpollException(Code.UNAVAILABLE, reasons.toString(), error.getCause());
+        }
+      }
     }
   }
 
   void close() {
-    channel.shutdownNow();
-  }
-
-  private MeshpollException explained(Status status) {
-    Code code = status.getCode();
-    String message = Objects.requireNonNullElse(status.getDescription(), code.name());
-    if (channel.isShutdown()) {
-      code = Code.FAILED_PRECONDITION;
-      message = "this client is closed. Call Client.connect again.";
-    } else if (causedBy(status, CertificateException.class)) {
-      code = Code.UNAUTHENTICATED;
-      message =
-          "the certificate of the server at "
-              + address
-              + " is not trusted, has expired, or is for another name. Give its issuer's with"
-              + " caFile or MESHPOLL_CA_FILE, and use a name that it lists.";
-    } else if (mayPass(status) && !message.startsWith("the store failed")) {
-      code = Code.UNAVAILABLE;
-      message =
-          "no meshpoll server answers at "
-              + address
-              + ". Start one with `meshpoll serve`, or check the address. If the server has "
-              + (tls ? "no TLS, start the address with http://." : "TLS, start it with https://.");
-    } else if (code == Code.UNIMPLEMENTED) {
-      message = "the server at " + address + " is not meshpoll, or is too old.";
-    } else if (code == Code.RESOURCE_EXHAUSTED) {
-      message = "the call is too large: " + message + ". Send less at a time.";
-    }
-    return new MeshpollException(code, message, status.getCause());
-  }
-
-  private static boolean mayPass(Status status) {
-    return switch (status.getCode()) {
-      case UNAVAILABLE, DEADLINE_EXCEEDED, CANCELLED -> true;
-      // A connection that breaks during a write can surface under another code.
-      default -> causedBy(status, IOException.class);
-    };
-  }
-
-  private static boolean causedBy(Status status, Class<? extends Throwable> kind) {
-    return Stream.iterate(status.getCause(), Objects::nonNull, Throwable::getCause)
-        .anyMatch(kind::isInstance);
+    servers.forEach(Server::close);
   }
 }
