@@ -21,6 +21,12 @@ _KINDS |= dict.fromkeys(("CNT_EVAL", "STAT_AVG", "STAT_SUM"), "extra")
 @dataclass(frozen=True)
 class Outputs:
     columns: list[str]  # in the order printed
+    types: list[str]  # NOMAD's for those
+
+    def is_like(self, types: list[str]) -> bool:
+        """Whether they mark the same outputs as objectives, and as constraints."""
+        kinds = [_KINDS.get(word.removesuffix("-R")) for word in types]
+        return kinds == [_KINDS[word] for word in self.types]
 
     @property
     def objectives(self) -> list[str]:
@@ -33,7 +39,7 @@ class Outputs:
 
 def read_outputs(entries: Entries, warnings: list[str]) -> Outputs:
     if (entry := entries.one("BB_OUTPUT_TYPE")) is None:
-        return Outputs(["f"])
+        return Outputs(["f"], ["OBJ"])
     words = [word.upper().removesuffix("-R") for word in entry.words if word not in ("(", ")")]
     if "EQPB" in words:
         raise entry.fault(
@@ -50,7 +56,7 @@ def read_outputs(entries: Entries, warnings: list[str]) -> Outputs:
     for kind in map(_KINDS.__getitem__, words):
         columns.append(kind if kind == "f" and words.count("OBJ") == 1 else f"{kind}{seen[kind]}")
         seen[kind] += 1
-    return Outputs(columns)
+    return Outputs(columns, words)
 
 
 def read_simulator(

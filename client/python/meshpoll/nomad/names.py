@@ -8,9 +8,9 @@ from meshpoll.nomad.grammar import Entries, Entry
 
 _READ = """
     ADD_SEED_TO_FILE_NAMES BB_EXE BB_INPUT_INCLUDE_SEED BB_INPUT_TYPE BB_OUTPUT_TYPE BB_REDIRECTION
-    DIMENSION FIXED_VARIABLE F_TARGET GRANULARITY HISTORY_FILE INITIAL_FRAME_SIZE INITIAL_MESH_SIZE
-    INITIAL_POLL_SIZE LOWER_BOUND MAX_BB_EVAL MAX_BLOCK_EVAL MAX_EVAL MAX_TIME
-    NB_THREADS_PARALLEL_EVAL SEED SOLUTION_FILE UPPER_BOUND X0
+    CACHE_FILE DIMENSION FIXED_VARIABLE F_TARGET GRANULARITY HISTORY_FILE INITIAL_FRAME_SIZE
+    INITIAL_MESH_SIZE INITIAL_POLL_SIZE LH_EVAL LOWER_BOUND MAX_BB_EVAL MAX_BLOCK_EVAL MAX_EVAL
+    MAX_TIME NB_THREADS_PARALLEL_EVAL SEED SOLUTION_FILE UPPER_BOUND X0
 """
 
 # Each changes the problem or the blackbox's input, unless it is switched off.
@@ -23,7 +23,7 @@ _REFUSED = {
     "EVAL_SURROGATE_OPTIMIZATION": "Remove it, and name the surrogate as BB_EXE.",
     "OPT_ONLY_SGTE": "Remove it, and name the surrogate as BB_EXE.",
     "STAT_SUM_TARGET": "Remove it, and limit the run with MAX_BB_EVAL or MAX_TIME.",
-    "LH_EVAL": "Remove it to optimize, and limit the run with MAX_BB_EVAL.",
+    "USE_IBEX": "Remove it, and print the set's inequalities as constraints.",
     "BB_EVAL_FORMAT": "Remove it, and round with GRANULARITY or in the blackbox.",
     "INF_STR": "Remove it, and write inf.",
     "UNDEF_STR": "Remove it, and write - or NaN.",
@@ -39,6 +39,8 @@ _SKIPPED = {
     "is not heeded: the same values are searched, but not across the bounds": "PERIODIC_VARIABLE",
     "is not heeded: each call of the blackbox gets one point": "BB_MAX_BLOCK_SIZE",
     "is not heeded: the input files are in the system's temporary folder": "TMP_DIR",
+    "is not heeded: the solution file has only feasible points": "SOLUTION_FILE_FEAS_ONLY",
+    "is not heeded without USE_IBEX": "SET_FILE(_NAME)? | SYSTEM_FILE_NAME",
     "is not written: HISTORY_FILE has every evaluation": "(EVAL_)?STATS_FILE",
     "only sets NOMAD's display, and is skipped": r"""
         DISPLAY_\w+ | \w+_DISPLAY(_LIMIT)? | (OPEN|CLOSED)_BRACE | (SOL|POINT)_FORMAT
@@ -52,7 +54,8 @@ _SKIPPED = {
         | ROBUST_MADS | TREND_MATRIX | SNAP_TO_BOUNDS | MEGA_SEARCH_POLL
         | FRAME_CENTER_USE_CACHE | POLL_UPDATE_BASIS | INITIAL_MESH_INDEX | HAS_SGTE | ASYNCHRONOUS
         | MAX_(SGTE_EVAL|ITERATION_PER_MEGAITERATION) | USER_CALLS_ENABLED | RANDOM_EVAL_SORT
-        | SEARCH_METHOD_MESH_PROJECTION""",
+        | SEARCH_METHOD_MESH_PROJECTION | SIMPLE_MADS_\w+ | SUBPROBLEM_MAX_BB_EVAL
+        | TRIAL_POINT_MAX_ADD_UP""",
 }
 
 _ONLY_IN_3 = re.compile(

@@ -9,8 +9,9 @@ from typing import Any
 
 from meshpoll.nomad import names
 from meshpoll.nomad.blackbox import Outputs, read_outputs, read_simulator
-from meshpoll.nomad.grammar import Entries, portable
-from meshpoll.nomad.variables import read_space
+from meshpoll.nomad.cache import Cache, read_cache
+from meshpoll.nomad.grammar import Entries, Entry, portable
+from meshpoll.nomad.variables import Space, read_size
 
 _RUNS_WITHOUT_LIMIT = 200  # for each variable, and one more
 _MOST_RUNS = 2**31 - 1
@@ -25,27 +26,51 @@ class Translation:
     solution: Path | None
     target: float | None  # a feasible point this good ends the search
     is_version_3: bool
+    space: Space
+    cache: Cache | None
 
 
 def translate(text: str, path: Path) -> Translation:
     entries, folder, warnings = Entries(text), path.absolute().parent, list[str]()
     names.refuse_unsupported(entries)
-    space, outputs = read_space(entries, folder), read_outputs(entries, warnings)
-    variables, seed = [v["name"] for v in space["variables"]], _seed(entries, warnings)
+    size, outputs = read_size(entries), read_outputs(entries, warnings)
+    is_version_3, sampling = names.is_version_3(entries), _sampling(entries, warnings)
+    # NOMAD 3's cache is binary.
+    cache = None if is_version_3 else read_cache(entries, folder, size, outputs, warnings)
+    space = Space(entries, size, folder, cache)
+    tables = space.tables(sampling)
+    variables, seed = [v["name"] for v in tables["variables"]], _seed(entries, warnings)
     # Nearly every such file is called param.txt, so its folder's name tells studies apart.
     spec: dict[str, Any] = {"name": f"{folder.resolve().name}-{path.stem}".lstrip("-")}
-    spec |= {"seed": seed, "deterministic": True, **_parallelism(entries), **space}
+    spec |= {"seed": seed, "deterministic": True, **_parallelism(entries), **tables}
     spec["objectives"] = [{"name": name} for name in outputs.objectives]
     if outputs.constraints:
         spec["outputs"] = outputs.constraints
         spec["constraints"] = [f"{name} <= 0" for name in outputs.constraints]
-    spec["budget"] = _budget(entries, len(variables), warnings)
+    spec["budget"] = _budget(entries, size, sampling, warnings)
+    if sampling:
+        spec["solver"] = {"name": "sample"}
+        spec["budget"]["confirm"] = 0  # each run is for a new point
     spec["simulator"] = read_simulator(entries, folder, variables, outputs, seed)
-    is_version_3 = names.is_version_3(entries)
     history, solution = _files(entries, folder, seed, is_version_3)
     target = _target(entries, outputs)
     warnings += names.warnings_for_unread(entries)
-    return Translation(spec, warnings, outputs, history, solution, target, is_version_3)
+    return Translation(
+        spec, warnings, outputs, history, solution, target, is_version_3, space, cache
+    )
+
+
+def _sampling(entries: Entries, warnings: list[str]) -> Entry | None:
+    """LH_EVAL, unless it only begins a search."""
+    if (entry := entries.one("LH_EVAL")) is None or entry.word() == "0":
+        return None
+    if not entry.count():
+        raise entry.wrong("Give the number of points.")
+    if entries.boolean("QUAD_MODEL_OPTIMIZATION", False):
+        warnings.append(entry.note("and QUAD_MODEL_OPTIMIZATION give way to the default solver."))
+        return None
+    warnings.append(entry.note("spreads its points by a Halton sequence, not a Latin hypercube."))
+    return entry
 
 
 def _seed(entries: Entries, warnings: list[str]) -> int:
@@ -64,12 +89,16 @@ def _parallelism(entries: Entries) -> dict[str, int]:
     return {"parallelism": min(entry.count() or os.cpu_count() or 1, 4096)} if entry else {}
 
 
-def _budget(entries: Entries, size: int, warnings: list[str]) -> dict[str, int]:
+def _budget(
+    entries: Entries, size: int, sampling: Entry | None, warnings: list[str]
+) -> dict[str, int]:
     """No point is run twice, so limits that count NOMAD's cache hits are limits on runs too."""
     each, overall = entries.count("MAX_BB_EVAL"), entries.count("MULTI_OVERALL_BB_EVAL")
     if each and (searches := entries.count("MULTI_NB_MADS_RUNS")):
         each *= searches
     limits = [overall or each, entries.count("MAX_EVAL"), entries.count("MAX_SIM_BB_EVAL")]
+    if sampling:
+        limits.append(sampling.count())
     if calls := entries.count("MAX_BLOCK_EVAL"):
         limits.append(calls * (entries.count("BB_MAX_BLOCK_SIZE") or 1))
     runs, seconds = min(filter(None, limits), default=0), entries.count("MAX_TIME")

@@ -1,12 +1,15 @@
 """A parameter file's variables and start points, as a spec has them."""
 
 import math
+from collections.abc import Sequence
 from decimal import Decimal
 from fractions import Fraction
+from itertools import chain
 from pathlib import Path
 from typing import Any
 
-from meshpoll.nomad.grammar import Entries
+from meshpoll.nomad.cache import Cache
+from meshpoll.nomad.grammar import Entries, Entry
 from meshpoll.nomad.vectors import Vector, Word, indices, starts, vector
 from meshpoll_proto.errors import InputError
 
@@ -14,26 +17,20 @@ _TYPES = {"R": "R", "REAL": "R", "I": "I", "INT": "I", "INTEGER": "I"}
 _TYPES |= dict.fromkeys(("B", "BIN", "BINARY"), "B")
 _NO_BOUND = {"R": Decimal("1e19"), "I": Decimal(2**53)}  # files write such sizes for "none"
 _MOST_VARIABLES = 1000
+_ROUNDING = Decimal("1e-12")  # of a value in a cache file, as a share of it or of its step
 
 Table = dict[str, Any]
 
 
-def read_space(entries: Entries, folder: Path) -> Table:
-    """The spec's `variables`, and its `candidates` if there are several start points."""
+def read_size(entries: Entries) -> int:
     dimension = entries.required("DIMENSION", "5")
     if (size := dimension.count() or math.inf) > _MOST_VARIABLES:
         raise dimension.wrong("Give the number of variables.")
-    space = _Space(entries, int(size), folder)
-    variables = [space.variable(index) for index in range(int(size))]
-    others = [
-        {f"x{index}": space.start(index, point) for index in point if index not in space.fixed}
-        for point in space.points[1:]
-    ]
-    return {"variables": variables} | ({"candidates": others} if others else {})
+    return int(size)
 
 
-class _Space:
-    def __init__(self, entries: Entries, size: int, folder: Path) -> None:
+class Space:
+    def __init__(self, entries: Entries, size: int, folder: Path, cache: Cache | None) -> None:
         def read(*names: str) -> Vector:
             return vector(entries.each(*names), size, folder)
 
@@ -43,26 +40,79 @@ class _Space:
         self._meshes = read("INITIAL_MESH_SIZE")
         self._frames = read("INITIAL_FRAME_SIZE", "INITIAL_POLL_SIZE")
         self._size = size
-        self.points = starts(entries.each("X0"), size, folder) or [{}]
+        has_cache = any(entry.name == "CACHE_FILE" for entry in entries.all)
+        self._no_cached_point = ", and CACHE_FILE has no point of this problem" * has_cache
+        self._grids = [(*self._bounds(index), self._step(index)) for index in range(size)]
         self.fixed: Vector = {}
+        at_start: dict[int, Entry] = {}
         for entry in entries.each("FIXED_VARIABLE"):
-            bare = len(entry.words) == 1 and indices(entry, entry.words[0], size)
-            if bare and not all(index in self.points[0] for index in bare):
-                raise entry.wrong("That fixes variables at their X0, so give them one.")
-            self.fixed |= (
-                {i: self.points[0][i] for i in bare} if bare else vector([entry], size, folder)
-            )
+            if bare := len(entry.words) == 1 and indices(entry, entry.words[0], size):
+                at_start |= dict.fromkeys(bare, entry)
+            else:
+                self.fixed |= vector([entry], size, folder)
+        self.points = starts(entries.each("X0"), size, folder)
+        self.starts_from_cache = bool(cache and not self.points)
+        self.points = self.points or [self._best_of(cache) if cache else {}]
+        self.fixed_at_start = [index for index in at_start if index not in self.fixed]
+        for index in self.fixed_at_start:
+            if index not in self.points[0]:
+                raise at_start[index].wrong(
+                    f"That fixes variables at their X0{self._no_cached_point}, so give them one."
+                )
+            self.fixed[index] = self.points[0][index]
 
-    def variable(self, index: int) -> Table:
+    def tables(self, sampling: Entry | None) -> Table:
+        """The spec's `variables`, and its `candidates` if there are several start points.
+
+        For `sampling`, there is no start point.
+        """
+        for index, (low, high, _) in enumerate(self._grids):
+            if sampling and index not in self.fixed and (low is None or high is None):
+                raise sampling.fault(f"needs both bounds, but variable {index} lacks one. Give it.")
+        first, *rest = [{}] if sampling else self.points
+        variables = [self._variable(index, first) for index in range(self._size)]
+        others = [
+            {f"x{index}": self.start(index, point) for index in point if index not in self.fixed}
+            for point in rest
+        ]
+        return {"variables": variables} | ({"candidates": others} if others else {})
+
+    def point_at(self, coordinates: Sequence[Decimal]) -> dict[str, float] | None:
+        """As the study has it, if it is in the study's space."""
+        if not (values := self._snapped(coordinates)) or not self._agrees(values):
+            return None
+        return {f"x{index}": self._plain(index, value) for index, value in enumerate(values)}
+
+    def _best_of(self, cache: Cache) -> Vector:
+        """Of those within the bounds; if there are any, of those with the fixed values."""
+        inside = [*filter(None, (self._snapped(cached.coordinates) for cached in cache.evaluated))]
+        best = next(chain(filter(self._agrees, inside), inside), [])
+        return {index: Word(str(value), cache.entry) for index, value in enumerate(best)}
+
+    def _snapped(self, coordinates: Sequence[Decimal]) -> list[Decimal]:
+        """Without a double's rounding errors. Nothing if it is off the grid or out of bounds."""
+        values = []
+        for value, (low, high, step) in zip(coordinates, self._grids, strict=True):
+            near = step * round(value / step) if step else value
+            is_outside = (low is not None and near < low) or (high is not None and near > high)
+            if is_outside or abs(near - value) > _ROUNDING * max(abs(value), step or 0):
+                return []
+            values.append(near)
+        return values
+
+    def _agrees(self, values: Sequence[Decimal]) -> bool:
+        return all(float(values[i]) == float(_finite(word)) for i, word in self.fixed.items())
+
+    def _variable(self, index: int, first: Vector) -> Table:
         variable: Table = {"name": f"x{index}"}
         if self._type(index) != "R":
             variable["type"] = "integer"
         if index in self.fixed:
             return variable | dict.fromkeys(("low", "high"), self.start(index, self.fixed))
         low, high = self._bounds(index)
-        if index not in self.points[0] and (low is None or high is None):
+        if index not in first and (low is None or high is None):
             raise InputError(
-                f"X0 has no value for variable {index}, and a CACHE_FILE is not read for one. "
+                f"X0 has no value for variable {index}{self._no_cached_point}. "
                 "Give it one, or both bounds."
             )
         step = self._step(index)
@@ -70,8 +120,8 @@ class _Space:
         if step == 1 and "type" in variable:
             del numbers["step"]
         variable |= {key: self._plain(index, n) for key, n in numbers.items() if n is not None}
-        if index in self.points[0]:
-            variable["start"] = self.start(index, self.points[0])
+        if index in first:
+            variable["start"] = self.start(index, first)
         if first_step := self._first_step(index, low, high):
             variable["first_step"] = max(first_step, float(step or 0))
         return variable
