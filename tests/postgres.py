@@ -22,12 +22,18 @@ def free_port():
 
 
 class Cluster:
-    def __init__(self):
+    def __init__(self, primary=None):
+        """With a primary, it is a read replica of that."""
         self._folder, self._port = tempfile.mkdtemp(prefix="meshpoll-postgres-"), free_port()
         self._user = "postgres" if os.geteuid() == 0 else None  # it refuses to run as root
         if self._user:
             shutil.chown(self._folder, self._user)
-        self._run("initdb", "--no-sync", "--auth=trust", "--username=tester", "--encoding=UTF8")
+        self.address = f"127.0.0.1:{self._port}"
+        if primary:
+            source = f"--dbname=postgresql://tester@{primary.address}"
+            self._run("pg_basebackup", "--no-sync", "--checkpoint=fast", "-R", source)
+        else:
+            self._run("initdb", "--no-sync", "--auth=trust", "--username=tester", "--encoding=UTF8")
         self.start()
 
     def start(self):
@@ -38,13 +44,16 @@ class Cluster:
     def crash(self):
         self._run("pg_ctl", "stop", "--wait", "--mode=immediate")
 
+    def promote(self):
+        self._run("pg_ctl", "promote", "--wait")
+
     def remove(self):
         self.crash()
         shutil.rmtree(self._folder)
 
     def emptied(self):
         """Its URL. A database for each test would be much slower to make and to remove."""
-        url = f"postgresql://tester:hunter2@127.0.0.1:{self._port}/postgres"
+        url = f"postgresql://tester:hunter2@{self.address}/postgres"
         others = "pg_stat_activity WHERE application_name ^@ 'meshpoll'"
         execute(url, f"SELECT pg_terminate_backend(pid, 10000) FROM {others}")
         execute(url, "DROP SCHEMA IF EXISTS meshpoll CASCADE")

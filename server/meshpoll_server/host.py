@@ -16,8 +16,8 @@ from meshpoll_server.dispatch import Dispatcher
 from meshpoll_server.fronts.access import Access
 from meshpoll_server.log import log
 from meshpoll_server.service import Service
-from meshpoll_server.standby import hold_store
-from meshpoll_server.store.database import Location, StoreInUseError
+from meshpoll_server.standby import first_service, hold_store
+from meshpoll_server.store.database import Location
 from meshpoll_server.store.opening import locate
 from meshpoll_server.studies.work import Clock
 
@@ -44,15 +44,13 @@ class Host:
         standby: bool = False,
         clock: Clock = time.monotonic,
     ) -> None:
-        """With `standby`, it waits for a shared store that another server holds."""
+        """With `standby`, it waits for a shared store that another holds or that is down."""
         self.location = location = locate(store) if isinstance(store, str) else store
-        try:
+        if standby and location.shared:
+            service = first_service(location, clock)
+        else:
             database = location.open(create=create, read_only=read_only)
             service = Service(database, clock, location if read_only else None)
-        except StoreInUseError:
-            if not (standby and location.shared):
-                raise
-            service = None
         self._dispatcher = Dispatcher(service)
         self._cleanup = AsyncExitStack()
         self._cleanup.push_async_callback(self._dispatcher.close)
@@ -61,8 +59,8 @@ class Host:
         self._thread.start()
         self.is_open = True
         self._submitting = threading.Lock()
-        if location.shared and not read_only:
-            holding = hold_store(location, self._dispatcher, clock)
+        if not read_only:
+            holding = hold_store(location, self._dispatcher, clock, gives_way=standby)
             self._cleanup.callback(asyncio.run_coroutine_threadsafe(holding, self._loop).cancel)
 
     def listen(

@@ -1,25 +1,31 @@
 """What only a shared store does: standbys, and a database that goes away."""
 
+import ctypes
 import json
 import signal
+import subprocess
+import sys
 import threading
 import time
 from concurrent.futures import ThreadPoolExecutor
+from contextlib import closing
 
 import grpc
 import pytest
 from grpc_health.v1 import health_pb2, health_pb2_grpc
 
 import meshpoll
+from meshpoll.embedded import Embedded
 from meshpoll_proto.methods import SERVICE_NAME
+from meshpoll_server.store import postgres
 from meshpoll_server.store.opening import locate
-from tests.postgres import execute
-from tests.support import answer, bowl, cli, eventually, spec, work_by_hand
+from tests.postgres import Cluster, execute
+from tests.support import answer, bowl, cli, eventually, quick_spec, spec, work_by_hand
 
 
-def is_serving(address):
+def is_serving(address, service=SERVICE_NAME):
     with grpc.insecure_channel(address, [("grpc.enable_http_proxy", 0)]) as channel:
-        request = health_pb2.HealthCheckRequest(service=SERVICE_NAME)
+        request = health_pb2.HealthCheckRequest(service=service)
         return health_pb2_grpc.HealthStub(channel).Check(request, 30).status == 1
 
 
@@ -41,6 +47,7 @@ def test_nothing_acknowledged_is_lost_when_the_primary_or_the_database_dies(
 ):
     (primary, first), (_, second) = start(database), start(database)
     assert (is_serving(first), is_serving(second)) == (True, False)
+    assert (is_serving(first, ""), is_serving(second, "")) == (True, False)
     refused = pytest.raises(meshpoll.UnavailableError, match="is a standby")
     with meshpoll.connect(second, patience=0) as client, refused:
         client.studies()
@@ -95,6 +102,83 @@ def test_a_frozen_server_loses_its_lock_and_then_writes_nothing(start, database)
         assert study.work(bowl) == meshpoll.optimize(spec(), bowl)
 
 
+@pytest.mark.slow
+def test_a_server_waits_for_a_database_that_is_down_but_not_for_one_that_refuses_it(
+    cluster, database
+):
+    with pytest.raises(meshpoll.UnavailableError, match='role "nobody" does not exist'):
+        Embedded(database.replace("tester", "nobody"), standby=True)
+    cluster.crash()
+    try:
+        server = Embedded(database, standby=True)
+    finally:
+        cluster.start()
+    with closing(server):
+        address = server.listen().grpc
+        eventually(lambda: is_serving(address, ""))
+        assert meshpoll.Client(server).create_study(quick_spec(20)).work(bowl).replications == 20
+
+
+@pytest.mark.slow
+def test_a_replica_is_never_taken_for_the_primary(cluster, database):
+    meshpoll.optimize(quick_spec(20), bowl, store=database)
+    replica = Cluster(primary=cluster)
+    try:
+        execute(alone := database.replace(cluster.address, replica.address), "SELECT 1")
+        execute(alone, "SELECT pg_wal_replay_pause()")  # so that it lags
+        both = database.replace(cluster.address, f"{replica.address},{cluster.address}")
+        assert str(locate(both)) == both.replace(":hunter2", "")
+        with meshpoll.open_store(both) as client:
+            study = client.update_study(quick_spec(40))
+            assert study.work(bowl).replications == len(list(study.ledger())) == 40
+            assert locate(both).has_writer()
+        for url, told in ((both, 40), (alone, 20)):
+            with meshpoll.Client(Embedded(url, read_only=True)) as reader:
+                assert reader.study("bowl").result().replications == told
+        with pytest.raises(meshpoll.UnavailableError, match="read-only"):
+            meshpoll.open_store(alone)
+        with closing(Embedded(alone, standby=True)) as server:
+            address = server.listen().grpc
+            assert not is_serving(address)
+            replica.promote()
+            eventually(lambda: is_serving(address))
+    finally:
+        replica.remove()
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("options", ["", "?options=-c%20idle_session_timeout%3D1s"])
+def test_a_simulator_that_holds_the_gil_keeps_the_session(database, monkeypatch, options):
+    monkeypatch.setattr(postgres, "_SILENCE", "1s")
+    sessions = []
+
+    def simulate(point, seed):
+        if not sessions:
+            ctypes.PyDLL(None).usleep(1_500_000)
+        sessions.append(execute(database, "SELECT pid FROM pg_locks WHERE locktype = 'advisory'"))
+        return bowl(point, seed)
+
+    result = meshpoll.optimize(quick_spec(20), simulate, store=database + options)
+    assert result == meshpoll.optimize(quick_spec(20), bowl)
+    assert len(sessions[0]) == 1
+    assert sessions == sessions[:1] * 20
+
+
+@pytest.mark.slow
+def test_a_writer_outwaits_the_session_of_one_that_was_killed(database):
+    script = (
+        "import sys; from meshpoll_server.store.opening import locate;"
+        "locate(sys.argv[1]).open().execute('SELECT pg_sleep(2)')"
+    )
+    sleeping = "SELECT 1 FROM pg_stat_activity WHERE wait_event = 'PgSleep'"
+    with subprocess.Popen([sys.executable, "-c", script, database]) as writer:
+        eventually(lambda: execute(database, sleeping))
+        writer.kill()
+    with meshpoll.open_store(database) as client:
+        assert client.studies() == []
+
+
+@pytest.mark.slow
 def test_commands_read_beside_the_writer_and_hide_the_password(database, tmp_path):
     with meshpoll.open_store(database) as client:
         told = work_by_hand(client.create_study(spec()), until=20)

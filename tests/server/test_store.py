@@ -9,7 +9,7 @@ import pytest
 import meshpoll
 from meshpoll.embedded import Embedded
 from meshpoll_server.store import schema
-from meshpoll_server.store.sqlite import APPLICATION_ID
+from meshpoll_server.store.sqlite_connection import APPLICATION_ID
 from tests.support import answer, bowl, cli, quick_spec, work_by_hand
 
 

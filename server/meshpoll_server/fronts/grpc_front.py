@@ -56,7 +56,8 @@ async def serving(dispatcher: Dispatcher, access: Access, port: int) -> AsyncIte
 
     async def show_health() -> None:
         states = health_pb2.HealthCheckResponse
-        await checks.set(SERVICE_NAME, states.SERVING if dispatcher.seated else states.NOT_SERVING)
+        for name in (SERVICE_NAME, health.OVERALL_HEALTH):  # balancers ask for the empty name
+            await checks.set(name, states.SERVING if dispatcher.seated else states.NOT_SERVING)
 
     dispatcher.on_change.append(show_health)
     await show_health()

@@ -29,7 +29,7 @@ class Database(Protocol):
         """What to tell a caller, if the error is the database's."""
 
     def is_lost(self) -> bool:
-        """Whether the connection has ended, and the right to write with it."""
+        """Whether the right to write has ended. Asking often is what keeps a writer's hold."""
 
     def close(self) -> None: ...
 
@@ -39,8 +39,16 @@ class Location(Protocol):
 
     shared: bool  # servers on several machines can reach it, and take over from each other
 
-    def open(self, *, create: bool = True, read_only: bool = False) -> Database:
-        """Raises StoreInUseError for a second writer. Any number may read beside the first."""
+    def open(
+        self, *, create: bool = True, read_only: bool = False, gives_way: bool = False
+    ) -> Database:
+        """Raises StoreInUseError for a second writer. Any number may read beside the first.
+
+        A writer that `gives_way` loses a shared store if it freezes, so that a standby can have it.
+        """
+
+    def is_down(self) -> bool:
+        """After `open` has failed: whether the cause is an outage, which waiting may mend."""
 
     def has_writer(self) -> bool: ...
 

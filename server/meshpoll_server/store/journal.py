@@ -6,6 +6,7 @@ import threading
 from collections import deque
 from collections.abc import Callable, Mapping, Sequence
 from concurrent.futures import ThreadPoolExecutor
+from contextlib import suppress
 from functools import partial
 from typing import Any, Concatenate, ParamSpec, TypeVar
 
@@ -114,7 +115,8 @@ class Journal:
             if not (database := self.store.database).durable:
                 return method(self.store, *args, **kwargs)
             if (thread := threading.get_ident()) not in self._readers:
-                self._readers[thread] = Store(database.reader())
+                # In the writer's thread, since it may first have to put its file back.
+                self._readers[thread] = Store(self._writing.submit(database.reader).result())
             return method(self._readers[thread], *args, **kwargs)
 
         await self.flush()
@@ -125,7 +127,8 @@ class Journal:
 
     async def close(self) -> None:
         try:
-            await self.flush()
+            with suppress(MeshpollError):  # what cannot be written has not been acknowledged
+                await self.flush()
         finally:
             self._reading.shutdown()
             self._writing.shutdown()

@@ -4,7 +4,8 @@ import re
 
 from meshpoll_proto.errors import InputError
 from meshpoll_server.store.database import Location
-from meshpoll_server.store.sqlite import MEMORY, InMemory, StoreFile
+from meshpoll_server.store.sqlite import InMemory, StoreFile
+from meshpoll_server.store.sqlite_connection import MEMORY
 
 
 def locate(name: str) -> Location:

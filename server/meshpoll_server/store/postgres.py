@@ -6,13 +6,17 @@ session, and a server that has lost its lock can write nothing.
 
 import re
 import socket
+import time
 import zlib
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import AbstractContextManager, ExitStack, closing, contextmanager, suppress
 from functools import cache
+from itertools import cycle
 from typing import Any
+from urllib.parse import quote
 
 import psycopg
+from psycopg import pq
 from psycopg.conninfo import conninfo_to_dict, make_conninfo
 
 from meshpoll_proto.errors import InputError, MeshpollError, UnavailableError
@@ -22,6 +26,14 @@ from meshpoll_server.store.database import StoreInUseError
 _LOCK = 0x4D504F4C  # "MPOL"; advisory locks are separate for each database
 _OLDEST = 140000  # the first with idle_session_timeout
 _SILENCE = "10s"  # after which the database ends a frozen or cut-off writer's session
+_LOCK_PATIENCE = 5.0  # seconds, for the session of a writer that has died to end
+_LOOK_SECONDS = 0.1
+_HOLDER = f"""
+    pg_locks JOIN pg_stat_activity USING (pid)
+    WHERE locktype = 'advisory' AND objid = {_LOCK} AND datname = current_database()
+"""
+# The operating system answers these probes, however busy the writer is.
+_PROBES = {"tcp_keepalives_idle": "5", "tcp_keepalives_interval": "2", "tcp_keepalives_count": "3"}
 _WORDS = {
     "new_id": "INTEGER GENERATED ALWAYS AS IDENTITY PRIMARY KEY",
     "bytes": "BYTEA",
@@ -64,7 +76,9 @@ class Postgres:
         return self.connection.transaction()
 
     def reader(self) -> "Postgres":
-        return Postgres(self._conninfo, read_only=True)
+        """A writer must see its own writes, which a replica may not have yet."""
+        conninfo = self._conninfo if self._read_only else _writable(self._conninfo)
+        return Postgres(conninfo, read_only=True)
 
     def explained(self, error: Exception) -> MeshpollError | None:
         if not isinstance(error, psycopg.Error):
@@ -89,11 +103,27 @@ class Postgres:
                 self.execute("SELECT pg_advisory_unlock_all()")
         self.connection.close()
 
-    def take_lock(self) -> bool:
+    def set_up_writer(self, gives_way: bool) -> None:
+        """One that shares its process with a simulator may be silent for any time."""
         for timeout in ("idle_session_timeout", "idle_in_transaction_session_timeout"):
-            self._set_if(timeout, "0", _SILENCE)
+            if gives_way:
+                self._set_if(timeout, "0", _SILENCE)
+            else:
+                self.execute(f"SET {timeout} = 0")
+        for setting, value in _PROBES.items():
+            self.execute(f"SET {setting} = {value}")
         self._set_if("synchronous_commit", "off", "on")
-        return bool(self.execute(f"SELECT pg_try_advisory_lock({_LOCK})")[0][0])
+
+    def take_lock(self) -> bool:
+        """Outwaits the session of a dead writer, but not one that is seen to go on working."""
+        deadline, statements = time.monotonic() + _LOCK_PATIENCE, set()
+        while not self.execute(f"SELECT pg_try_advisory_lock({_LOCK})")[0][0]:
+            statements.update(self.execute(f"SELECT query_start FROM {_HOLDER}"))
+            # A dead writer may have had one statement running and another on its way.
+            if len(statements) > 2 or time.monotonic() > deadline:
+                return False
+            time.sleep(_LOOK_SECONDS)
+        return True
 
     def version(self, name: str) -> int:
         query = "SELECT tablename FROM pg_tables WHERE schemaname = 'meshpoll'"
@@ -117,7 +147,12 @@ class Postgres:
                 self.execute("INSERT INTO meshpoll_format VALUES (?)", [reached])
 
     def _connected(self) -> psycopg.Connection[Any]:
-        connection = psycopg.connect(self._conninfo, autocommit=True, client_encoding="utf8")
+        """A reader makes do with a replica only if the URL leads to no primary."""
+        connection = _connect(self._conninfo if self._read_only else _writable(self._conninfo))
+        if connection.info.parameter_status("in_hot_standby") == "on":
+            with suppress(psycopg.OperationalError):
+                replica, connection = connection, _connect(_writable(self._conninfo))
+                replica.close()
         connection.execute("SET search_path = meshpoll")
         if self._read_only:
             connection.execute("SET default_transaction_read_only = on")
@@ -142,7 +177,7 @@ class PostgresUrl:
         self._conninfo = make_conninfo(
             url, **{k: v for k, v in _DEFAULTS.items() if k not in given}
         )
-        host, port = str(given.get("host", "")), f":{given['port']}" if "port" in given else ""
+        host, port = str(given.get("host", "")), str(given.get("port", ""))
         # An unescaped @ or / in a password leaves the rest of it in a later part.
         database = str(given.get("dbname", ""))
         if "@" in f"{host[1:]}{port}{database}":
@@ -151,22 +186,26 @@ class PostgresUrl:
             )
         self._label = "meshpoll"
         user = f"{given['user']}@" if "user" in given else ""
-        self._name = f"postgresql://{user}{host}{port}/{database}"
+        self._name = f"postgresql://{user}{_servers(host, port)}/{database}"
 
     def __str__(self) -> str:
         return self._name
 
-    def open(self, *, create: bool = True, read_only: bool = False) -> Postgres:
+    def open(
+        self, *, create: bool = True, read_only: bool = False, gives_way: bool = False
+    ) -> Postgres:
         try:
             with ExitStack() as on_error:
                 database = on_error.enter_context(closing(Postgres(self._conninfo, read_only)))
                 if database.connection.info.server_version < _OLDEST:
                     raise InputError(f"{self} is older than PostgreSQL 14. Use a later one.")
-                if not read_only and not database.take_lock():
-                    raise StoreInUseError(
-                        f"another meshpoll is using the store {self}. Reach that one with "
-                        "--server, stop it, or name another store."
-                    )
+                if not read_only:
+                    database.set_up_writer(gives_way)
+                    if not database.take_lock():
+                        raise StoreInUseError(
+                            f"another meshpoll is using the store {self}. Reach that one with "
+                            "--server, stop it, or name another store."
+                        )
                 if not (version := database.version(self._name)) and not create:
                     raise InputError(f"there is no store in {self}. Check the database's name.")
                 if not schema.is_current(version, self) and read_only:
@@ -178,8 +217,16 @@ class PostgresUrl:
         except psycopg.Error as error:
             raise UnavailableError(
                 f"cannot open the store {self}: {_first_line(error)}. Check that the database "
-                "runs, and that this user may log in and create a schema."
+                "runs and takes writes, and that this user may log in and create a schema."
             ) from None
+
+    def is_down(self) -> bool:
+        """Not if a database that is up turns this user away. Replicas alone are an outage."""
+        if pq.PGconn.ping(self._conninfo.encode()) in (pq.Ping.NO_RESPONSE, pq.Ping.REJECT):
+            return True
+        with suppress(psycopg.Error), closing(Postgres(self._conninfo, read_only=True)) as database:
+            return database.connection.info.parameter_status("in_hot_standby") == "on"
+        return False
 
     def has_writer(self) -> bool:
         return self._writer() is not None
@@ -196,12 +243,25 @@ class PostgresUrl:
 
     def _writer(self) -> str | None:
         """The label of the session that holds the lock."""
-        query = f"""
-            SELECT application_name FROM pg_locks JOIN pg_stat_activity USING (pid)
-            WHERE locktype = 'advisory' AND objid = {_LOCK} AND datname = current_database()
-        """
+        query = f"SELECT application_name FROM {_HOLDER}"
         with closing(self.open(create=False, read_only=True)) as database:
             return next((str(label) for (label,) in database.execute(query)), None)
+
+
+def _connect(conninfo: str) -> psycopg.Connection[Any]:
+    return psycopg.connect(conninfo, autocommit=True, client_encoding="utf8")
+
+
+def _writable(conninfo: str) -> str:
+    """Of several hosts, libpq would otherwise take the first that answers."""
+    return make_conninfo(conninfo, target_session_attrs="read-write")
+
+
+def _servers(hosts: str, ports: str) -> str:
+    """As a URL writes them, from libpq's two lists."""
+    names = (f"[{host}]" if ":" in host else quote(host, safe="") for host in hosts.split(","))
+    pairs = zip(names, cycle(ports.split(",")))
+    return ",".join(f"{name}:{port}" if port else name for name, port in pairs)
 
 
 def _this_machine() -> str:
