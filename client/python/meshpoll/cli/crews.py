@@ -10,6 +10,7 @@ import typer
 
 from meshpoll.cli.shared import say
 from meshpoll.cli.signals import StopSignals
+from meshpoll.display.digits import counted
 from meshpoll.progress_bar import showing_progress
 from meshpoll.simulators.guard import Simulator
 from meshpoll.spec_file import SpecFile, load_spec
@@ -47,8 +48,11 @@ def run_crew(
     batch: bool,
     signals: StopSignals,
     limits: TimeLimits,
-) -> None:
-    """Until the study is over for these workers, their time is up, or a signal comes."""
+) -> bool:
+    """Until the study is over for these workers, their time is up, or a signal comes.
+
+    Returns whether the server has all their results.
+    """
     spec = study.spec
     parallelism = math.inf if spec.get("asynchronous") else spec["parallelism"]
     if parallelism < len(simulators) and study.result().state != "finished":
@@ -58,7 +62,12 @@ def run_crew(
             "asynchronous = true in the spec, and add --update."
         )
     with showing_progress(study):
-        run_until_stopped(study.crew(limits), simulators, batch, signals, limits)
+        run_until_stopped(crew := study.crew(limits), simulators, batch, signals, limits)
+    if crew.untold:
+        say(
+            f"The server did not take the last {counted(len(crew.untold), 'result')}. What it lacks will be run again."
+        )
+    return not crew.untold
 
 
 def run_until_stopped(

@@ -3,7 +3,7 @@
 import re
 import shlex
 import sys
-from contextlib import ExitStack, closing
+from contextlib import ExitStack, closing, suppress
 from typing import Annotated
 from urllib.parse import urlencode
 
@@ -27,7 +27,7 @@ from meshpoll.spec_file import SpecFile
 from meshpoll.study import MOST_WORKERS, Study
 from meshpoll.workers.executors import worker_count
 from meshpoll.workers.time_limits import TimeLimits
-from meshpoll_proto.errors import AlreadyExistsError, InputError
+from meshpoll_proto.errors import AlreadyExistsError, InputError, UnavailableError
 
 
 def run(
@@ -53,28 +53,33 @@ def run(
     """
     file, workers = loaded(spec, workers)
     with ExitStack() as stack:
-        simulators = _opened(stack, file, workers, dask)
+        first_round = stack.enter_context(ExitStack())
+        simulators = _opened(first_round, file, workers, dask)
         signals = StopSignals()
         service = stack.enter_context(closing(Embedded(store)))
         http_port = 0 if dashboard and http_port is None else http_port
         address, url = service.listen(0, http_port, checked_access(token=find_token()))
-        transport = stack.enter_context(connect(f"http://{address}")).transport
-        study = _created_or_resumed(transport, file, len(simulators), update)
+        client = stack.enter_context(connect(f"http://{address}"))
+        signals.cut_short(client.transport)
+        study = _created_or_resumed(client.transport, file, len(simulators), update)
         service.reclaim(study.name)
         study.resume()
         if url:
             say(f"Dashboard: {url}/study?{urlencode({'name': study.name})}")
-        if file.translation:
-            simulators = recorded(simulators, file.translation, study)
-        run_crew(study, simulators, file.batch, signals, TimeLimits())
+        is_all_told = _work(study, file, simulators, signals)
         result = print_result(study, as_json, stopped=True, warned=True)
         if url and result.state == "finished" and store != MEMORY:
             command = ["meshpoll", "report", study.name, *_store_flag(store)]
             say(f"\nFor a page to hand on: {shlex.join(command)}")
         if service.dashboard and result.state != "running":
             if sys.stdin.isatty() and sys.stderr.isatty():  # a script must not be kept waiting
-                say("The dashboard stays open. Press Ctrl-C to close it.")
-                signals.wait()
+                first_round.close()
+                while _waited_for_work(study, signals):
+                    study = client.study(study.name)  # its budget may be larger now
+                    with ExitStack() as next_round:  # and its simulator may have been mended
+                        simulators = _opened(next_round, file, workers, dask)
+                        is_all_told = _work(study, file, simulators, signals)
+                    result = print_result(study, as_json, stopped=True, warned=True)
             else:
                 service.dashboard.see_off()
     if result.state == "finished" and (result.best or result.front):
@@ -89,10 +94,33 @@ def run(
     elif result.state != "finished":
         check = shlex.join(["meshpoll", "check", str(spec)])
         mend = f" once `{check}` passes" if result.stop_reason == "failures" else ""
-        say(f"\nStopped. Every result is saved. To resume{mend}: {shlex.join(again)}")
+        saved = "Every result is saved. " * is_all_told
+        say(f"\nStopped. {saved}To resume{mend}: {shlex.join(again)}")
     else:
         say("\nTo search again, raise the budget.")
     raise typer.Exit(1)
+
+
+def _work(study: Study, file: SpecFile, simulators: list[Simulator], signals: StopSignals) -> bool:
+    if file.translation:
+        simulators = recorded(simulators, file.translation, study)
+    return run_crew(study, simulators, file.batch, signals, TimeLimits())
+
+
+def _waited_for_work(study: Study, signals: StopSignals) -> bool:
+    """Until the dashboard resumes the study, raises its budget or adds a what-if, or a signal."""
+
+    def has_work() -> bool:
+        with suppress(UnavailableError):
+            result, progress = study.status()
+            has_what_ifs = result.state == "finished" and progress.evaluations_left > 0
+            return result.state == "running" or has_what_ifs
+        return False
+
+    if not signals.received:
+        say("The dashboard stays open. Press Ctrl-C to close it.")
+    signals.wait(has_work, period=0.3)
+    return not signals.received
 
 
 def _store_flag(store: str) -> list[str]:

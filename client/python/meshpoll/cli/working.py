@@ -31,7 +31,10 @@ def work(
     ] = 30,
     max_time: Annotated[
         str | None,
-        typer.Option(metavar="TIME", help="Leave within this time, such as 8h or 7:50:00."),
+        typer.Option(
+            metavar="TIME",
+            help="Leave within this time, like 8h, or as Slurm writes it: 59:30, 7:50:00, 1-12. A bare number is seconds.",
+        ),
     ] = None,
     max_idle: Annotated[
         str | None, typer.Option(metavar="TIME", help="Leave after so long without a task.")
@@ -59,13 +62,15 @@ def work(
             keep_larger_budget=True,
         )
         signals = StopSignals()
+        signals.cut_short(client.transport)
         progress = study.status()[1]
         for warning in progress.spec_warnings:
             say(warning_text(warning))
         limits.begin(progress.replication_seconds)
-        run_crew(study, simulators, file.batch, signals, limits)
+        is_all_told = run_crew(study, simulators, file.batch, signals, limits)
         if signals.received:
-            say("Stopped. The server has every result. The same command again goes on.")
+            kept = "The server has every result. " * is_all_told
+            say(f"Stopped. {kept}The same command again goes on.")
             raise typer.Exit(1)
         if limits.out_of_time or limits.is_idle():
             slowest = f"A replication takes up to {duration(limits.slowest)}. " * bool(

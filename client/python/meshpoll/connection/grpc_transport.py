@@ -3,7 +3,7 @@
 import os
 import re
 import time
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import AbstractContextManager, closing, nullcontext
 from functools import partial
 from typing import Any
@@ -12,6 +12,7 @@ import grpc
 from google.protobuf.message import Message
 
 from meshpoll.connection.credentials import find_authorities
+from meshpoll.connection.proxies import proxy_advice
 from meshpoll_proto.errors import (
     InputError,
     MeshpollError,
@@ -57,6 +58,7 @@ class GrpcTransport:
         self._current = 0
         self._headers = (("authorization", f"Bearer {token}"),) if token else ()
         self._patience = patience
+        self.is_stopping: Callable[[], bool] = lambda: False  # then no call is tried again
         self._another = partial(GrpcTransport, addresses, patience, token, ca_file)
         _openers[self] = os.getpid()
 
@@ -77,7 +79,7 @@ class GrpcTransport:
                 if not isinstance(errors[-1], UnavailableError):
                     raise errors[-1]
             give_up = give_up or time.monotonic() + self._patience
-            if not (retry and time.monotonic() < give_up):
+            if not retry or time.monotonic() >= give_up or self.is_stopping():
                 raise UnavailableError(" Also, ".join(map(str, errors)))
             time.sleep(_RETRY_SECONDS)
 
@@ -113,6 +115,7 @@ class _Server:
         # gRPC sends even loopback calls to the proxy that the environment names.
         local = re.match(r"(localhost|127\.[\d.]+|0\.0\.0\.0|\[::1?\]):", self._address.lower())
         options = [*_OPTIONS, ("grpc.enable_http_proxy", int(not local))]
+        self._proxy_advice = "" if local else proxy_advice(address)
         trusted = find_authorities(ca_file) if scheme in ("https", "") else None
         self._tls = scheme == "https" or trusted is not None
         self.channel = (
@@ -140,9 +143,10 @@ class _Server:
             )
         if code in _PASSING:
             scheme = "no TLS, start it with http://" if self._tls else "TLS, start it with https://"
+            start = f"{self._proxy_advice} Otherwise start" if self._proxy_advice else "Start"
             return UnavailableError(
-                f"no meshpoll server answers at {self._address}. Start one with `meshpoll serve`, "
-                f"or check that this is its gRPC port. If the server has {scheme}."
+                f"no meshpoll server answers at {self._address}. {start} one with `meshpoll serve`,"
+                f" or check that this is its gRPC port. If the server has {scheme}."
             )
         if code == "UNIMPLEMENTED":
             return RefusedError(f"the server at {self._address} is not meshpoll, or is too old.")

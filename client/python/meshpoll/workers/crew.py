@@ -67,6 +67,7 @@ class Crew:
         self._stopping = threading.Event()
         self._held: set[str] = set()  # ids of the tasks that are leased and still wanted
         self._errors: list[BaseException] = []
+        self.untold: list[pb.ReplicationResult] = []  # results that the server never acknowledged
         self._server_down = False
         self._ending = threading.Lock()
         self._finished_at = math.inf  # when the study was seen to need nothing more
@@ -163,8 +164,10 @@ class Crew:
         finally:
             if (request.results or request.release) and not worker.left_behind:
                 request.ClearField("ask")
-                with contextlib.suppress(MeshpollError):  # then the leases expire instead
+                try:
                     self._transport.call("Tell", request, retry=False)
+                except MeshpollError:  # then the leases expire instead
+                    self.untold += request.results
 
     def _simulate(self, worker: Worker, tasks: Sequence[pb.Task], request: pb.TellRequest) -> None:
         """Put results into the request, and release what is left."""
