@@ -59,11 +59,14 @@ def responses_of(outcome: Any, responses: Responses) -> Sample:
 
 
 def _has_names(outcome: Any, responses: Responses) -> bool:
-    """A pandas Series has keys even where it is a study's one list, and they are only its index."""
+    """A pandas Series has keys even where it is a study's one response, and they are its index."""
     if not hasattr(outcome, "keys"):
         return False
-    is_bare = getattr(outcome, "ndim", None) == 1 and responses.wholes == responses.lists[:1]
-    return not is_bare or not {*responses.lists, *responses.names}.isdisjoint(outcome.keys())
+    if getattr(outcome, "ndim", None) != 1 or len(responses.wholes) > 1:
+        return True
+    if responses.wholes == responses.lists[:1]:
+        return not {*responses.lists, *responses.names}.isdisjoint(outcome.keys())
+    return any(isinstance(key, str) for key in outcome.keys())  # noqa: SIM118
 
 
 def call_fault(simulate: object, batch: bool) -> str:
@@ -131,6 +134,8 @@ def sample_of(outcome: Any, responses: Responses) -> Sample:
         return responses_of(outcome, responses)
     except InputError as error:
         return responses_of(Failure(str(error)), responses)
+    except Exception as error:  # a generator or a lazy array runs the model only now
+        return responses_of(error, responses)
 
 
 @cache

@@ -2,6 +2,7 @@
 
 from collections import Counter
 from collections.abc import Iterable, Mapping, Sequence, Set
+from contextlib import suppress
 from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any, Self
@@ -10,6 +11,11 @@ from meshpoll.display.digits import counted
 from meshpoll.names import entry_names, split_entry
 from meshpoll_proto.errors import InputError
 from meshpoll_proto.v1.spec_pb2 import StudySpec
+
+# What `float` would take all the same: by parsing it, or by dropping a unit or an imaginary part.
+_TEXT = str | bytes | bytearray | memoryview
+_TIMES = ("m", "M")
+_UNREAL = ("c", *_TIMES)
 
 
 class WrongLengthError(InputError):
@@ -77,6 +83,7 @@ class Responses:
                 f"{' and '.join(self.unordered[:2])} have no order. Give them by name, like "
                 f"{{{example}}}."
             )
+        check_ordered(given)
         values = listed(given)
         if self.lengths and len(values) == len(self.wholes) and any(map(is_list, values)):
             return self.by_name(dict(zip(self.wholes, values, strict=True)))
@@ -130,18 +137,50 @@ class Responses:
 
 
 def is_list(value: object) -> bool:
-    is_other = isinstance(value, str | bytes | Mapping | Set) or getattr(value, "ndim", None) == 0
+    is_other = isinstance(value, _TEXT | Mapping | Set) or getattr(value, "ndim", None) == 0
     return isinstance(value, Iterable) and not is_other
 
 
 def listed(value: Any) -> list[Any]:
-    return list(value) if is_list(value) else [value]
+    """Along the first axis. Iterating would give a data frame's labels, and no end of a matrix."""
+    if not is_list(value):
+        return [value]
+    array = value.to_numpy() if hasattr(value, "to_numpy") else value
+    return list(
+        array.tolist() if hasattr(array, "tolist") and _kind(array) not in _TIMES else array
+    )
 
 
-def _number(name: str, value: Any, kind: str = "a number") -> float:
-    try:
-        if not isinstance(value, str | bytes):
-            return float(value)
-    except (TypeError, ValueError, OverflowError):
-        pass
-    raise InputError(f"the simulator gave {value!r:.80} for {name!r}. Give {kind}.")
+def check_ordered(given: object) -> None:
+    if isinstance(given, Set):
+        raise InputError(
+            f"the simulator gave {given!r:.80}, but a {type(given).__name__} has no order. "
+            "Give a number, a list or a dict."
+        )
+
+
+def _kind(value: object) -> str:
+    """numpy's letter for what an array or one of its scalars holds."""
+    return str(getattr(getattr(value, "dtype", None), "kind", ""))
+
+
+def _number(name: str, value: Any, kind: str = "a real number") -> float:
+    """An array or a list that has one element stands for it."""
+    if isinstance(value, float):
+        return float(value)
+    with suppress(TypeError, ValueError, OverflowError, RecursionError):
+        return _real(value)
+    raise InputError(
+        f"the simulator gave {value!r:.80} for {name!r}, of type {type(value).__name__}. "
+        f"Give {kind}."
+    )
+
+
+def _real(value: Any) -> float:
+    if is_list(value):
+        (only,) = listed(value)
+        return _real(only)
+    if _kind(value) in _UNREAL or isinstance(value, _TEXT):
+        raise TypeError
+    plain = value.tolist() if hasattr(value, "tolist") else value  # which undoes a mask too
+    return float(value) if type(plain) is type(value) else _real(plain)

@@ -6,7 +6,7 @@ from typing import Any
 from meshpoll.display.digits import counted
 from meshpoll.outcomes import Failure, Sample, attempt, called, responses_of, sample_of
 from meshpoll.records import Point
-from meshpoll.responses import Responses, is_list, listed
+from meshpoll.responses import Responses, check_ordered, is_list, listed
 from meshpoll_proto.errors import InputError
 
 Seeds = int | list[int]  # of one call: a list with `batch`, however short
@@ -47,7 +47,7 @@ def attempt_call(
 def split(given: Any, count: int, responses: Responses) -> list[Sample]:
     """The first axis is the seeds'. Raises InputError unless there are `count` along it."""
     if (columns := _columns(given, responses)) is None:
-        rows = _rows(given.to_numpy() if hasattr(given, "columns") else given, count)
+        rows = _rows(given, count)
     else:
         own = {name: _rows(column, count, f" of {name!r}") for name, column in columns.items()}
         rows = [dict(zip(own, row, strict=True)) for row in zip(*own.values(), strict=True)]
@@ -105,7 +105,8 @@ def _of_a_tuple(given: Sequence[Any], responses: Responses) -> Mapping[str, Any]
 def _rows(given: Any, count: int, what: str = "") -> list[Any]:
     if given is None:
         raise InputError(wrong_count(0, count, what))
-    rows = listed(given.tolist() if hasattr(given, "tolist") else given)
+    check_ordered(given)
+    rows = listed(given)
     if len(rows) == count:
         return rows
     is_across = rows and all(isinstance(row, list | tuple) and len(row) == count for row in rows)
