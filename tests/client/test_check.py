@@ -229,3 +229,14 @@ def test_ctrl_c_ends_the_check_and_its_simulator(tmp_path, launch):
     assert (process.returncode, out) == (1, "")
     assert err.splitlines() == ["Running the start.", "Stopped before the check was complete."]
     eventually(lambda: gone(int((tmp_path / "pid").read_text())))
+
+
+@pytest.mark.slow
+def test_the_line_that_a_pattern_took_is_shown_with_the_count(tmp_path):
+    script = "echo cost 9; echo mass {x} kg; echo cost 8; echo wall clock cost 0.25 s; echo end"
+    table = {"extract": {"cost": r"cost (\S+)", "mass": r"mass (\S+)"}}
+    report = check(tmp_path, script, table, outputs=["mass"])
+    assert "cost, from the last of 3 matches: wall clock cost 0.25 s\n" in report_text(report)
+    assert "mass, from its only match: mass 4 kg\n" in report_text(report)
+    taken = report.to_dict()["runs"][0]["extracted"]["cost"]
+    assert taken == {"matches": 3, "line": "wall clock cost 0.25 s"}

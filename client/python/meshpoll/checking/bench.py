@@ -6,7 +6,7 @@ from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
 from pathlib import Path
 
-from meshpoll.checking.report import Run
+from meshpoll.checking.report import Extracted, Run
 from meshpoll.outcomes import Failure, responses_of
 from meshpoll.records import Point
 from meshpoll.responses import Responses
@@ -23,6 +23,7 @@ class Bench:
         self._directory: str | None = None
         self._simulate: AnySimulate | None = None
         self._result_lines = 1
+        self._extracted: dict[str, Extracted] = {}
         self.batch = file.batch
         self.runs: list[Run] = []
 
@@ -45,10 +46,11 @@ class Bench:
         """Only a simulator with `batch` takes several seeds."""
         assert self._simulate is not None
         given: Seeds = seeds if self.batch else seeds[0]
-        self._result_lines, responses, began = 1, Responses.of(self._file.spec), time.perf_counter()
+        self._result_lines, self._extracted = 1, {}
+        responses, began = Responses.of(self._file.spec), time.perf_counter()
         samples = for_each(self._simulate(point, given), given)
         seconds = (time.perf_counter() - began) / len(seeds)
-        how = (self._command, self._directory, len(seeds), self._result_lines)
+        how = (self._command, self._directory, len(seeds), self._result_lines, self._extracted)
         for seed, sample in zip(seeds, samples, strict=True):
             outcome = finite(responses_of(sample, responses), responses)
             failure = outcome.reason if isinstance(outcome, Failure) else None
@@ -72,3 +74,6 @@ class Bench:
 
     def printed(self, results: int) -> None:
         self._result_lines = results
+
+    def matched(self, response: str, count: int, line: str) -> None:
+        self._extracted[response] = Extracted(count, line)

@@ -11,6 +11,14 @@ Reaction = Literal["yes", "no", "unclear"]
 
 
 @dataclass(frozen=True)
+class Extracted:
+    """What a response's pattern found."""
+
+    matches: int  # of which only the last counted
+    line: str  # of that one
+
+
+@dataclass(frozen=True)
 class Run:
     point: Point
     seed: int
@@ -21,6 +29,7 @@ class Run:
     directory: str | None
     call_size: int = 1  # the seeds in its call
     result_lines: int = 1  # of which only the last counted
+    extracted: dict[str, Extracted] = field(default_factory=dict)  # by response
 
 
 @dataclass(frozen=True)

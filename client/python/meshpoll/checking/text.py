@@ -7,7 +7,7 @@ from collections.abc import Iterator, Mapping, Sequence
 from itertools import groupby
 from typing import Any
 
-from meshpoll.checking.report import Forecast, Report, Response
+from meshpoll.checking.report import Forecast, Report, Response, Run
 from meshpoll.display.digits import FINE, USUAL, counted, level_text, number_text, value_text
 from meshpoll.display.entries import entry_variables
 from meshpoll.display.fits import all_targets
@@ -98,9 +98,23 @@ def _simulator(report: Report) -> Iterator[str]:
         )
         times = [run.seconds for run in report.runs if run.responses]
         spread = " to ".join(dict.fromkeys([_seconds(min(times)), _seconds(max(times))]))
-        rows += [["read", read], ["time", f"{spread}, over {counted(len(times), 'run')}"]]
+        rows += [
+            ["read", read],
+            *_extracted(first),
+            ["time", f"{spread}, over {counted(len(times), 'run')}"],
+        ]
     if rows:
         yield from ("Simulator", *aligned(rows))
+
+
+def _extracted(run: Run) -> Iterator[list[str]]:
+    """Those with several matches come first, as that is where a wrong line may be taken."""
+    found = sorted(run.extracted.items(), key=lambda item: item[1].matches == 1)
+    for name, taken in found[:_MOST_ROWS]:
+        which = f"the last of {taken.matches:,} matches" if taken.matches > 1 else "its only match"
+        yield ["extract", f"{name}, from {which}: {taken.line}"]
+    if found[_MOST_ROWS:]:
+        yield ["extract", f"and {len(found) - _MOST_ROWS:,} more, which --json shows"]
 
 
 def _gathered(responses: Mapping[str, float]) -> Iterator[tuple[str, float | list[float]]]:

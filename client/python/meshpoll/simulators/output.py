@@ -10,9 +10,11 @@ from meshpoll.outcomes import Failure, Sample, responses_of
 from meshpoll.responses import Responses
 from meshpoll_proto.errors import InputError
 
+LONGEST_LINE = 2**20  # bytes, of one result
+
 # Fortran may write D for E, and drops the letter from an exponent of three digits.
 _NUMBER = re.compile(
-    r"(?P<digits>[+-]?(?:\d+\.?\d*|\.\d+))(?:[edq](?P<power>[+-]?\d+)|(?P<bare>[+-]\d{3}))?",
+    r"(?P<digits>[+-]?(?:\d+(?:\.\d*)?|\.\d+))(?:[edq](?P<power>[+-]?\d+)|(?P<bare>[+-]\d{3}))?",
     re.ASCII | re.IGNORECASE,
 )
 _NOT_FINITE = re.compile(r"[+-]?(nan(\(\w*\))?|na|inf|infinity|1\.#\w+)", re.IGNORECASE)
@@ -28,6 +30,8 @@ def read_result(line: str, wanted: Responses | list[str]) -> Sample:
     """Raises InputError, quoting the line, if it is not a result."""
     responses = wanted if isinstance(wanted, Responses) else Responses(wanted)
     line = uncolored(line)
+    if len(line.encode(errors="replace")) > LONGEST_LINE:
+        raise too_long(LONGEST_LINE)
     try:
         if line.startswith(("{", "[")):
             return _from_json(line, responses)
@@ -38,6 +42,13 @@ def read_result(line: str, wanted: Responses | list[str]) -> Sample:
     except InputError as error:
         shown = line if len(line) <= 300 else f"{line[:297]}..."
         raise InputError(f"{error} It printed: {shown}") from None
+
+
+def too_long(limit: int) -> InputError:
+    return InputError(
+        f"the result's line is longer than {limit >> 20} MiB. Print only the responses on it, and "
+        "end any other output with a line break."
+    )
 
 
 def uncolored(text: str) -> str:

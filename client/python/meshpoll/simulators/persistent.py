@@ -18,13 +18,13 @@ from meshpoll.outcomes import Failure, UnusableSimulatorError
 from meshpoll.records import Point
 from meshpoll.responses import Responses
 from meshpoll.simulators.batch_output import read_batch_line
-from meshpoll.simulators.output import read_result
+from meshpoll.simulators.output import read_result, too_long
 from meshpoll.simulators.processes import Processes, Timeout, tail
 from meshpoll.simulators.watchdog import kill_tree
 from meshpoll.workers.batches import Samples, Seeds, seed_entry, seed_list
 from meshpoll_proto.errors import InputError
 
-_LONGEST_LINE = 2**24  # bytes, with room for a batch
+_LONGEST_ANSWER = 2**24  # bytes, with room for a batch
 _MOST_ERROR_OUTPUT = 2**20  # bytes that are kept
 _QUOTED = 1000  # bytes of standard error in a failure
 _ECHO_SECONDS = 0.1
@@ -103,7 +103,7 @@ class _Process:
         self._errors: IO[bytes] = tempfile.TemporaryFile("a+b", buffering=0)  # noqa: SIM115
         self._processes = processes
         self._process = processes.start(arguments, subprocess.PIPE, subprocess.PIPE, self._errors)
-        self._lines: queue.SimpleQueue[str | None] = queue.SimpleQueue()
+        self._lines: queue.SimpleQueue[str | InputError | None] = queue.SimpleQueue()
         self._unheard = True
         self._ours = ours  # so it is known to loop and to flush
         threading.Thread(target=self._read, daemon=True).start()
@@ -128,7 +128,7 @@ class _Process:
                 self._lines.put(None)
             else:
                 raise UnusableSimulatorError(
-                    f"the simulator printed a line that answers nothing: {line[:300]!r}. Print one "
+                    f"the simulator printed a line that answers nothing: {line!r:.300}. Print one "
                     "line for each that it reads, and all else to standard error. For several "
                     "replications in one answer, set batch = true."
                 )
@@ -141,7 +141,9 @@ class _Process:
         advice = _FLUSH * unproven
         while (left := deadline - time.monotonic()) > 0:
             try:
-                if (line := self._lines.get(timeout=min(left, 1))) is not None:
+                if isinstance(line := self._lines.get(timeout=min(left, 1)), InputError):
+                    raise line
+                if line is not None:
                     return line
                 with contextlib.suppress(subprocess.TimeoutExpired):
                     self._process.wait(_GRACE_SECONDS)
@@ -175,7 +177,10 @@ class _Process:
     def _read(self) -> None:
         assert self._process.stdout is not None
         with self._process.stdout as pipe:
-            while line := pipe.readline(_LONGEST_LINE):
+            while line := pipe.readline(_LONGEST_ANSWER + 1):
+                if len(line) > _LONGEST_ANSWER:  # neither of its parts may pass for an answer
+                    self._lines.put(too_long(_LONGEST_ANSWER))
+                    break
                 if text := decoded(line).strip():
                     self._lines.put(text)
         self._lines.put(None)

@@ -51,6 +51,9 @@ class Observer(Protocol):
     def printed(self, results: int) -> None:
         """So many lines of its output read as results, and only the last counted."""
 
+    def matched(self, response: str, count: int, line: str) -> None:
+        """A pattern of `extract` matched so many times, and last in that line."""
+
 
 @contextlib.contextmanager
 def watched() -> Iterator[IO[bytes]]:
@@ -151,12 +154,22 @@ def _environment(directory: Path) -> dict[str, str]:
 
 
 def tail(file: IO[bytes], most: int) -> str:
-    """The last bytes of a process's output, as text."""
+    """The last bytes of a process's output, as text to quote."""
+    return _end(file, most)[0].strip()
+
+
+def last_lines(file: IO[bytes], most: int) -> tuple[str, bool]:
+    """The lines that lie wholly within the last bytes, and whether that is all of the output."""
+    text, is_whole = _end(file, most)
+    return (text if is_whole else text.partition("\n")[2]).strip(), is_whole
+
+
+def _end(file: IO[bytes], most: int) -> tuple[str, bool]:
     file.seek(0)
     mark = file.read(2)
     start = max(file.seek(0, os.SEEK_END) - most, 0) // 2 * 2
     file.seek(start)
     content = file.read(most + 1)
     if start and mark in (b"\xff\xfe", b"\xfe\xff"):
-        return decoded(mark + content).strip()
-    return decoded(content.lstrip(bytes(range(0x80, 0xC0))) if start else content).strip()
+        return decoded(mark + content), False
+    return decoded(content.lstrip(bytes(range(0x80, 0xC0))) if start else content), not start

@@ -5,7 +5,7 @@ import json
 import math
 import re
 from collections import deque
-from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from functools import partial
 from itertools import takewhile
 from pathlib import Path, PurePath
@@ -16,14 +16,22 @@ from meshpoll.outcomes import Sample, responses_of
 from meshpoll.responses import Responses
 from meshpoll.simulators.batch_output import read_batch, read_lines, result_lines
 from meshpoll.simulators.folders import is_inside
-from meshpoll.simulators.output import is_number, read_number, read_numbers, read_result
-from meshpoll.simulators.processes import Observer, tail
+from meshpoll.simulators.output import (
+    LONGEST_LINE,
+    is_number,
+    read_number,
+    read_numbers,
+    read_result,
+    too_long,
+)
+from meshpoll.simulators.processes import Observer, last_lines
 from meshpoll.workers.batches import Samples, Seeds, split
 from meshpoll_proto.errors import InputError
 from meshpoll_proto.plain import check_keys
 
-_LONGEST_LINE = 2**20  # bytes
+_LINE_WITH_ENDS = LONGEST_LINE + 2**12  # bytes, with the breaks and blank lines around it
 _LONGEST_LOG = 2**28  # bytes, from the end, that patterns are looked for in
+_NEAR = 60  # characters on each side of a match, that are quoted
 _NO_NUMBER = r"\s*[+-]?(nan|inf|\*\*\*|1\.#)"
 
 Stamp = tuple[int, Path]  # when a file was last written, and which
@@ -58,30 +66,34 @@ class Reading:
         What was present `before` the run and is unchanged, such as a copied old result, is ignored.
         """
 
-        def parsed(text: str, line_of: Callable[[str], str]) -> Samples:
+        def parsed(output: IO[bytes], if_empty: str) -> Samples:
+            is_searched = self._patterns or self._columns or isinstance(seeds, list)
+            most = _LONGEST_LOG if is_searched else _LINE_WITH_ENDS
+            text, is_whole = last_lines(output, most)
+            if not text:
+                raise InputError(if_empty) if is_whole else too_long(most)
             if isinstance(seeds, list):
                 return self._parsed_batch(text, len(seeds))
-            return self._parsed(text, line_of(text), observer)
+            if self._columns and not is_whole:
+                raise InputError(
+                    f"columns reads the first words, but the output is longer than {most >> 20} "
+                    "MiB. Print less, or use extract."
+                )
+            line = _last_line(text) if output is stdout else self._line_of(text, is_whole)
+            return self._parsed(text, line, observer)
 
-        is_searched = self._patterns or self._columns or isinstance(seeds, list)
-        most = _LONGEST_LOG if is_searched else _LONGEST_LINE
         if self.file is None or folder is None:
-            if not (text := tail(stdout, most)):
-                raise InputError("the command printed no result.")
-            return parsed(text, _last_line)
+            return parsed(stdout, "the command printed no result.")
         if not (found := self.present(folder) - before):
             raise InputError(f"the command did not write {self.file}.")
         newest = max(found)[1]
-        with newest.open("rb") as file:
-            text = tail(file, most)
         try:
-            if not text:
-                raise InputError("it is empty.")
-            return parsed(text, self._line_of)
+            with newest.open("rb") as file:
+                return parsed(file, "it is empty.")
         except InputError as error:
             raise InputError(f"in {newest.name}, {error}") from None
 
-    def _line_of(self, text: str) -> str:
+    def _line_of(self, text: str, is_whole: bool) -> str:
         """A file that holds nothing but the result may spread it over lines."""
         lines = [line for line in text.splitlines() if line.strip()]
         with contextlib.suppress(ValueError, RecursionError):
@@ -89,6 +101,8 @@ class Reading:
                 return json.dumps(json.loads(text))
         if all(line.count("=") == 1 for line in lines):
             return "; ".join({line.partition("=")[0].strip(): line for line in lines}.values())
+        if not is_whole:
+            return lines[-1]
         count = len(text.split())
         # A list with a number on each line is read whole, so that a wrong length is told as such.
         is_column = self._responses.lengths and count == len(lines) and "," not in lines[-1]
@@ -98,7 +112,9 @@ class Reading:
         if self._patterns:
             lengths = self._responses.lengths
             found = {
-                name: _every(name, pattern, text) if name in lengths else _last(name, pattern, text)
+                name: _every(name, pattern, text)
+                if name in lengths
+                else _last(name, pattern, text, observer)
                 for name, pattern in self._patterns.items()
             }
             return responses_of(found, self._responses)
@@ -157,14 +173,22 @@ def _last_line(text: str) -> str:
     return text.rpartition("\n")[2]
 
 
-def _last(name: str, pattern: re.Pattern[str], text: str) -> float:
-    match = deque(_matches(name, pattern, text), maxlen=1)[0]
+def _last(name: str, pattern: re.Pattern[str], text: str, observer: Observer | None) -> float:
+    count, match = deque(enumerate(_matches(name, pattern, text), 1), maxlen=1)[0]
     start, end = match.span(pattern.groups)
+    if observer:
+        observer.matched(name, count, _line_around(text, start, end))
     # A pattern of digits passes over a run's last word on the matter, if that is NaN.
     label = text[match.start() : start].strip() if end > start else ""
     if label and (later := re.search(f"{re.escape(label)}(?i:{_NO_NUMBER}).*", text[end:])):
         raise InputError(f"after the last match for {name}, it says: {later[0][:200]}")
     return _matched_number(name, match)
+
+
+def _line_around(text: str, start: int, end: int) -> str:
+    """Of a long line, only what is near."""
+    before = text[max(start - _NEAR, 0) : start].rpartition("\n")[2]
+    return (before + text[start : min(end, start + _NEAR) + _NEAR].partition("\n")[0]).strip()
 
 
 def _every(name: str, pattern: re.Pattern[str], text: str) -> list[float]:
