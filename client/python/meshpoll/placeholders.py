@@ -2,10 +2,10 @@
 
 import json
 import re
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from difflib import get_close_matches
-from functools import cache
+from functools import cache, cached_property
 from typing import TypeGuard
 
 from meshpoll.connection.decoding import fixed_length, has_integers, is_subset, typed_values
@@ -29,13 +29,40 @@ Known = Mapping[str, Sequence[object] | Listed]
 
 PATHS = ("spec_dir", "run_dir", "point_file", "input_file")
 
-_BRACES = re.compile(r"\$\{[^{}\n]*\}|\{\{([^{}\n]*)\}\}|\{([^{}\n]*)\}")
 _FORMAT = re.compile(r"(?:.?[<>=^])?[-+ ]?z?#?0?(?P<width>\d{0,3})[,_]?(?:\.\d{1,3})?[A-Za-z%]?")
 _ARITHMETIC = re.compile(r"[\w .,+*/^%()-]{1,80}")
 _PROSE = re.compile(r"\w +\w")
 _OF_A_LIST = re.compile(r"(?:\[(?P<index>[^\]]*)\])?(?::(?P<form>[^|]*))?(?:\|(?P<separator>.*))?")
+_LONGEST = 1000  # characters between delimiters
 _JSON = "json"  # a format for a whole list
 _NAME = re.compile(r"(?<![\w.])[^\W\d]\w*")
+
+
+@dataclass(frozen=True)
+class Delimiters:
+    """What stands around a placeholder. Doubled, they stand for themselves."""
+
+    opening: str = "{"
+    closing: str = "}"
+
+    def around(self, inside: str) -> str:
+        return f"{self.opening}{inside}{self.closing}"
+
+    @property
+    def noun(self) -> str:
+        return "braces" if self == BRACES else "delimiters"
+
+    @cached_property
+    def pattern(self) -> re.Pattern[str]:
+        """With the groups `doubled` and `inside`. A shell's ${NAME} matches with neither."""
+        opening, closing = map(re.escape, (self.opening, self.closing))
+        text = rf"(?:(?!{opening}|{closing}).){{0,{_LONGEST}}}"
+        shell = rf"\$\{{{text}\}}|" * (self == BRACES)
+        doubled = f"{opening * 2}(?P<doubled>{text}){closing * 2}"
+        return re.compile(f"{shell}{doubled}|{opening}(?P<inside>{text}){closing}")
+
+
+BRACES = Delimiters()
 
 
 @dataclass(frozen=True)
@@ -76,24 +103,27 @@ class Placeholder:
 class Template:
     """Braces around anything but a name are the text's own, as in JSON, and so is ${NAME}."""
 
-    def __init__(self, text: str, known: Known, where: str, is_word: bool = False) -> None:
+    def __init__(
+        self, text: str, known: Known, where: str, is_word: bool = False, marks: Delimiters = BRACES
+    ) -> None:
         """A list's entries get spaces between them, or commas within a command's word."""
         self.parts: list[str | Placeholder] = []
         self.doubt = ""  # about the first braces that stay, but look as if meant to be filled in
         end = 0
-        for match in _BRACES.finditer(text):
+        for match in _meant_or_stray(text, known, marks):
             separator = " " if not is_word else None if match[0] == text else ","
             try:
-                part = _part(match, known, separator)
+                part = _part(match, known, separator, marks, is_word)
             except InputError as error:
                 raise InputError(f"{where}{_line(match)} {error}") from None
-            if not self.doubt and part == match[0] and (fix := _fix_for_stray(match, known)):
+            if not self.doubt and part == match[0] and (fix := _fix_for_stray(match, known, marks)):
                 self.doubt = (
                     f"{where}{_line(match)} has {part}, which is not filled in. Unless the "
-                    f"simulator reads those braces itself, {fix}."
+                    f"simulator reads those {marks.noun} itself, {fix}."
                 )
-            self.parts += [text[end : match.start()], part]
-            end = match.end()
+            if part != match[0]:
+                self.parts += [text[end : match.start()], part]
+                end = match.end()
         self.parts = [part for part in [*self.parts, text[end:]] if part]
         self.names = {part.label for part in self.parts if isinstance(part, Placeholder)}
 
@@ -115,26 +145,41 @@ def known_placeholders(variables: Sequence[Variable]) -> Known:
 
 def literal(text: str) -> str:
     """Escaped, so that filling it in gives it back."""
-    return _BRACES.sub(lambda m: f"{{{m[0]}}}" if _looks_meant(m[2] or "", {}) else m[0], text)
+    return BRACES.pattern.sub(
+        lambda m: BRACES.around(m[0]) if _looks_meant(m["inside"] or "", {}) else m[0], text
+    )
 
 
-def _part(match: re.Match[str], known: Known, separator: str | None) -> str | Placeholder:
-    doubled, inside = match[1], match[2]
+def _meant_or_stray(text: str, known: Known, marks: Delimiters) -> Iterator[re.Match[str]]:
+    """A stray pair may hold the start of a placeholder, as in `50% of %x%`."""
+    start = 0
+    while match := marks.pattern.search(text, start):
+        yield match
+        is_stray = match.lastgroup and not _looks_meant(match[match.lastgroup], known)
+        start = match.start() + 1 if is_stray else match.end()
+
+
+def _part(
+    match: re.Match[str], known: Known, separator: str | None, marks: Delimiters, is_word: bool
+) -> str | Placeholder:
+    doubled, inside = match["doubled"], match["inside"]
     if doubled is not None and _looks_meant(doubled, known):
-        return f"{{{doubled}}}"
+        return marks.around(doubled)
     if inside is None or not _looks_meant(inside, known):
         return match[0]
     name = inside if inside in known else _list_in(inside, known) or inside.partition(":")[0]
     if name not in known:
         close = get_close_matches(name.strip().lower(), known, n=1, cutoff=0.6)
-        names = ", ".join(f"{{{other}}}" for other in sorted(known)[:20])
-        hint = f"Did you mean {{{close[0]}}}?" if close else f"It may have {names}."
+        names = ", ".join(map(marks.around, sorted(known)[:20]))
+        hint = f"Did you mean {marks.around(close[0])}?" if close else f"It may have {names}."
+        others = ', or choose others under [simulator], like delimiters = ["<<", ">>"]'
         raise InputError(
-            f"has the unknown placeholder {{{inside}}}. {hint} Double the braces to keep them."
+            f"has the unknown placeholder {match[0]}. {hint} Double the {marks.noun} to keep them"
+            f"{others * (marks == BRACES and not is_word)}."
         )
     if isinstance(kinds := known[name], Listed):
-        return _of_a_list(inside, name, kinds, separator)
-    return _checked(Placeholder(name, inside[len(name) + 1 :]), kinds, inside)
+        return _of_a_list(inside, name, kinds, separator, marks)
+    return _checked(Placeholder(name, inside[len(name) + 1 :]), kinds, inside, marks)
 
 
 def _list_in(inside: str, known: Known) -> str:
@@ -143,23 +188,28 @@ def _list_in(inside: str, known: Known) -> str:
     return next((name for name in starts if isinstance(known.get(name), Listed)), "")
 
 
-def _of_a_list(inside: str, name: str, listed: Listed, separator: str | None) -> Placeholder:
+def _of_a_list(
+    inside: str, name: str, listed: Listed, separator: str | None, marks: Delimiters
+) -> Placeholder:
     def fault(problem: str) -> InputError:
-        return InputError(f"has {{{inside}}}, but {problem}.")
+        return InputError(f"has {marks.around(inside)}, but {problem}.")
+
+    def written(rest: str = "") -> str:
+        return marks.around(name + rest)
 
     if not (match := _OF_A_LIST.fullmatch(inside[len(name) :])):
-        raise fault(f"a list is written like {{{name}}} or {{{name}[0]}}, without arithmetic")
+        raise fault(f"a list is written like {written()} or {written('[0]')}, without arithmetic")
     form, index = match["form"] or "", match["index"]
     if index is not None:
         if listed.length is None:
             kind = "batch" if name == "seeds" else "subset"
-            raise fault(f"a {kind} has no fixed length. Write {{{name}}} for all that are chosen")
+            raise fault(f"a {kind} has no fixed length. Write {written()} for all that are chosen")
         if not re.fullmatch(r"[0-9]{1,9}", index) or 0 < listed.length <= int(index):
             raise fault(
                 f"{name} has {listed.length} entries, counted from 0. "
                 f"Use an index from 0 to {listed.length - 1}"
             )
-        return _checked(Placeholder(name, form, int(index)), listed.kinds, inside)
+        return _checked(Placeholder(name, form, int(index)), listed.kinds, inside, marks)
     if form == _JSON:
         return Placeholder(name, form, separator="")
     if match["separator"] is not None:
@@ -170,19 +220,22 @@ def _of_a_list(inside: str, name: str, listed: Listed, separator: str | None) ->
                 raise fault(
                     f"{'commas' if separator == ',' else 'spaces'} go between its entries, so the "
                     f"value {text!r:.80} could not be told apart. Name another separator, like "
-                    f"{{{name}|;}}, or write {{{name}:json}}"
+                    f"{written('|;')}, or write {written(':json')}"
                 )
     whole = Placeholder(name, form, None, separator, listed.length or 0)
-    return _checked(whole, listed.kinds, inside)
+    return _checked(whole, listed.kinds, inside, marks)
 
 
-def _checked(placeholder: Placeholder, kinds: Sequence[object], inside: str) -> Placeholder:
+def _checked(
+    placeholder: Placeholder, kinds: Sequence[object], inside: str, marks: Delimiters
+) -> Placeholder:
     for value in kinds:
         if not _suits(placeholder.format, value):
             example = {float: "10.4f", int: "5d"}.get(type(value), "<8")
+            better = marks.around(f"{placeholder.label}:{example}")
             raise InputError(
-                f"has {{{inside}}}, but that format does not suit a value like {exact_text(value)}."
-                f" Write it like {{{placeholder.label}:{example}}}."
+                f"has {marks.around(inside)}, but that format does not suit a value like "
+                f"{exact_text(value)}. Write it like {better}."
             )
     return replace(placeholder, is_label=any(map(_is_whole, kinds)))
 
@@ -196,22 +249,22 @@ def _line(match: re.Match[str]) -> str:
     return f", line {text.count(chr(10), 0, match.start()) + 1}," * ("\n" in text)
 
 
-def _fix_for_stray(match: re.Match[str], known: Known) -> str:
+def _fix_for_stray(match: re.Match[str], known: Known, marks: Delimiters) -> str:
     """For arithmetic on a placeholder, or a near miss of one. Code and data get none."""
-    inside, _, form = (match[1] or match[2] or "").strip().partition(":")
+    inside, _, form = (match["doubled"] or match["inside"] or "").strip().partition(":")
     name, index = split_entry(inside)
     lists = [other for other, kinds in known.items() if isinstance(kinds, Listed)]
     if index >= 0 and name in known and name not in lists:
-        return f"write {{{name}}}, or give that variable a size"
+        return f"write {marks.around(name)}, or give that variable a size"
     if index >= 0 and (close := get_close_matches(name.lower(), lists, n=1, cutoff=0.8)):
-        return f"write {{{close[0]}[{index}]}}"
+        return f"write {marks.around(f'{close[0]}[{index}]')}"
     inside = re.sub(r"\[\d+\]", "", inside) if any(mentions(inside, n) for n in lists) else inside
     if not (_ARITHMETIC.fullmatch(inside) and _FORMAT.fullmatch(form) and _NAME.search(inside)):
         return ""
     if not _PROSE.search(inside) and (named := [n for n in _NAME.findall(inside) if n in known]):
-        return f"write {{{named[0]}}} alone, and do any arithmetic in the simulator"
+        return f"write {marks.around(named[0])} alone, and do any arithmetic in the simulator"
     close = get_close_matches(inside.lower(), known, n=1, cutoff=0.8)
-    return f"write {{{close[0]}}}" if close else ""
+    return f"write {marks.around(close[0])}" if close else ""
 
 
 def _looks_meant(inside: str, known: Known) -> bool:

@@ -11,7 +11,7 @@ import tempfile
 from collections.abc import Callable, Iterator, Mapping
 from pathlib import Path, PurePath
 
-from meshpoll.placeholders import Known, Template
+from meshpoll.placeholders import Delimiters, Known, Template
 from meshpoll_proto.errors import InputError
 
 KEEP = ("all", "failed", "none")
@@ -23,7 +23,7 @@ _UTF_16 = {codecs.BOM_UTF16_LE: "utf-16-le", codecs.BOM_UTF16_BE: "utf-16-be"}
 class Deck:
     """A template file. All but its placeholders stays byte for byte, line ends included."""
 
-    def __init__(self, source: Path, known: Known) -> None:
+    def __init__(self, source: Path, known: Known, marks: Delimiters) -> None:
         if not source.is_file() or source.stat().st_size > _LARGEST_TEMPLATE:
             raise InputError(
                 f"simulator.templates has {source}, which is not a file of at most 256 MiB. "
@@ -39,7 +39,7 @@ class Deck:
         except UnicodeDecodeError:
             self._encoding, text = "latin-1", content.decode("latin-1")
         self._mode = source.stat().st_mode | stat.S_IWUSR
-        self.template = Template(text, known, f"the template {source.name}")
+        self.template = Template(text, known, f"the template {source.name}", marks=marks)
 
     def write(self, target: Path, values: Mapping[str, object]) -> None:
         target.unlink(missing_ok=True)

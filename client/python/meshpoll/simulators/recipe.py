@@ -6,7 +6,7 @@ from pathlib import Path, PurePath
 
 from meshpoll.connection.decoding import fixed_length
 from meshpoll.names import entry_names, mentions, split_entry
-from meshpoll.placeholders import PATHS, Template, known_placeholders
+from meshpoll.placeholders import BRACES, PATHS, Delimiters, Template, known_placeholders
 from meshpoll.responses import Responses
 from meshpoll.simulators.arguments import Arguments
 from meshpoll.simulators.command import Recipe
@@ -24,9 +24,9 @@ def read_recipe(table: Mapping[str, object], file: SpecFile, timeout: float | No
     known, responses = known_placeholders(file.spec.variables), Responses.of(file.spec)
     files, sources = (placed(table, key, file.folder) for key in ("files", "templates"))
     arguments = Arguments(table["command"], file.folder, known, files | sources)
-    given = _text(table, "input")
-    text = None if given is None else Template(given, known, "simulator.input")
-    folders = _folders(table, file, files, {p: Deck(s, known) for p, s in sources.items()})
+    given, marks = _text(table, "input"), _delimiters(table)
+    text = None if given is None else Template(given, known, "simulator.input", marks=marks)
+    folders = _folders(table, file, files, {p: Deck(s, known, marks) for p, s in sources.items()})
 
     templates = [*filter(None, [text]), *(deck.template for deck in folders.decks.values())]
     used = arguments.used.union(*(template.names for template in templates))
@@ -37,11 +37,19 @@ def read_recipe(table: Mapping[str, object], file: SpecFile, timeout: float | No
         )
     _check_seeds(file, used)
     doubts = [*arguments.doubts, *(template.doubt for template in templates if template.doubt)]
+    if marks != BRACES and (
+        name := next((n for n in known if marks.around(n) in str(table["command"])), "")
+    ):
+        doubts.append(
+            f"simulator.command has {marks.around(name)}, but delimiters are only for templates "
+            f"and input. Unless the program reads that itself, write {{{name}}}."
+        )
     if "point_file" not in used and (unused := [*_unused(file.spec, responses, used)]):
-        lacking = ", ".join(f"{{{name}}}" for name in unused[:10])
+        lacking = ", ".join(map(BRACES.around, unused[:10]))
+        there = f" as {marks.around(unused[0])}" * (marks != BRACES)
         doubts.append(
             f"simulator.command lacks {lacking}, so the search varies what the simulator never "
-            "sees. Add that to the command or a template, or pass {point_file}."
+            f"sees. Add that to the command or a template{there}, or pass {{point_file}}."
         )
 
     retries = table.get("retries", _RETRIES)
@@ -60,6 +68,25 @@ def read_recipe(table: Mapping[str, object], file: SpecFile, timeout: float | No
         retries=retries,
         used=used,
         doubts=doubts,
+    )
+
+
+def _delimiters(table: Mapping[str, object]) -> Delimiters:
+    match given := table.get("delimiters"):
+        case None:
+            return BRACES
+        case [str(opening), str(closing)] if all(
+            re.fullmatch(r"\S{1,20}", end) for end in (opening, closing)
+        ):
+            if "templates" in table or "input" in table:
+                return Delimiters(opening, closing)
+            raise InputError(
+                "simulator.delimiters is for templates and input, and there is neither. "
+                "Remove it: the command itself always takes braces."
+            )
+    raise InputError(
+        f"simulator.delimiters is {given!r:.80}. Give what opens a placeholder and what closes it, "
+        'like ["<<", ">>"], each with 1 to 20 characters and no space.'
     )
 
 
