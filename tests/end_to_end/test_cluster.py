@@ -1,6 +1,7 @@
 """Workers on a cluster: under Dask, and under a scheduler's limits."""
 
 import json
+import math
 import signal
 from pathlib import Path
 from types import SimpleNamespace
@@ -122,16 +123,21 @@ def test_max_idle_frees_the_node(grpc_server, tmp_path, model):
     assert (done.returncode, "No task came" in done.stderr) == (0, True)
 
 
-def test_times_are_read_with_units_or_as_slurm_writes_them():
-    times = ["90", "90s", "1.5m", "8h", "7:50:00", "2-00:00:01"]
-    assert [time_limits.read_seconds("--max-time", t) for t in times] == [
-        90,
-        90,
-        90,
-        28800,
-        28200,
-        172801,
-    ]
-    for doubtful in ("7:50", "0", "soon"):
-        with pytest.raises(meshpoll.InputError, match="like 90s"):
-            time_limits.read_seconds("--max-time", doubtful)
+@pytest.mark.parametrize(
+    ("text", "seconds"),
+    [
+        *[("90", 90), ("90s", 90), ("1.5m", 90), ("8h", 28800)],
+        # As Slurm 22.05's own time_str2secs reads them.
+        *[("59:30", 3570), ("90:5", 5405), ("7:50:00", 28200), ("100:0:1", 360001)],
+        *[("1-12", 129600), ("1-12:30", 131400), ("2-00:00:01", 172801), ("0-1", 3600)],
+        ("UNLIMITED", math.inf),
+    ],
+)
+def test_times_are_read_with_units_or_as_slurm_writes_them(text, seconds):
+    assert time_limits.read_seconds("--max-time", text) == seconds
+
+
+@pytest.mark.parametrize("text", ["0", "0:00", "soon", "1-", "-1", "1:2:3:4", "1:2-3", "1.5:00"])
+def test_a_time_that_is_none_is_refused(text):
+    with pytest.raises(meshpoll.InputError, match="like 90s"):
+        time_limits.read_seconds("--max-time", text)

@@ -33,7 +33,7 @@ def work(
         str | None,
         typer.Option(
             metavar="TIME",
-            help="Leave within this time, like 8h, or as Slurm writes it: 59:30, 7:50:00, 1-12. A bare number is seconds.",
+            help="Leave within this time, like 8h, or Slurm's 59:30, 7:50:00 or 1-12.",
         ),
     ] = None,
     max_idle: Annotated[

@@ -11,6 +11,7 @@ from contextlib import contextmanager
 from meshpoll_proto.errors import InputError
 
 _UNITS = {"s": 1, "m": 60, "h": 3600, "d": 86400}
+_SLURM_FORMS = {"0:0": "ms", "0:0:0": "hms", "0-0": "dh", "0-0:0": "dhm", "0-0:0:0": "dhms"}
 _MARGIN = 1.25  # over the slowest replication seen
 _REMEMBERED = 100  # rounds
 
@@ -71,18 +72,18 @@ class TimeLimits:
 
 
 def read_seconds(flag: str, text: str | None) -> float:
-    """A time with its unit, in plain seconds, or as Slurm writes it. None is no limit."""
-    if text is None:
+    """A time with its unit, or as Slurm writes it. A bare number is seconds, unlike Slurm's."""
+    if text is None or (word := text.strip().lower()) in ("unlimited", "infinite"):
         return math.inf
-    clock = re.fullmatch(r"(?:(\d+)-)?(\d+):(\d\d):(\d\d)", text.strip())
-    plain = re.fullmatch(r"(\d+\.?\d*) ?(s|m|min|h|d|)", text.strip().lower())
     seconds = 0.0
-    if clock:
-        seconds = sum(
-            float(n or 0) * _UNITS[u] for n, u in zip(clock.groups(), "dhms", strict=True)
-        )
-    elif plain:
+    if plain := re.fullmatch(r"(\d+\.?\d*) ?(s|m|min|h|d|)", word):
         seconds = float(plain[1]) * _UNITS[plain[2][:1] or "s"]
+    elif units := _SLURM_FORMS.get(re.sub(r"\d+", "0", word)):
+        parts = zip(re.split("[-:]", word), units, strict=True)
+        seconds = sum(float(number) * _UNITS[unit] for number, unit in parts)
     if not seconds:
-        raise InputError(f"{flag} is {text!r}. Give a time above 0, like 90s, 30m, 8h or 7:50:00.")
+        raise InputError(
+            f"{flag} is {text!r}. Give a time above 0, like 90s, 30m or 8h, or as Slurm writes it: "
+            "59:30 (minutes), 7:50:00 (hours) or 1-12 (days)."
+        )
     return seconds
