@@ -15,6 +15,13 @@ from meshpoll_proto.errors import InputError
 
 _KEY = re.compile(r"[\w.-]+=")
 _FLAG = re.compile(r"--?[A-Za-z][\w-]*")
+# What Windows can start, in its shell's order. Before Python 3.12, `which` adds none to a path.
+_SUFFIXES = (".com", ".exe", ".bat", ".cmd") if sys.platform == "win32" else ()
+_NOT_EXECUTABLE = (
+    "it is not executable on Windows. Build it for Windows, or name its interpreter first"
+    if _SUFFIXES
+    else "it is not executable. Run chmod +x on it, or name its interpreter first"
+)
 _SHELL_WORDS = {"|", "||", "&", "&&", ";", "<", ">", ">>", "2>", "2>&1"}
 
 
@@ -35,7 +42,8 @@ class Arguments:
         self.doubts = [word.doubt for word in self._words if word.doubt]
         if not self._words[0].names - {"spec_dir"}:
             program = self._words[0].filled({"spec_dir": str(folder)})
-            source = (sources or {}).get(PurePath(program)) if _is_path(program) else None
+            places = map(PurePath, _spellings(program) if _is_path(program) else [])
+            source = next(filter(None, map((sources or {}).get, places)), None)
             if fault := _script_fault(self._program(str(source or program)), folder):
                 raise InputError(f"simulator.command starts with {program!r}, but {fault}.")
 
@@ -59,22 +67,23 @@ class Arguments:
                 case _:
                     words.append(word.filled(values))
         program, *rest = words
-        copy = copies and _is_path(program) and ".." not in program and copies / program
-        return [str(copy) if copy and copy.is_file() else self._program(program), *rest]
+        copy = copies and _is_path(program) and ".." not in program and _file(copies / program)
+        return [str(copy or self._program(program)), *rest]
 
     def _program(self, program: str) -> str:
         """A path is taken from the spec's folder, and a bare name from PATH."""
         is_path = _is_path(program)
         beside = self._folder / os.path.expanduser(program)  # noqa: PTH111 (never raises)
-        if found := shutil.which(beside if is_path else program):
+        file = _file(beside)
+        if found := shutil.which(str(file or beside) if is_path else program):
             return str(Path(found).absolute())
         if program in ("cd", "source", "export") or re.match(r"\w+=", program):
             problem = "no shell runs it. Put the line in a script"
-        elif not beside.is_file():
+        elif not file:
             where = f"at {beside}" if is_path else "on PATH"
             problem = f"there is no such program {where}. Build or install it, or correct the name"
         elif is_path:
-            problem = "it is not executable. Run chmod +x on it, or name its interpreter first"
+            problem = _NOT_EXECUTABLE
         else:
             problem = f"it is not on PATH. Write ./{program}, or name its interpreter first"
         raise InputError(f"simulator.command starts with {program!r}, but {problem}.")
@@ -84,6 +93,16 @@ def _is_path(program: str) -> bool:
     return any(separator in program for separator in ("/", os.sep))
 
 
+def _spellings(program: str) -> list[str]:
+    """On Windows, model is model.exe, also beside a model that was built for Linux."""
+    suffixes = () if program.lower().endswith(_SUFFIXES) else _SUFFIXES
+    return [*(program + suffix for suffix in suffixes), program]
+
+
+def _file(program: Path) -> Path | None:
+    return next(filter(Path.is_file, map(Path, _spellings(str(program)))), None)
+
+
 def _script_fault(program: str, folder: Path) -> str:
     """Why a script cannot start. The system would say "No such file" or "Exec format error"."""
     try:
@@ -91,7 +110,10 @@ def _script_fault(program: str, folder: Path) -> str:
             head = file.read(1024)
     except OSError:  # a program need not be readable
         return ""
-    if sys.platform == "win32" or not head or b"\0" in head:
+    if _SUFFIXES:
+        can_start = head.startswith(b"MZ") or program.lower().endswith(_SUFFIXES)
+        return "" if can_start else _NOT_EXECUTABLE
+    if not head or b"\0" in head:
         return ""
     if head.startswith(codecs.BOM_UTF8):
         return "that script begins with a byte order mark. Save it as UTF-8 without one"
