@@ -65,7 +65,8 @@ def run_crew(
         run_until_stopped(crew := study.crew(limits), simulators, batch, signals, limits)
     if crew.untold:
         say(
-            f"The server did not take the last {counted(len(crew.untold), 'result')}. What it lacks will be run again."
+            f"The server did not acknowledge the last {counted(len(crew.untold), 'result')}. "
+            "Whatever it lacks will be run again."
         )
     return not crew.untold
 

@@ -25,7 +25,6 @@ from meshpoll.simulators.on_dask import dask_client, dask_simulators
 from meshpoll.simulators.table import open_simulators
 from meshpoll.spec_file import SpecFile
 from meshpoll.study import MOST_WORKERS, Study
-from meshpoll.workers.executors import worker_count
 from meshpoll.workers.time_limits import TimeLimits
 from meshpoll_proto.errors import AlreadyExistsError, InputError, UnavailableError
 
@@ -133,11 +132,17 @@ def _opened(
     if dask is None:
         return stack.enter_context(open_simulators(file, workers or 1))
     client = stack.enter_context(dask_client(dask))
-    if not client.nthreads():
-        say("Waiting for a Dask worker.")
-    # A cluster may grow, so the spec's parallelism counts too.
-    threads = min(max(worker_count(client), file.spec.parallelism), MOST_WORKERS)
-    return stack.enter_context(dask_simulators(client, file, workers or threads))
+    was_empty = not client.nthreads()
+    make = stack.enter_context(dask_simulators(client, file))
+    if workers is None:  # a cluster may grow, so the spec's parallelism counts too
+        threads = sum(client.nthreads().values())
+        workers = min(max(threads, file.spec.parallelism, 1), MOST_WORKERS)
+        if was_empty:
+            say(
+                f"Running {counted(workers, 'replication')} at once. If more Dask workers are to "
+                "come, give the number of all their threads with --workers."
+            )
+    return [make() for _ in range(workers)]
 
 
 def _created_or_resumed(transport: Transport, file: SpecFile, workers: int, update: bool) -> Study:

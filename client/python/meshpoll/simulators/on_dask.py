@@ -4,6 +4,7 @@ import threading
 import uuid
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager, suppress
+from functools import partial
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -15,6 +16,7 @@ from meshpoll.simulators.table import open_simulators
 from meshpoll.spec_file import SpecFile
 from meshpoll.workers.batches import Samples, Seeds, attempt_call
 from meshpoll.workers.executors import failure_or_raise
+from meshpoll.workers.waiting import Waiter
 from meshpoll_proto.errors import InputError, UnavailableError
 from meshpoll_proto.v1.spec_pb2 import StudySpec
 
@@ -52,37 +54,35 @@ def dask_client(address: str) -> Iterator[Any]:
 
 
 @contextmanager
-def dask_simulators(client: Any, file: SpecFile, count: int) -> Iterator[list[Simulator]]:
-    """Waits for a first worker, and raises InputError if that cannot start the simulator."""
+def dask_simulators(client: Any, file: SpecFile) -> Iterator[Callable[[], Simulator]]:
+    """Yields their maker, once a first worker has started one. Raises InputError if it cannot."""
     light = StudySpec()
     light.CopyFrom(file.spec)
     light.ClearField("candidates")
     job = _Job(uuid.uuid4().hex, light.SerializeToString(), file.simulator, str(file.folder))
+    make = partial(_Remote, client, job, Waiter(client))
     try:
-        if isinstance(checked := _Remote(client, job)(None, 0), Failure):
+        if isinstance(checked := make()(None, 0), Failure):
             raise InputError(f"the simulator cannot start on the cluster: {checked.reason}")
-        yield [_Remote(client, job) for _ in range(count)]
+        yield make
     finally:
         _on_every_node(client, _shut, job.run)
 
 
 class _Remote:
-    def __init__(self, client: Any, job: _Job) -> None:
-        self._client, self._job = client, job
+    def __init__(self, client: Any, job: _Job, waiter: Waiter) -> None:
+        self._client, self._job, self._waiter = client, job, waiter
         self._closed = self._cancelled = False
 
     def __call__(self, point: Point | None, seeds: Seeds) -> Samples:
         self._cancelled, call = False, uuid.uuid4().hex
         try:
             future = self._client.submit(_replicate, self._job, call, point, seeds, pure=False)
-            done = threading.Event()
-            future.add_done_callback(lambda _: done.set())
-            while not done.wait(0.1) and not future.done():
-                if self._closed or self._cancelled:
-                    future.release()
-                    if not self._closed:
-                        _on_every_node(self._client, _cancel, call)
-                    return Failure("it is no longer wanted")
+            if not self._waiter.wait(future, lambda: self._closed or self._cancelled):
+                future.release()
+                if not self._closed:
+                    _on_every_node(self._client, _cancel, call)
+                return Failure("it is no longer wanted")
             samples: Samples = future.result()
         except Exception as error:
             return failure_or_raise(error)

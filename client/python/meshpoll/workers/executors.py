@@ -5,10 +5,12 @@ from collections.abc import Callable
 from concurrent.futures import BrokenExecutor, Executor
 from typing import Any
 
+from meshpoll.display.terminal import log
 from meshpoll.outcomes import ExecutorGoneError, Failure, UnusableSimulatorError
 from meshpoll.records import Point
 from meshpoll.responses import Responses
 from meshpoll.workers.batches import AnySimulate, Samples, Seeds, attempt_call
+from meshpoll.workers.waiting import Waiter
 from meshpoll_proto.errors import InputError
 
 _DASK_IS_GONE = ("ClosedClientError", "CommClosedError")
@@ -17,7 +19,12 @@ _DASK_IS_GONE = ("ClosedClientError", "CommClosedError")
 def worker_count(executor: Executor) -> int:
     """How many replications it runs at once. A Dask cluster is counted as it is now."""
     if client := _dask_client(executor):
-        return max(sum(client.nthreads().values()), 1)
+        if not (threads := sum(client.nthreads().values())):
+            log.warning(
+                "The Dask cluster has no threads to count yet, so replications will run one at a "
+                "time. To run more at once, pass workers=."
+            )
+        return max(threads, 1)
     return int(getattr(executor, "_max_workers", None) or os.cpu_count() or 1)
 
 
@@ -26,10 +33,12 @@ def through(executor: Executor, simulate: AnySimulate, responses: Responses) -> 
         raise InputError(f"executor is {executor!r:.80}. Give a concurrent.futures.Executor.")
     options = {"pure": False} if _dask_client(executor) else {}  # or it would hash the function
     submit: Callable[..., Any] = executor.submit
+    waiter = Waiter(_dask_client(executor))
 
     def submitted(point: Point, seeds: Seeds) -> Samples:
         try:
             future = submit(attempt_call, simulate, point, seeds, responses, **options)
+            waiter.wait(future)
             samples: Samples = future.result()
         except Exception as error:  # the simulator's own exceptions come back as failures
             return failure_or_raise(error)
