@@ -52,7 +52,7 @@ def proxy(tmp_path_factory):
         (f"http_proxy=URL no_proxy=other,{HOST.upper()}", None),
         ("http_proxy=URL no_grpc_proxy=.0.0.1", None),
         ("http_proxy=URL no_proxy=::ffff:127.0.0.0/104", None),
-        ("http_proxy=URL no_proxy=7.0.0.1", None),
+        ("http_proxy=URL no_proxy=0.0.1", None),
         ("http_proxy=URL grpc_proxy=", None),
         ("HTTP_PROXY=URL HTTPS_PROXY=URL all_proxy=URL", None),
         ("http_proxy=PROXY", None),

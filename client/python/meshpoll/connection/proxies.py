@@ -40,4 +40,4 @@ def _covers(entry: str, host: str) -> bool:
     with suppress(ValueError):
         if "/" in entry:
             return ip_address(host) in ip_network(entry, strict=False)
-    return host.lower().endswith(entry.lower())
+    return f".{host}".lower().endswith(f".{entry.removeprefix('.')}".lower())
