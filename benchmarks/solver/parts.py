@@ -1,6 +1,15 @@
 """What each part of the default solver adds: Q with it switched off, over Q with it on.
 
 python -m benchmarks solver parts [--only GROUP | --parts PART ...] [--runs N] [--cache FILE]
+
+A ratio is the geometric mean over runs on the same seeds. Above 1, the part helps.
+
+Two parts show no gain here, and are for cases in tests/engine/test_auto_kinds.py. Fisher scoring is
+for a limit on a steep and skewed response, where the answers are infeasible without it. Exchanges
+are for settings that can only change in pairs, such as exactly three of ten.
+
+A part's problems are those that it is meant for, so it may add less elsewhere. Racing a long step
+gains nothing on the awkward suite, and averaging the iterates loses on the PRECISE problems.
 """
 
 import math

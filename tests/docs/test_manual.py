@@ -71,6 +71,13 @@ def test_the_links_lead_somewhere(page):
     assert not list(dead_links(page))
 
 
+def test_the_manual_is_short_and_the_readme_lists_every_page():
+    readme, *pages = MANUAL
+    assert len(pages) <= 23
+    assert sum(len(page.read_text("utf-8").split()) for page in pages) <= 22_000
+    assert {f"docs/{page.name}" for page in pages} <= set(links(readme))
+
+
 @pytest.mark.parametrize(
     ("text", "complaint"),
     [
