@@ -22,18 +22,10 @@ from meshpoll_engine.answers.answer import (
 from meshpoll_engine.answers.confirm import Confirmation, confirm
 from meshpoll_engine.answers.front import Front, reported
 from meshpoll_engine.answers.report import Report, concluded
-from meshpoll_engine.answers.reserve import (
-    CUT_SHORT,
-    after_search,
-    reserve,
-    start_share,
-    worth_having,
-)
+from meshpoll_engine.answers.reserve import after_search, closing, reserve, start_share
 from meshpoll_engine.answers.runoff import runoff
-from meshpoll_engine.inference.fronts.filter import (
-    EfficientSet,
-    efficient_in_history,
-)
+from meshpoll_engine.answers.stopping.rules import Watch
+from meshpoll_engine.inference.fronts.filter import EfficientSet, efficient_in_history
 from meshpoll_engine.plain import Plain, from_plain, to_plain
 from meshpoll_engine.sampling import Request, Sampler, Step, Summary
 from meshpoll_engine.sampling.history import History
@@ -46,11 +38,9 @@ from meshpoll_engine.solvers.protocol import Standing
 from meshpoll_engine.solvers.registry import solver_for
 from meshpoll_engine.space.variables import Point
 from meshpoll_engine.spec import Budget, Spec
-from meshpoll_engine.spec.study import FEWEST_TO_CONFIRM
 from meshpoll_engine.statistics.samples import Samples
 
 _MOST_IDLE_STEPS = 10_000  # more than a pass through the finest mesh_base takes
-_RUNOFF_IN_TIME = 3  # of so many replications that the time left affords, the runoff gets one
 
 
 @dataclass(frozen=True)
@@ -71,6 +61,7 @@ class Checkpoint:
     runoff: int | None = None  # the replications for one that is due before confirming
     start_share: int = 4  # one confirming replication in so many is the start's
     turns: tuple[Turn, ...] = ()  # that the running step has had
+    watch: Watch = field(default_factory=Watch)
 
 
 @dataclass(frozen=True)
@@ -98,7 +89,9 @@ class Optimizer:
         self._spec = spec = self._as_solved(spec)
         self._start = self._solver.candidates[0] if self._solver.candidates else spec.start
         self._history = History(summaries, spec.columns.sketched)
-        self._state = Checkpoint(spec.budget, spec.parallelism, self._reserve(0), self._start)
+        self._state = Checkpoint(
+            spec.budget, spec.parallelism, self._reserve(0), self._start, watch=Watch(spec.stop)
+        )
         self._unsaved = checkpoint is None
         if checkpoint is not None:
             self._state = from_plain(Checkpoint, checkpoint)
@@ -176,7 +169,7 @@ class Optimizer:
         }
 
     def extend(self, spec: Spec) -> None:
-        """Take a larger budget or another parallelism. The running step ends under the old."""
+        """Take a larger budget, another parallelism or `stop`. The running step keeps the old."""
         self._spec = self._as_solved(spec)
 
     def interrupt(self, issued: int, partial: Iterable[tuple[Point, Samples]]) -> None:
@@ -188,7 +181,7 @@ class Optimizer:
         self._replayed.clear()
         self._sampler.withdraw(issued)
         self._enter(partial)
-        self._adopt_budget()
+        self._adopt_edits()
         self._save()
 
     def end_search(self, ending: str, most_confirming: float = math.inf) -> None:
@@ -200,16 +193,10 @@ class Optimizer:
         )
         if self._spec.has_front:
             return self._save(settled_front=self._settled_front())
-        self._save(incumbent=(incumbent := self._settled_incumbent()))
-        if not incumbent or self._spec.deterministic or ending == "budget":
-            return None
-        if ending not in CUT_SHORT:
-            worth = worth_having(sampler, incumbent, self._start, kept)
-            return self._save(confirming=max(confirming, worth))
-        if math.isinf(most_confirming):
-            return self._save(runoff=confirming)
-        share = max(min(confirming // _RUNOFF_IN_TIME, confirming - FEWEST_TO_CONFIRM), 0)
-        return self._save(runoff=share)
+        if point := self._state.incumbent if ending == "target" else self._settled_incumbent():
+            confirming, racing = closing(sampler, ending, point, self._start, kept, most_confirming)
+            self._save(confirming=confirming, runoff=racing)
+        return self._save(incumbent=point)
 
     def settle_again(self, ledger: Iterable[tuple[Point, Samples]]) -> None:
         """Let results that came after a deterministic study's end be its answer."""
@@ -260,7 +247,7 @@ class Optimizer:
 
     def _run(self) -> Step[None]:
         if self._state.finished:
-            self._adopt_budget()
+            self._adopt_edits()
         idle = 0
         while not self._state.finished:
             asked = self._sampler.requests.trace.requests
@@ -272,7 +259,7 @@ class Optimizer:
                 self._sampler.refund_streak()
                 self._outage = True
                 self._save()
-            self._adopt_budget()
+            self._adopt_edits()
             idle = idle + 1 if self._sampler.requests.trace.requests == asked else 0
             if idle > _MOST_IDLE_STEPS:
                 raise RuntimeError("the search goes on without asking for anything")
@@ -288,6 +275,12 @@ class Optimizer:
             yield from next_turn(
                 sampler, needs_all=not (state.confirming or self._spec.deterministic)
             )
+        watch, ending, point = yield from state.watch.look(
+            sampler, state.incumbent, self._standing.front
+        )
+        if ending or sampler.requests.trace.requests > earlier:  # a step of its own
+            self._save(watch=watch, incumbent=point)
+            return self.end_search(ending) if ending else None
         if self._search is None:
             search = yield from solver.begin(sampler, state.incumbent or self._start)
         else:
@@ -297,7 +290,9 @@ class Optimizer:
         # The next step gets what a restart would give it.
         plain = to_plain(search, solver.state_type)
         self._search, self._standing = self._restored(plain)
-        self._save(search=plain, incumbent=self._standing.incumbent, settled_front=None)
+        self._save(
+            search=plain, incumbent=self._standing.incumbent, settled_front=None, watch=watch
+        )
         if self._standing.ending:
             self.end_search(self._standing.ending)
         elif is_last:
@@ -339,16 +334,18 @@ class Optimizer:
         search = from_plain(self._solver.state_type, plain)
         return search, self._solver.standing(search)
 
-    def _adopt_budget(self) -> None:
-        spec, old = self._spec, self._state.budget
+    def _adopt_edits(self) -> None:
+        spec, state, old = self._spec, self._state, self._state.budget
         self._sampler.spec = spec
         if spec.parallelism != self._state.parallelism:
             self._save(parallelism=spec.parallelism)
-        if old != spec.budget and old.covers(spec.budget) and self._state.ending:
-            self._save(budget=spec.budget)
-        elif old != spec.budget:
+        if (old, state.watch.stop) == (spec.budget, spec.stop):
+            return
+        watch, goes_on = state.watch.updated(spec, state.ending, not old.covers(spec.budget))
+        self._save(budget=spec.budget, watch=watch)
+        if goes_on or (old != spec.budget and not state.ending):
             confirming = self._reserve(self._sampler.spent)
-            self._save(budget=spec.budget, confirming=confirming, ending="", finished=False)
+            self._save(confirming=confirming, ending="", finished=False)
             if self._standing.guarantee:  # it is of one run, and the next may not get to its end
                 self._search, self._standing = self._restored(None)
                 self._save(search=None)
@@ -370,8 +367,8 @@ class Optimizer:
 
     def _report(self) -> Report:
         state, sampler = self._state, self._sampler
-        closing = state.confirming + (state.runoff or 0)
-        planned = min(state.sampler.spent + closing, state.budget.limit)
+        to_close = state.confirming + (state.runoff or 0)
+        planned = min(state.sampler.spent + to_close, state.budget.limit)
         report = Report(
             start=self._start,
             answer=None if self._spec.has_front else self._answer(),

@@ -39,7 +39,7 @@ def test_the_starter_passes_its_check_and_finds_the_optimum_that_its_model_state
 def test_each_option_is_valid_once_uncommented(spec, tmp_path):
     text = spec.read_text()
     options = list(OPTION.finditer(text))
-    assert len(options) == 8
+    assert len(options) == 9
     for option in options:
         spec.write_text(uncommented(text, option))
         assert tomllib.loads(spec.read_text()) != tomllib.loads(text)

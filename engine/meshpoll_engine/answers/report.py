@@ -7,7 +7,7 @@ from meshpoll_engine.answers.alternatives import Compared, Shortfall, compared, 
 from meshpoll_engine.answers.answer import Answer
 from meshpoll_engine.answers.confirm import Confirmation
 from meshpoll_engine.answers.front import Front
-from meshpoll_engine.answers.warnings import not_deterministic, one_point, warnings
+from meshpoll_engine.answers.warnings import not_deterministic, one_point, target_missed, warnings
 from meshpoll_engine.inference.differences import Lead
 from meshpoll_engine.inference.selection.precision import Guarantee
 from meshpoll_engine.sampling import Sampler
@@ -47,7 +47,11 @@ def concluded(
         answer = _with_shown_gain(answer, -others.leads.get(report.start, 0))
     answers = [answer] if answer else report.front.entries if report.front else []
     caveats = warnings(sampler, answers, confirmations, [*others.leads])
-    if answers and len(sampler.history) == 1 and len(candidates) != 1 and not whole_space(sampler):
+    if answer and report.ending == "target":
+        caveats += target_missed(sampler.spec, answer)
+    elif (
+        answers and len(sampler.history) == 1 and len(candidates) != 1 and not whole_space(sampler)
+    ):
         report = replace(report, ending=report.ending.replace("converged", "stuck"))
         caveats += (one_point(report.ending),)
 

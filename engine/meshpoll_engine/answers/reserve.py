@@ -10,11 +10,15 @@ from meshpoll_engine.sampling import Sampler
 from meshpoll_engine.space.composites import measured_parts
 from meshpoll_engine.space.variables import Point
 from meshpoll_engine.spec import Spec
+from meshpoll_engine.spec.study import FEWEST_TO_CONFIRM
 from meshpoll_engine.statistics.intervals import reach
 
-CUT_SHORT = ("requested", "time")  # the endings that a search has no warning of
+_CUT_SHORT = ("requested", "time")  # the endings that come from outside
+_BY_A_RULE = ("target", "patience")
+_MOST_AFTER_A_RULE = 1 / 3  # of what has been spent, since the rule is there to save replications
 
 _FEW = 18
+_RUNOFF_IN_TIME = 3  # of so many replications that the time left affords, the runoff gets one
 _FEWEST_AFTER_FINISH = 20  # where the budget had kept as many
 _FEWEST_TO_SPARE_ONE = 10  # in a deterministic study's budget
 _FOR_A_CONSTANT = 300  # they show an event of one in a hundred
@@ -36,7 +40,7 @@ def after_search(sampler: Sampler, ending: str, kept: int, affordable: float) ->
     """A search that ends early is confirmed in proportion, as far as the time left affords."""
     budget = sampler.spec.budget
     if sampler.spec.deterministic:
-        return int(bool(budget.confirm) and ending not in CUT_SHORT)
+        return int(bool(budget.confirm) and ending not in _CUT_SHORT)
     if ending == "budget":
         return kept
     in_proportion = budget.confirming(sampler.spent / (1 - budget.confirm))
@@ -50,7 +54,26 @@ def start_share(confirming: int) -> int:
     return 3 if confirming < _FEW else 4
 
 
-def worth_having(sampler: Sampler, point: Point, start: Point, kept: int) -> int:
+def closing(
+    sampler: Sampler, ending: str, point: Point, start: Point, kept: int, affordable: float
+) -> tuple[int, int | None]:
+    """The replications to confirm one point with, and those of a runoff before that, if any.
+
+    A search gets a runoff where it was ended without warning, and so without its own last choice.
+    """
+    spec, confirming = sampler.spec, after_search(sampler, ending, kept, affordable)
+    if spec.deterministic or ending == "budget":
+        return confirming, None
+    if ending in _CUT_SHORT:
+        share = max(min(confirming // _RUNOFF_IN_TIME, confirming - FEWEST_TO_CONFIRM), 0)
+        return confirming, confirming if math.isinf(affordable) else share
+    worth = _worth_having(sampler, point, start, kept)
+    if ending in _BY_A_RULE:
+        worth = min(worth, max(int(_MOST_AFTER_A_RULE * sampler.spent), 2 * spec.deepest_tail[0]))
+    return max(confirming, worth), confirming if ending == "patience" else None
+
+
+def _worth_having(sampler: Sampler, point: Point, start: Point, kept: int) -> int:
     """What the answer has a use for, where the search has ended by itself with budget to spare."""
     spec, summary = sampler.spec, sampler.history[point]
     if spec.deterministic or not kept or not summary.successes:

@@ -62,6 +62,23 @@ def one_point(ending: str) -> Caveat:
     return Caveat("one_point", f"The search tried only one point, so it compared nothing. {fix}")
 
 
+def target_missed(spec: Spec, answer: Answer) -> tuple[Caveat, ...]:
+    """Where confirming contradicts the check that ended the search."""
+    goal, target = spec.objectives[0], spec.stop.target
+    ends = answer.estimates[goal.name].ends
+    if (
+        target is None
+        or not answer.confirmed
+        or any(goal.sign * (end - target) <= 0 for end in ends)
+    ):
+        return ()
+    message = (
+        f"The search ended because the answer seemed to reach stop.target, {shown(target)}, but on "
+        "fresh seeds it clearly fell short. To search on, remove stop.target or make it harder."
+    )
+    return (Caveat("target_missed", message),)
+
+
 def _no_answer(sampler: Sampler) -> str:
     fewest = max(statistic.fewest for statistic in sampler.spec.statistics.values())
     if not sampler.history.successes:

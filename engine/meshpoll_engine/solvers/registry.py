@@ -24,6 +24,7 @@ class Entry:
     keys: str = ""  # the settings that the first of those takes
     nests: bool = False  # it can run on a portion of another solver's budget
     ranks_means: bool = False  # with noise, its method rests on one unbiased number a replication
+    has_steps: bool = True  # between which a rule under `stop` can end it
 
 
 SOLVERS = {
@@ -34,7 +35,9 @@ SOLVERS = {
     "smomads": Entry(
         "", "papers.smomads.master:Smomads", "design subproblem second_stage", ranks_means=True
     ),
-    "select": Entry("papers.select:Select", "papers.select_front:SelectFront", _SELECTION_KEYS),
+    "select": Entry(
+        "papers.select:Select", "papers.select_front:SelectFront", _SELECTION_KEYS, has_steps=False
+    ),
     "sample": Entry("sample:Sample", "sample:Sample"),
 }
 
@@ -73,6 +76,11 @@ def check_solver(spec: Spec) -> None:
             raise SpecError(f"solver.{key} has no effect on the solver {name!r}. Remove it.")
         if spec.has_front and entry.for_one and entry.for_several:
             raise SpecError(f"solver.{key} has no effect with several objectives. Remove it.")
+    for key in () if entry.has_steps else spec.stop.given_keys():
+        raise SpecError(
+            f"stop.{key} has no effect on the solver {name!r}, which compares its candidates in "
+            "one run and ends by itself. Remove it, or use the solver 'auto'."
+        )
     if spec.solver.subproblem is not None:
         nesting = [other for other in SOLVERS if SOLVERS[other].nests]
         member("solver.subproblem", spec.solver.subproblem, nesting)

@@ -42,6 +42,7 @@ def read_spec(data: Mapping[str, Any]) -> Spec:
     level = given.confidence
     require(0.5 <= level <= 0.999, "confidence", level, "from 0.5 to 0.999, such as 0.95 for 95%")
     _check_budget(given.budget)
+    _check_stop(given)
     for position, name in given.given_names.items():
         require(isinstance(name, str), f"candidates[{position}].name", name, "text, in quotes")
     _check_names("candidates[{}].name", {n: str(name) for n, name in given.given_names.items()})
@@ -93,6 +94,19 @@ def _check_budget(budget: Budget) -> None:
     if budget.seconds is not None:
         require(0 < budget.seconds < math.inf, "budget.seconds", budget.seconds, "above 0")
     require(0 <= budget.confirm < 1, "budget.confirm", budget.confirm, "at least 0 and below 1")
+
+
+def _check_stop(spec: Spec) -> None:
+    target, patience = spec.stop.target, spec.stop.patience
+    if patience is not None:
+        require(patience > 0, "stop.patience", patience, "at least 1, as a count of replications")
+    if target is not None:
+        require(abs(target) <= LARGEST_RESPONSE, "stop.target", target, "within ±1e150")
+        if spec.has_front:
+            raise SpecError(
+                f"stop.target is a value of one objective, but there are {len(spec.objectives)}. "
+                "Make the others constraints, or use stop.patience."
+            )
 
 
 def _check_responses(spec: Spec) -> None:

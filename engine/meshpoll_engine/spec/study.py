@@ -54,6 +54,15 @@ class Budget:
         return self.limit >= other.limit and seconds
 
 
+@dataclass(frozen=True, slots=True)
+class Stop:
+    target: float | None = None
+    patience: int | None = None
+
+    def given_keys(self) -> list[str]:
+        return [key for key in ("target", "patience") if getattr(self, key) is not None]
+
+
 class _Parsed(NamedTuple):
     columns: Columns
     goals: dict[str, Quantity]
@@ -81,6 +90,7 @@ class Spec:
     on_failure: dict[str, float] = field(default_factory=dict)
     asynchronous: bool = False
     copy_stragglers: bool = True
+    stop: Stop = Stop()
     # No key of a spec. It is false in a study that was stored before starts were moved evenly,
     # whose gain is over the start that it had.
     even_start: bool = True
