@@ -26,6 +26,7 @@ from meshpoll_engine.answers.reserve import after_search, closing, reserve, star
 from meshpoll_engine.answers.runoff import runoff
 from meshpoll_engine.answers.stopping.rules import Watch
 from meshpoll_engine.inference.fronts.filter import EfficientSet, efficient_in_history
+from meshpoll_engine.answers.undefined import best_defined, explained
 from meshpoll_engine.plain import Plain, from_plain, to_plain
 from meshpoll_engine.sampling import Request, Sampler, Step, Summary
 from meshpoll_engine.sampling.history import History
@@ -385,7 +386,8 @@ class Optimizer:
             return report
         is_selected = report.answer and report.answer.point == self._standing.incumbent
         leads = self._standing.leads if is_selected else ()
-        return concluded(report, sampler, self._solver.candidates, state.confirmations, leads)
+        report = concluded(report, sampler, self._solver.candidates, state.confirmations, leads)
+        return explained(report, sampler, state.incumbent)
 
     def _reported_front(self) -> Front | None:
         """It is worked out once for each step."""
@@ -403,4 +405,5 @@ class Optimizer:
         if point is None or not self._history[point].successes:
             point = recommended(self._sampler, None)
         start = self._start if state.finished else None
-        return from_history(self._sampler, point, start) if point else None
+        answer = from_history(self._sampler, point, start) if point else None
+        return answer or (best_defined(self._sampler, start) if state.finished else None)

@@ -108,7 +108,7 @@ def not_deterministic(sampler: Sampler) -> str:
             size = max(abs(summary.means[column]), usual[column])
             if apart > max(_ROUNDING * size, spec.tolerance.get(name, 0)):
                 return (
-                    f"deterministic is true, but runs at {_settings(spec, summary.point)} gave "
+                    f"deterministic is true, but runs at {settings(spec, summary.point)} gave "
                     f"values of {name} that are {apart:.3g} apart. The best value is then likely "
                     "luck. Remove deterministic, and update the study with a larger budget; or set "
                     "a tolerance, if that much does not matter."
@@ -145,7 +145,7 @@ def _outliers(spec: Spec, confirmations: Sequence[Confirmation]) -> str:
     if not (wild := [*dict.fromkeys(e for c in confirmations for e in c.outliers)]):
         return ""
     listed = "; ".join(
-        f"{spec.responses[e.response]} was {e.value:.6g} at {_settings(spec, e.point)}"
+        f"{spec.responses[e.response]} was {e.value:.6g} at {settings(spec, e.point)}"
         + f" with seed {e.seed}" * bool(e.seed)
         for e in wild[:_MOST_NAMED]
     )
@@ -192,7 +192,7 @@ def _constant_rivals(sampler: Sampler, answer: Answer, rivals: Sequence[Point]) 
     least = min(flat, key=lambda summary: summary.successes)
     return (
         f"{spec.columns.name(column)} never varied in {least.successes:,} replications at "
-        f"{_settings(spec, least.point)}. An event with a chance of up to "
+        f"{settings(spec, least.point)}. An event with a chance of up to "
         f"{_percent(unseen_chance(least.successes, spec.confidence))} could still hide there, and "
         "the comparison with the answer does not allow for it. If a rare event could favor that "
         "point, run it at length as a single candidate."
@@ -289,7 +289,7 @@ def _listed(names: Sequence[str]) -> str:
     return ", ".join(names[:_MOST_NAMED]) + f" and {more:,} more" * (more > 0)
 
 
-def _settings(spec: Spec, point: Point) -> str:
+def settings(spec: Spec, point: Point) -> str:
     texts = [f"{name} = {shown(value):.80}" for name, value in spec.space.named(point).items()]
     return ", ".join(texts[:_MOST_SETTINGS] + ["..."] * (len(texts) > _MOST_SETTINGS))
 
