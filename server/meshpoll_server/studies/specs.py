@@ -63,6 +63,7 @@ def changes_the_search(stored: Spec, given: Spec) -> bool:
         parallelism=stored.parallelism,
         lease_seconds=stored.lease_seconds,
         copy_stragglers=stored.copy_stragglers,
+        stop=stored.stop,
     )
     return bool(difference(stored, pace))
 
