@@ -10,7 +10,7 @@ from urllib.parse import urlencode
 import typer
 
 from meshpoll.cli.crews import SpecPath, Update, Workers, loaded, run_crew
-from meshpoll.cli.nomad_files import recorded
+from meshpoll.cli.nomad_files import as_begun, recorded
 from meshpoll.cli.shared import DEFAULT_STORE, AsJson, OwnStore, print_result, say
 from meshpoll.cli.signals import StopSignals
 from meshpoll.client import connect
@@ -147,9 +147,10 @@ def _opened(
 
 def _created_or_resumed(transport: Transport, file: SpecFile, workers: int, update: bool) -> Study:
     afresh = "To start afresh, name another --store, or use `meshpoll delete`."
+    spec = file.spec if update else as_begun(file, transport)
     try:
         study = create_or_resume(
-            transport, file.spec, workers=workers, update=update, how_to_update="add --update"
+            transport, spec, workers=workers, update=update, how_to_update="add --update"
         )
     except (AlreadyExistsError, InputError) as error:
         if file.translation and (update or isinstance(error, AlreadyExistsError)):
