@@ -37,8 +37,8 @@ class Waiter:
             was_empty, self._is_empty = self._is_empty, not self._client.nthreads()
             if self._is_empty and not was_empty:
                 log.warning(
-                    "Waiting for a Dask worker: the scheduler at %s has none. If its jobs are not "
-                    "just queued, scale the cluster up, or see their logs for why they ended.",
+                    "Waiting for a Dask worker: the scheduler at %s has none. Unless its jobs are "
+                    "only queued, scale the cluster up, or see in their logs why they ended.",
                     self._client.scheduler.address,
                 )
         time.sleep(_LOOK_SECONDS)
