@@ -157,6 +157,20 @@ def test_a_retraction_and_an_update_revise_a_what_if(local):
     assert study.result().evaluations[0].feasible == "no"
 
 
+def test_evaluate_runs_only_the_points_even_in_a_paused_study(tmp_path):
+    with meshpoll.open_store(tmp_path / "s.db") as client:
+        study = client.create_study(quick_spec())
+        work_by_hand(study, 10, max_replications=1)
+        seconds = study.pause() and study.status()[1].seconds
+    result = meshpoll.evaluate(quick_spec(), bowl, [{"x": 2}], 10, store=tmp_path / "s.db")
+    assert (result.state, result.replications, result.evaluated) == ("paused", 10, 20)
+    assert seconds < 60
+
+    alone = meshpoll.evaluate(quick_spec(), bowl, [{}, {"x": 2}], 10, workers=2)
+    assert [what_if.point for what_if in alone.evaluations] == [{"x": 4}, {"x": 2}]
+    assert (alone.replications, alone.best, alone.evaluations[1].confirmed) == (0, None, True)
+
+
 def test_the_same_request_again_adds_nothing_and_time_on_it_is_not_charged(local):
     study = local.client.create_study(quick_spec(budget={"seconds": 100}))
     for _ in range(2):

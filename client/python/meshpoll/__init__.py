@@ -4,7 +4,7 @@
 """
 
 from meshpoll.client import Client, connect
-from meshpoll.local import open_store, optimize
+from meshpoll.local import evaluate, open_store, optimize
 from meshpoll.outcomes import Failure, Outcome, Simulate, SimulateBatch
 from meshpoll.records import (
     Estimate,
@@ -66,6 +66,7 @@ __all__ = [
     "UnauthenticatedError",
     "UnavailableError",
     "connect",
+    "evaluate",
     "open_store",
     "optimize",
 ]

@@ -29,7 +29,7 @@ from meshpoll.records import (
     Task,
     Told,
 )
-from meshpoll.responses import Responses
+from meshpoll.responses import Responses, is_list
 from meshpoll.views import StudyViews
 from meshpoll.workers.crew import Crew, add_result, worker_name
 from meshpoll.workers.time_limits import TimeLimits
@@ -94,7 +94,7 @@ class Study:
 
         An outcome is a number, a dict of responses, or a `Failure` or exception.
         """
-        if not isinstance(outcomes, Iterable) or hasattr(outcomes, "items"):
+        if not is_list(outcomes) or hasattr(outcomes, "items"):
             raise InputError(f"outcomes is {outcomes!r:.80}. Give a list with one for each seed.")
         told, seeds = list(outcomes), task.seeds if seeds is None else seeds
         if len(told) != len(seeds):
@@ -126,9 +126,9 @@ class Study:
         self.crew().run([simulate] * checked_workers(workers), batch)
         return self.result()
 
-    def crew(self, shift: TimeLimits | None = None) -> Crew:
+    def crew(self, shift: TimeLimits | None = None, only_evaluations: bool = False) -> Crew:
         """The workers behind `work`, for a caller that wants to stop them itself."""
-        return Crew(self._transport, self._spec, shift or TimeLimits())
+        return Crew(self._transport, self._spec, shift or TimeLimits(), only_evaluations)
 
     def result(self) -> Result:
         """The answer so far."""
@@ -215,25 +215,33 @@ class Study:
 
     def import_results(
         self,
-        path: str | os.PathLike[str],
+        path: "str | os.PathLike[str] | pandas.DataFrame",
         *,
+        columns: Mapping[str, str | int | None] | None = None,
+        sheet: str | None = None,
         decimal: str | None = None,
         encoding: str | None = None,
     ) -> Imported:
-        """Add the runs in a CSV or JSON Lines file: all of them, or on an error none.
+        """Add the runs in a DataFrame, or a CSV, .xlsx or JSON Lines file: all, or else none.
 
-        They cost no budget, and the same file again adds nothing. `decimal` ("." or ",") and
-        `encoding` are for a file that leaves them in doubt.
+        They cost no budget, and the same file again adds nothing. `columns` gives a name the
+        heading of its column, or its number from 1. `sheet`, `decimal` ("." or ",") and `encoding`
+        are for a file that leaves them in doubt.
         """
         from meshpoll.ledger import reading
+        from meshpoll.ledger.sheet import Layout
 
-        runs = reading.Runs()
+        runs, layout = reading.Runs(), Layout(columns or {}, sheet)
+        what = path if isinstance(path, str | os.PathLike) else "the DataFrame"
         try:
-            runs = reading.read_run_file(Path(path), self._spec, decimal, encoding)
+            if isinstance(path, str | os.PathLike):
+                runs = reading.read_run_file(Path(path), self._spec, decimal, encoding, layout)
+            else:
+                runs = reading.read_run_frame(path, self._spec, decimal, layout)
             request = pb.ImportResultsRequest(study=self.name, results=runs.results)
             return runs.report(self._transport.call("ImportResults", request, wait=_LONG_EDIT))
         except InputError as error:
-            raise InputError(f"{path}: {runs.by_line(error)} Nothing was imported.") from None
+            raise InputError(f"{what}: {runs.by_line(error)} Nothing was imported.") from None
 
     def retract(
         self,

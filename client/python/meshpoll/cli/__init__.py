@@ -10,8 +10,10 @@ from typing import Annotated
 import typer
 
 from meshpoll.cli import (
+    by_hand,
     checking,
     converting,
+    evaluating,
     ledger,
     managing,
     reporting,
@@ -20,6 +22,7 @@ from meshpoll.cli import (
     starting,
     working,
 )
+from meshpoll.display.terminal import guard_streams
 from meshpoll_proto.errors import AlreadyExistsError, InputError, MeshpollError, NotFoundError
 
 app = typer.Typer(
@@ -33,6 +36,8 @@ for first_step in (starting.init, checking.check):
     app.command()(first_step)
 for command in (running.run, serving.serve, working.work, converting.convert):
     app.command()(command)
+for question in (evaluating.evaluate, by_hand.ask, by_hand.tell):
+    app.command()(question)
 for manager in (managing.status, managing.pause, managing.resume, managing.finish):
     app.command()(manager)
 app.command()(managing.delete)
@@ -65,6 +70,7 @@ def main() -> None:
     os.environ.setdefault("GRPC_VERBOSITY", "NONE")  # its own log lines would garble ours
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="backslashreplace")
+    guard_streams()
     signal.signal(signal.SIGINT, lambda *_: sys.exit(1))  # until a command has work to wind up
     try:
         app(prog_name="meshpoll")

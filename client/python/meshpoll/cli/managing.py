@@ -68,8 +68,9 @@ def resume(
     """Let a paused study run again."""
     with open_client(store, server, token_file, ca_file) as client:
         study = find_study(client, name)
-        state = study.resume().state
-    advice = " To search on, raise its budget." if state == "finished" else ""
+        state, reason = (result := study.resume()).state, result.stop_reason
+    change = "change or remove stop.target" if reason == "target" else "raise its budget"
+    advice = f" To search on, {change}." if state == "finished" else ""
     if state == "running" and server is None and is_idle(store or DEFAULT_STORE):
         state, advice = "ready", " To go on with it, start `meshpoll run`."
     print(f"Study {study.name!r} is {state}.{advice}")
