@@ -11,7 +11,7 @@ from typer.testing import CliRunner
 
 import meshpoll
 from meshpoll.cli import app
-from tests.support import cli, eventually, quick_spec, write_spec
+from tests.support import cli, eventually, quick_spec, spec, write_spec
 
 VARIABLES = [
     {"name": "x", "low": -5, "high": 5, "start": 4},
@@ -62,7 +62,8 @@ def test_a_study_by_hand_gives_a_program_s_answer(command):
     assert json.loads(command("status", "bowl", "--json")) == expected.to_dict()
 
 
-def test_open_rows_come_first_and_a_file_may_be_told_again_as_it_fills(command):
+def test_open_rows_come_first_and_a_file_may_be_told_again_as_it_fills(command, tmp_path):
+    (tmp_path / "spec.json").write_text(json.dumps(spec(40, asynchronous=True)))
     rows = rows_of(command("ask", "spec.json", "--count", "4"))
     rows[1]["cost"], rows[2]["failure"] = "7", "the rig jammed"
     save(rows)

@@ -82,7 +82,8 @@ def ask(
         status = shlex.join(["meshpoll", "status", study.name, *flags])
         say(f"Study {study.name!r} is done. For its answer: {status}")
     elif len(tasks) < count:
-        say(f"The study can use only {counted(len(tasks), 'row')} until those are told.")
+        hint = " With asynchronous = true it has more ready." * (not study.spec.get("asynchronous"))
+        say(f"The study can use only {counted(len(tasks), 'row')} until those are told.{hint}")
 
 
 def tell(
