@@ -9,8 +9,6 @@ FOR_USERS = ("dask", "examples", "pandas", "postgresql")  # of the extras
 if __name__ == "__main__":
     text = (Path(__file__).parent.parent / "pyproject.toml").read_text()
     project = tomllib.loads(text)["project"]
-        "project"
-    ]
     extras = project["optional-dependencies"]
     for requirement in project["dependencies"] + [r for x in FOR_USERS for r in extras[x]]:
         print(re.sub(r"(\[.*\])?>=", "==", requirement))
