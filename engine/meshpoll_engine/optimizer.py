@@ -25,8 +25,8 @@ from meshpoll_engine.answers.report import Report, concluded
 from meshpoll_engine.answers.reserve import after_search, closing, reserve, start_share
 from meshpoll_engine.answers.runoff import runoff
 from meshpoll_engine.answers.stopping.rules import Watch
-from meshpoll_engine.inference.fronts.filter import EfficientSet, efficient_in_history
 from meshpoll_engine.answers.undefined import best_defined, explained
+from meshpoll_engine.inference.fronts.filter import EfficientSet, efficient_in_history
 from meshpoll_engine.plain import Plain, from_plain, to_plain
 from meshpoll_engine.sampling import Request, Sampler, Step, Summary
 from meshpoll_engine.sampling.history import History

@@ -177,7 +177,8 @@ def test_a_harder_target_or_none_carries_the_search_on():
 
 
 def test_more_patience_or_budget_carries_the_search_on_and_less_does_not():
-    assert (host := host_of({"patience": 60}, solver="sample")).run().ending == "patience"
+    host = host_of({"patience": 60}, solver="sample")
+    assert host.run().ending == "patience"
     assert updated(host, {"patience": 30})[1] == 0
     for stop, replications in (({"patience": 200}, None), ({"patience": 200}, 3000)):
         report, more = updated(host, stop, replications)

@@ -7,6 +7,7 @@ from meshpoll_engine.answers.alternatives import Compared, Shortfall, compared, 
 from meshpoll_engine.answers.answer import Answer
 from meshpoll_engine.answers.confirm import Confirmation
 from meshpoll_engine.answers.front import Front
+from meshpoll_engine.answers.insight.importance import importance
 from meshpoll_engine.answers.warnings import not_deterministic, one_point, target_missed, warnings
 from meshpoll_engine.inference.differences import Lead
 from meshpoll_engine.inference.selection.precision import Guarantee
@@ -65,6 +66,7 @@ def concluded(
         warnings=caveats,
         shortfall=others.shortfall,
         alternatives=others.alternatives,
+        importance=importance(sampler.spec, sampler.history.latest(len(sampler.history))[::-1]),
     )
 
 

@@ -53,6 +53,11 @@ class Region:
             return found
         return self._mixed(found[np.arange(walkers) % len(found)], random)[:count]
 
+    def along(self, column: int, count: int) -> Array:
+        """Up to so many values of one column, from end to end."""
+        ends = self._spread(np.outer(np.linspace(0, 1, count), np.ones(self.box.size)))
+        return np.unique(ends[:, column])
+
     def allows(self, positions: Array) -> Mask:
         """To within rounding."""
         box = self.box
