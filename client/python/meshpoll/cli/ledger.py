@@ -10,12 +10,20 @@ from typing import Annotated
 
 import typer
 
-from meshpoll.cli.shared import DEFAULT_STORE, AsJson, CaFile, TokenFile, say
-from meshpoll.cli.study_lookup import Name, Server, Store, find_study, names_a_spec, open_client
+from meshpoll.cli.shared import DEFAULT_STORE, AsJson, CaFile, Decimal, Encoding, TokenFile, say
+from meshpoll.cli.study_lookup import (
+    Name,
+    Server,
+    Store,
+    find_study,
+    found_or_created,
+    is_spec_file,
+    open_client,
+)
 from meshpoll.display.digits import counted
 from meshpoll.embedded import back_up
 from meshpoll.ledger.wording import describe_import
-from meshpoll_proto.errors import InputError, NotFoundError
+from meshpoll_proto.errors import InputError
 
 Moment = Annotated[
     str | None, typer.Option(metavar="TIME", help="Like 2030-01-31T14:00; local without a zone.")
@@ -59,13 +67,24 @@ def export(
 
 def import_(
     name: Name,
-    file: Annotated[Path, typer.Argument(metavar="FILE", help="CSV or JSON Lines.")],
-    decimal: Annotated[
-        str | None, typer.Option(metavar=".|,", help="The decimal mark, where it is in doubt.")
+    file: Annotated[
+        Path,
+        typer.Argument(
+            metavar="FILE", help="CSV, .xlsx or JSON Lines; also Optuna's, Ax's or Dakota's table."
+        ),
+    ],
+    column: Annotated[
+        list[str] | None,
+        typer.Option(
+            metavar="NAME=HEADER",
+            help="The heading, or the number from 1, of a name's column. May be repeated.",
+        ),
     ] = None,
-    encoding: Annotated[
-        str | None, typer.Option(metavar="NAME", help="Unless UTF-8, UTF-16 or Windows-1252.")
+    sheet: Annotated[
+        str | None, typer.Option(metavar="NAME", help="The workbook's sheet, if several fit.")
     ] = None,
+    decimal: Decimal = None,
+    encoding: Encoding = None,
     store: Store = None,
     server: Server = None,
     as_json: AsJson = False,
@@ -73,20 +92,14 @@ def import_(
     ca_file: CaFile = None,
 ) -> None:
     """Add earlier runs to a study, all or none. Given a spec, it creates the study if need be."""
-    is_spec = names_a_spec(name) and Path(name).exists()
-    with open_client(store, server, token_file, ca_file, create=is_spec) as client:
-        try:
-            study, created = find_study(client, name), False
-        except NotFoundError:
-            if not is_spec:
-                raise
-            study, created = client.create_study(name), True
-        try:
-            imported = study.import_results(file, decimal=decimal, encoding=encoding)
-        except InputError:
-            if created and not study.result().replications:  # the spec may be what is wrong
-                study.delete()
-            raise
+    columns = _columns(column or [])
+    with (
+        open_client(store, server, token_file, ca_file, create=is_spec_file(name)) as client,
+        found_or_created(client, name) as study,
+    ):
+        imported = study.import_results(
+            file, columns=columns, sheet=sheet, decimal=decimal, encoding=encoding
+        )
         message = study.result().message
     print(json.dumps(asdict(imported)) if as_json else describe_import(imported))
     if message:
@@ -131,6 +144,18 @@ def backup(
     """Copy a store, also while it is in use. The copy is a store like any other."""
     back_up(store, target)
     print(f"Copied {store} to {target}.")
+
+
+def _columns(pairs: list[str]) -> dict[str, str]:
+    columns: dict[str, str] = {}
+    for pair in pairs:
+        name, sign, heading = pair.partition("=")
+        if not (name and sign):
+            raise InputError(f"--column is {pair!r}. Write NAME=HEADER, like cost=Total or cost=3.")
+        if name in columns:
+            raise InputError(f"--column names {name} twice. Remove one.")
+        columns[name] = heading
+    return columns
 
 
 def _moment(flag: str, text: str | None) -> float | None:

@@ -61,6 +61,8 @@ class Runs:
             retracted=self.retracted,
             notes=sorted(notes + self.incomplete[:_MOST_NOTES], key=lambda note: note.line),
             ignored_columns=self.ignored_columns,
+            incomplete=len(self.incomplete),
+            read_as=self.read_as,
         )
 
 

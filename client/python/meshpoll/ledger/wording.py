@@ -16,12 +16,16 @@ def describe_import(imported: Imported) -> str:
         ("outside", imported.outside, "of them outside the study's space: kept, but not used"),
         ("duplicate", imported.duplicates, "left out, being in the ledger already"),
         ("conflict", imported.conflicts, "left out: that point and seed have another value"),
+        ("incomplete", imported.incomplete, "left out, not having completed"),
     ):
         if count:
             notes = [note for note in imported.notes if note.fate == fate]
             lines += [f"{count:,} {meaning}", *_listed(notes, count)]
     if imported.retracted:
         lines.append(f"{imported.retracted:,} left out, being marked as retracted")
+    if imported.read_as:
+        pairs = (f"{heading} as {name}" for name, heading in imported.read_as.items())
+        lines.append(f"Columns read: {', '.join(pairs)}")
     if imported.ignored_columns:
         lines.append(f"Columns not used: {', '.join(imported.ignored_columns)}")
     return "\n".join(lines)

@@ -101,7 +101,7 @@ def is_parameter_file(text: str) -> bool:
 
 
 def _entry(number: int, line: str) -> Entry | None:
-    words = []
+    words: list[str] = []
     for double, single, comment, plain, stray in _WORD.findall(line):
         # MATLAB's users write comments with %. A value may begin with one too, as a format does.
         if plain.startswith("%") and (len(words) != 1 or not plain.strip("%")):
