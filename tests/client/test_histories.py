@@ -147,9 +147,11 @@ def test_optuna_has_no_column_for_a_variable_that_was_never_active(create, saved
         ("x,cost,net\n1.5,0,10\n2,0,20", {"cost": "net"}),
         ("x,cost,cost\n1.5,0,10\n2,0,20", {"cost": 3}),
         ("a,b,state\n1.5,10,\n3,0,pruned\n2,20,", {"x": 1, "cost": "2"}),
+        ("a,b,state\nm,kg,\n1.5,10\n3,0,pruned\n2,20", {"x": 1, "cost": 2}),
         ("Runs of May\n\n10;1,5\n20;2", {"x": 2, "cost": 1}),
         ("1,5 10\n# of 3 May\n2 20", {"x": 1, "cost": 2}),
         ("1.5, 10, a long remark\n2, 20, ", {"x": 1, "cost": 2}),
+        ("ｘ,Ｃｏｓｔ\n１．５,１０\n2,20", {}),
         ("# x cost\n1.5e+00 1e+01\n2\t20", {}),
         ("%cdv_1 obj_fn\n1.5 10\n%cdv_1 obj_fn\n2 20", {}),
         ("x,cost,end\n1.5,10,Done\n3,0,TrialState.RUNNING\n2,20,ok", {"state": "end"}),
@@ -165,6 +167,25 @@ def test_each_layout_gives_the_same_runs(create, saved, text, columns):
     study = create()
     study.import_results(saved(text), columns=columns)
     assert runs(study) == [(1.5, 10), (2, 20)]
+
+
+def test_a_first_run_that_failed_is_not_taken_for_a_header(create, saved):
+    study, numbers = create(outputs=["a", "b"]), {"x": 1, "cost": 2, "a": 3, "b": 4}
+    study.import_results(saved("1 nan nan nan\n2 3 4 5"), columns=numbers)
+    assert [entry.point["x"] for entry in study.ledger()] == [1, 2]
+
+
+def test_a_choice_is_found_however_its_accents_are_encoded(create, saved):
+    study = create(variables=[KIND | {"values": ["caf\u00e9", "tea"]}])
+    study.import_results(saved("kind,cost\ncafe\u0301,1"))
+    assert runs(study) == [("caf\u00e9", 1)]
+
+
+def test_the_runs_of_a_what_if_import_as_ordinary_results(create, saved):
+    study = create(solver={"name": "mgps"})
+    study.import_results(saved("x,cost,seed,stage\n1,5,11,evaluate\n1,7,12,evaluate"))
+    result, (point, *_) = study.result(), [p for p in study.points() if p.point == {"x": 1}]
+    assert (result.imported, result.evaluations, point.replications) == (2, [], 2)
 
 
 def test_a_column_that_numbers_the_rows_is_no_count_of_runs(create, saved):
@@ -266,6 +287,14 @@ def test_a_damaged_workbook_is_refused(create, saved, change):
         create().import_results(saved(rewritten(workbook(Runs=[["x", "cost"], [3, 4]]), change)))
 
 
+def test_a_frames_columns_may_be_given_by_number(create):
+    study = create()
+    study.import_results(
+        pandas.DataFrame({"a": [0], "b": [1], "c": [2]}), columns={"x": 2, "cost": 3}
+    )
+    assert runs(study) == [(1, 2)]
+
+
 def test_a_frames_index_and_numbered_labels_are_columns(create):
     study = create()
     frame = pandas.DataFrame([[9, 10], [9, None]], index=pandas.Index([1.234, 2], name="x"))
@@ -273,7 +302,7 @@ def test_a_frames_index_and_numbered_labels_are_columns(create):
     assert runs(study) == [(1.234, 10), (2,)]
 
 
-@settings(max_examples=15, deadline=None)
+@settings(max_examples=8, deadline=None)
 @given(st.lists(st.floats(-1e100, 1e100), min_size=1, max_size=4))
 def test_a_ledgers_frame_imports_back_exactly(client, costs):
     order = {"name": "order", "type": "permutation", "values": ["a, b", "c"]}

@@ -10,17 +10,15 @@ from itertools import chain
 from typing import Any, Self, TypeVar
 
 from meshpoll.display.digits import counted
-from meshpoll.ledger.columns import Columns, unguarded
+from meshpoll.ledger.columns import Columns, caseless, unguarded
 from meshpoll.ledger.lists import json_list, split_list, words_of
-from meshpoll.ledger.numbers import Numbers, readings_of
+from meshpoll.ledger.numbers import Numbers, is_failed, is_nothing, readings_of
 from meshpoll.ledger.sheet import Sheet
 from meshpoll.names import entry_names, split_entry
 from meshpoll.outcomes import Failure, responses_of
 from meshpoll_proto.errors import InputError
 
-_NOTHING = re.compile(r"|-+|[–—]|#?n/?a|#n[vd]|null|none|\\n|<na>", re.IGNORECASE)
 _NONE = re.compile(r"|-+|[–—∅]|none|empty|set\(\)", re.IGNORECASE)  # are chosen
-_FAILED = re.compile(r"[+-]?(nan|inf|infinity)|fail(ed|ure)?|error|#\S+[!?]|\*+", re.IGNORECASE)
 _NOT_FAILED = re.compile(r"0+([.,]0*)?|n|f|ok|nein|non|nee|success(ful)?|pass(ed)?")
 _TRUTH = {
     **dict.fromkeys(("true", "yes", "1", "wahr", "vrai", "verdadero", "vero", "waar"), True),
@@ -71,7 +69,7 @@ class CellReader:
         for name in columns.variables:
             own = (cells.get(column, "") for column in [name, *columns.entries.get(name, [])])
             choices = columns.choices.get(name, {})
-            if not all(_is_nothing(cell) and self._choice(choices, cell) is None for cell in own):
+            if not all(is_nothing(cell) and self._choice(choices, cell) is None for cell in own):
                 point[name] = self._variable(name, cells)
             elif name in columns.subsets and cells.get(name, "").strip().lower() == "none":
                 point[name] = []
@@ -84,8 +82,8 @@ class CellReader:
             cells.get(self._columns.details["failure"], ""),
         )
         own = [name for name in dict.fromkeys(responses.wholes + responses.names) if name in cells]
-        empty = [name for name in own if _is_nothing(cells[name])]
-        if empty and not _says_failed(failure) and not any(_is_failed(cells[n]) for n in own):
+        empty = [name for name in own if is_nothing(cells[name])]
+        if empty and not _says_failed(failure) and not any(is_failed(cells[n]) for n in own):
             if empty == own:
                 return None
             raise InputError(f"{empty[0]} has no value. Fill it in, or say why under failure.")
@@ -131,7 +129,7 @@ class CellReader:
         if self._choice(choices, cell) is None:
             if length is None and _NONE.fullmatch(text):
                 return []
-            if _NOTHING.fullmatch(text):
+            if is_nothing(text):
                 return self._value(name, cell)
         if (values := json_list(text)) is None:
             values = split_list(
@@ -152,13 +150,13 @@ class CellReader:
         numbers = readings_of(text).values()
         if choices:
             return any(number in choices.values() for number in numbers)
-        return bool(numbers or _FAILED.fullmatch(text) or _NOTHING.fullmatch(text))
+        return bool(numbers or is_failed(text) or is_nothing(text))
 
     def _value(self, name: str, cell: str, column: str = "") -> Any:
         choices = self._columns.choices.get(name)
         if choices is not None and (choice := self._choice(choices, cell)) is not None:
             return choice
-        if _is_nothing(cell):
+        if is_nothing(cell):
             if name in self._columns.optional:
                 return None
             raise InputError(f"{column or name} has no value. Give it one, or remove the line.")
@@ -171,10 +169,8 @@ class CellReader:
     def _choice(self, choices: dict[str, Any], cell: str) -> Any:
         if cell in choices:
             return choices[cell]
-        typed = unguarded(cell).strip().casefold()
-        alike = [
-            v for v in choices.values() if isinstance(v, str) and v.strip().casefold() == typed
-        ]
+        typed = caseless(unguarded(cell))
+        alike = [v for v in choices.values() if isinstance(v, str) and caseless(v) == typed]
         if len(alike) > 1:
             raise InputError(
                 f"{cell!r:.80} may be {alike[0]!r} or {alike[1]!r}. Write one exactly."
@@ -204,7 +200,7 @@ class CellReader:
         return {"responses": {name: self._number(name, given[name]) for name in responses.names}}
 
     def seed(self, cell: str) -> int | None:
-        if _is_nothing(cell):
+        if is_nothing(cell):
             return None
         # A spreadsheet shows a long seed as 1.23457E+09, and has then lost its last digits.
         seed = None if "e" in cell.lower() else self._numbers.read(cell)
@@ -228,23 +224,15 @@ class CellReader:
         return number
 
 
-def _is_nothing(cell: str) -> bool:
-    return bool(_NOTHING.fullmatch(cell.strip()))
-
-
-def _is_failed(cell: str) -> bool:
-    return bool(_FAILED.fullmatch(cell.strip()))
-
-
 def _lack(name: str, cell: str) -> str:
     """Why a response's cell makes its row a failure, or nothing."""
-    return f"{name} is {cell.strip() or 'empty'}" if _is_nothing(cell) or _is_failed(cell) else ""
+    return f"{name} is {cell.strip() or 'empty'}" if is_nothing(cell) or is_failed(cell) else ""
 
 
 def _says_failed(cell: str) -> bool:
     """For a row that has all its responses, where the column may be a flag, or the user's own."""
     word = cell.strip().lower()
-    if _NOTHING.fullmatch(word) or _NOT_FAILED.fullmatch(word):
+    if is_nothing(word) or _NOT_FAILED.fullmatch(word):
         return False
     if re.fullmatch(r"-?\d*[.,]\d*[1-9]\d*(e.*)?", word):
         raise InputError(f"the failure is {cell!r:.80}. If that column is a response, rename it.")

@@ -1,7 +1,9 @@
 """The columns of a ledger's table, and how its text is written so that it reads back the same."""
 
 import re
+import unicodedata
 from collections.abc import Iterator, Sequence
+from functools import lru_cache
 from itertools import chain
 from typing import Any
 
@@ -31,9 +33,15 @@ def unguarded(cell: str) -> str:
     return _GUARD.sub("", cell)
 
 
+def caseless(text: str) -> str:
+    """Also without the ways in which Unicode writes one letter."""
+    return unicodedata.normalize("NFKC", text).strip().casefold()
+
+
+@lru_cache(2**14)
 def folded(name: str) -> str:
     """Without the differences that people make in typing a name."""
-    return re.sub(r"[\s_-]+", "_", name.strip().casefold())
+    return re.sub(r"[\s_-]+", "_", caseless(name))
 
 
 class Columns:

@@ -27,6 +27,7 @@ class Grid:
     rows_after: Callable[[int], Iterator[Row]]  # a line
     delimiter: str = ""  # none, where the cells never were one text
     worksheet: str = ""
+    is_frame: bool = False  # then its header is known, and is all of `top`
 
 
 def text_of(content: bytes, encoding: str | None) -> str:

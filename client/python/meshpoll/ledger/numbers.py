@@ -7,6 +7,10 @@ from meshpoll.display.digits import value_text
 from meshpoll_proto.errors import InputError
 
 _SPACES = " '’\u00a0\u202f\u2009"  # that group thousands
+_NOTHING = re.compile(r"|-+|[–—]|#?n/?a|#n[vd]|null|none|\\n|<na>", re.IGNORECASE)
+_FAILED = re.compile(r"[+-]?(nan|inf|infinity)|fail(ed|ure)?|error|#\S+[!?]|\*+", re.IGNORECASE)
+# The minus sign, and the full-width characters that East Asian keyboards type.
+_TO_ASCII = {0x2212: ord("-")} | {code + 0xFEE0: code for code in range(0x21, 0x7F)}
 _FORMS = {
     mark: re.compile(
         rf"(?P<whole>[+-]?(?:\d*|[1-9]\d{{0,2}}(?P<by>[{other}{_SPACES}])\d{{3}}(?:(?P=by)\d{{3}})*))"
@@ -53,11 +57,19 @@ class Numbers:
         )
 
 
+def is_nothing(cell: str) -> bool:
+    return bool(_NOTHING.fullmatch(cell.strip()))
+
+
+def is_failed(cell: str) -> bool:
+    return bool(_FAILED.fullmatch(cell.strip()))
+
+
 def readings_of(cell: str) -> dict[str, float]:
     """Its value under each decimal mark that fits it."""
     if isinstance(cell, Exact):
         return dict.fromkeys(_FORMS, float(cell))
-    text, readings = cell.strip().removeprefix("'").replace("\u2212", "-"), {}
+    text, readings = cell.strip().removeprefix("'").translate(_TO_ASCII), {}
     for mark, form in _FORMS.items():
         if (match := form.fullmatch(text)) and (match["whole"].strip("+-") or match["part"]):
             whole = match["whole"].replace(match["by"] or ",", "")

@@ -110,7 +110,7 @@ def read_run_frame(
         raise InputError(f"it is {frame!r:.80}. Give a file's path, or a pandas DataFrame.")
     columns, numbers = Columns(spec), {label: n for n, label in enumerate(frame.columns, start=1)}
     given = {
-        name: label if isinstance(label, str) and not label.isdigit() else numbers.get(label, label)
+        name: numbers.get(label, label) if str(label).isdigit() else label
         for name, label in layout.columns.items()
     }
     sheet = find_sheet([frame_grid(frame)], columns, Layout(given))

@@ -1,7 +1,7 @@
 """Finds a study's table in a text file or a workbook, however it was saved."""
 
 import re
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Collection, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
@@ -9,7 +9,7 @@ from meshpoll.ledger import tools
 from meshpoll.ledger.columns import Columns, folded, unguarded
 from meshpoll.ledger.grids import BLANKS, Grid, Row, text_grids, text_of
 from meshpoll.ledger.headings import Headings
-from meshpoll.ledger.numbers import readings_of
+from meshpoll.ledger.numbers import is_failed, is_nothing, readings_of
 from meshpoll.ledger.typed_tables import is_workbook, workbook_grids
 from meshpoll_proto.errors import InputError
 
@@ -20,6 +20,12 @@ class Layout:
 
     columns: Mapping[str, str | int | None] = field(default_factory=dict)  # as Headings takes them
     worksheet: str | None = None
+
+    def __post_init__(self) -> None:
+        if not isinstance(self.columns, Mapping):
+            raise InputError(
+                f'columns is {self.columns!r:.80}. Give a dict, like {{"cost": "Total"}}.'
+            )
 
 
 @dataclass(frozen=True)
@@ -124,31 +130,42 @@ def _by_values(
     def share(grid: Grid) -> float:
         return sum(sum(map(is_value, row)) / len(row) for _, row in grid.top if row[1:])
 
+    def is_run(cells: list[str], delimiter: str) -> bool:
+        own = [cells[place] for place in numbered.values() if place < len(cells)]
+        return (
+            any(map(is_value, own))
+            and 2 * sum(is_value(c) or is_nothing(c) or is_failed(c) for c in own) >= len(numbered)
+            and not _is_remark(cells, columns, delimiter)
+        )
+
+    if numbered and grids and grids[0].is_frame:
+        return [*_headers(grids[0])]
     starts = []
     for grid in [max(grids, key=share)] if grids and grids[0].delimiter else grids:
-        rows = [*(grid.top if grid.delimiter or grid.worksheet else grid.rows_after(0))]
-        for line, cells in rows if numbered else ():
-            found = sum(is_value(cells[place]) for place in numbered.values() if cells[place:])
-            if 2 * found >= len(numbered) and not _is_remark(cells, columns, grid.delimiter):
-                starts.append(_start_above(grid, line, cells))
-                break
+        if first := next((row for row in grid.top if is_run(row[1], grid.delimiter)), None):
+            starts.append(_start_at(grid, first, numbered.values()))
     return starts
 
 
-def _start_above(grid: Grid, line: int, cells: list[str]) -> _Start:
-    """A line of the same width above the values is a header, which may name further columns."""
-    if cells[2:] and cells in (
-        [*map(str, range(len(cells)))],
-        ["", *map(str, range(len(cells) - 1))],
-    ):
+def _start_at(grid: Grid, first: Row, places: Collection[int]) -> _Start:
+    """The fullest line above with text in those places is a header, and may name more columns."""
+    (line, cells), counting = first, [*map(str, range(len(first[1])))]
+    if cells[2:] and cells in (counting, ["", *counting[:-1]]):
         raise InputError(
             f"line {line} may be a run, or the numbers that pandas gives columns without names. "
             "Remove it if it is those. Otherwise move it down."
         )
-    above = [start for start in _headers(grid) if start.line < line and any(start.header)]
-    if above and len(above[-1].header) == len(cells):
-        return above[-1]
-    return _Start(grid, 0, [""] * len(cells), line - 1)
+    above = [
+        start
+        for start in _headers(grid)
+        if start.line < line
+        and all(place < len(start.header) and start.header[place] for place in places)
+        and (grid.delimiter != BLANKS or len(start.header) == len(cells))
+    ]
+    width = len(cells) if grid.delimiter else max(len(row) for _, row in grid.top)
+    bare = _Start(grid, 0, [""] * width, 0)
+    start = max(above, key=lambda start: sum(map(bool, start.header)), default=bare)
+    return start._replace(after=line - 1)
 
 
 def _rows(start: _Start, columns: Columns, least: int) -> Iterator[Row]:

@@ -68,7 +68,7 @@ def frame_grid(frame: "pandas.DataFrame") -> Grid:
     for own, *index in zip(frame.itertuples(index=False, name=None), *levels, strict=True):
         cells = ["" if pandas.isna(value) is True else _text(value) for value in (*own, *index)]
         rows.append((len(rows) + 1, cells))
-    return Grid(rows[:1], lambda line: iter(rows[line:]))
+    return Grid(rows[:1], lambda line: iter(rows[line:]), is_frame=True)
 
 
 def _rows_after(sheet: Any, line: int) -> Iterator[Row]:
