@@ -1,9 +1,13 @@
 """NOMAD's comments with %, its sampling, and its cache file."""
 
+import json
+import tomllib
+
 import pytest
 
 import meshpoll
 from meshpoll import nomad
+from tests.support import cli
 
 BASE = "DIMENSION 2\nBB_EXE bb.sh\nBB_OUTPUT_TYPE OBJ PB\n"
 BOX = "LOWER_BOUND * -5\nUPPER_BOUND * 5\n"
@@ -87,3 +91,39 @@ def test_another_problems_cache_is_left_alone(tmp_path, cache, cause):
 def test_what_cannot_be_done_is_refused(tmp_path, lines, cause):
     with pytest.raises(meshpoll.InputError, match=cause):
         translated(tmp_path, BASE + lines)
+
+
+def run(folder, name, text):
+    (folder / "bb.sh").write_text(BLACKBOX)
+    (folder / name).write_text(text)
+    return json.loads(cli("run", name, "--json", cwd=folder).stdout)
+
+
+@pytest.mark.slow
+def test_one_file_samples_and_the_next_goes_on_from_its_cache_and_resumes(tmp_path):
+    def cached():
+        return nomad.translate(CACHED, tmp_path / "any.txt").cache.evaluated
+
+    sampled = run(tmp_path, "first.txt", f"{BASE}{BOX}LH_EVAL 12\nCACHE_FILE cache.txt")
+    assert (sampled["replications"], len({tuple(c.coordinates) for c in cached()})) == (12, 12)
+    best = sampled["best"]["point"]
+    assert [*map(float, cached()[0].coordinates)] == [*best.values()]
+
+    second = f"{CACHED}{BOX}FIXED_VARIABLE 1\nHISTORY_FILE history.txt"
+    searched = run(tmp_path, "second.txt", second)
+    assert (searched["imported"], searched["replications"]) == (1, 6)
+    assert searched["best"]["point"] == {"x0": pytest.approx(1, abs=0.5), "x1": best["x1"]}
+    resumed = run(tmp_path, "second.txt", second.replace("EVAL 6", "EVAL 8"))
+    assert (resumed["imported"], resumed["replications"]) == (1, 8)
+    assert (
+        len({tuple(c.coordinates) for c in cached()}) == len(cached()) >= 18
+    )  # a run may be a check
+    assert len((tmp_path / "history.0.txt").read_text().splitlines()) == 8
+
+
+@pytest.mark.slow
+def test_a_converted_file_keeps_its_target(tmp_path):
+    (tmp_path / "param.txt").write_text(f"{BASE}{BOX}F_TARGET 0.5")
+    converted = tomllib.loads(cli("convert", "param.txt", cwd=tmp_path).stdout)
+    with meshpoll.open_store(":memory:") as client:
+        assert client.create_study(converted).spec["stop"] == {"target": 0.5}

@@ -1,5 +1,6 @@
 """The command that turns a NOMAD parameter file into a spec."""
 
+import math
 import sys
 from pathlib import Path
 from typing import Annotated
@@ -20,9 +21,12 @@ def convert(
         raise InputError(f"{parameters} is a spec already. Give a NOMAD parameter file.")
     for warning in translation.warnings:
         say(f"Warning: {parameters}: {warning}")
-    if translation.history or translation.solution or translation.target is not None:
+    spec, target = translation.spec, translation.target
+    if target is not None and math.isfinite(target):
+        spec = spec | {"stop": {"target": target}}
+    if translation.history or translation.solution or translation.cache or target == math.inf:
         say(
-            f"Warning: {parameters}: a spec has no history file, solution file or target. They "
-            "work only where the parameter file itself is run."
+            f"Warning: {parameters}: a spec has no history, solution or cache file, and does not "
+            "stop at the first feasible point. Those work only where the parameter file is run."
         )
-    sys.stdout.buffer.write(tomli_w.dumps(translation.spec).encode())
+    sys.stdout.buffer.write(tomli_w.dumps(spec).encode())
