@@ -3,6 +3,7 @@
 import re
 from collections.abc import Collection, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
+from itertools import takewhile
 from typing import NamedTuple
 
 from meshpoll.ledger import tools
@@ -101,7 +102,17 @@ def _by_header(grids: Sequence[Grid], headings: Headings) -> list[_Start]:
     """The rows that show the most of the study's names."""
     counted = [(headings.count(start.header), start) for grid in grids for start in _headers(grid)]
     most = max((count for count, _ in counted), default=0)
-    return [start for count, start in counted if count == most > 0]
+    starts = [start for count, start in counted if count == most > 0]
+    titles = [*takewhile(_is_title, starts)]
+    rest = starts[len(titles) :]
+    # A header that comes again after a faulty row must not hide that row.
+    return rest if rest and all(title.header != rest[0].header for title in titles) else starts
+
+
+def _is_title(start: _Start) -> bool:
+    """Split at blanks, a title may show the names too. But no row of its width follows it."""
+    below = (cells for line, cells in start.grid.top if line > start.line and cells)
+    return start.grid.delimiter == BLANKS and len(next(below, [])) != len(start.header)
 
 
 def _headers(grid: Grid) -> Iterator[_Start]:
