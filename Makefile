@@ -2,8 +2,11 @@ PYTHON ?= python3
 BIN := .venv/bin
 PROTO_BIN := .venv-proto/bin
 SLOW ?= slow
+NEWEST ?= python3.15
+# The quick tests that lean most on libraries.
+VERSIONS ?= tests/client/test_optimize.py tests/end_to_end/test_questions.py
 
-.PHONY: demo test test-slow lint lint-clients breaking proto release-proto benchmarks clean
+.PHONY: demo test test-slow test-oldest test-newest lint lint-clients breaking proto release-proto benchmarks clean
 
 demo: .venv/examples.installed
 	$(BIN)/meshpoll run examples/warehouse/warehouse.toml --workers 2 --store :memory:
@@ -13,6 +16,12 @@ test: .venv/test.installed
 
 test-slow: .venv/test.installed
 	$(BIN)/pytest -n 3 -m '$(SLOW)'
+
+test-oldest: .venv-oldest/installed
+	.venv-oldest/bin/pytest -n 3 -m 'not slow' $(VERSIONS)
+
+test-newest: .venv-newest/installed
+	PYTHONWARNINGS=error .venv-newest/bin/pytest -W error -n 3 -m 'not slow' $(VERSIONS)
 
 lint: .venv/test.installed .venv/lint.installed .venv-proto/installed
 	$(BIN)/ruff check
@@ -42,7 +51,7 @@ benchmarks: .venv/benchmarks.installed
 	$(BIN)/python -m benchmarks
 
 clean:
-	rm -rf .venv .venv-proto dist
+	rm -rf .venv .venv-* dist
 
 .venv/pyvenv.cfg:
 	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and \
@@ -52,6 +61,17 @@ clean:
 .PRECIOUS: .venv/%.installed
 .venv/%.installed: pyproject.toml | .venv/pyvenv.cfg
 	$(BIN)/python -m pip install --quiet --editable '.[$*]'
+	touch $@
+
+.venv-oldest/installed: pyproject.toml
+	$(PYTHON) -m venv .venv-oldest
+	$(PYTHON) tests/floors.py > .venv-oldest/floors.txt
+	.venv-oldest/bin/pip install --quiet --constraint .venv-oldest/floors.txt --editable '.[test]'
+	touch $@
+
+.venv-newest/installed: pyproject.toml
+	$(NEWEST) -m venv .venv-newest
+	.venv-newest/bin/pip install --quiet --editable '.[test]'
 	touch $@
 
 .venv-proto/installed: proto/requirements.txt

@@ -36,7 +36,7 @@ def test_health_and_reflection_answer(grpc_server):
             assert health_pb2_grpc.HealthStub(channel).Check(request).status == 1
         database = ProtoReflectionDescriptorDatabase(channel)
         assert "meshpoll.v1.OptimizerService" in database.get_services()
-        assert len(database.FindFileContainingSymbol(SERVICE_NAME).service[0].method) == 17
+        assert len(database.FindFileContainingSymbol(SERVICE_NAME).service[0].method) == 18
 
 
 def test_errors_carry_their_status_codes(grpc_server):
@@ -151,5 +151,7 @@ def use(fresh):
 with multiprocessing.get_context("fork").Pool(2) as pool:
     print(pool.map(use, [True, False]))
 """
-    printed = subprocess.run([sys.executable, "-c", script], capture_output=True, check=True).stdout
+    # Since 3.12, Python warns of this very fork.
+    command = [sys.executable, "-W", "ignore::DeprecationWarning", "-c", script]
+    printed = subprocess.run(command, capture_output=True, check=True).stdout
     assert printed.count(b'get_context("spawn")') == 2
