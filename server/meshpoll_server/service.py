@@ -2,10 +2,10 @@
 
 import asyncio
 import time
-from collections.abc import AsyncIterator, Iterator
-from contextlib import contextmanager, nullcontext
+from collections.abc import AsyncIterator, Awaitable, Callable, Iterator
+from contextlib import contextmanager, nullcontext, suppress
 from difflib import get_close_matches
-from typing import NamedTuple
+from typing import Concatenate, NamedTuple, ParamSpec, TypeVar
 from weakref import WeakValueDictionary
 
 from meshpoll_proto.errors import (
@@ -26,10 +26,14 @@ from meshpoll_server.store.database import Database, Location
 from meshpoll_server.store.journal import Journal
 from meshpoll_server.store.queries import Store
 from meshpoll_server.store.records import StudyRecord
-from meshpoll_server.studies import leasing, specs
+from meshpoll_server.store.study_journal import StudyJournal, sweep_deleted
+from meshpoll_server.studies import edits, leasing, specs
 from meshpoll_server.studies.status import Status
 from meshpoll_server.studies.study import Study
 from meshpoll_server.studies.work import Clock, Work
+
+P = ParamSpec("P")
+T = TypeVar("T")
 
 _LONGEST_WAIT = 300.0
 MOST_WAITING = 10_000  # long polls and watches
@@ -54,6 +58,7 @@ class Service:
         self._waiting = 0
         self._clock = clock
         self._started = clock()
+        self._voided: dict[int, float] = {}  # when a study, by its id, lost its leases' times
         self._studies: dict[str, Study] = {}
         self._overviews = Overviews()
         self._name_locks: WeakValueDictionary[str, asyncio.Lock] = WeakValueDictionary()
@@ -66,6 +71,7 @@ class Service:
                 row = (spec.name, text, Status().to_json())
                 study = await self._admit(await self._journal.call(self._store.add_study, *row))
                 study.work.note("study created")
+                return await _shown_after_edit(study)
         study.check_undamaged()
         given = specs.inherit(spec, request.spec, study.spec)
         if difference := await asyncio.to_thread(specs.difference, study.spec, given):
@@ -78,10 +84,10 @@ class Service:
                 f"study {spec.name!r} exists with another spec: {difference}. {advice}"
             )
         await study.load()
-        return await self._shown(study)
+        return await _shown(study)
 
     async def get_study(self, request: pb.GetStudyRequest) -> study_pb2.Study:
-        return await self._shown(await self._any_study(request.study))
+        return await _shown(await self._any_study(request.study))
 
     async def get_overview(self, request: pb.GetOverviewRequest) -> overview_pb2.Overview:
         study = await self._study(request.study)
@@ -103,33 +109,31 @@ class Service:
     async def update_study(self, request: pb.UpdateStudyRequest) -> study_pb2.Study:
         spec = await asyncio.to_thread(specs.checked_spec, request.spec)
         study = await self._study(spec.name)
-        await asyncio.shield(study.update(specs.inherit(spec, request.spec, study.spec)))
-        return await self._shown(study)
+        await self._edit(study, edits.update, specs.inherit(spec, request.spec, study.spec))
+        return await _shown_after_edit(study)
 
     async def pause_study(self, request: pb.PauseStudyRequest) -> study_pb2.Study:
-        study = await self._study(request.study)
-        await study.pause()
-        return await self._shown(study)
+        await self._edit(study := await self._study(request.study), edits.pause)
+        return await _shown_after_edit(study, goes_on=False)
 
     async def resume_study(self, request: pb.ResumeStudyRequest) -> study_pb2.Study:
-        study = await self._study(request.study)
-        await study.resume()
-        return await self._shown(study)
+        await self._edit(study := await self._study(request.study), edits.resume)
+        return await _shown_after_edit(study)
 
     async def finish_study(self, request: pb.FinishStudyRequest) -> study_pb2.Study:
-        study = await self._study(request.study)
-        await study.finish()
-        return await self._shown(study)
+        await self._edit(study := await self._study(request.study), edits.finish)
+        return await _shown_after_edit(study)
 
     async def delete_study(self, request: pb.DeleteStudyRequest) -> pb.DeleteStudyResponse:
-        await self._journal.sweep()  # after a crash, this may be the retry
-        study = await self._any_study(request.study)
-        async with self._naming(request.study):
-            await study.delete()
-            self._overviews.forget(study)
-            if self._studies.get(request.study) is study:
-                del self._studies[request.study]
-        await asyncio.shield(self._journal.sweep())
+        async def delete() -> None:
+            await self._sweep()  # after a crash, this may be the retry
+            study = await self._any_study(request.study)
+            async with self._naming(request.study):
+                await self._edit(study, edits.delete)
+                self._forget(study)
+            await self._sweep()
+
+        await asyncio.shield(delete())
         return pb.DeleteStudyResponse()
 
     async def ask(self, request: pb.AskRequest) -> pb.AskResponse:
@@ -151,14 +155,14 @@ class Service:
             reply.state = answer.state
             reply.tasks.extend(answer.tasks)
         else:
-            await self._journal.flush()
+            await study.work.journal.flush()
         return reply
 
     async def renew(self, request: pb.RenewRequest) -> pb.RenewResponse:
         study = await self._study(request.study)
         unwanted = await study.renew(request.tasks)
         study.work.save()  # the running time
-        await self._journal.flush()
+        await study.work.journal.flush()
         return pb.RenewResponse(tasks=unwanted)
 
     async def watch(self, request: pb.WatchRequest) -> AsyncIterator[pb.WatchResponse]:
@@ -169,7 +173,7 @@ class Service:
                 is_over = study.status.state == "finished" and not study.status.is_evaluating
                 await views.write_live_study(shown, study.work, spec_pb2.StudySpec())
                 news = pb.WatchResponse(result=shown.result, progress=shown.progress)
-                await self._journal.flush()
+                await study.work.journal.flush()
                 if news != sent:
                     yield (sent := news)
                 if is_over:
@@ -195,20 +199,19 @@ class Service:
 
     async def import_results(self, request: pb.ImportResultsRequest) -> pb.ImportResultsResponse:
         study = await self._study(request.study)
-        reply = await asyncio.shield(study.import_results(request.results))
-        await self._journal.flush()
+        reply = await self._edit(study, edits.import_results, request.results)
+        await _follow_up(study)
         return reply
 
     async def retract_results(self, request: pb.RetractResultsRequest) -> pb.RetractResultsResponse:
         study = await self._study(request.study)
-        reply = await asyncio.shield(study.retract_results(request))
-        await self._journal.flush()
+        reply = await self._edit(study, edits.retract_results, request)
+        await _follow_up(study)
         return reply
 
     async def evaluate_points(self, request: pb.EvaluatePointsRequest) -> study_pb2.Study:
-        study = await self._study(request.study)
-        await asyncio.shield(study.evaluate(request))
-        return await self._shown(study)
+        await self._edit(study := await self._study(request.study), edits.evaluate, request)
+        return await _shown_after_edit(study)
 
     async def readings(self) -> Readings:
         leases = {name: len(study.work.leases()) for name, study in self._studies.items()}
@@ -244,7 +247,7 @@ class Service:
         shown = [views.task(study.work, task) for task in tasks]
         reply = pb.AskResponse(tasks=shown, state=leasing.state_for(study.work, request))
         try:
-            await self._journal.flush()
+            await study.work.journal.flush()
         except asyncio.CancelledError:  # the worker has hung up, and will never see them
             study.release([task.number for task in tasks if not task.by_hand])
             raise
@@ -263,11 +266,42 @@ class Service:
         finally:
             self._waiting -= 1
 
-    async def _shown(self, study: Study) -> study_pb2.Study:
-        await study.settle()
-        await views.write_live_study(message := study_pb2.Study(), study.work, study.spec_message)
-        await self._journal.flush()
-        return message
+    async def _edit(
+        self,
+        study: Study,
+        edit: Callable[Concatenate[Study, P], Awaitable[T]],
+        *args: P.args,
+        **kwargs: P.kwargs,
+    ) -> T:
+        """Returns once the edit is on disk. If it cannot be, the study is as it was."""
+
+        async def make() -> T:
+            journal = study.work.journal
+            try:
+                await journal.flush()  # a store that is failing already need cost no reloading
+                reply = await edit(study, *args, **kwargs)
+                await journal.flush_or_void()
+                return reply
+            except UnavailableError as error:
+                # A connection may break after its commit has arrived.
+                fate = "may not have been" if await self.has_lost_store() else "was not"
+                raise UnavailableError(f"{error} This edit {fate} made.") from error
+            finally:
+                if journal.is_void:
+                    self._forget(study)
+                    self._voided[study.work.id] = self._clock()
+                study.notify()
+
+        return await asyncio.shield(make())
+
+    def _forget(self, study: Study) -> None:
+        if self._studies.get(study.spec.name) is study:
+            del self._studies[study.spec.name]
+            self._overviews.forget(study)
+
+    async def _sweep(self) -> None:
+        with suppress(UnavailableError):  # the rest goes with the next deletion
+            await sweep_deleted(self._journal)
 
     async def _study(self, name: str) -> Study:
         study = await self._any_study(name)
@@ -298,14 +332,39 @@ class Service:
         return self._studies.get(name)
 
     async def _admit(self, record: StudyRecord) -> Study:
-        unfinished = await self._journal.read(Store.unfinished, record.id)
-        if unfinished and not self._beside:
-            self._journal.write(self._store.undo_long_write, record.id)  # a crash cut it short
-        spec, message, status, damaged = await self._journal.read(load_study, record)
-        work = Work(record.id, spec, status, self._journal, self._clock, self._started)
+        journal, read = StudyJournal(self._journal), self._journal.read_committed
+        if await read(Store.unfinished, record.id) and not self._beside:
+            journal.write(self._store.undo_long_write, record.id)  # it was cut short
+            await journal.flush_or_void()
+        spec, message, status, damaged = await read(load_study, record)
+        started = self._voided.pop(record.id, self._started)
+        work = Work(record.id, spec, status, journal, self._clock, started)
         work.knows_leases = not self._beside
         self._studies[record.name] = Study(work, message, damaged)
         return self._studies[record.name]
+
+
+async def _shown(study: Study) -> study_pb2.Study:
+    await study.settle()
+    await views.write_live_study(message := study_pb2.Study(), study.work, study.spec_message)
+    await study.work.journal.flush()
+    return message
+
+
+async def _follow_up(study: Study) -> None:
+    """An edit that is on disk must get no error. Later calls redo what the store refuses now."""
+    with suppress(UnavailableError):
+        await study.load()
+        await study.work.journal.flush()
+
+
+async def _shown_after_edit(study: Study, goes_on: bool = True) -> study_pb2.Study:
+    if goes_on:
+        await _follow_up(study)
+    with suppress(UnavailableError):
+        return await _shown(study)
+    await views.write_live_study(message := study_pb2.Study(), study.work, study.spec_message)
+    return message
 
 
 def _listed(store: Store, page: Page) -> pb.ListStudiesResponse:

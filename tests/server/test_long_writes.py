@@ -9,7 +9,7 @@ import pytest
 import meshpoll
 from meshpoll.embedded import Embedded
 from meshpoll_server import piecemeal
-from meshpoll_server.store import journal
+from meshpoll_server.store import study_journal
 from meshpoll_server.store.queries import Store
 from tests.support import answer, bowl, quick_spec, spec, work_by_hand
 
@@ -18,7 +18,7 @@ ROWS = 12
 
 @pytest.fixture(autouse=True)
 def small_pieces(monkeypatch):
-    monkeypatch.setattr(journal, "_MOST_ROWS", 5)
+    monkeypatch.setattr(study_journal, "_MOST_ROWS", 5)
     monkeypatch.setattr(piecemeal, "PIECE", 5)
 
 

@@ -25,7 +25,8 @@ def sound(tmp_path_factory):
     with meshpoll.open_store(path) as client:
         large, small = map(client.create_study, (quick_spec(1000), quick_spec(60, name="small")))
         large.work(bowl)
-        work_by_hand(small, 10)
+        small.evaluate([{"x": 2}], 3)  # whose rows have keys below 0
+        work_by_hand(small, 16)
         told = {"bowl": entries(large), "small": entries(small)}
     return SimpleNamespace(path=path, bytes=path.read_bytes(), told=told)
 
@@ -64,7 +65,9 @@ def test_a_bad_page_costs_its_own_results_and_no_other_study(sound, tmp_path):
     assert (said["bowl"].is_whole, said["small"].is_whole) == (False, True)
     with meshpoll.open_store(tmp_path / "new.db") as client:
         assert "Export its results" in client.study("bowl").result().message
-        assert client.study("small").work(bowl) == meshpoll.optimize(quick_spec(60), bowl)
+        result = client.study("small").work(bowl)
+    with meshpoll.open_store(shutil.copy(sound.path, tmp_path)) as client:
+        assert client.study("small").work(bowl) == result
 
 
 def test_results_outlive_their_tasks_and_their_studys_row(sound, tmp_path):

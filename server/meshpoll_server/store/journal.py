@@ -4,11 +4,11 @@ import asyncio
 import operator
 import threading
 from collections import deque
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Hashable
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import suppress
 from functools import partial
-from typing import Any, Concatenate, ParamSpec, TypeVar
+from typing import Any, Concatenate, NamedTuple, ParamSpec, TypeVar
 
 from meshpoll_proto.errors import MeshpollError, UnavailableError
 from meshpoll_server.store.queries import Store
@@ -16,9 +16,14 @@ from meshpoll_server.store.queries import Store
 P = ParamSpec("P")
 T = TypeVar("T")
 
-_MOST_ROWS = 2000  # of a long write in one commit, which other studies' calls wait for
 _READERS = 4
 _CLOSED = "the store has been closed."
+
+
+class _Waiter(NamedTuple):
+    writes: int  # that must be on disk
+    done: asyncio.Future[Exception | None]  # with why their commit failed, if it did
+    on_failure: Callable[[], None] | None
 
 
 class Journal:
@@ -36,22 +41,21 @@ class Journal:
         self._readers: dict[int, Store] = {}  # by their threads
         self._pending: list[Callable[[], object]] = []
         self._last_words: dict[Callable[[], None], None] = {}
-        self._appended: dict[tuple[object, int], list[Any]] = {}
+        self._appended: dict[Hashable, list[Any]] = {}
         self._made = 0
         self._committed = 0
-        # Each waits for so many writes, and learns why their commit failed, if it did.
-        self._waiting: deque[tuple[int, asyncio.Future[Exception | None]]] = deque()
+        self._waiting: deque[_Waiter] = deque()
         self._is_committing = False
 
     def write(self, change: Callable[P, object], *args: P.args, **kwargs: P.kwargs) -> None:
         self._pending.append(partial(change, *args, **kwargs))
         self._made += 1
 
-    def append(self, add: Callable[[int, Sequence[T]], None], study: int, rows: list[T]) -> None:
+    def append(self, kind: Hashable, add: Callable[[list[T]], None], rows: list[T]) -> None:
         """A write of new rows. All of one kind in a commit share one call, where the first was."""
-        if (earlier := self._appended.get((add, study))) is None:
-            self._appended[add, study] = rows
-            self.write(add, study, rows)
+        if (earlier := self._appended.get(kind)) is None:
+            self._appended[kind] = rows
+            self.write(add, rows)
         else:
             earlier += rows
             self._made += 1
@@ -61,40 +65,14 @@ class Journal:
         self._last_words[writer] = None
         self._made += 1
 
-    async def write_long(self, study: int, tables: Mapping[str, Sequence[Sequence[Any]]]) -> None:
-        """Add rows to the ends of tables, all or none, in as many commits as they need.
+    async def flush(self, on_failure: Callable[[], None] | None = None) -> None:
+        """Return once every write made so far is on disk.
 
-        Each row begins with its number. They count along with the caller's next writes, and until
-        then nothing else may add to those tables for this study. A few rows cause no wait.
+        `on_failure` is called before the commit can be tried again, while none is running.
         """
-        store, tables = self.store, {table: rows for table, rows in tables.items() if rows}
-        if sum(map(len, tables.values())) <= _MOST_ROWS:
-            for table, rows in tables.items():
-                self.write(store.add_rows, study, table, rows)
-            return
-        for table, rows in tables.items():
-            self.write(store.begin_long_write, study, table, rows[0][0])
-        is_working = True
-        for table, rows in tables.items():
-            for first in range(0, len(rows), _MOST_ROWS):
-                self.write(store.add_rows, study, table, rows[first : first + _MOST_ROWS])
-                try:
-                    if is_working:
-                        await self.flush()
-                except MeshpollError:  # all is kept, and the next to flush hears of it
-                    is_working = False
-        self.write(store.end_long_write, study)
-
-    async def sweep(self) -> None:
-        """Remove what is left of deleted studies, in as many commits as that needs."""
-        while await self.call(self.store.has_deleted):
-            self.write(self.store.sweep, _MOST_ROWS // 2)
-
-    async def flush(self) -> None:
-        """Return once every write made so far is on disk."""
         if self._committed < self._made:
             loop = asyncio.get_running_loop()
-            self._waiting.append((self._made, done := loop.create_future()))
+            self._waiting.append(_Waiter(self._made, done := loop.create_future(), on_failure))
             if not self._is_committing:
                 self._is_committing = True
                 loop.call_soon(self._commit, loop)
@@ -110,6 +88,13 @@ class Journal:
         self, method: Callable[Concatenate[Store, P], T], *args: P.args, **kwargs: P.kwargs
     ) -> T:
         """The same for a long read, on a connection of its own so that it holds up no commit."""
+        await self.flush()
+        return await self.read_committed(method, *args, **kwargs)
+
+    async def read_committed(
+        self, method: Callable[Concatenate[Store, P], T], *args: P.args, **kwargs: P.kwargs
+    ) -> T:
+        """A read of rows that no waiting write can change."""
 
         def reading() -> T:
             if not (database := self.store.database).durable:
@@ -119,7 +104,6 @@ class Journal:
                 self._readers[thread] = Store(self._writing.submit(database.reader).result())
             return method(self._readers[thread], *args, **kwargs)
 
-        await self.flush()
         return await self._run(self._reading, reading)
 
     async def is_lost(self) -> bool:
@@ -175,8 +159,11 @@ class Journal:
         else:
             self._committed = made
             self.commits += 1
-        while self._waiting and (failure or self._waiting[0][0] <= made):
-            if not (done := self._waiting.popleft()[1]).cancelled():
+        while self._waiting and (failure or self._waiting[0].writes <= made):
+            _, done, on_failure = self._waiting.popleft()
+            if failure and on_failure:
+                on_failure()
+            if not done.cancelled():
                 done.set_result(failure)
         self._is_committing = bool(self._waiting)
         if self._waiting:

@@ -49,8 +49,9 @@ class Store:
 
     def add_study(self, name: str, spec: str, status: str) -> StudyRecord:
         query = "INSERT INTO studies (name, spec, status) VALUES (?, ?, ?)"
-        self._execute(query, (name, spec, status))
-        return StudyRecord(*self._execute(f"{_STUDIES} AND name = ?", (name,))[0])
+        with self.database.transaction():
+            self._execute(query, (name, spec, status))
+            return StudyRecord(*self._execute(f"{_STUDIES} AND name = ?", (name,))[0])
 
     def study(self, name: str) -> StudyRecord | None:
         rows = self._execute(f"{_STUDIES} AND name = ?", (name,))

@@ -60,7 +60,7 @@ def copy_readable(old: Sqlite, new: Sqlite, name: str) -> list[Salvaged]:
         new.set_version(version)
         tables, harmed = _tables(new), set()
         for study in sorted(_study_ids(old, tables)):
-            copied = [_copy_rows(old, new, table, study) for table in tables]
+            copied = [_copy_rows(old, new, t, study, sign) for t in tables for sign in (1, -1)]
             if not (all(copied) and _adds_up(new, study)):
                 harmed.add(study)
                 _set_aside(new, study)
@@ -99,15 +99,19 @@ def _study_ids(old: Sqlite, tables: list[_Table]) -> set[int]:
     return ids
 
 
-def _copy_rows(old: Sqlite, new: Sqlite, table: _Table, study: int) -> bool:
-    """Whether all could be read. Past a bad page it tries key after key, in growing strides."""
+def _copy_rows(old: Sqlite, new: Sqlite, table: _Table, study: int, sign: int) -> bool:
+    """Those whose keys have this sign, from 0 outward. Says whether all could be read.
+
+    Past a bad page it tries key after key, in growing strides.
+    """
     name, column, key = table
-    query = f"SELECT {key}, * FROM {name} WHERE {column} = ? AND {key} >= ? ORDER BY 1 LIMIT ?"
-    first = unread = 0  # the next key to try, and the first after the last row that was read
+    onward = ">= ? ORDER BY 1" if sign > 0 else "<= ? ORDER BY 1 DESC"
+    query = f"SELECT {key}, * FROM {name} WHERE {column} = ? AND {key} {onward} LIMIT ?"
+    first = unread = int(sign < 0)  # how far out to try next, and how far all has been read
     size, is_whole = _MOST_ROWS, True
     while first < _LAST_KEY:
         try:
-            rows = old.execute(query, (study, first, size))
+            rows = old.execute(query, (study, sign * first, size))
         except sqlite3.DatabaseError:
             if size == 1:
                 first += 1 + math.floor((first - unread) * _STRIDE)
@@ -117,7 +121,7 @@ def _copy_rows(old: Sqlite, new: Sqlite, table: _Table, study: int) -> bool:
             break
         insert = f"INSERT OR IGNORE INTO {name} VALUES ({', '.join('?' * (len(rows[0]) - 1))})"
         kept = new.connection.executemany(insert, (row[1:] for row in rows)).rowcount
-        last = rows[-1][0] if isinstance(rows[-1][0], int) else first
+        last = sign * rows[-1][0] if isinstance(rows[-1][0], int) else first
         first = unread = max(last, first) + 1
         size, is_whole = min(2 * size, _MOST_ROWS), is_whole and kept == len(rows)
     return is_whole
@@ -135,7 +139,7 @@ def _adds_up(new: Sqlite, study: int) -> bool:
     with suppress(ValueError, LookupError, TypeError):
         [(status, results)] = new.execute(listable, [study])
         counts = json.loads(status)
-        return bool(results >= counts["told"] + counts["imported"])
+        return bool(results >= counts["told"] + counts["imported"] + counts.get("evaluated", 0))
     return False
 
 

@@ -56,9 +56,10 @@ def _by_hand(work: Work, ask: pb.AskRequest) -> Sequence[Task]:
 
 
 def _boards(work: Work, ask: pb.AskRequest) -> list[Board]:
-    """What-ifs go first, as someone is waiting for them. They wait while an import adds tasks."""
+    """What-ifs go first, as someone is waiting for them. They wait for an edit to be taken in."""
     is_open = is_served(work, ask)
-    has_what_ifs = is_open and work.what_if_board.requests and not work.is_importing
+    must_wait = work.is_importing or work.status.revisions_due
+    has_what_ifs = is_open and work.what_if_board.requests and not must_wait
     searches = is_open and work.status.state == "running" and not ask.only_evaluations
     return [work.what_if_board] * bool(has_what_ifs) + [work.board] * searches
 

@@ -38,6 +38,7 @@ class Status:
     trace: Trace = field(default_factory=Trace)
     report: Report = field(default_factory=Report)
     start_warm: bool = False  # the checkpoint is of no use, so the next search begins anew
+    revisions_due: int = 0  # edits that its what-ifs have yet to take in
     evaluations: tuple[Evaluation, ...] = ()  # they have a table of their own
 
     def __post_init__(self) -> None:

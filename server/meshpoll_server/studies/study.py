@@ -1,4 +1,4 @@
-"""A study's life: running, paused or finished, and the edits and calls that move it along."""
+"""A study's life: running, paused or finished, and the workers' calls that move it along."""
 
 import asyncio
 import contextlib
@@ -7,14 +7,13 @@ import time
 from collections import Counter
 from collections.abc import AsyncIterator, Iterator, Sequence
 
-from meshpoll_engine.answers.report import Report
 from meshpoll_engine.answers.warnings import UNDEFINED
 from meshpoll_engine.spec import Spec
 from meshpoll_proto.errors import NotFoundError, RefusedError, UnavailableError
 from meshpoll_proto.v1 import optimizer_pb2 as pb
 from meshpoll_proto.v1.spec_pb2 import StudySpec
 from meshpoll_server.log import log
-from meshpoll_server.studies import importing, leasing, retracting, search_budget, specs, telling
+from meshpoll_server.studies import leasing, telling
 from meshpoll_server.studies.board import Task
 from meshpoll_server.studies.solver import Solver
 from meshpoll_server.studies.what_ifs import WhatIfs
@@ -35,9 +34,9 @@ class Study:
         self._journal = work.journal
         self._clock = work.clock
         self._last_contact = work.clock()
-        self._solver: Solver | None = None
-        self._what_ifs = WhatIfs(work)
-        self._solving = asyncio.Lock()
+        self.solver: Solver | None = None
+        self.what_ifs = WhatIfs(work)
+        self.solving = asyncio.Lock()
         self._driver: asyncio.Task[None] | None = None
         self._change = asyncio.Event()
         self._waiting_asks = self._keeping_step = 0
@@ -70,7 +69,7 @@ class Study:
         while True:
             for task in work.expire():
                 telling.fail_killers(work, task)
-                self._notify()
+                self.notify()
             await self._catch_up()
             await (
                 self._offered(size)
@@ -128,115 +127,23 @@ class Study:
     def release(self, numbers: Sequence[int]) -> None:
         if numbers:
             self.work.release(numbers)
-            self._notify()
-
-    # Edits
-
-    async def pause(self) -> None:
-        if self.status.state == "running":
-            self._set_state("paused", "requested")
-
-    async def resume(self) -> None:
-        if self.status.state == "paused":
-            self._set_state("running")
-            await self.load()
-
-    async def finish(self) -> None:
-        await self.resume()
-        await self._end_search("requested")
-
-    async def evaluate(self, request: pb.EvaluatePointsRequest) -> None:
-        async with self._solver_stopped():
-            await self._what_ifs.add(request)
-        self._notify()
-
-    async def update(self, spec: Spec) -> None:
-        async with self._solver_stopped():
-            old = self.spec
-            if not (difference := await asyncio.to_thread(specs.difference, old, spec)):
-                return
-            specs.check_update(old, spec)
-            changes_search = await asyncio.to_thread(specs.changes_the_search, old, spec)
-            message = await asyncio.to_thread(specs.spec_message, spec)
-            text = await asyncio.to_thread(specs.spec_to_json, spec)
-            amended = self.status.start_warm and self.status.state == "finished"
-            if new_search := changes_search or amended:
-                search_budget.require_budget_to_search(spec, self.status)
-            self.work.spec, self.spec_message = spec, message
-            self._journal.write(self._journal.store.set_spec, self.work.id, text)
-            self.work.note("spec updated", difference)
-            if new_search:
-                self._search_anew()
-            elif self._solver:
-                self._solver.optimizer.extend(spec)
-                if not spec.budget.covers(old.budget):
-                    await self._solver.interrupt()
-                    await self._advance()
-            if self.status.state == "finished":
-                self._set_state("running")
-            self.work.save()
-            if changes_search:
-                await self._what_ifs.revise()
-        await self.load()
-
-    async def import_results(self, results: Sequence[pb.EarlierResult]) -> pb.ImportResultsResponse:
-        work = self.work
-        async with self._solver_stopped():
-            rows = await asyncio.to_thread(importing.checked, work, results)
-            async with work.adding:
-                if self._solver is None:
-                    await work.open()
-                new, reply = await importing.sifted(work, rows)
-                if new:
-                    if self.status.state != "finished" and self.status.report.ending:
-                        wait = ", or wait until it has finished"
-                        search_budget.require_budget_to_search(self.spec, self.status, wait)
-                    self._solver = None  # so that workers' calls wait for the next
-                    work.board.withdraw()
-                    work.is_importing = True
-                    try:
-                        await importing.enter(work, new)
-                    finally:
-                        work.is_importing = False
-                        self._notify()
-                    self._ledger_amended(confirmation_stands=True)
-        await self.load()
-        return reply
-
-    async def retract_results(self, request: pb.RetractResultsRequest) -> pb.RetractResultsResponse:
-        async with self._solver_stopped():
-            changed, unchanged = await retracting.retract(self.work, request)
-            if changed.searched:
-                self._ledger_amended(confirmation_stands=not changed.charged)
-            if changed.results > changed.searched:
-                self.work.save()
-                await self._what_ifs.revise()
-        await self.load()
-        return pb.RetractResultsResponse(changed=changed.results, unchanged=unchanged)
-
-    async def delete(self) -> None:
-        async with self._solving:
-            self._deleted, self._solver = True, None
-            self.work.shut()
-            self.work.what_if_board.withdraw()
-            self._journal.write(self._journal.store.delete_study, self.work.id)
-            self._notify()
+            self.notify()
 
     # The solver
 
     async def load(self) -> None:
         """Bring the solver into memory, unless the study has no use for one."""
         self.check_exists()
-        if self._solver is None and self._needs_solver():
+        if self.solver is None and self._needs_solver():
             await asyncio.shield(self._load())
             self.check_exists()
         self._kick()
         await self._catch_up()
 
     async def _catch_up(self) -> None:
-        if self._what_ifs.is_due and not self._deleted:
-            await asyncio.shield(self._what_ifs.catch_up())
-            self._notify()
+        if self.what_ifs.is_due and not self._deleted:
+            await asyncio.shield(self.what_ifs.catch_up())
+            self.notify()
 
     def _runs_only_what_ifs(self) -> bool:
         return bool(self.work.what_if_board.leases) and not self.work.board.leases
@@ -276,54 +183,59 @@ class Study:
 
     def stop_waiting(self) -> None:
         self._closing = True
-        self._notify()
+        self.notify()
 
     async def close(self) -> None:
         if self._driver:
             await asyncio.wait([self._driver])
 
     async def _load(self) -> None:
-        async with self._solving:
-            if self._solver is None and self._needs_solver():
-                with self._pausing_on_error():
-                    self._solver = await Solver.load(self.work)
+        async with self.solving:
+            if self._needs_solver():
+                await self.load_solver()
+
+    async def load_solver(self) -> None:
+        """The caller holds `solving`."""
+        if self.solver is None:
+            with self._pausing_on_error():
+                self.solver = await Solver.load(self.work)
 
     def _needs_solver(self) -> bool:
         idle = self.status.state == "finished" or self.status.stop_reason == "error"
         return not idle and not self._deleted
 
     def _kick(self) -> None:
-        if self._driver is None and self._solver and self._solver.ready:
+        if self._driver is None and self.solver and self.solver.ready:
             self._driver = asyncio.create_task(self._drive())
 
     async def _drive(self) -> None:
         try:
-            async with self._solving:
-                while self._solver and self._solver.ready:
-                    await self._advance()
+            async with self.solving:
+                while self.solver and self.solver.ready:
+                    await self.advance()
         finally:
             self._driver = None
-            self._notify()
+            self.notify()
 
-    async def _advance(self) -> None:
-        assert self._solver is not None
+    async def advance(self) -> None:
+        assert self.solver is not None
         with self._pausing_on_error():
-            update = await self._solver.advance()
+            update = await self.solver.advance()
             if update.report.finished:
-                self._solver = None
+                self.solver = None
                 self.work.shut()
-                self._set_state("finished", update.report.ending)
+                self.set_state("finished", update.report.ending)
             elif update.outage:
                 error = self.status.streak_failure or self.status.first_failure
                 error = error or UNDEFINED
                 self.status.streak_failure = ""
-                self._set_state("paused", "failures", f"The simulator keeps failing: {error}")
-            self._notify()
+                self.set_state("paused", "failures", f"The simulator keeps failing: {error}")
+            self.notify()
 
     @contextlib.asynccontextmanager
-    async def _solver_stopped(self) -> AsyncIterator[None]:
+    async def solver_stopped(self) -> AsyncIterator[None]:
         await self.load()
-        async with self._solving:
+        async with self.solving:
             self.check_exists()
             yield
         self._kick()
@@ -336,54 +248,32 @@ class Study:
             raise
         except Exception as error:
             log.exception("solver failed", study=self.spec.name)
-            self._abandon_search()
+            self.abandon_search()
             self.status.notice = "After an error, a new search began from the results so far."
             advice = "No result is lost: resuming begins a new search from them."
-            self._set_state("paused", "error", f"The solver failed with {error!r}. {advice}")
+            self.set_state("paused", "error", f"The solver failed with {error!r}. {advice}")
 
-    def _ledger_amended(self, confirmation_stands: bool) -> None:
-        """A confirmed answer is kept where it still holds and there is no budget for another."""
-        confirmed = self.status.state == "finished" and not self.spec.deterministic
-        if (
-            confirmed
-            and confirmation_stands
-            and not search_budget.has_budget_to_search(self.spec, self.status)
-        ):
-            self.status.start_warm = True
-            self.status.message = (
-                "The ledger has changed since this answer. To search with it, raise the budget."
-            )
-        else:
-            self._search_anew()
-            if self.status.state == "finished":
-                self._set_state("running")
-        self.work.save()
-
-    def _search_anew(self) -> None:
-        self._abandon_search()
-        old = self.status.report
-        self.status.report = Report(refunded=old.refunded, switches=old.switches)
-
-    def _abandon_search(self) -> None:
-        self._solver = None
+    def abandon_search(self) -> None:
+        self.solver = None
         self.work.board.withdraw()
         self.status.start_warm = True
 
-    async def _end_search(self, ending: str, most_confirming: float = math.inf) -> None:
-        async def end() -> None:
-            async with self._solver_stopped():
-                if self._solver and not self.status.report.ending:
-                    await self._solver.interrupt()
-                    optimizer = self._solver.optimizer
-                    await asyncio.to_thread(optimizer.end_search, ending, most_confirming)
-                    await self._advance()
-                    self.work.note("search ended", ending)
+    async def end_search(self, ending: str, most_confirming: float = math.inf) -> None:
+        """The caller holds the solver still."""
+        if self.solver and not self.status.report.ending:
+            await self.solver.interrupt()
+            optimizer = self.solver.optimizer
+            await asyncio.to_thread(optimizer.end_search, ending, most_confirming)
+            await self.advance()
+            self.work.note("search ended", ending)
 
-        await asyncio.shield(end())  # a worker that hangs up must not stop the solver halfway
+    async def _time_up(self, most_confirming: float) -> None:
+        async with self.solver_stopped():
+            await self.end_search("time", most_confirming)
 
     async def _settle_again(self) -> None:
         """Without noise, a result that comes after the end is as good as any."""
-        async with self._solving:
+        async with self.solving:
             if self.status.state == "finished" and not (self._deleted or self.status.start_warm):
                 with self._pausing_on_error():
                     solver = await Solver.load(self.work)
@@ -392,7 +282,7 @@ class Study:
                     await solver.settle_again()
                     await solver.advance()
                 self.work.shut()
-                self._notify()
+                self.notify()
 
     async def _contact(self, worked: bool = False, is_apart: bool = False) -> None:
         """Count the time since a worker was last heard from, and end the search when it is up."""
@@ -409,18 +299,24 @@ class Study:
         searching = budget.seconds * (1 if self.spec.deterministic else 1 - budget.confirm)
         if status.seconds >= searching and status.told > status.failures:
             affordable = status.told / status.seconds * (budget.seconds - status.seconds)
-            await self._end_search("time", max(affordable, _FEWEST_AT_TIME_UP))
+            # A worker that hangs up must not stop the solver halfway.
+            await asyncio.shield(self._time_up(max(affordable, _FEWEST_AT_TIME_UP)))
 
-    def _set_state(self, state: str, reason: str = "", message: str = "") -> None:
+    def set_state(self, state: str, reason: str = "", message: str = "") -> None:
         self.status.state, self.status.stop_reason, self.status.message = state, reason, message
         self._last_contact = self._clock()
         self.work.note(f"study {state}", message or reason)
         self.work.save()
-        self._notify()
+        self.notify()
 
-    def _notify(self) -> None:
+    def notify(self) -> None:
         self._change.set()
         self._change = asyncio.Event()
+
+    def mark_deleted(self) -> None:
+        self._deleted, self.solver = True, None
+        self.work.shut()
+        self.work.what_if_board.withdraw()
 
     def check_undamaged(self) -> None:
         if self.damaged:
@@ -429,6 +325,7 @@ class Study:
     def check_exists(self) -> None:
         if self._deleted:
             raise NotFoundError(f"study {self.spec.name!r} has been deleted.")
+        self._journal.check_valid()
 
 
 async def _wait(event: asyncio.Event, seconds: float) -> None:

@@ -45,11 +45,11 @@ class WhatIfs:
     @property
     def is_due(self) -> bool:
         """Whether `catch_up` has anything to do."""
-        board = self._work.what_if_board
-        return not self._is_posted or bool(board.requests and any(self._complete()))
+        board, is_stale = self._work.what_if_board, self._work.status.revisions_due > 0
+        return is_stale or not self._is_posted or bool(board.requests and any(self._complete()))
 
     async def catch_up(self) -> None:
-        """Post what was open before a restart, and conclude what has all its results."""
+        """Post what was open before a restart, revise, and conclude what has all its results."""
         async with self._changing:
             await self._catch_up()
 
@@ -68,22 +68,15 @@ class WhatIfs:
                     f"this adds {due:,} replications to {status.evaluations_left:,} that are "
                     f"open, and {_MOST_OPEN:,} is the most. Ask for fewer, or let those finish."
                 )
+            await self._post(evaluation, seeds)
             status.evaluations += (evaluation,)
             points = [*zip(evaluation.ids, evaluation.points, strict=True)]
             work.journal.write(work.journal.store.add_rows, work.id, "points", points)
             self._save(evaluation, seeds.astype("<i4").tobytes())
-            await self._post(evaluation, seeds)
 
-    async def revise(self) -> None:
-        """After an update or a retraction."""
-        async with self._changing:
-            self._is_posted, board = False, self._work.what_if_board
-            await self._catch_up()
-            for number in [*board.leases]:
-                board.renew(number, self._work.expiry())
-            for evaluation in self._work.status.evaluations:
-                if not evaluation.is_open:
-                    await self._conclude(evaluation)
+    def revise(self) -> None:
+        """After an update or a retraction. Once the status is saved, even a crash leaves it due."""
+        self._work.status.revisions_due += bool(self._work.status.evaluations)
 
     async def _planned(self, request: pb.EvaluatePointsRequest) -> tuple[Evaluation, Seeds]:
         work, spec = self._work, self._work.spec
@@ -107,16 +100,26 @@ class WhatIfs:
         return evaluation, seeds
 
     async def _catch_up(self) -> None:
-        if not self._is_posted:
-            self._work.what_if_board.withdraw()
-            for evaluation in self._work.status.evaluations:
+        work, board = self._work, self._work.what_if_board
+        if (revisions := work.status.revisions_due) or not self._is_posted:
+            self._is_posted = False
+            board.withdraw()
+            for evaluation in work.status.evaluations:
                 if evaluation.is_open:
                     await self._post(evaluation, await self._seeds(evaluation))
             self._is_posted = True
+        if revisions:
+            for number in [*board.leases]:
+                board.renew(number, work.expiry())
+            for evaluation in work.status.evaluations:
+                if not evaluation.is_open:
+                    await self._conclude(evaluation)
+            work.status.revisions_due -= revisions
+            work.save()
         for evaluation in self._complete():
             await self._conclude(evaluation)
             for id in evaluation.ids:
-                self._work.what_if_board.close(id)
+                board.close(id)
 
     def _complete(self) -> list[Evaluation]:
         requests = self._work.what_if_board.requests

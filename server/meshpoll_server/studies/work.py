@@ -19,9 +19,9 @@ from meshpoll_engine.space.variables import Point
 from meshpoll_engine.spec import Spec
 from meshpoll_server.log import log
 from meshpoll_server.piecemeal import PIECE, listed
-from meshpoll_server.store.journal import Journal
 from meshpoll_server.store.queries import Store
 from meshpoll_server.store.records import IMPORT_REQUEST, TaskRecord, unpacked_seeds
+from meshpoll_server.store.study_journal import StudyJournal
 from meshpoll_server.studies.board import Board, Offer, OpenRequest, Task
 from meshpoll_server.studies.pacing import Pacing
 from meshpoll_server.studies.responses import ResponseFormat
@@ -35,7 +35,13 @@ NewPoints = list[tuple[int, str]]  # with their ids
 
 class Work:
     def __init__(
-        self, id: int, spec: Spec, status: Status, journal: Journal, clock: Clock, started: float
+        self,
+        id: int,
+        spec: Spec,
+        status: Status,
+        journal: StudyJournal,
+        clock: Clock,
+        started: float,
     ) -> None:
         self.id = id
         self.spec = spec
