@@ -3,7 +3,7 @@
 Each client has a program `scenario ADDRESS SPEC MODE`, where SPEC is a JSON file. It creates the
 study, and serves it with `simulate` below. Then it prints one line of JSON with the result's
 `state`, `replications`, `failures`, and if there is a best point, its `point` and the estimate of
-its `cost`, and if there is an evaluation, its `difference`. On an error it prints the message to
+its `cost`, and the last evaluation's `difference`, if any. On an error it prints the message to
 standard error, and exits with 1.
 
 | MODE | what it does |
@@ -20,6 +20,7 @@ import json
 import math
 import re
 import socket
+import subprocess
 from contextlib import ExitStack
 
 import pytest
@@ -27,7 +28,7 @@ import pytest
 import meshpoll
 from meshpoll.embedded import Embedded, checked_access
 from tests.clients.toolchains import LANGUAGES
-from tests.support import TOKEN, eventually
+from tests.support import TOKEN, answer, eventually
 
 SPEC = {
     "name": "scenario",
@@ -177,6 +178,30 @@ def test_lists_reach_the_simulator_and_come_back_from_it(language, start, host, 
     for remainder, length in WRONG_LENGTHS.items():
         assert re.search(f"a list of {length} for .flow., .* a list of 2", failures[remainder])
     assert re.search("staff. is (a|the) list|each under its name", failures[3])
+
+
+@pytest.mark.slow
+def test_a_finished_study_keeps_its_workers_until_its_what_ifs_are_complete(
+    language, start, host, spec_file
+):
+    (client, address), (reference, _) = host(), host()
+    study, twin = client.create_study(LISTS), reference.create_study(LISTS)
+    for each in (study, twin):
+        each.work(simulate_lists)
+        each.evaluate([{"staff": [3, 3]}], 2)
+    (held,) = study.ask(max_replications=1)
+    worker = start(language, "scenario", address(language), spec_file(**LISTS), "what-if")
+    eventually(lambda: any(one.difference for one in study.result().evaluations[1:]))
+    with pytest.raises(subprocess.TimeoutExpired):
+        worker.wait(0.5)
+    answer(study, held, simulate_lists)
+    twin.evaluate([WHAT_IF], 40)
+    wanted = twin.work(simulate_lists)
+    difference = {"difference": wanted.evaluations[1].difference.value}
+    assert printed(worker) == summary(wanted) | difference
+    assert [(one.point, one.estimates) for one in study.result().evaluations] == [
+        (one.point, one.estimates) for one in wanted.evaluations
+    ]
 
 
 def test_a_formula_is_no_response(language, start, host, spec_file):

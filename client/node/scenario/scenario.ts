@@ -75,7 +75,7 @@ try {
   const result = await serve(client, name, mode);
   const { state, replications, failures, best } = result;
   const cost = best?.estimates.cost?.value;
-  const difference = result.evaluations[0]?.difference?.value;
+  const difference = result.evaluations.at(-1)?.difference?.value;
   const point = best?.point;
   console.log(JSON.stringify({ state, replications, failures, point, cost, difference }));
   client.close();

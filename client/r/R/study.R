@@ -65,6 +65,7 @@ task_ids <- function(tasks) vapply(tasks, `[[`, "", "id", USE.NAMES = FALSE)
 
 evaluate <- function(study, points, replications) {
   check_study(study)
+  if (!is.data.frame(points) && !is.null(names(points))) points <- list(points)
   fields <- list(
     points = shaped_points(points, study$spec$variables),
     replications = replications,

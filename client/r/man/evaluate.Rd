@@ -10,7 +10,7 @@ evaluate(study, points, replications)
 }
 \arguments{
 \item{study}{From \code{\link{create_study}} or \code{open_study}.}
-\item{points}{A list of named lists, or a data frame with a row for each point. A variable that a
+\item{points}{A named list, a list of them, or a data frame with a row for each. A variable that a
   point leaves out has the answer's value.}
 \item{replications}{How many for each point.}
 }

@@ -70,7 +70,7 @@ if (mode == "lists") {
   study <- create_study(client, spec)
 }
 if (mode == "what-if") {
-  evaluate(study, list(list(staff = 2:3, high = 4, order = c("b", "a", "l\u00e4ng"))), 40)
+  evaluate(study, list(staff = 2:3, high = 4, order = c("b", "a", "l\u00e4ng")), 40)
 }
 answer <- if (mode == "by-hand") by_hand(study) else work(study, simulators[[mode]])
 
