@@ -50,8 +50,9 @@ type Recommendation struct {
 	FailureRate Estimate
 	Name        string    // a candidate's or an evaluation's
 	RuledOut    bool      // of an alternative
-	Difference  *Estimate // of an evaluation, from Baseline; nil until it is complete
+	Difference  *Estimate // of an evaluation, from Baseline; nil until complete, or if it only fails
 	Baseline    Point     // of an evaluation: the answer when it was asked for
+	Warnings    []Warning // of an evaluation
 }
 
 // An Estimate is that of a statistic or a formula.
@@ -79,6 +80,7 @@ func (s *Study) result(m *pb.Result) *Result {
 		Gain:         optionalEstimate(m.GetGain()),
 		Start:        s.point(m.GetStart()),
 		Proto:        m,
+		Warnings:     warnings(m.GetWarnings()),
 		Importance:   m.GetImportance(),
 	}
 	if m.GetBest() != nil {
@@ -86,9 +88,6 @@ func (s *Study) result(m *pb.Result) *Result {
 	}
 	for _, efficient := range m.GetFront() {
 		result.Front = append(result.Front, s.recommendation(efficient))
-	}
-	for _, w := range m.GetWarnings() {
-		result.Warnings = append(result.Warnings, Warning{w.GetCode(), w.GetMessage()})
 	}
 	for _, other := range m.GetAlternatives() {
 		result.Alternatives = append(result.Alternatives, s.recommendation(other))
@@ -115,7 +114,16 @@ func (s *Study) recommendation(m *pb.Recommendation) *Recommendation {
 		RuledOut:    m.GetRuledOut(),
 		Difference:  optionalEstimate(m.GetDifference()),
 		Baseline:    s.point(m.GetBaseline()),
+		Warnings:    warnings(m.GetWarnings()),
 	}
+}
+
+func warnings(messages []*pb.Warning) []Warning {
+	var found []Warning
+	for _, m := range messages {
+		found = append(found, Warning{m.GetCode(), m.GetMessage()})
+	}
+	return found
 }
 
 func optionalEstimate(m *pb.Estimate) *Estimate {

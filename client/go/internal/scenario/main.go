@@ -62,7 +62,9 @@ func run(arguments []string) error {
 		summary["point"], summary["cost"] = best.Point, best.Estimates["cost"].Value
 	}
 	for _, evaluation := range result.Evaluations {
-		summary["difference"] = evaluation.Difference.Value
+		if evaluation.Difference != nil {
+			summary["difference"] = evaluation.Difference.Value
+		}
 	}
 	return json.NewEncoder(os.Stdout).Encode(summary)
 }
