@@ -40,7 +40,8 @@ type Overview struct {
 	Stages map[string]int32 `protobuf:"bytes,6,rep,name=stages,proto3" json:"stages,omitempty" protobuf_key:"bytes,1,opt,name=key" protobuf_val:"varint,2,opt,name=value"`
 	// How many points have a result.
 	PointCount int32 `protobuf:"varint,7,opt,name=point_count,json=pointCount,proto3" json:"point_count,omitempty"`
-	// Up to 400 of them: the best first, and then some from throughout the rest.
+	// Up to 400 of them: the best first, and then some from throughout the rest. Some of those
+	// where every replication failed are always among them.
 	Points []*PointEstimates `protobuf:"bytes,8,rep,name=points,proto3" json:"points,omitempty"`
 	// How many points were compared with the answer: all, or a few thousand of the likeliest.
 	ComparedCount int32 `protobuf:"varint,9,opt,name=compared_count,json=comparedCount,proto3" json:"compared_count,omitempty"`
@@ -62,7 +63,12 @@ type Overview struct {
 	Source string `protobuf:"bytes,16,opt,name=source,proto3" json:"source,omitempty"`
 	// The first objective over the two numeric variables that matter most. Unset where
 	// Result.importance is empty, or there are not two.
-	Contour       *Contour `protobuf:"bytes,17,opt,name=contour,proto3" json:"contour,omitempty"`
+	Contour *Contour `protobuf:"bytes,17,opt,name=contour,proto3" json:"contour,omitempty"`
+	// Where the simulator fails.
+	Failing *Failing `protobuf:"bytes,18,opt,name=failing,proto3" json:"failing,omitempty"`
+	// Where the answer or the whole front breaks a constraint: the best point whose estimates meet
+	// them all. Unset if there is none.
+	SeemsFeasible *PointEstimates `protobuf:"bytes,19,opt,name=seems_feasible,json=seemsFeasible,proto3" json:"seems_feasible,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -216,6 +222,222 @@ func (x *Overview) GetContour() *Contour {
 	return nil
 }
 
+func (x *Overview) GetFailing() *Failing {
+	if x != nil {
+		return x.Failing
+	}
+	return nil
+}
+
+func (x *Overview) GetSeemsFeasible() *PointEstimates {
+	if x != nil {
+		return x.SeemsFeasible
+	}
+	return nil
+}
+
+// Counted over the points that were looked at: all, or a few thousand. A run of failures that
+// paused the study is left out.
+type Failing struct {
+	state protoimpl.MessageState `protogen:"open.v1"`
+	// Up to 4, which may overlap, the clearest first. None where failures seem to strike at random.
+	Regions []*Region `protobuf:"bytes,1,rep,name=regions,proto3" json:"regions,omitempty"`
+	// The replications outside them, failed ones included.
+	OtherReplications int32 `protobuf:"varint,2,opt,name=other_replications,json=otherReplications,proto3" json:"other_replications,omitempty"`
+	// The failed ones.
+	OtherFailures int32 `protobuf:"varint,3,opt,name=other_failures,json=otherFailures,proto3" json:"other_failures,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *Failing) Reset() {
+	*x = Failing{}
+	mi := &file_meshpoll_v1_overview_proto_msgTypes[1]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *Failing) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*Failing) ProtoMessage() {}
+
+func (x *Failing) ProtoReflect() protoreflect.Message {
+	mi := &file_meshpoll_v1_overview_proto_msgTypes[1]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use Failing.ProtoReflect.Descriptor instead.
+func (*Failing) Descriptor() ([]byte, []int) {
+	return file_meshpoll_v1_overview_proto_rawDescGZIP(), []int{1}
+}
+
+func (x *Failing) GetRegions() []*Region {
+	if x != nil {
+		return x.Regions
+	}
+	return nil
+}
+
+func (x *Failing) GetOtherReplications() int32 {
+	if x != nil {
+		return x.OtherReplications
+	}
+	return 0
+}
+
+func (x *Failing) GetOtherFailures() int32 {
+	if x != nil {
+		return x.OtherFailures
+	}
+	return 0
+}
+
+// A box with more failures than luck explains.
+type Region struct {
+	state protoimpl.MessageState `protogen:"open.v1"`
+	// Up to 3, which all hold inside it.
+	Limits []*Limit `protobuf:"bytes,1,rep,name=limits,proto3" json:"limits,omitempty"`
+	// The points tried there.
+	Points int32 `protobuf:"varint,2,opt,name=points,proto3" json:"points,omitempty"`
+	// Their replications, failed ones included.
+	Replications int32 `protobuf:"varint,3,opt,name=replications,proto3" json:"replications,omitempty"`
+	// The failed ones.
+	Failures      int32 `protobuf:"varint,4,opt,name=failures,proto3" json:"failures,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *Region) Reset() {
+	*x = Region{}
+	mi := &file_meshpoll_v1_overview_proto_msgTypes[2]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *Region) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*Region) ProtoMessage() {}
+
+func (x *Region) ProtoReflect() protoreflect.Message {
+	mi := &file_meshpoll_v1_overview_proto_msgTypes[2]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use Region.ProtoReflect.Descriptor instead.
+func (*Region) Descriptor() ([]byte, []int) {
+	return file_meshpoll_v1_overview_proto_rawDescGZIP(), []int{2}
+}
+
+func (x *Region) GetLimits() []*Limit {
+	if x != nil {
+		return x.Limits
+	}
+	return nil
+}
+
+func (x *Region) GetPoints() int32 {
+	if x != nil {
+		return x.Points
+	}
+	return 0
+}
+
+func (x *Region) GetReplications() int32 {
+	if x != nil {
+		return x.Replications
+	}
+	return 0
+}
+
+func (x *Region) GetFailures() int32 {
+	if x != nil {
+		return x.Failures
+	}
+	return 0
+}
+
+// One side of a region.
+type Limit struct {
+	state protoimpl.MessageState `protogen:"open.v1"`
+	// Named as in a Slice.
+	Variable string `protobuf:"bytes,1,opt,name=variable,proto3" json:"variable,omitempty"`
+	// ">=", "<=" or "==".
+	Relation string `protobuf:"bytes,2,opt,name=relation,proto3" json:"relation,omitempty"`
+	// A choice's value, or a round number between the nearest points inside and outside.
+	Value         *structpb.Value `protobuf:"bytes,3,opt,name=value,proto3" json:"value,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *Limit) Reset() {
+	*x = Limit{}
+	mi := &file_meshpoll_v1_overview_proto_msgTypes[3]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *Limit) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*Limit) ProtoMessage() {}
+
+func (x *Limit) ProtoReflect() protoreflect.Message {
+	mi := &file_meshpoll_v1_overview_proto_msgTypes[3]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use Limit.ProtoReflect.Descriptor instead.
+func (*Limit) Descriptor() ([]byte, []int) {
+	return file_meshpoll_v1_overview_proto_rawDescGZIP(), []int{3}
+}
+
+func (x *Limit) GetVariable() string {
+	if x != nil {
+		return x.Variable
+	}
+	return ""
+}
+
+func (x *Limit) GetRelation() string {
+	if x != nil {
+		return x.Relation
+	}
+	return ""
+}
+
+func (x *Limit) GetValue() *structpb.Value {
+	if x != nil {
+		return x.Value
+	}
+	return nil
+}
+
 // A model's objective on a grid, with the other variables held at the center.
 type Contour struct {
 	state protoimpl.MessageState `protogen:"open.v1"`
@@ -228,7 +450,7 @@ type Contour struct {
 	// Those of y.
 	Ys []float64 `protobuf:"fixed64,4,rep,packed,name=ys,proto3" json:"ys,omitempty"`
 	// A row for each of ys in turn, with an entry for each of xs. NaN where a constraint on variables
-	// is broken.
+	// is broken, and among failures.
 	Values        []float64 `protobuf:"fixed64,5,rep,packed,name=values,proto3" json:"values,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
@@ -236,7 +458,7 @@ type Contour struct {
 
 func (x *Contour) Reset() {
 	*x = Contour{}
-	mi := &file_meshpoll_v1_overview_proto_msgTypes[1]
+	mi := &file_meshpoll_v1_overview_proto_msgTypes[4]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -248,7 +470,7 @@ func (x *Contour) String() string {
 func (*Contour) ProtoMessage() {}
 
 func (x *Contour) ProtoReflect() protoreflect.Message {
-	mi := &file_meshpoll_v1_overview_proto_msgTypes[1]
+	mi := &file_meshpoll_v1_overview_proto_msgTypes[4]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -261,7 +483,7 @@ func (x *Contour) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Contour.ProtoReflect.Descriptor instead.
 func (*Contour) Descriptor() ([]byte, []int) {
-	return file_meshpoll_v1_overview_proto_rawDescGZIP(), []int{1}
+	return file_meshpoll_v1_overview_proto_rawDescGZIP(), []int{4}
 }
 
 func (x *Contour) GetX() string {
@@ -318,7 +540,7 @@ type Milestone struct {
 
 func (x *Milestone) Reset() {
 	*x = Milestone{}
-	mi := &file_meshpoll_v1_overview_proto_msgTypes[2]
+	mi := &file_meshpoll_v1_overview_proto_msgTypes[5]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -330,7 +552,7 @@ func (x *Milestone) String() string {
 func (*Milestone) ProtoMessage() {}
 
 func (x *Milestone) ProtoReflect() protoreflect.Message {
-	mi := &file_meshpoll_v1_overview_proto_msgTypes[2]
+	mi := &file_meshpoll_v1_overview_proto_msgTypes[5]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -343,7 +565,7 @@ func (x *Milestone) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Milestone.ProtoReflect.Descriptor instead.
 func (*Milestone) Descriptor() ([]byte, []int) {
-	return file_meshpoll_v1_overview_proto_rawDescGZIP(), []int{2}
+	return file_meshpoll_v1_overview_proto_rawDescGZIP(), []int{5}
 }
 
 func (x *Milestone) GetReplications() int32 {
@@ -396,7 +618,7 @@ type Edit struct {
 
 func (x *Edit) Reset() {
 	*x = Edit{}
-	mi := &file_meshpoll_v1_overview_proto_msgTypes[3]
+	mi := &file_meshpoll_v1_overview_proto_msgTypes[6]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -408,7 +630,7 @@ func (x *Edit) String() string {
 func (*Edit) ProtoMessage() {}
 
 func (x *Edit) ProtoReflect() protoreflect.Message {
-	mi := &file_meshpoll_v1_overview_proto_msgTypes[3]
+	mi := &file_meshpoll_v1_overview_proto_msgTypes[6]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -421,7 +643,7 @@ func (x *Edit) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Edit.ProtoReflect.Descriptor instead.
 func (*Edit) Descriptor() ([]byte, []int) {
-	return file_meshpoll_v1_overview_proto_rawDescGZIP(), []int{3}
+	return file_meshpoll_v1_overview_proto_rawDescGZIP(), []int{6}
 }
 
 func (x *Edit) GetReplications() int32 {
@@ -465,7 +687,7 @@ type Prospect struct {
 
 func (x *Prospect) Reset() {
 	*x = Prospect{}
-	mi := &file_meshpoll_v1_overview_proto_msgTypes[4]
+	mi := &file_meshpoll_v1_overview_proto_msgTypes[7]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -477,7 +699,7 @@ func (x *Prospect) String() string {
 func (*Prospect) ProtoMessage() {}
 
 func (x *Prospect) ProtoReflect() protoreflect.Message {
-	mi := &file_meshpoll_v1_overview_proto_msgTypes[4]
+	mi := &file_meshpoll_v1_overview_proto_msgTypes[7]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -490,7 +712,7 @@ func (x *Prospect) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Prospect.ProtoReflect.Descriptor instead.
 func (*Prospect) Descriptor() ([]byte, []int) {
-	return file_meshpoll_v1_overview_proto_rawDescGZIP(), []int{4}
+	return file_meshpoll_v1_overview_proto_rawDescGZIP(), []int{7}
 }
 
 func (x *Prospect) GetVerdict() string {
@@ -544,7 +766,7 @@ type PointEstimates struct {
 
 func (x *PointEstimates) Reset() {
 	*x = PointEstimates{}
-	mi := &file_meshpoll_v1_overview_proto_msgTypes[5]
+	mi := &file_meshpoll_v1_overview_proto_msgTypes[8]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -556,7 +778,7 @@ func (x *PointEstimates) String() string {
 func (*PointEstimates) ProtoMessage() {}
 
 func (x *PointEstimates) ProtoReflect() protoreflect.Message {
-	mi := &file_meshpoll_v1_overview_proto_msgTypes[5]
+	mi := &file_meshpoll_v1_overview_proto_msgTypes[8]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -569,7 +791,7 @@ func (x *PointEstimates) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use PointEstimates.ProtoReflect.Descriptor instead.
 func (*PointEstimates) Descriptor() ([]byte, []int) {
-	return file_meshpoll_v1_overview_proto_rawDescGZIP(), []int{5}
+	return file_meshpoll_v1_overview_proto_rawDescGZIP(), []int{8}
 }
 
 func (x *PointEstimates) GetPoint() map[string]*structpb.Value {
@@ -628,19 +850,21 @@ type Slice struct {
 	state protoimpl.MessageState `protogen:"open.v1"`
 	// Its name.
 	Variable string `protobuf:"bytes,1,opt,name=variable,proto3" json:"variable,omitempty"`
-	// Those that the constraints on variables allow, in order.
+	// Those that the constraints on variables allow, in order, without any that lie among failures.
 	Values []*structpb.Value `protobuf:"bytes,2,rep,name=values,proto3" json:"values,omitempty"`
 	// Up to 4: the objectives first, then the outputs that constraints name.
 	Curves []*Curve `protobuf:"bytes,3,rep,name=curves,proto3" json:"curves,omitempty"`
 	// For a choice, the point that stands for each value: a surely feasible one, if there is any.
-	Points        []*PointEstimates `protobuf:"bytes,4,rep,name=points,proto3" json:"points,omitempty"`
+	Points []*PointEstimates `protobuf:"bytes,4,rep,name=points,proto3" json:"points,omitempty"`
+	// The places in values that follow a stretch of failures, where the curves break off.
+	Gaps          []int32 `protobuf:"varint,5,rep,packed,name=gaps,proto3" json:"gaps,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
 
 func (x *Slice) Reset() {
 	*x = Slice{}
-	mi := &file_meshpoll_v1_overview_proto_msgTypes[6]
+	mi := &file_meshpoll_v1_overview_proto_msgTypes[9]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -652,7 +876,7 @@ func (x *Slice) String() string {
 func (*Slice) ProtoMessage() {}
 
 func (x *Slice) ProtoReflect() protoreflect.Message {
-	mi := &file_meshpoll_v1_overview_proto_msgTypes[6]
+	mi := &file_meshpoll_v1_overview_proto_msgTypes[9]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -665,7 +889,7 @@ func (x *Slice) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Slice.ProtoReflect.Descriptor instead.
 func (*Slice) Descriptor() ([]byte, []int) {
-	return file_meshpoll_v1_overview_proto_rawDescGZIP(), []int{6}
+	return file_meshpoll_v1_overview_proto_rawDescGZIP(), []int{9}
 }
 
 func (x *Slice) GetVariable() string {
@@ -696,6 +920,13 @@ func (x *Slice) GetPoints() []*PointEstimates {
 	return nil
 }
 
+func (x *Slice) GetGaps() []int32 {
+	if x != nil {
+		return x.Gaps
+	}
+	return nil
+}
+
 // One response along a slice.
 type Curve struct {
 	state protoimpl.MessageState `protogen:"open.v1"`
@@ -709,7 +940,7 @@ type Curve struct {
 
 func (x *Curve) Reset() {
 	*x = Curve{}
-	mi := &file_meshpoll_v1_overview_proto_msgTypes[7]
+	mi := &file_meshpoll_v1_overview_proto_msgTypes[10]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -721,7 +952,7 @@ func (x *Curve) String() string {
 func (*Curve) ProtoMessage() {}
 
 func (x *Curve) ProtoReflect() protoreflect.Message {
-	mi := &file_meshpoll_v1_overview_proto_msgTypes[7]
+	mi := &file_meshpoll_v1_overview_proto_msgTypes[10]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -734,7 +965,7 @@ func (x *Curve) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Curve.ProtoReflect.Descriptor instead.
 func (*Curve) Descriptor() ([]byte, []int) {
-	return file_meshpoll_v1_overview_proto_rawDescGZIP(), []int{7}
+	return file_meshpoll_v1_overview_proto_rawDescGZIP(), []int{10}
 }
 
 func (x *Curve) GetName() string {
@@ -774,7 +1005,7 @@ type Health struct {
 
 func (x *Health) Reset() {
 	*x = Health{}
-	mi := &file_meshpoll_v1_overview_proto_msgTypes[8]
+	mi := &file_meshpoll_v1_overview_proto_msgTypes[11]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -786,7 +1017,7 @@ func (x *Health) String() string {
 func (*Health) ProtoMessage() {}
 
 func (x *Health) ProtoReflect() protoreflect.Message {
-	mi := &file_meshpoll_v1_overview_proto_msgTypes[8]
+	mi := &file_meshpoll_v1_overview_proto_msgTypes[11]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -799,7 +1030,7 @@ func (x *Health) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Health.ProtoReflect.Descriptor instead.
 func (*Health) Descriptor() ([]byte, []int) {
-	return file_meshpoll_v1_overview_proto_rawDescGZIP(), []int{8}
+	return file_meshpoll_v1_overview_proto_rawDescGZIP(), []int{11}
 }
 
 func (x *Health) GetWorkerCount() int32 {
@@ -872,7 +1103,7 @@ type WorkerActivity struct {
 
 func (x *WorkerActivity) Reset() {
 	*x = WorkerActivity{}
-	mi := &file_meshpoll_v1_overview_proto_msgTypes[9]
+	mi := &file_meshpoll_v1_overview_proto_msgTypes[12]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -884,7 +1115,7 @@ func (x *WorkerActivity) String() string {
 func (*WorkerActivity) ProtoMessage() {}
 
 func (x *WorkerActivity) ProtoReflect() protoreflect.Message {
-	mi := &file_meshpoll_v1_overview_proto_msgTypes[9]
+	mi := &file_meshpoll_v1_overview_proto_msgTypes[12]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -897,7 +1128,7 @@ func (x *WorkerActivity) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use WorkerActivity.ProtoReflect.Descriptor instead.
 func (*WorkerActivity) Descriptor() ([]byte, []int) {
-	return file_meshpoll_v1_overview_proto_rawDescGZIP(), []int{9}
+	return file_meshpoll_v1_overview_proto_rawDescGZIP(), []int{12}
 }
 
 func (x *WorkerActivity) GetName() string {
@@ -957,7 +1188,7 @@ type FailureGroup struct {
 
 func (x *FailureGroup) Reset() {
 	*x = FailureGroup{}
-	mi := &file_meshpoll_v1_overview_proto_msgTypes[10]
+	mi := &file_meshpoll_v1_overview_proto_msgTypes[13]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -969,7 +1200,7 @@ func (x *FailureGroup) String() string {
 func (*FailureGroup) ProtoMessage() {}
 
 func (x *FailureGroup) ProtoReflect() protoreflect.Message {
-	mi := &file_meshpoll_v1_overview_proto_msgTypes[10]
+	mi := &file_meshpoll_v1_overview_proto_msgTypes[13]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -982,7 +1213,7 @@ func (x *FailureGroup) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use FailureGroup.ProtoReflect.Descriptor instead.
 func (*FailureGroup) Descriptor() ([]byte, []int) {
-	return file_meshpoll_v1_overview_proto_rawDescGZIP(), []int{10}
+	return file_meshpoll_v1_overview_proto_rawDescGZIP(), []int{13}
 }
 
 func (x *FailureGroup) GetMessage() string {
@@ -1010,7 +1241,7 @@ var File_meshpoll_v1_overview_proto protoreflect.FileDescriptor
 
 const file_meshpoll_v1_overview_proto_rawDesc = "" +
 	"\n" +
-	"\x1ameshpoll/v1/overview.proto\x12\vmeshpoll.v1\x1a\x1cgoogle/protobuf/struct.proto\x1a\x17meshpoll/v1/study.proto\"\x87\a\n" +
+	"\x1ameshpoll/v1/overview.proto\x12\vmeshpoll.v1\x1a\x1cgoogle/protobuf/struct.proto\x1a\x17meshpoll/v1/study.proto\"\xfb\a\n" +
 	"\bOverview\x12(\n" +
 	"\x05study\x18\x01 \x01(\v2\x12.meshpoll.v1.StudyR\x05study\x12\x12\n" +
 	"\x04time\x18\x02 \x01(\x01R\x04time\x126\n" +
@@ -1033,13 +1264,28 @@ const file_meshpoll_v1_overview_proto_rawDesc = "" +
 	"\x06health\x18\x0e \x01(\v2\x13.meshpoll.v1.HealthR\x06health\x121\n" +
 	"\x05start\x18\x0f \x01(\v2\x1b.meshpoll.v1.PointEstimatesR\x05start\x12\x16\n" +
 	"\x06source\x18\x10 \x01(\tR\x06source\x12.\n" +
-	"\acontour\x18\x11 \x01(\v2\x14.meshpoll.v1.ContourR\acontour\x1a9\n" +
+	"\acontour\x18\x11 \x01(\v2\x14.meshpoll.v1.ContourR\acontour\x12.\n" +
+	"\afailing\x18\x12 \x01(\v2\x14.meshpoll.v1.FailingR\afailing\x12B\n" +
+	"\x0eseems_feasible\x18\x13 \x01(\v2\x1b.meshpoll.v1.PointEstimatesR\rseemsFeasible\x1a9\n" +
 	"\vStagesEntry\x12\x10\n" +
 	"\x03key\x18\x01 \x01(\tR\x03key\x12\x14\n" +
 	"\x05value\x18\x02 \x01(\x05R\x05value:\x028\x01\x1aQ\n" +
 	"\vCenterEntry\x12\x10\n" +
 	"\x03key\x18\x01 \x01(\tR\x03key\x12,\n" +
-	"\x05value\x18\x02 \x01(\v2\x16.google.protobuf.ValueR\x05value:\x028\x01\"]\n" +
+	"\x05value\x18\x02 \x01(\v2\x16.google.protobuf.ValueR\x05value:\x028\x01\"\x8e\x01\n" +
+	"\aFailing\x12-\n" +
+	"\aregions\x18\x01 \x03(\v2\x13.meshpoll.v1.RegionR\aregions\x12-\n" +
+	"\x12other_replications\x18\x02 \x01(\x05R\x11otherReplications\x12%\n" +
+	"\x0eother_failures\x18\x03 \x01(\x05R\rotherFailures\"\x8c\x01\n" +
+	"\x06Region\x12*\n" +
+	"\x06limits\x18\x01 \x03(\v2\x12.meshpoll.v1.LimitR\x06limits\x12\x16\n" +
+	"\x06points\x18\x02 \x01(\x05R\x06points\x12\"\n" +
+	"\freplications\x18\x03 \x01(\x05R\freplications\x12\x1a\n" +
+	"\bfailures\x18\x04 \x01(\x05R\bfailures\"m\n" +
+	"\x05Limit\x12\x1a\n" +
+	"\bvariable\x18\x01 \x01(\tR\bvariable\x12\x1a\n" +
+	"\brelation\x18\x02 \x01(\tR\brelation\x12,\n" +
+	"\x05value\x18\x03 \x01(\v2\x16.google.protobuf.ValueR\x05value\"]\n" +
 	"\aContour\x12\f\n" +
 	"\x01x\x18\x01 \x01(\tR\x01x\x12\f\n" +
 	"\x01y\x18\x02 \x01(\tR\x01y\x12\x0e\n" +
@@ -1080,12 +1326,13 @@ const file_meshpoll_v1_overview_proto_rawDesc = "" +
 	"\x05value\x18\x02 \x01(\v2\x16.google.protobuf.ValueR\x05value:\x028\x01\x1aS\n" +
 	"\x0eEstimatesEntry\x12\x10\n" +
 	"\x03key\x18\x01 \x01(\tR\x03key\x12+\n" +
-	"\x05value\x18\x02 \x01(\v2\x15.meshpoll.v1.EstimateR\x05value:\x028\x01\"\xb4\x01\n" +
+	"\x05value\x18\x02 \x01(\v2\x15.meshpoll.v1.EstimateR\x05value:\x028\x01\"\xc8\x01\n" +
 	"\x05Slice\x12\x1a\n" +
 	"\bvariable\x18\x01 \x01(\tR\bvariable\x12.\n" +
 	"\x06values\x18\x02 \x03(\v2\x16.google.protobuf.ValueR\x06values\x12*\n" +
 	"\x06curves\x18\x03 \x03(\v2\x12.meshpoll.v1.CurveR\x06curves\x123\n" +
-	"\x06points\x18\x04 \x03(\v2\x1b.meshpoll.v1.PointEstimatesR\x06points\"P\n" +
+	"\x06points\x18\x04 \x03(\v2\x1b.meshpoll.v1.PointEstimatesR\x06points\x12\x12\n" +
+	"\x04gaps\x18\x05 \x03(\x05R\x04gaps\"P\n" +
 	"\x05Curve\x12\x12\n" +
 	"\x04name\x18\x01 \x01(\tR\x04name\x123\n" +
 	"\testimates\x18\x02 \x03(\v2\x15.meshpoll.v1.EstimateR\testimates\"\xa1\x02\n" +
@@ -1126,62 +1373,70 @@ func file_meshpoll_v1_overview_proto_rawDescGZIP() []byte {
 	return file_meshpoll_v1_overview_proto_rawDescData
 }
 
-var file_meshpoll_v1_overview_proto_msgTypes = make([]protoimpl.MessageInfo, 16)
+var file_meshpoll_v1_overview_proto_msgTypes = make([]protoimpl.MessageInfo, 19)
 var file_meshpoll_v1_overview_proto_goTypes = []any{
 	(*Overview)(nil),       // 0: meshpoll.v1.Overview
-	(*Contour)(nil),        // 1: meshpoll.v1.Contour
-	(*Milestone)(nil),      // 2: meshpoll.v1.Milestone
-	(*Edit)(nil),           // 3: meshpoll.v1.Edit
-	(*Prospect)(nil),       // 4: meshpoll.v1.Prospect
-	(*PointEstimates)(nil), // 5: meshpoll.v1.PointEstimates
-	(*Slice)(nil),          // 6: meshpoll.v1.Slice
-	(*Curve)(nil),          // 7: meshpoll.v1.Curve
-	(*Health)(nil),         // 8: meshpoll.v1.Health
-	(*WorkerActivity)(nil), // 9: meshpoll.v1.WorkerActivity
-	(*FailureGroup)(nil),   // 10: meshpoll.v1.FailureGroup
-	nil,                    // 11: meshpoll.v1.Overview.StagesEntry
-	nil,                    // 12: meshpoll.v1.Overview.CenterEntry
-	nil,                    // 13: meshpoll.v1.PointEstimates.PointEntry
-	nil,                    // 14: meshpoll.v1.PointEstimates.EstimatesEntry
-	nil,                    // 15: meshpoll.v1.FailureGroup.PointEntry
-	(*Study)(nil),          // 16: meshpoll.v1.Study
-	(*Estimate)(nil),       // 17: meshpoll.v1.Estimate
-	(*structpb.Value)(nil), // 18: google.protobuf.Value
+	(*Failing)(nil),        // 1: meshpoll.v1.Failing
+	(*Region)(nil),         // 2: meshpoll.v1.Region
+	(*Limit)(nil),          // 3: meshpoll.v1.Limit
+	(*Contour)(nil),        // 4: meshpoll.v1.Contour
+	(*Milestone)(nil),      // 5: meshpoll.v1.Milestone
+	(*Edit)(nil),           // 6: meshpoll.v1.Edit
+	(*Prospect)(nil),       // 7: meshpoll.v1.Prospect
+	(*PointEstimates)(nil), // 8: meshpoll.v1.PointEstimates
+	(*Slice)(nil),          // 9: meshpoll.v1.Slice
+	(*Curve)(nil),          // 10: meshpoll.v1.Curve
+	(*Health)(nil),         // 11: meshpoll.v1.Health
+	(*WorkerActivity)(nil), // 12: meshpoll.v1.WorkerActivity
+	(*FailureGroup)(nil),   // 13: meshpoll.v1.FailureGroup
+	nil,                    // 14: meshpoll.v1.Overview.StagesEntry
+	nil,                    // 15: meshpoll.v1.Overview.CenterEntry
+	nil,                    // 16: meshpoll.v1.PointEstimates.PointEntry
+	nil,                    // 17: meshpoll.v1.PointEstimates.EstimatesEntry
+	nil,                    // 18: meshpoll.v1.FailureGroup.PointEntry
+	(*Study)(nil),          // 19: meshpoll.v1.Study
+	(*structpb.Value)(nil), // 20: google.protobuf.Value
+	(*Estimate)(nil),       // 21: meshpoll.v1.Estimate
 }
 var file_meshpoll_v1_overview_proto_depIdxs = []int32{
-	16, // 0: meshpoll.v1.Overview.study:type_name -> meshpoll.v1.Study
-	2,  // 1: meshpoll.v1.Overview.milestones:type_name -> meshpoll.v1.Milestone
-	3,  // 2: meshpoll.v1.Overview.edits:type_name -> meshpoll.v1.Edit
-	4,  // 3: meshpoll.v1.Overview.prospect:type_name -> meshpoll.v1.Prospect
-	11, // 4: meshpoll.v1.Overview.stages:type_name -> meshpoll.v1.Overview.StagesEntry
-	5,  // 5: meshpoll.v1.Overview.points:type_name -> meshpoll.v1.PointEstimates
-	5,  // 6: meshpoll.v1.Overview.rivals:type_name -> meshpoll.v1.PointEstimates
-	12, // 7: meshpoll.v1.Overview.center:type_name -> meshpoll.v1.Overview.CenterEntry
-	6,  // 8: meshpoll.v1.Overview.slices:type_name -> meshpoll.v1.Slice
-	8,  // 9: meshpoll.v1.Overview.health:type_name -> meshpoll.v1.Health
-	5,  // 10: meshpoll.v1.Overview.start:type_name -> meshpoll.v1.PointEstimates
-	1,  // 11: meshpoll.v1.Overview.contour:type_name -> meshpoll.v1.Contour
-	17, // 12: meshpoll.v1.Milestone.incumbent:type_name -> meshpoll.v1.Estimate
-	17, // 13: meshpoll.v1.Prospect.gain:type_name -> meshpoll.v1.Estimate
-	13, // 14: meshpoll.v1.PointEstimates.point:type_name -> meshpoll.v1.PointEstimates.PointEntry
-	14, // 15: meshpoll.v1.PointEstimates.estimates:type_name -> meshpoll.v1.PointEstimates.EstimatesEntry
-	17, // 16: meshpoll.v1.PointEstimates.shortfall:type_name -> meshpoll.v1.Estimate
-	18, // 17: meshpoll.v1.Slice.values:type_name -> google.protobuf.Value
-	7,  // 18: meshpoll.v1.Slice.curves:type_name -> meshpoll.v1.Curve
-	5,  // 19: meshpoll.v1.Slice.points:type_name -> meshpoll.v1.PointEstimates
-	17, // 20: meshpoll.v1.Curve.estimates:type_name -> meshpoll.v1.Estimate
-	9,  // 21: meshpoll.v1.Health.workers:type_name -> meshpoll.v1.WorkerActivity
-	10, // 22: meshpoll.v1.Health.failures:type_name -> meshpoll.v1.FailureGroup
-	15, // 23: meshpoll.v1.FailureGroup.point:type_name -> meshpoll.v1.FailureGroup.PointEntry
-	18, // 24: meshpoll.v1.Overview.CenterEntry.value:type_name -> google.protobuf.Value
-	18, // 25: meshpoll.v1.PointEstimates.PointEntry.value:type_name -> google.protobuf.Value
-	17, // 26: meshpoll.v1.PointEstimates.EstimatesEntry.value:type_name -> meshpoll.v1.Estimate
-	18, // 27: meshpoll.v1.FailureGroup.PointEntry.value:type_name -> google.protobuf.Value
-	28, // [28:28] is the sub-list for method output_type
-	28, // [28:28] is the sub-list for method input_type
-	28, // [28:28] is the sub-list for extension type_name
-	28, // [28:28] is the sub-list for extension extendee
-	0,  // [0:28] is the sub-list for field type_name
+	19, // 0: meshpoll.v1.Overview.study:type_name -> meshpoll.v1.Study
+	5,  // 1: meshpoll.v1.Overview.milestones:type_name -> meshpoll.v1.Milestone
+	6,  // 2: meshpoll.v1.Overview.edits:type_name -> meshpoll.v1.Edit
+	7,  // 3: meshpoll.v1.Overview.prospect:type_name -> meshpoll.v1.Prospect
+	14, // 4: meshpoll.v1.Overview.stages:type_name -> meshpoll.v1.Overview.StagesEntry
+	8,  // 5: meshpoll.v1.Overview.points:type_name -> meshpoll.v1.PointEstimates
+	8,  // 6: meshpoll.v1.Overview.rivals:type_name -> meshpoll.v1.PointEstimates
+	15, // 7: meshpoll.v1.Overview.center:type_name -> meshpoll.v1.Overview.CenterEntry
+	9,  // 8: meshpoll.v1.Overview.slices:type_name -> meshpoll.v1.Slice
+	11, // 9: meshpoll.v1.Overview.health:type_name -> meshpoll.v1.Health
+	8,  // 10: meshpoll.v1.Overview.start:type_name -> meshpoll.v1.PointEstimates
+	4,  // 11: meshpoll.v1.Overview.contour:type_name -> meshpoll.v1.Contour
+	1,  // 12: meshpoll.v1.Overview.failing:type_name -> meshpoll.v1.Failing
+	8,  // 13: meshpoll.v1.Overview.seems_feasible:type_name -> meshpoll.v1.PointEstimates
+	2,  // 14: meshpoll.v1.Failing.regions:type_name -> meshpoll.v1.Region
+	3,  // 15: meshpoll.v1.Region.limits:type_name -> meshpoll.v1.Limit
+	20, // 16: meshpoll.v1.Limit.value:type_name -> google.protobuf.Value
+	21, // 17: meshpoll.v1.Milestone.incumbent:type_name -> meshpoll.v1.Estimate
+	21, // 18: meshpoll.v1.Prospect.gain:type_name -> meshpoll.v1.Estimate
+	16, // 19: meshpoll.v1.PointEstimates.point:type_name -> meshpoll.v1.PointEstimates.PointEntry
+	17, // 20: meshpoll.v1.PointEstimates.estimates:type_name -> meshpoll.v1.PointEstimates.EstimatesEntry
+	21, // 21: meshpoll.v1.PointEstimates.shortfall:type_name -> meshpoll.v1.Estimate
+	20, // 22: meshpoll.v1.Slice.values:type_name -> google.protobuf.Value
+	10, // 23: meshpoll.v1.Slice.curves:type_name -> meshpoll.v1.Curve
+	8,  // 24: meshpoll.v1.Slice.points:type_name -> meshpoll.v1.PointEstimates
+	21, // 25: meshpoll.v1.Curve.estimates:type_name -> meshpoll.v1.Estimate
+	12, // 26: meshpoll.v1.Health.workers:type_name -> meshpoll.v1.WorkerActivity
+	13, // 27: meshpoll.v1.Health.failures:type_name -> meshpoll.v1.FailureGroup
+	18, // 28: meshpoll.v1.FailureGroup.point:type_name -> meshpoll.v1.FailureGroup.PointEntry
+	20, // 29: meshpoll.v1.Overview.CenterEntry.value:type_name -> google.protobuf.Value
+	20, // 30: meshpoll.v1.PointEstimates.PointEntry.value:type_name -> google.protobuf.Value
+	21, // 31: meshpoll.v1.PointEstimates.EstimatesEntry.value:type_name -> meshpoll.v1.Estimate
+	20, // 32: meshpoll.v1.FailureGroup.PointEntry.value:type_name -> google.protobuf.Value
+	33, // [33:33] is the sub-list for method output_type
+	33, // [33:33] is the sub-list for method input_type
+	33, // [33:33] is the sub-list for extension type_name
+	33, // [33:33] is the sub-list for extension extendee
+	0,  // [0:33] is the sub-list for field type_name
 }
 
 func init() { file_meshpoll_v1_overview_proto_init() }
@@ -1190,15 +1445,15 @@ func file_meshpoll_v1_overview_proto_init() {
 		return
 	}
 	file_meshpoll_v1_study_proto_init()
-	file_meshpoll_v1_overview_proto_msgTypes[2].OneofWrappers = []any{}
-	file_meshpoll_v1_overview_proto_msgTypes[8].OneofWrappers = []any{}
+	file_meshpoll_v1_overview_proto_msgTypes[5].OneofWrappers = []any{}
+	file_meshpoll_v1_overview_proto_msgTypes[11].OneofWrappers = []any{}
 	type x struct{}
 	out := protoimpl.TypeBuilder{
 		File: protoimpl.DescBuilder{
 			GoPackagePath: reflect.TypeOf(x{}).PkgPath(),
 			RawDescriptor: unsafe.Slice(unsafe.StringData(file_meshpoll_v1_overview_proto_rawDesc), len(file_meshpoll_v1_overview_proto_rawDesc)),
 			NumEnums:      0,
-			NumMessages:   16,
+			NumMessages:   19,
 			NumExtensions: 0,
 			NumServices:   0,
 		},

@@ -26,7 +26,7 @@ from google.protobuf import struct_pb2 as google_dot_protobuf_dot_struct__pb2
 from meshpoll_proto.v1 import study_pb2 as meshpoll_dot_v1_dot_study__pb2
 
 
-DESCRIPTOR = _descriptor_pool.Default().AddSerializedFile(b'\n\x1ameshpoll/v1/overview.proto\x12\x0bmeshpoll.v1\x1a\x1cgoogle/protobuf/struct.proto\x1a\x17meshpoll/v1/study.proto\"\xd6\x05\n\x08Overview\x12!\n\x05study\x18\x01 \x01(\x0b\x32\x12.meshpoll.v1.Study\x12\x0c\n\x04time\x18\x02 \x01(\x01\x12*\n\nmilestones\x18\x03 \x03(\x0b\x32\x16.meshpoll.v1.Milestone\x12 \n\x05\x65\x64its\x18\x04 \x03(\x0b\x32\x11.meshpoll.v1.Edit\x12\'\n\x08prospect\x18\x05 \x01(\x0b\x32\x15.meshpoll.v1.Prospect\x12\x31\n\x06stages\x18\x06 \x03(\x0b\x32!.meshpoll.v1.Overview.StagesEntry\x12\x13\n\x0bpoint_count\x18\x07 \x01(\x05\x12+\n\x06points\x18\x08 \x03(\x0b\x32\x1b.meshpoll.v1.PointEstimates\x12\x16\n\x0e\x63ompared_count\x18\t \x01(\x05\x12\x13\n\x0brival_count\x18\n \x01(\x05\x12+\n\x06rivals\x18\x0b \x03(\x0b\x32\x1b.meshpoll.v1.PointEstimates\x12\x31\n\x06\x63\x65nter\x18\x0c \x03(\x0b\x32!.meshpoll.v1.Overview.CenterEntry\x12\"\n\x06slices\x18\r \x03(\x0b\x32\x12.meshpoll.v1.Slice\x12#\n\x06health\x18\x0e \x01(\x0b\x32\x13.meshpoll.v1.Health\x12*\n\x05start\x18\x0f \x01(\x0b\x32\x1b.meshpoll.v1.PointEstimates\x12\x0e\n\x06source\x18\x10 \x01(\t\x12%\n\x07\x63ontour\x18\x11 \x01(\x0b\x32\x14.meshpoll.v1.Contour\x1a-\n\x0bStagesEntry\x12\x0b\n\x03key\x18\x01 \x01(\t\x12\r\n\x05value\x18\x02 \x01(\x05:\x02\x38\x01\x1a\x45\n\x0b\x43\x65nterEntry\x12\x0b\n\x03key\x18\x01 \x01(\t\x12%\n\x05value\x18\x02 \x01(\x0b\x32\x16.google.protobuf.Value:\x02\x38\x01\"G\n\x07\x43ontour\x12\t\n\x01x\x18\x01 \x01(\t\x12\t\n\x01y\x18\x02 \x01(\t\x12\n\n\x02xs\x18\x03 \x03(\x01\x12\n\n\x02ys\x18\x04 \x03(\x01\x12\x0e\n\x06values\x18\x05 \x03(\x01\"\xa5\x01\n\tMilestone\x12\x14\n\x0creplications\x18\x01 \x01(\x05\x12(\n\tincumbent\x18\x02 \x01(\x0b\x32\x15.meshpoll.v1.Estimate\x12\x11\n\x04step\x18\x03 \x01(\x01H\x00\x88\x01\x01\x12\x18\n\x0bhypervolume\x18\x04 \x01(\x01H\x01\x88\x01\x01\x12\x12\n\ninfeasible\x18\x05 \x01(\x08\x42\x07\n\x05_stepB\x0e\n\x0c_hypervolume\":\n\x04\x45\x64it\x12\x14\n\x0creplications\x18\x01 \x01(\x05\x12\x0c\n\x04kind\x18\x02 \x01(\t\x12\x0e\n\x06\x64\x65tail\x18\x03 \x01(\t\"c\n\x08Prospect\x12\x0f\n\x07verdict\x18\x01 \x01(\t\x12#\n\x04gain\x18\x02 \x01(\x0b\x32\x15.meshpoll.v1.Estimate\x12\x12\n\nwhole_gain\x18\x03 \x01(\x01\x12\r\n\x05since\x18\x04 \x01(\x05\"\x88\x03\n\x0ePointEstimates\x12\x35\n\x05point\x18\x01 \x03(\x0b\x32&.meshpoll.v1.PointEstimates.PointEntry\x12\x14\n\x0creplications\x18\x02 \x01(\x05\x12\x10\n\x08\x66\x61ilures\x18\x03 \x01(\x05\x12=\n\testimates\x18\x04 \x03(\x0b\x32*.meshpoll.v1.PointEstimates.EstimatesEntry\x12\x10\n\x08\x66\x65\x61sible\x18\x05 \x01(\t\x12(\n\tshortfall\x18\x06 \x01(\x0b\x32\x15.meshpoll.v1.Estimate\x12\r\n\x05leads\x18\x07 \x01(\x08\x1a\x44\n\nPointEntry\x12\x0b\n\x03key\x18\x01 \x01(\t\x12%\n\x05value\x18\x02 \x01(\x0b\x32\x16.google.protobuf.Value:\x02\x38\x01\x1aG\n\x0e\x45stimatesEntry\x12\x0b\n\x03key\x18\x01 \x01(\t\x12$\n\x05value\x18\x02 \x01(\x0b\x32\x15.meshpoll.v1.Estimate:\x02\x38\x01\"\x92\x01\n\x05Slice\x12\x10\n\x08variable\x18\x01 \x01(\t\x12&\n\x06values\x18\x02 \x03(\x0b\x32\x16.google.protobuf.Value\x12\"\n\x06\x63urves\x18\x03 \x03(\x0b\x32\x12.meshpoll.v1.Curve\x12+\n\x06points\x18\x04 \x03(\x0b\x32\x1b.meshpoll.v1.PointEstimates\"?\n\x05\x43urve\x12\x0c\n\x04name\x18\x01 \x01(\t\x12(\n\testimates\x18\x02 \x03(\x0b\x32\x15.meshpoll.v1.Estimate\"\xd5\x01\n\x06Health\x12\x14\n\x0cworker_count\x18\x01 \x01(\x05\x12,\n\x07workers\x18\x02 \x03(\x0b\x32\x1b.meshpoll.v1.WorkerActivity\x12\x0e\n\x06leases\x18\x03 \x01(\x05\x12\x16\n\x0e\x65xpired_leases\x18\x04 \x01(\x05\x12\x11\n\x04rate\x18\x05 \x01(\x01H\x00\x88\x01\x01\x12+\n\x08\x66\x61ilures\x18\x06 \x03(\x0b\x32\x19.meshpoll.v1.FailureGroup\x12\x16\n\x0eother_failures\x18\x07 \x01(\x05\x42\x07\n\x05_rate\"\x86\x01\n\x0eWorkerActivity\x12\x0c\n\x04name\x18\x01 \x01(\t\x12\x14\n\x0creplications\x18\x02 \x01(\x05\x12\x10\n\x08\x66\x61ilures\x18\x03 \x01(\x05\x12\x11\n\tlast_time\x18\x04 \x01(\x01\x12\x0e\n\x06leases\x18\x05 \x01(\x05\x12\x1b\n\x13leased_replications\x18\x06 \x01(\x05\"\xa9\x01\n\x0c\x46\x61ilureGroup\x12\x0f\n\x07message\x18\x01 \x01(\t\x12\r\n\x05\x63ount\x18\x02 \x01(\x05\x12\x33\n\x05point\x18\x03 \x03(\x0b\x32$.meshpoll.v1.FailureGroup.PointEntry\x1a\x44\n\nPointEntry\x12\x0b\n\x03key\x18\x01 \x01(\t\x12%\n\x05value\x18\x02 \x01(\x0b\x32\x16.google.protobuf.Value:\x02\x38\x01\x42\x17P\x01Z\x13meshpoll/meshpollv1b\x06proto3')
+DESCRIPTOR = _descriptor_pool.Default().AddSerializedFile(b'\n\x1ameshpoll/v1/overview.proto\x12\x0bmeshpoll.v1\x1a\x1cgoogle/protobuf/struct.proto\x1a\x17meshpoll/v1/study.proto\"\xb2\x06\n\x08Overview\x12!\n\x05study\x18\x01 \x01(\x0b\x32\x12.meshpoll.v1.Study\x12\x0c\n\x04time\x18\x02 \x01(\x01\x12*\n\nmilestones\x18\x03 \x03(\x0b\x32\x16.meshpoll.v1.Milestone\x12 \n\x05\x65\x64its\x18\x04 \x03(\x0b\x32\x11.meshpoll.v1.Edit\x12\'\n\x08prospect\x18\x05 \x01(\x0b\x32\x15.meshpoll.v1.Prospect\x12\x31\n\x06stages\x18\x06 \x03(\x0b\x32!.meshpoll.v1.Overview.StagesEntry\x12\x13\n\x0bpoint_count\x18\x07 \x01(\x05\x12+\n\x06points\x18\x08 \x03(\x0b\x32\x1b.meshpoll.v1.PointEstimates\x12\x16\n\x0e\x63ompared_count\x18\t \x01(\x05\x12\x13\n\x0brival_count\x18\n \x01(\x05\x12+\n\x06rivals\x18\x0b \x03(\x0b\x32\x1b.meshpoll.v1.PointEstimates\x12\x31\n\x06\x63\x65nter\x18\x0c \x03(\x0b\x32!.meshpoll.v1.Overview.CenterEntry\x12\"\n\x06slices\x18\r \x03(\x0b\x32\x12.meshpoll.v1.Slice\x12#\n\x06health\x18\x0e \x01(\x0b\x32\x13.meshpoll.v1.Health\x12*\n\x05start\x18\x0f \x01(\x0b\x32\x1b.meshpoll.v1.PointEstimates\x12\x0e\n\x06source\x18\x10 \x01(\t\x12%\n\x07\x63ontour\x18\x11 \x01(\x0b\x32\x14.meshpoll.v1.Contour\x12%\n\x07\x66\x61iling\x18\x12 \x01(\x0b\x32\x14.meshpoll.v1.Failing\x12\x33\n\x0eseems_feasible\x18\x13 \x01(\x0b\x32\x1b.meshpoll.v1.PointEstimates\x1a-\n\x0bStagesEntry\x12\x0b\n\x03key\x18\x01 \x01(\t\x12\r\n\x05value\x18\x02 \x01(\x05:\x02\x38\x01\x1a\x45\n\x0b\x43\x65nterEntry\x12\x0b\n\x03key\x18\x01 \x01(\t\x12%\n\x05value\x18\x02 \x01(\x0b\x32\x16.google.protobuf.Value:\x02\x38\x01\"c\n\x07\x46\x61iling\x12$\n\x07regions\x18\x01 \x03(\x0b\x32\x13.meshpoll.v1.Region\x12\x1a\n\x12other_replications\x18\x02 \x01(\x05\x12\x16\n\x0eother_failures\x18\x03 \x01(\x05\"d\n\x06Region\x12\"\n\x06limits\x18\x01 \x03(\x0b\x32\x12.meshpoll.v1.Limit\x12\x0e\n\x06points\x18\x02 \x01(\x05\x12\x14\n\x0creplications\x18\x03 \x01(\x05\x12\x10\n\x08\x66\x61ilures\x18\x04 \x01(\x05\"R\n\x05Limit\x12\x10\n\x08variable\x18\x01 \x01(\t\x12\x10\n\x08relation\x18\x02 \x01(\t\x12%\n\x05value\x18\x03 \x01(\x0b\x32\x16.google.protobuf.Value\"G\n\x07\x43ontour\x12\t\n\x01x\x18\x01 \x01(\t\x12\t\n\x01y\x18\x02 \x01(\t\x12\n\n\x02xs\x18\x03 \x03(\x01\x12\n\n\x02ys\x18\x04 \x03(\x01\x12\x0e\n\x06values\x18\x05 \x03(\x01\"\xa5\x01\n\tMilestone\x12\x14\n\x0creplications\x18\x01 \x01(\x05\x12(\n\tincumbent\x18\x02 \x01(\x0b\x32\x15.meshpoll.v1.Estimate\x12\x11\n\x04step\x18\x03 \x01(\x01H\x00\x88\x01\x01\x12\x18\n\x0bhypervolume\x18\x04 \x01(\x01H\x01\x88\x01\x01\x12\x12\n\ninfeasible\x18\x05 \x01(\x08\x42\x07\n\x05_stepB\x0e\n\x0c_hypervolume\":\n\x04\x45\x64it\x12\x14\n\x0creplications\x18\x01 \x01(\x05\x12\x0c\n\x04kind\x18\x02 \x01(\t\x12\x0e\n\x06\x64\x65tail\x18\x03 \x01(\t\"c\n\x08Prospect\x12\x0f\n\x07verdict\x18\x01 \x01(\t\x12#\n\x04gain\x18\x02 \x01(\x0b\x32\x15.meshpoll.v1.Estimate\x12\x12\n\nwhole_gain\x18\x03 \x01(\x01\x12\r\n\x05since\x18\x04 \x01(\x05\"\x88\x03\n\x0ePointEstimates\x12\x35\n\x05point\x18\x01 \x03(\x0b\x32&.meshpoll.v1.PointEstimates.PointEntry\x12\x14\n\x0creplications\x18\x02 \x01(\x05\x12\x10\n\x08\x66\x61ilures\x18\x03 \x01(\x05\x12=\n\testimates\x18\x04 \x03(\x0b\x32*.meshpoll.v1.PointEstimates.EstimatesEntry\x12\x10\n\x08\x66\x65\x61sible\x18\x05 \x01(\t\x12(\n\tshortfall\x18\x06 \x01(\x0b\x32\x15.meshpoll.v1.Estimate\x12\r\n\x05leads\x18\x07 \x01(\x08\x1a\x44\n\nPointEntry\x12\x0b\n\x03key\x18\x01 \x01(\t\x12%\n\x05value\x18\x02 \x01(\x0b\x32\x16.google.protobuf.Value:\x02\x38\x01\x1aG\n\x0e\x45stimatesEntry\x12\x0b\n\x03key\x18\x01 \x01(\t\x12$\n\x05value\x18\x02 \x01(\x0b\x32\x15.meshpoll.v1.Estimate:\x02\x38\x01\"\xa0\x01\n\x05Slice\x12\x10\n\x08variable\x18\x01 \x01(\t\x12&\n\x06values\x18\x02 \x03(\x0b\x32\x16.google.protobuf.Value\x12\"\n\x06\x63urves\x18\x03 \x03(\x0b\x32\x12.meshpoll.v1.Curve\x12+\n\x06points\x18\x04 \x03(\x0b\x32\x1b.meshpoll.v1.PointEstimates\x12\x0c\n\x04gaps\x18\x05 \x03(\x05\"?\n\x05\x43urve\x12\x0c\n\x04name\x18\x01 \x01(\t\x12(\n\testimates\x18\x02 \x03(\x0b\x32\x15.meshpoll.v1.Estimate\"\xd5\x01\n\x06Health\x12\x14\n\x0cworker_count\x18\x01 \x01(\x05\x12,\n\x07workers\x18\x02 \x03(\x0b\x32\x1b.meshpoll.v1.WorkerActivity\x12\x0e\n\x06leases\x18\x03 \x01(\x05\x12\x16\n\x0e\x65xpired_leases\x18\x04 \x01(\x05\x12\x11\n\x04rate\x18\x05 \x01(\x01H\x00\x88\x01\x01\x12+\n\x08\x66\x61ilures\x18\x06 \x03(\x0b\x32\x19.meshpoll.v1.FailureGroup\x12\x16\n\x0eother_failures\x18\x07 \x01(\x05\x42\x07\n\x05_rate\"\x86\x01\n\x0eWorkerActivity\x12\x0c\n\x04name\x18\x01 \x01(\t\x12\x14\n\x0creplications\x18\x02 \x01(\x05\x12\x10\n\x08\x66\x61ilures\x18\x03 \x01(\x05\x12\x11\n\tlast_time\x18\x04 \x01(\x01\x12\x0e\n\x06leases\x18\x05 \x01(\x05\x12\x1b\n\x13leased_replications\x18\x06 \x01(\x05\"\xa9\x01\n\x0c\x46\x61ilureGroup\x12\x0f\n\x07message\x18\x01 \x01(\t\x12\r\n\x05\x63ount\x18\x02 \x01(\x05\x12\x33\n\x05point\x18\x03 \x03(\x0b\x32$.meshpoll.v1.FailureGroup.PointEntry\x1a\x44\n\nPointEntry\x12\x0b\n\x03key\x18\x01 \x01(\t\x12%\n\x05value\x18\x02 \x01(\x0b\x32\x16.google.protobuf.Value:\x02\x38\x01\x42\x17P\x01Z\x13meshpoll/meshpollv1b\x06proto3')
 
 _globals = globals()
 _builder.BuildMessageAndEnumDescriptors(DESCRIPTOR, _globals)
@@ -45,35 +45,41 @@ if not _descriptor._USE_C_DESCRIPTORS:
   _globals['_FAILUREGROUP_POINTENTRY']._loaded_options = None
   _globals['_FAILUREGROUP_POINTENTRY']._serialized_options = b'8\001'
   _globals['_OVERVIEW']._serialized_start=99
-  _globals['_OVERVIEW']._serialized_end=825
-  _globals['_OVERVIEW_STAGESENTRY']._serialized_start=709
-  _globals['_OVERVIEW_STAGESENTRY']._serialized_end=754
-  _globals['_OVERVIEW_CENTERENTRY']._serialized_start=756
-  _globals['_OVERVIEW_CENTERENTRY']._serialized_end=825
-  _globals['_CONTOUR']._serialized_start=827
-  _globals['_CONTOUR']._serialized_end=898
-  _globals['_MILESTONE']._serialized_start=901
-  _globals['_MILESTONE']._serialized_end=1066
-  _globals['_EDIT']._serialized_start=1068
-  _globals['_EDIT']._serialized_end=1126
-  _globals['_PROSPECT']._serialized_start=1128
-  _globals['_PROSPECT']._serialized_end=1227
-  _globals['_POINTESTIMATES']._serialized_start=1230
-  _globals['_POINTESTIMATES']._serialized_end=1622
-  _globals['_POINTESTIMATES_POINTENTRY']._serialized_start=1481
-  _globals['_POINTESTIMATES_POINTENTRY']._serialized_end=1549
-  _globals['_POINTESTIMATES_ESTIMATESENTRY']._serialized_start=1551
-  _globals['_POINTESTIMATES_ESTIMATESENTRY']._serialized_end=1622
-  _globals['_SLICE']._serialized_start=1625
-  _globals['_SLICE']._serialized_end=1771
-  _globals['_CURVE']._serialized_start=1773
-  _globals['_CURVE']._serialized_end=1836
-  _globals['_HEALTH']._serialized_start=1839
-  _globals['_HEALTH']._serialized_end=2052
-  _globals['_WORKERACTIVITY']._serialized_start=2055
-  _globals['_WORKERACTIVITY']._serialized_end=2189
-  _globals['_FAILUREGROUP']._serialized_start=2192
-  _globals['_FAILUREGROUP']._serialized_end=2361
-  _globals['_FAILUREGROUP_POINTENTRY']._serialized_start=1481
-  _globals['_FAILUREGROUP_POINTENTRY']._serialized_end=1549
+  _globals['_OVERVIEW']._serialized_end=917
+  _globals['_OVERVIEW_STAGESENTRY']._serialized_start=801
+  _globals['_OVERVIEW_STAGESENTRY']._serialized_end=846
+  _globals['_OVERVIEW_CENTERENTRY']._serialized_start=848
+  _globals['_OVERVIEW_CENTERENTRY']._serialized_end=917
+  _globals['_FAILING']._serialized_start=919
+  _globals['_FAILING']._serialized_end=1018
+  _globals['_REGION']._serialized_start=1020
+  _globals['_REGION']._serialized_end=1120
+  _globals['_LIMIT']._serialized_start=1122
+  _globals['_LIMIT']._serialized_end=1204
+  _globals['_CONTOUR']._serialized_start=1206
+  _globals['_CONTOUR']._serialized_end=1277
+  _globals['_MILESTONE']._serialized_start=1280
+  _globals['_MILESTONE']._serialized_end=1445
+  _globals['_EDIT']._serialized_start=1447
+  _globals['_EDIT']._serialized_end=1505
+  _globals['_PROSPECT']._serialized_start=1507
+  _globals['_PROSPECT']._serialized_end=1606
+  _globals['_POINTESTIMATES']._serialized_start=1609
+  _globals['_POINTESTIMATES']._serialized_end=2001
+  _globals['_POINTESTIMATES_POINTENTRY']._serialized_start=1860
+  _globals['_POINTESTIMATES_POINTENTRY']._serialized_end=1928
+  _globals['_POINTESTIMATES_ESTIMATESENTRY']._serialized_start=1930
+  _globals['_POINTESTIMATES_ESTIMATESENTRY']._serialized_end=2001
+  _globals['_SLICE']._serialized_start=2004
+  _globals['_SLICE']._serialized_end=2164
+  _globals['_CURVE']._serialized_start=2166
+  _globals['_CURVE']._serialized_end=2229
+  _globals['_HEALTH']._serialized_start=2232
+  _globals['_HEALTH']._serialized_end=2445
+  _globals['_WORKERACTIVITY']._serialized_start=2448
+  _globals['_WORKERACTIVITY']._serialized_end=2582
+  _globals['_FAILUREGROUP']._serialized_start=2585
+  _globals['_FAILUREGROUP']._serialized_end=2754
+  _globals['_FAILUREGROUP_POINTENTRY']._serialized_start=1860
+  _globals['_FAILUREGROUP_POINTENTRY']._serialized_end=1928
 # @@protoc_insertion_point(module_scope)

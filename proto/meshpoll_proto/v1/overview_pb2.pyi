@@ -73,6 +73,8 @@ class Overview(google.protobuf.message.Message):
     START_FIELD_NUMBER: builtins.int
     SOURCE_FIELD_NUMBER: builtins.int
     CONTOUR_FIELD_NUMBER: builtins.int
+    FAILING_FIELD_NUMBER: builtins.int
+    SEEMS_FEASIBLE_FIELD_NUMBER: builtins.int
     time: builtins.float
     """The moment, in seconds since 1970 UTC."""
     point_count: builtins.int
@@ -109,7 +111,9 @@ class Overview(google.protobuf.message.Message):
 
     @property
     def points(self) -> google.protobuf.internal.containers.RepeatedCompositeFieldContainer[global___PointEstimates]:
-        """Up to 400 of them: the best first, and then some from throughout the rest."""
+        """Up to 400 of them: the best first, and then some from throughout the rest. Some of those
+        where every replication failed are always among them.
+        """
 
     @property
     def rivals(self) -> google.protobuf.internal.containers.RepeatedCompositeFieldContainer[global___PointEstimates]:
@@ -137,6 +141,16 @@ class Overview(google.protobuf.message.Message):
         Result.importance is empty, or there are not two.
         """
 
+    @property
+    def failing(self) -> global___Failing:
+        """Where the simulator fails."""
+
+    @property
+    def seems_feasible(self) -> global___PointEstimates:
+        """Where the answer or the whole front breaks a constraint: the best point whose estimates meet
+        them all. Unset if there is none.
+        """
+
     def __init__(
         self,
         *,
@@ -157,11 +171,104 @@ class Overview(google.protobuf.message.Message):
         start: global___PointEstimates | None = ...,
         source: builtins.str = ...,
         contour: global___Contour | None = ...,
+        failing: global___Failing | None = ...,
+        seems_feasible: global___PointEstimates | None = ...,
     ) -> None: ...
-    def HasField(self, field_name: typing.Literal["contour", b"contour", "health", b"health", "prospect", b"prospect", "start", b"start", "study", b"study"]) -> builtins.bool: ...
-    def ClearField(self, field_name: typing.Literal["center", b"center", "compared_count", b"compared_count", "contour", b"contour", "edits", b"edits", "health", b"health", "milestones", b"milestones", "point_count", b"point_count", "points", b"points", "prospect", b"prospect", "rival_count", b"rival_count", "rivals", b"rivals", "slices", b"slices", "source", b"source", "stages", b"stages", "start", b"start", "study", b"study", "time", b"time"]) -> None: ...
+    def HasField(self, field_name: typing.Literal["contour", b"contour", "failing", b"failing", "health", b"health", "prospect", b"prospect", "seems_feasible", b"seems_feasible", "start", b"start", "study", b"study"]) -> builtins.bool: ...
+    def ClearField(self, field_name: typing.Literal["center", b"center", "compared_count", b"compared_count", "contour", b"contour", "edits", b"edits", "failing", b"failing", "health", b"health", "milestones", b"milestones", "point_count", b"point_count", "points", b"points", "prospect", b"prospect", "rival_count", b"rival_count", "rivals", b"rivals", "seems_feasible", b"seems_feasible", "slices", b"slices", "source", b"source", "stages", b"stages", "start", b"start", "study", b"study", "time", b"time"]) -> None: ...
 
 global___Overview = Overview
+
+@typing.final
+class Failing(google.protobuf.message.Message):
+    """Counted over the points that were looked at: all, or a few thousand. A run of failures that
+    paused the study is left out.
+    """
+
+    DESCRIPTOR: google.protobuf.descriptor.Descriptor
+
+    REGIONS_FIELD_NUMBER: builtins.int
+    OTHER_REPLICATIONS_FIELD_NUMBER: builtins.int
+    OTHER_FAILURES_FIELD_NUMBER: builtins.int
+    other_replications: builtins.int
+    """The replications outside them, failed ones included."""
+    other_failures: builtins.int
+    """The failed ones."""
+    @property
+    def regions(self) -> google.protobuf.internal.containers.RepeatedCompositeFieldContainer[global___Region]:
+        """Up to 4, which may overlap, the clearest first. None where failures seem to strike at random."""
+
+    def __init__(
+        self,
+        *,
+        regions: collections.abc.Iterable[global___Region] | None = ...,
+        other_replications: builtins.int = ...,
+        other_failures: builtins.int = ...,
+    ) -> None: ...
+    def ClearField(self, field_name: typing.Literal["other_failures", b"other_failures", "other_replications", b"other_replications", "regions", b"regions"]) -> None: ...
+
+global___Failing = Failing
+
+@typing.final
+class Region(google.protobuf.message.Message):
+    """A box with more failures than luck explains."""
+
+    DESCRIPTOR: google.protobuf.descriptor.Descriptor
+
+    LIMITS_FIELD_NUMBER: builtins.int
+    POINTS_FIELD_NUMBER: builtins.int
+    REPLICATIONS_FIELD_NUMBER: builtins.int
+    FAILURES_FIELD_NUMBER: builtins.int
+    points: builtins.int
+    """The points tried there."""
+    replications: builtins.int
+    """Their replications, failed ones included."""
+    failures: builtins.int
+    """The failed ones."""
+    @property
+    def limits(self) -> google.protobuf.internal.containers.RepeatedCompositeFieldContainer[global___Limit]:
+        """Up to 3, which all hold inside it."""
+
+    def __init__(
+        self,
+        *,
+        limits: collections.abc.Iterable[global___Limit] | None = ...,
+        points: builtins.int = ...,
+        replications: builtins.int = ...,
+        failures: builtins.int = ...,
+    ) -> None: ...
+    def ClearField(self, field_name: typing.Literal["failures", b"failures", "limits", b"limits", "points", b"points", "replications", b"replications"]) -> None: ...
+
+global___Region = Region
+
+@typing.final
+class Limit(google.protobuf.message.Message):
+    """One side of a region."""
+
+    DESCRIPTOR: google.protobuf.descriptor.Descriptor
+
+    VARIABLE_FIELD_NUMBER: builtins.int
+    RELATION_FIELD_NUMBER: builtins.int
+    VALUE_FIELD_NUMBER: builtins.int
+    variable: builtins.str
+    """Named as in a Slice."""
+    relation: builtins.str
+    """">=", "<=" or "=="."""
+    @property
+    def value(self) -> google.protobuf.struct_pb2.Value:
+        """A choice's value, or a round number between the nearest points inside and outside."""
+
+    def __init__(
+        self,
+        *,
+        variable: builtins.str = ...,
+        relation: builtins.str = ...,
+        value: google.protobuf.struct_pb2.Value | None = ...,
+    ) -> None: ...
+    def HasField(self, field_name: typing.Literal["value", b"value"]) -> builtins.bool: ...
+    def ClearField(self, field_name: typing.Literal["relation", b"relation", "value", b"value", "variable", b"variable"]) -> None: ...
+
+global___Limit = Limit
 
 @typing.final
 class Contour(google.protobuf.message.Message):
@@ -189,7 +296,7 @@ class Contour(google.protobuf.message.Message):
     @property
     def values(self) -> google.protobuf.internal.containers.RepeatedScalarFieldContainer[builtins.float]:
         """A row for each of ys in turn, with an entry for each of xs. NaN where a constraint on variables
-        is broken.
+        is broken, and among failures.
         """
 
     def __init__(
@@ -408,11 +515,12 @@ class Slice(google.protobuf.message.Message):
     VALUES_FIELD_NUMBER: builtins.int
     CURVES_FIELD_NUMBER: builtins.int
     POINTS_FIELD_NUMBER: builtins.int
+    GAPS_FIELD_NUMBER: builtins.int
     variable: builtins.str
     """Its name."""
     @property
     def values(self) -> google.protobuf.internal.containers.RepeatedCompositeFieldContainer[google.protobuf.struct_pb2.Value]:
-        """Those that the constraints on variables allow, in order."""
+        """Those that the constraints on variables allow, in order, without any that lie among failures."""
 
     @property
     def curves(self) -> google.protobuf.internal.containers.RepeatedCompositeFieldContainer[global___Curve]:
@@ -422,6 +530,10 @@ class Slice(google.protobuf.message.Message):
     def points(self) -> google.protobuf.internal.containers.RepeatedCompositeFieldContainer[global___PointEstimates]:
         """For a choice, the point that stands for each value: a surely feasible one, if there is any."""
 
+    @property
+    def gaps(self) -> google.protobuf.internal.containers.RepeatedScalarFieldContainer[builtins.int]:
+        """The places in values that follow a stretch of failures, where the curves break off."""
+
     def __init__(
         self,
         *,
@@ -429,8 +541,9 @@ class Slice(google.protobuf.message.Message):
         values: collections.abc.Iterable[google.protobuf.struct_pb2.Value] | None = ...,
         curves: collections.abc.Iterable[global___Curve] | None = ...,
         points: collections.abc.Iterable[global___PointEstimates] | None = ...,
+        gaps: collections.abc.Iterable[builtins.int] | None = ...,
     ) -> None: ...
-    def ClearField(self, field_name: typing.Literal["curves", b"curves", "points", b"points", "values", b"values", "variable", b"variable"]) -> None: ...
+    def ClearField(self, field_name: typing.Literal["curves", b"curves", "gaps", b"gaps", "points", b"points", "values", b"values", "variable", b"variable"]) -> None: ...
 
 global___Slice = Slice
 

@@ -3,6 +3,7 @@
 import asyncio
 import re
 from array import array
+from bisect import bisect_right
 from collections import Counter, defaultdict
 from dataclasses import dataclass
 
@@ -39,7 +40,7 @@ class Digest:
         self.stages: Counter[str] = Counter()
         self.workers: defaultdict[str, Contribution] = defaultdict(Contribution)
         self.failures: dict[str, Failed] = {}
-        self.what_ifs = array("q")  # their results' positions, in order
+        self._what_ifs = array("q")  # their results' positions, in order
         self._work = work
 
     async def catch_up(self, last: int) -> None:
@@ -53,8 +54,13 @@ class Digest:
             await asyncio.to_thread(self._add, stretch, settings)
             self.position = until
 
+    def position_of(self, place: int) -> int:
+        """In the ledger, of an event's place among the search's results."""
+        apart = self._what_ifs
+        return place + bisect_right(range(len(apart)), place, key=lambda n: apart[n] - n)
+
     def _add(self, stretch: Stretch, settings: dict[int, str]) -> None:
-        self.what_ifs.extend(stretch.what_ifs.tolist())
+        self._what_ifs.extend(stretch.what_ifs.tolist())
         samples = self._work.format.samples(stretch.responses)
         points = {number: text_point(self.spec, text) for number, text in settings.items()}
         self.moments.add_responses(self.spec.columns, points, stretch.points, samples)

@@ -4,7 +4,6 @@ import asyncio
 import copy
 import json
 import time
-from bisect import bisect_right
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 
@@ -19,7 +18,7 @@ from meshpoll_server.store import overview_queries as queries
 from meshpoll_server.studies.study import Study
 
 _REMEMBERED = 8  # studies
-_MOST_EDITS = 100
+_MOST_EDITS, _MOST_OUTAGES = 100, 100
 _AMENDMENTS = ("results retracted", "results restored")
 _EDITS = ("spec updated", "results imported", *_AMENDMENTS)
 
@@ -61,19 +60,22 @@ async def _look(study: Study, memory: _Memory | None) -> tuple[pb.Overview, _Mem
     await views.write_live_study(overview.study, work, study.spec_message)
 
     events = await read(queries.events, work.id)
+    pauses = [e.position for e in events if e.kind == "study paused" and e.detail != "requested"]
     amendments = sum(event.kind in _AMENDMENTS for event in events)
     if memory is None or (memory.digest.amendments, memory.digest.spec) != (amendments, spec):
         memory = _Memory(Digest(work, spec, amendments))
     await (digest := memory.digest).catch_up(status.ledger_size)
-    events = [*_by_replications(events, digest.what_ifs)]
+    events = [*_by_replications(events)]
     saved = await read(queries.milestones, work.id)
     milestones = await asyncio.to_thread(_milestones, saved, status.told)
 
     since = max((event.position for event in events if event.kind == "warm start"), default=0)
-    basis = (digest.position, len(milestones), since, spec, status.report)
+    basis = (digest.position, len(milestones), since, spec, status.report, pauses)
     if memory.findings is None or basis != memory.basis:
+        ends = [*map(digest.position_of, pauses[-_MOST_OUTAGES:])]
+        outages = await read(queries.streaks, work.id, ends)
         memory.findings = await findings(
-            work, spec, status.report, digest.moments, milestones, since
+            work, spec, status.report, digest.moments, milestones, since, outages
         )
         memory.basis = basis
     overview.MergeFrom(memory.findings)
@@ -89,12 +91,9 @@ def _milestones(saved: Sequence[str], told: int) -> list[Milestone]:
     return [milestone for milestone in milestones if milestone.replications <= told]
 
 
-def _by_replications(
-    events: Sequence[queries.Event], what_ifs: Sequence[int]
-) -> Iterator[queries.Event]:
-    """Their positions without imports and what-ifs, which are in the ledger but not the budget."""
+def _by_replications(events: Sequence[queries.Event]) -> Iterator[queries.Event]:
+    """Their positions without the imports, which have places in the ledger but were never told."""
     imported = 0
     for event in events:
         imported += int(event.detail) if event.kind == "results imported" else 0
-        apart = imported + bisect_right(what_ifs, event.position)
-        yield event._replace(position=event.position - apart)
+        yield event._replace(position=event.position - imported)

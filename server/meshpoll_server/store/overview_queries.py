@@ -4,6 +4,7 @@ Each row that Python fetched would take the interpreter from the workers' calls.
 """
 
 import json
+from collections import Counter
 from collections.abc import Sequence
 from typing import NamedTuple
 
@@ -15,6 +16,7 @@ from meshpoll_server.store.queries import AMONG, Store
 _BETWEEN = "study = ? AND position > ? AND position <= ?"
 _STRETCH = f"{_BETWEEN} AND retracted = 0 AND point > 0"  # a what-if's point is negative
 _MOST_PAIRS = 1000
+_LAST_POSITION = 2**31 - 1
 
 
 class Failed(NamedTuple):
@@ -118,6 +120,22 @@ def shared_seeds(store: Store, study: int, point: int, other: int) -> tuple[byte
     """
     rows = store.database.execute(query, (study, point, other))
     return b"".join(row[0] for row in rows), b"".join(row[1] for row in rows)
+
+
+def streaks(store: Store, study: int, positions: Sequence[int]) -> Counter[int]:
+    """The failures at each point, in the unbroken runs of failures that reach these positions."""
+    execute, bounds, found = store.database.execute, set(), Counter[int]()
+    worked = "SELECT position FROM results WHERE study = ? AND failure IS NULL AND point > 0 AND"
+    for position in positions:
+        before = execute(
+            f"{worked} position <= ? ORDER BY position DESC LIMIT 1", (study, position)
+        )
+        after = execute(f"{worked} position > ? ORDER BY position LIMIT 1", (study, position))
+        bounds.add((before[0][0] if before else 0, after[0][0] - 1 if after else _LAST_POSITION))
+    for ends in bounds:
+        query = f"SELECT point, count(*) FROM results WHERE {_STRETCH} GROUP BY 1"
+        found.update(dict(execute(query, (study, *ends))))
+    return found
 
 
 def milestones(store: Store, study: int) -> list[str]:

@@ -1,6 +1,6 @@
 """The responses against one variable at a time, with the others held at the answer."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from itertools import chain, islice
 
@@ -25,6 +25,7 @@ _STEPS = 31
 _LOAN = 60  # degrees of freedom that a site borrows
 _MARGIN = 1.5  # how far past the shown range the sites may lie
 
+_Test = Callable[[Point], bool]
 _Best = dict[Value, int]  # the number of the best point with each value
 
 
@@ -34,11 +35,15 @@ class Slice:
     values: list[Value]
     curves: dict[str, list[Estimate]]  # by the statistic's name, one estimate for each value
     points: tuple[int, ...] = ()  # of a choice: the point that stands for each value
+    gaps: tuple[int, ...] = ()  # the places in `values` that follow a stretch of failures
 
 
-def slices(evidence: Evidence, known: Known) -> list[Slice]:
-    """Those of real and integer variables, the steepest first, and then those of choices."""
-    return [*_along_numbers(evidence, known), *_along_choices(evidence, known)]
+def slices(evidence: Evidence, known: Known, is_blank: _Test = lambda _: False) -> list[Slice]:
+    """Those of real and integer variables, the steepest first, and then those of choices.
+
+    A curve leaves out each point that `is_blank`.
+    """
+    return [*_along_numbers(evidence, known, is_blank), *_along_choices(evidence, known)]
 
 
 def _shown(evidence: Evidence) -> dict[str, Quantity]:
@@ -96,7 +101,7 @@ def _of_points(evidence: Evidence, shown: dict[str, Quantity], name: str, best: 
     return Slice(name, [*best], curves, tuple(best.values()))
 
 
-def _along_numbers(evidence: Evidence, known: Known) -> list[Slice]:
+def _along_numbers(evidence: Evidence, known: Known, is_blank: _Test) -> list[Slice]:
     """From a Gaussian process through the points near the answer that have its choices.
 
     Few points share a permutation or a subset, so those are more coordinates of the process.
@@ -135,10 +140,12 @@ def _along_numbers(evidence: Evidence, known: Known) -> list[Slice]:
         line = np.outer(np.linspace(-1, 1, _STEPS), np.eye(len(reaches))[column])
         values = sorted({center[index], *(p[index] for p in coordinates.points(center, line))})
         allowed = [p for v in values if space.contains(p := with_value(center, index, v))]
-        if len(allowed) > 1:
-            positions = located(allowed)
+        kept = [n for n, p in enumerate(allowed) if p == center or not is_blank(p)]
+        if len(kept) > 1:
+            positions, name = located([allowed[n] for n in kept]), space.variables[index].name
             curves = {n: _curve(evidence, shown[n], p, positions) for n, p in processes.items()}
-            found.append(Slice(space.variables[index].name, [p[index] for p in allowed], curves))
+            gaps = tuple(at for at in range(1, len(kept)) if kept[at] > kept[at - 1] + 1)
+            found.append(Slice(name, [allowed[n][index] for n in kept], curves, gaps=gaps))
     first = next(iter(shown))
     return sorted(found, key=lambda s: -np.ptp([e.value for e in s.curves[first]]))[:_MOST_SLICES]
 
