@@ -18,6 +18,8 @@ if TYPE_CHECKING:
     from meshpoll_server.fronts.access import Access
     from meshpoll_server.host import Addresses
     from meshpoll_server.store.database import Location
+    from meshpoll_server.store.salvage import Salvaged
+    from meshpoll_server.store.sqlite import StoreFile
 
 MEMORY = ":memory:"
 
@@ -50,17 +52,30 @@ class Embedded:
         return self._host.stream(METHODS[method], request)
 
     def listen(
-        self, port: int = 0, http_port: int | None = None, access: "Access | None" = None
+        self,
+        port: int = 0,
+        http_port: int | None = None,
+        access: "Access | None" = None,
+        controls: bool = True,
     ) -> "Addresses":
         """Serve gRPC too, and with a port for it, HTTP and the dashboard.
 
-        By default, only to this machine.
+        By default, only to this machine. Without `controls`, the dashboard changes nothing.
         """
+        access = access or checked_access()
         if http_port is not None:
             from meshpoll.report.dashboard import Dashboard
 
-            self.dashboard = Dashboard(self)
-        return self._host.listen(access or checked_access(), port, http_port, self.dashboard)
+            self.dashboard = Dashboard(
+                self,
+                lambda name: Client(self).study(name).export_lines(),
+                has_controls=controls,
+                has_token=access.token is not None,
+            )
+        addresses = self._host.listen(access, port, http_port, self.dashboard)
+        if self.dashboard:
+            self.dashboard.server = access.for_workers(addresses.grpc)
+        return addresses
 
     def opened(self) -> AbstractContextManager["Embedded"]:
         if self._host.is_open:
@@ -117,13 +132,21 @@ def shown_store(store: str) -> str:
 
 
 def back_up(store: str, target: Path) -> None:
+    _store_file(store).back_up(target)
+
+
+def salvage(store: str, target: Path) -> "list[Salvaged]":
+    return _store_file(store).salvage(target)
+
+
+def _store_file(store: str) -> "StoreFile":
     from meshpoll_server.store.opening import locate
     from meshpoll_server.store.sqlite import StoreFile
 
     if not isinstance(location := locate(store), StoreFile):
         advice = "Use `pg_dump --schema meshpoll`." if location.shared else "Name a store's file."
         raise InputError(f"backup copies a file, and the store is {location}. {advice}")
-    location.back_up(target)
+    return location
 
 
 def dedicate_process() -> None:

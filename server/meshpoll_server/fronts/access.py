@@ -38,6 +38,12 @@ class Access:
     def address(self, port: int) -> str:
         return f"[{self.host}]:{port}" if ":" in self.host else f"{self.host}:{port}"
 
+    def for_workers(self, address: str) -> str:
+        """What a worker gives as --server, for an address that this server is bound to."""
+        host, _, port = address.rpartition(":")
+        name = socket.gethostname() if host in ("0.0.0.0", "[::]") else host
+        return f"{'https://' * bool(self.tls)}{name}:{port}"
+
     def cannot_listen(self, port: int, flag: str) -> RefusedError:
         return RefusedError(
             f"cannot listen on {self.address(port)}: the port is taken, or the host is not this "

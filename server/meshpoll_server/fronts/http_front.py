@@ -6,7 +6,6 @@ from collections.abc import AsyncIterator, Callable, Coroutine, Iterator
 from contextlib import asynccontextmanager, contextmanager
 from difflib import get_close_matches
 from typing import Any, TypeVar
-from urllib.parse import urlsplit
 
 import uvicorn
 from starlette.requests import ClientDisconnect, Request
@@ -19,8 +18,9 @@ from meshpoll_server.dispatch import Dispatcher
 from meshpoll_server.fronts import metrics
 from meshpoll_server.fronts.access import Access
 from meshpoll_server.fronts.browsers import Browsers, Pages
-from meshpoll_server.fronts.compression import ACCEPT_ENCODING, TooLargeError, decompressed
+from meshpoll_server.fronts.compression import ACCEPT_ENCODING, decompressed
 from meshpoll_server.fronts.faults import reported
+from meshpoll_server.fronts.http_checks import HttpError, check_caller, check_post, limited_body
 from meshpoll_server.fronts.json_form import read_request, write_reply
 
 T = TypeVar("T")
@@ -41,14 +41,6 @@ _STATUSES = {
     "UNAVAILABLE": 503,
 }
 _HEADERS = {401: {"WWW-Authenticate": "Bearer"}, 405: {"Allow": "POST"}, 501: ACCEPT_ENCODING}
-
-
-class _HttpError(MeshpollError):
-    """A request that never reaches the service."""
-
-    def __init__(self, status: int, code: str, message: str) -> None:
-        super().__init__(message)
-        self.status, self.code = status, code
 
 
 class _Server(uvicorn.Server):
@@ -114,49 +106,26 @@ class _Application:
     async def __call__(self, scope: Scope, receive: Receive, send: Send) -> None:
         request = Request(scope, receive)
         try:
-            self._check_caller(request)
+            check_caller(request, self._access)
             response = await self._response(request)
         except ClientDisconnect:
             return
         except MeshpollError as error:
-            status = error.status if isinstance(error, _HttpError) else _STATUSES[error.code]
+            status = error.status if isinstance(error, HttpError) else _STATUSES[error.code]
             message = str(error).encode(errors="backslashreplace").decode()
             content = {"code": error.code.lower(), "message": message}
             response = JSONResponse(content, status, _HEADERS.get(status))
         await response(scope, receive, send)
 
     async def _response(self, request: Request) -> Response:
-        if self._browsers.wants(request):
-            return await self._browsers.response(request)
+        if page := await self._browsers.response(request):
+            return page
         self._access.check_token(request.headers.get("authorization", ""))
         if request.scope["path"] == "/metrics" and request.method == "GET":
             return Response(await self._metrics.text(), media_type=metrics.CONTENT_TYPE)
         method = _method(request)
         reply = await _unless_gone(self._answer(method, await _body(request)), request.receive)
         return Response(reply, media_type="application/json")
-
-    def _check_caller(self, request: Request) -> None:
-        """Host stops a page that points its own name at this machine, and Origin any other page."""
-        host = request.headers.get("host", "")
-        try:
-            name = urlsplit(f"//{host}").hostname or ""
-        except ValueError:
-            name = ""
-        if "@" in host or not self._access.answers_to(name):
-            raise _HttpError(
-                403,
-                "PERMISSION_DENIED",
-                f"the Host header is {host!r:.80}, which is not a name of this server. Use its "
-                "address, or start it with --allow-host and that name.",
-            )
-        origin = request.headers.get("origin")
-        if origin is not None and origin.lower().partition("://")[2] != host.lower():
-            raise _HttpError(
-                403,
-                "PERMISSION_DENIED",
-                f"the Origin header is {origin!r:.80}, and other sites' pages may not call this "
-                "server. Call it from a program, without that header.",
-            )
 
     async def _answer(self, method: Method, body: bytes) -> bytes:
         try:
@@ -175,17 +144,14 @@ def _method(request: Request) -> Method:
         close = get_close_matches(path.rpartition("/")[2][:80].title(), METHODS, n=1)
         hint = f"Did you mean {METHODS[close[0]].path}?" if close else ""
         usage = f"Send POST /{SERVICE_NAME}/CALL, where CALL is one of: {', '.join(METHODS)}."
-        raise _HttpError(404, "UNIMPLEMENTED", f"there is no call {path!r:.80}. {hint or usage}")
+        raise HttpError(404, "UNIMPLEMENTED", f"there is no call {path!r:.80}. {hint or usage}")
     if method.streams:
-        raise _HttpError(
-            501, "UNIMPLEMENTED", f"{method.name} needs gRPC. Repeat GetStudy instead."
-        )
-    if request.method != "POST":
-        raise _HttpError(405, "UNIMPLEMENTED", f"the method is {request.method:.20}. Use POST.")
+        raise HttpError(501, "UNIMPLEMENTED", f"{method.name} needs gRPC. Repeat GetStudy instead.")
+    check_post(request)
     # A page may send forms and plain text anywhere, but JSON only where the server agrees.
     kind = request.headers.get("content-type", "")
     if kind.partition(";")[0].strip().lower() != "application/json":
-        raise _HttpError(
+        raise HttpError(
             415,
             "INVALID_ARGUMENT",
             f"the Content-Type is {kind!r:.80}. Send 'Content-Type: application/json'.",
@@ -194,13 +160,8 @@ def _method(request: Request) -> Method:
 
 
 async def _body(request: Request) -> bytes:
-    body = bytearray()
-    async for chunk in request.stream():
-        body += chunk
-        if len(body) > LONGEST_MESSAGE:
-            limit = f"the body is over {LONGEST_MESSAGE >> 20} MiB. Send less at a time."
-            raise TooLargeError(limit)
-    return await decompressed(bytes(body), request.headers.getlist("content-encoding"))
+    body = await limited_body(request, LONGEST_MESSAGE)
+    return await decompressed(body, request.headers.getlist("content-encoding"))
 
 
 async def _unless_gone(work: Coroutine[Any, Any, T], receive: Receive) -> T:

@@ -8,7 +8,8 @@ import typer
 
 from meshpoll.cli.shared import DEFAULT_STORE, CaFile, TokenFile, say
 from meshpoll.cli.study_lookup import Name, Server, Store, find_study, open_client
-from meshpoll.embedded import is_idle, running_server
+from meshpoll.embedded import is_idle, running_server, shown_store
+from meshpoll.views import StudyViews
 from meshpoll_proto.errors import MeshpollError
 
 
@@ -32,5 +33,7 @@ def report(
                 suppress(MeshpollError),
                 open_client(None, address, token_file, ca_file) as running,
             ):
-                return say(f"Wrote {running.study(study.name).report(output)}.")
-        return say(f"Wrote {study.report(output)}.")
+                views = StudyViews(running.transport, study.name)
+                return say(f"Wrote {views.report(output, address)}.")
+        views = StudyViews(client.transport, study.name)
+        return say(f"Wrote {views.report(output, server, store and shown_store(store))}.")

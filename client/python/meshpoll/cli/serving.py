@@ -36,6 +36,10 @@ def serve(
     insecure: Annotated[
         bool, typer.Option("--insecure", help="Let other machines in without a token.")
     ] = False,
+    no_controls: Annotated[
+        bool,
+        typer.Option("--no-controls", help="The dashboard only shows. Calls can still change."),
+    ] = False,
 ) -> None:
     """Hold studies for workers to reach over gRPC, and over HTTP if asked.
 
@@ -54,5 +58,5 @@ def serve(
     log_to_stderr()
     with closing(Embedded(store, standby=True)) as service:
         dedicate_process()
-        service.listen(port, http_port, access)
+        service.listen(port, http_port, access, controls=not no_controls)
         signals.wait()

@@ -65,6 +65,11 @@ def change_text(spec: Mapping[str, Any], after: Estimate, rise: Estimate, other:
     return f"{verdict.capitalize()} than {other}: {name} {way} from {old} to {new}, by {amount}."
 
 
+def as_shortfall(spec: Mapping[str, Any], rise: Estimate) -> Estimate:
+    """Positive is worse, for either goal."""
+    return rise if _minimizes(spec) else _negated(rise)
+
+
 def shortfall_cell(shortfall: Estimate) -> tuple[str, str]:
     """For a table: how much worse or better, and the interval if there is one."""
     if not (shortfall.value or _width(shortfall)):
@@ -77,7 +82,10 @@ def _between(change: Estimate, below: str, above: str) -> str:
     low, high = (
         _sided(end or 0.0, _width(change), below, above) for end in (change.low, change.high)
     )
-    return f"{low} to {high}"
+    (first, side), (last, other_side) = low.split(), high.split()
+    if side != other_side:
+        return f"{low} to {high}"
+    return f"{last} to {first} {side}" if side == below else f"{first} to {last} {side}"
 
 
 def _sided(change: float, width: float, below: str, above: str) -> str:

@@ -3,10 +3,11 @@
 from typing import NamedTuple
 
 from meshpoll.connection.decoding import read_estimate
-from meshpoll.display.digits import ROUGH, counted, estimate_text, number_text, percent
-from meshpoll.display.front_table import none_is_feasible
-from meshpoll.display.wording import duration
+from meshpoll.display.change import change_text
+from meshpoll.display.digits import ROUGH, counted, estimate_text, number_text, percent, value_text
+from meshpoll.records import Estimate
 from meshpoll.report.overview import Overview
+from meshpoll_proto.v1.overview_pb2 import Region
 
 
 class Advice(NamedTuple):
@@ -19,6 +20,11 @@ _ENDINGS = {
     "converged": Advice("More budget is unlikely to help.", "The search has converged."),
     "stuck": Advice("More budget cannot help.", "The search found no second point to try."),
     "selected": Advice("More budget is not needed.", "The selection ran to its end."),
+    "target": Advice("More budget is not needed.", "The search has reached its target."),
+    "patience": Advice(
+        "More budget is unlikely to help.",
+        "The search made no clear gain for as long as its patience allows.",
+    ),
 }
 _VERDICTS = {
     "short": "More budget is likely to help.",
@@ -28,11 +34,17 @@ _VERDICTS = {
     "unclear": "Noise hides whether more budget would help.",
 }
 _FOR_MORE = {"constant_sample", "feasibility_undecided", "no_clear_gain", "worse_than_start"}
+_RELATIONS = {">=": " or more", "<=": " or less", "==": ""}
 _UNITS = ((1, "a second"), (60, "a minute"), (3600, "an hour"), (86400, "a day"))
 
 
 def on_budget(overview: Overview) -> Advice:
     result, prospect = overview.result, overview.message.prospect
+    if overview.spec["solver"]["name"] == "sample" and result.stop_reason not in _ENDINGS:
+        return Advice(
+            "This study samples the space, and does not search.",
+            "More budget would show more exactly what matters. To optimize, use the solver auto.",
+        )
     if result.stop_reason in _ENDINGS and _FOR_MORE & {w.code for w in result.warnings}:
         return Advice("More budget may help.", "The search has ended, but a warning stands.")
     if result.guarantee and not result.guarantee.met:
@@ -41,7 +53,7 @@ def on_budget(overview: Overview) -> Advice:
         return Advice("More budget may help.", "The search has yet to take up a better point.")
     if result.stop_reason in _ENDINGS:
         return _ENDINGS[result.stop_reason]
-    if none_is_feasible(result):
+    if overview.nothing_feasible:
         return Advice(
             "No feasible point has been found.",
             "More budget may find one. Check first that the constraints can all hold.",
@@ -136,29 +148,44 @@ def on_start(overview: Overview) -> str:
         return ""
     if goal["name"] not in start.estimates:
         return "The start failed, so there is no gain to give." if start.failures else ""
-    before = start.estimates[goal["name"]].value
-    gave = number_text(before, ROUGH)
+    before, after = start.estimates[goal["name"]], best.estimates[goal["name"]]
     if start.feasible == "no":
+        gave = number_text(before.value, ROUGH)
         return f"At the start it was about {gave}, but that broke a constraint."
-    gain = (best.estimates[goal["name"]].value - before) * (-1 if goal["goal"] == "minimize" else 1)
-    change = f"{number_text(abs(gain), 3)} {'better' if gain >= 0 else 'worse'}"
-    return f"That is about {change} than at the start, which gave {gave}."
+    rise = Estimate(after.value - before.value, None, None, before.replications)
+    return change_text(overview.spec, after, rise, "at the start")
 
 
-def on_workers(overview: Overview) -> str:
-    """What to do, for a study that nobody works on."""
-    health = overview.message.health
-    if overview.result.state == "paused":
-        mend = "Once the simulator works, go" if overview.result.stop_reason == "failures" else "Go"
-        return f"{mend} on with meshpoll resume, or run the study again."
-    if overview.result.state != "running" or health.leases:
-        return ""
-    if not (last := max((worker.last_time for worker in health.workers), default=0)):
-        return "No worker has joined yet. Start one with: meshpoll work SPEC --server HOST:PORT"
-    silence = overview.message.time - last
-    if silence < overview.spec["lease_seconds"]:
-        return ""
-    return f"No worker holds a task, and the last result came {duration(silence)} ago."
+def on_failures(overview: Overview) -> list[str]:
+    """A sentence for each region in which the simulator fails, and one for the rest."""
+    failing, lines = overview.message.failing, []
+    for region in failing.regions:
+        where = _region_text(overview, region)
+        runs, points = counted(region.replications, "replication"), counted(region.points, "point")
+        some = "all" if region.failures == region.replications else f"{region.failures:,} of"
+        lines.append(f"Where {where}, {some} {runs} failed, at {points}.")
+    if lines:
+        some = f"{failing.other_failures:,}" if failing.other_failures else "none"
+        apart = ", apart from any that paused the study" * bool(overview.result.refunded)
+        lines.append(f"Elsewhere {some} of {failing.other_replications:,} did{apart}.")
+    return lines
+
+
+def _region_text(overview: Overview, region: Region) -> str:
+    sides: dict[str, dict[str, str]] = {}
+    for limit in region.limits:
+        value = value_text(overview.decoder.value(limit.variable, limit.value))
+        sides.setdefault(limit.variable, {})[limit.relation] = value
+    parts = []
+    for name, ends in sides.items():
+        (relation, value), *others = ends.items()
+        if not others:
+            parts.append(f"{name} is {value}{_RELATIONS[relation]}")
+        elif ends[">="] == ends["<="]:
+            parts.append(f"{name} is {value}")
+        else:
+            parts.append(f"{name} is from {ends['>=']} to {ends['<=']}")
+    return " and ".join(parts)
 
 
 def rate_text(rate: float) -> str:

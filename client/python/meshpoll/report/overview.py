@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 from meshpoll.connection.decoding import Decoder, plain_spec
 from meshpoll.connection.transport import Transport
 from meshpoll.display.alternatives import replications, standing
+from meshpoll.display.front_table import none_is_feasible
 from meshpoll.records import Estimate, Point, Recommendation, Result
 from meshpoll_proto.v1 import optimizer_pb2, overview_pb2
 
@@ -26,6 +27,10 @@ class Entry(NamedTuple):
     name: str = ""
     standing: str = ""
 
+    @property
+    def only_failed(self) -> bool:
+        return 0 < self.failures == self.replications
+
 
 class Overview:
     def __init__(self, transport: Transport, study: str) -> None:
@@ -42,6 +47,9 @@ class Overview:
         self.rivals = self.entries(self.message.rivals)
         started = self.message.HasField("start")
         self.start = self._entry(self.message.start) if started else None
+        elsewhere = self.message.HasField("seems_feasible")
+        self.seems_feasible = self._entry(self.message.seems_feasible) if elsewhere else None
+        self.nothing_feasible = none_is_feasible(self.result) and not elsewhere
         self.front = [*map(entry_of, self.result.front)]
         self.center = self.decoder.point(self.message.center)
 

@@ -2,6 +2,7 @@
 
 import json
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from typing import Any, NamedTuple
 
 from meshpoll.display import front_table, wording
@@ -17,6 +18,7 @@ from meshpoll.display.digits import (
 from meshpoll.display.entries import entry_variables, value_at
 from meshpoll.display.fits import all_targets
 from meshpoll.records import Progress, Recommendation, Result
+from meshpoll.report.overview import Entry
 
 
 class Setting(NamedTuple):
@@ -32,6 +34,9 @@ class Summary:
     ) -> None:
         self.name: str = spec["name"]
         self.state = "stopped" if stopped and result.state == "running" else result.state
+        self.unattended = progress.no_worker_since is not None and not stopped
+        progress = replace(progress, seconds_left=None) if self.unattended else progress
+        self.seconds_left = progress.seconds_left
         self.state_text = wording.state_text(result, progress, stopped)
         self.spending = wording.spending(spec, result, progress)
         self.spent_share = min(wording.spent_share(spec, result, progress), 1)
@@ -53,6 +58,26 @@ class Summary:
             if result.front[1:]:
                 self.conclusions = [_extents(spec, result.front)]
             self.conclusions += front_table.missed_reservations(spec, result.front)
+
+    def add_feasible(self, spec: Mapping[str, Any], other: Entry) -> None:
+        """The answer breaks a constraint, but this point seems not to."""
+        name, is_over = spec["objectives"][0]["name"], self.state == "finished"
+        value = number_text(other.estimates[name].value, ROUGH)
+        if not self.best:
+            self.lead = "Each point of this front breaks a constraint."
+        elif is_over:
+            self.heading = "The answer, which breaks a constraint"
+        self.conclusions.append(
+            f"Another point seems feasible, and {name} is about {value} there."
+            + " A search often crosses a limit on its way, and it aims to end inside."
+            * (not is_over)
+        )
+        if not is_over:
+            self.infeasible = False
+            self.constraints = [
+                (text, "undecided" if verdict == "no" else verdict, words)
+                for text, verdict, words in self.constraints
+            ]
 
     def _describe(self, spec: Mapping[str, Any], result: Result, best: Recommendation) -> None:
         self.heading = wording.best_heading(result, best).replace("feasible is", "feasible")

@@ -1,11 +1,13 @@
 """Points as tables."""
 
 from collections.abc import Mapping, Sequence
+from datetime import UTC, datetime
 from typing import Any, NamedTuple
 
+from meshpoll.display.change import shortfall_cell
 from meshpoll.display.digits import ROUGH, USUAL, estimate_column, exact_text, value_column
 from meshpoll.display.fits import without_fitted
-from meshpoll.records import Estimate
+from meshpoll.records import Estimate, Point
 from meshpoll.report.overview import Entry, key_of
 
 _MOST_OUTPUTS = 20
@@ -28,6 +30,11 @@ class Column(NamedTuple):
 class Table(NamedTuple):
     columns: list[Column]
     keys: list[str]  # of the rows
+    points: list[Point]
+
+
+def moment_text(time: float) -> str:
+    return f"{datetime.fromtimestamp(time, UTC):%Y-%m-%d %H:%M:%S} UTC"
 
 
 def points_table(spec: Mapping[str, Any], entries: Sequence[Entry], counts: bool = True) -> Table:
@@ -42,16 +49,16 @@ def points_table(spec: Mapping[str, Any], entries: Sequence[Entry], counts: bool
     columns = [*_notes("name", [entry.name for entry in entries]), *responses[:goals]]
     columns += _notes("standing", [entry.standing for entry in entries])
     if any(entry.shortfall for entry in entries):
-        columns.append(_estimates("worse by", [entry.shortfall for entry in entries], digits))
+        columns.append(_shortfalls([entry.shortfall for entry in entries]))
     columns += [_settings(variable, entries) for variable in spec["variables"]]
     columns += responses[goals:]
-    if any(entry.feasible != "yes" for entry in entries):
-        columns.append(Column("feasible", "note", False, [Cell(e.feasible) for e in entries]))
+    verdicts = [entry.feasible if entry.estimates else _ABSENT for entry in entries]
+    columns += _notes("feasible", verdicts) if {*verdicts} - {"yes", _ABSENT} else []
     if counts and not spec["deterministic"]:
         columns.append(_counts("replications", [entry.replications for entry in entries]))
     if any(entry.failures for entry in entries):
         columns.append(_counts("failed", [entry.failures for entry in entries]))
-    return Table(columns, [key_of(entry.point) for entry in entries])
+    return Table(columns, [key_of(entry.point) for entry in entries], [e.point for e in entries])
 
 
 def _settings(variable: Mapping[str, Any], entries: Sequence[Entry]) -> Column:
@@ -70,6 +77,14 @@ def _estimates(name: str, estimates: Sequence[Estimate | None], digits: int) -> 
         value, _, interval = next(texts).partition(" ") if estimate else (_ABSENT, "", "")
         cells.append(Cell(value, exact_text(estimate.value) if estimate else "", interval))
     return Column(name, "response", True, cells)
+
+
+def _shortfalls(shortfalls: Sequence[Estimate | None]) -> Column:
+    cells = []
+    for shortfall in shortfalls:
+        text, interval = shortfall_cell(shortfall) if shortfall else (_ABSENT, "")
+        cells.append(Cell(text, exact_text(shortfall.value) if shortfall else "", interval))
+    return Column("against the answer", "response", True, cells)
 
 
 def _notes(name: str, texts: Sequence[str]) -> list[Column]:

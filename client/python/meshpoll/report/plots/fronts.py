@@ -12,9 +12,9 @@ from meshpoll.report.plots.style import (
     Plot,
     bars,
     label,
-    literal,
     plot,
     scatter,
+    short_names,
     span,
     titled,
 )
@@ -34,7 +34,7 @@ def _plane(overview: Overview, across: str, up: str) -> Plot:
     x, y = ([entry.estimates[name] for entry in front] for name in (across, up))
     third = next((name for name in overview.objectives if name not in (across, up)), None)
     if third:
-        scale: dict[str, Any] = {"title": {"text": literal(third, 30), "side": "right"}}
+        scale: dict[str, Any] = {"title": {"text": short_names([third], 30, 2)[0], "side": "right"}}
         colors = [entry.estimates[third].value for entry in front]
         marker |= {
             "color": colors,

@@ -14,19 +14,21 @@ from meshpoll.report.plots.style import (
     BLUE,
     GREY,
     ORANGE,
+    RED,
     Plot,
     Trace,
     bars,
     label,
-    literal,
     plot,
     scatter,
+    short_names,
 )
 
 _MOST_AXES = 12
 _MOST_LINES = 60  # in a group
 _MOST_TICKS = 8
-_INACTIVE = -0.12  # the height of a variable that a point does not have
+_INACTIVE = -0.12  # the height of a variable that a point does not have, and of a failure
+_LETTER = 8  # pixels
 
 
 class Axis(NamedTuple):
@@ -36,6 +38,7 @@ class Axis(NamedTuple):
     ticks: list[tuple[float, str]]
     log: bool = False
     scale: float = 0  # of a response's interval
+    absent: str = "inactive"
 
 
 class Facet(NamedTuple):
@@ -49,7 +52,9 @@ class Facet(NamedTuple):
 def points_in_parallel(overview: Overview) -> Plot | None:
     responses = [*overview.objectives, *_constrained(overview)]
     points = [e for e in overview.points if all(name in e.estimates for name in responses)]
-    if len(points) < 2:
+    points = [entry for entry in points if not entry.only_failed]
+    failed = [entry for entry in overview.points if entry.only_failed]
+    if not points or len(points) + len(failed) < 2:
         return None
     if overview.has_front:
         groups = [("other points", GREY, points), ("front", BLUE, overview.front)]
@@ -58,6 +63,7 @@ def points_in_parallel(overview: Overview) -> Plot | None:
         close = [entry for entry in others[: len(points) // 8 + 1] if entry.feasible != "no"]
         groups = [("other points", GREY, others[len(close) :]), ("the next best", BLUE, close)]
         groups.append(("the best", ORANGE, [best]))
+    groups.insert(0, ("failed", RED, failed))
     groups = [(name, color, own[:: len(own) // _MOST_LINES + 1]) for name, color, own in groups]
     drawn = [entry for *_, own in groups for entry in own]
     telling = [piece.variable for piece in overview.message.slices]
@@ -105,18 +111,24 @@ def _constrained(overview: Overview) -> list[str]:
 
 def _plot(name: str, title: str, axes: list[Axis], data: list[Trace], **layout: Any) -> Plot:
     places = [*range(len(axes))]
+    width = 16 if len(axes) < 8 else 10
     ticks = [
-        {"x": at, "y": height, "text": literal(text, 14), "xanchor": "left", "xshift": 3}
+        {"x": at, "y": height, "text": text, "xanchor": "left", "xshift": 3, "align": "left"}
         | {"showarrow": False, "font": {"size": 10}, "bgcolor": "rgba(255,255,255,0.8)"}
         for at, axis in enumerate(axes)
-        for height, text in axis.ticks
+        for (height, _), text in zip(
+            axis.ticks, short_names([text for _, text in axis.ticks], 14, 3), strict=True
+        )
     ]
+    names = short_names([axis.name for axis in axes], width, 48 // width)
     across: dict[str, Any] = {
         "tickvals": places,
-        "ticktext": [literal(axis.name, 16) + "<br>(log)" * axis.log for axis in axes],
+        "ticktext": [name + "<br>(log)" * axis.log for name, axis in zip(names, axes, strict=True)],
+        "tickangle": 0,
     }
     across |= {"range": [-0.25, len(axes) - 0.5], "gridcolor": "#6b7480"}
     upright = {"visible": False}
+    layout["meta"] = {"least_width": _LETTER * width * len(axes)}
     return plot(name, title, data, 380, xaxis=across, yaxis=upright, annotations=ticks, **layout)
 
 
@@ -130,7 +142,7 @@ def _lines(
         for at, axis in enumerate(axes):
             fact = axis.read(entry)
             height = _INACTIVE if fact is None else round(axis.height(fact), 4)
-            text = label({axis.name: "inactive" if fact is None else fact})
+            text = label({axis.name: axis.absent if fact is None else fact})
             vertices.append((at + shift, height, text, key))
         vertices.append((None, None, "", ""))
     x, y, labels, keys = zip(*vertices, strict=True)
@@ -181,17 +193,19 @@ def _of_variable(facet: Facet, entries: Sequence[Entry]) -> Axis:
 
 def _of_response(name: str, entries: Sequence[Entry], goal: str = "") -> Axis:
     """With a goal it is linear, as intervals need, and better is up."""
-    values = [entry.estimates[name].value for entry in entries]
+    values = [entry.estimates[name].value for entry in entries if name in entry.estimates]
     log = not goal and min(values) > 0 and max(values) > 100 * min(values)
     height, ticks = _numeric(values, log, flipped=goal == "minimize")
+    ticks += [(_INACTIVE, "failed")] * (len(values) < len(entries))
     scale = height(max(values)) - height(min(values))
     return Axis(
         name,
-        lambda entry: entry.estimates[name],
+        lambda entry: entry.estimates.get(name),
         lambda estimate: height(estimate.value),
         ticks,
         log,
         scale / (max(values) - min(values) or 1),
+        "failed",
     )
 
 

@@ -22,6 +22,7 @@ from meshpoll.report.plots.style import (
     literal,
     plot,
     scatter,
+    share_bars,
     titled,
 )
 from meshpoll_proto.v1.overview_pb2 import Milestone
@@ -33,6 +34,7 @@ _PURPOSES = {
     "pilot": "measuring scale and noise",
     "survey": "a first look around",
     "design": "a first look around",
+    "sample": "spread over the space",
     "candidates": "the given candidates",
     "model": "steps of the local model",
     "poll": "trying neighbors",
@@ -50,6 +52,8 @@ _PURPOSES = {
     "duel": "comparing two proposals",
     "closing": "the last comparison",
     "select": "ranking the candidates",
+    "stop": "testing the rule for stopping",
+    "check": "making sure of a result",
     "runoff": "a short last comparison",
     "confirm": "fresh seeds for the answer",
     "import": "earlier runs",
@@ -143,19 +147,8 @@ def _stages(overview: Overview) -> Plot:
         for name in names
     )
     shares = [count / totals.total() for count in counts]
-    trace = {
-        "type": "bar",
-        "orientation": "h",
-        "x": counts,
-        "y": [*range(len(names))],
-        "text": [f"{round(100 * share)}%" if share > 0.005 else "&lt;1%" for share in shares],
-        "textposition": "auto",
-        "textangle": 0,
-        "hovertext": [*map(label, parts)],
-        "hoverinfo": "text",
-        "marker": {"color": [ORANGE if name == "confirm" else BLUE for name in names]},
-        "width": 0.6,
-    }
+    trace = share_bars(counts, shares, [*map(label, parts)])
+    trace["marker"] = {"color": [ORANGE if name == "confirm" else BLUE for name in names]}
     ticks = [
         f"<b>{literal(name)}</b>" + (f"<br>{_PURPOSES[name]}" if name in _PURPOSES else "")
         for name in names

@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Iterator, Mapping, Sequence
+from itertools import pairwise
 from typing import Any
 
 from meshpoll.connection.decoding import read_estimate
@@ -13,15 +14,17 @@ from meshpoll.report.overview import Entry, Overview
 from meshpoll.report.plots.style import (
     ANSWER,
     BLUE,
+    FAILED,
     RED,
     Plot,
     Trace,
     band,
     bars,
     label,
-    literal,
+    marks,
     plot,
     scatter,
+    short_names,
     span,
     titled,
 )
@@ -29,6 +32,8 @@ from meshpoll_proto.v1.overview_pb2 import Slice
 
 _GAP = 0.06  # between a plot's rows, as a share of its height
 _FAR = 1000  # times a range's width, from 0
+_FAILURES_WITHIN = 2  # times a curve's width, from its ends
+_MOST_UPRIGHT = 3  # values of a choice whose labels fit side by side
 _NUMBER = r"[-+]?(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?"
 
 
@@ -53,6 +58,7 @@ def _slice(
     here = value_at(overview.center, piece.variable)
     data: list[Trace] = []
     layout: dict[str, Any] = {"shapes": []}
+    titles = short_names([curve.name for _, curve in curves], 18, 2)
     for row, (place, curve) in enumerate(curves):
         suffix = str(row + 1) * bool(row)
         estimates = [overview.decoder.estimate(curve.name, e) for e in curve.estimates]
@@ -61,36 +67,69 @@ def _slice(
         traces = (
             _of_choice(curve.name, overview.entries(piece.points), overview.center)
             if is_choice
-            else _of_number(values, estimates, labels, here)
+            else _of_number(piece, values, estimates, labels, here)
         )
         data += [trace | {"yaxis": f"y{suffix}"} for trace in traces]
         top = 1 - row * (1 + _GAP) / rows
-        axis = titled(curve.name, 22, domain=[max(top - (1 + _GAP) / rows + _GAP, 0), top])
+        domain = [max(top - (1 + _GAP) / rows + _GAP, 0), top]
+        axis = {"title": {"text": titles[row], "standoff": 8}, "domain": domain}
         sharing = [piece] if is_choice else numeric
         shown = span(read_estimate(e) for own in sharing for e in own.curves[place].estimates)
         layout[f"yaxis{suffix}"] = axis | {"range": shown}
         layout["shapes"] += [_limit(at, f"y{suffix}") for at in _limits(overview, curve.name)]
+    height = 110 + 130 * rows + 18 * min(len(piece.variable) // 28, 2)
     across = titled(piece.variable, anchor=f"y{rows}" if rows > 1 else "y")
+    if not is_choice and (failed := _failed_near(overview, piece.variable, values)):
+        data += marks(
+            failed, piece.variable, None, name="failed", marker=FAILED, yaxis=f"y{rows + 1}"
+        )
+        floor = {"overlaying": across["anchor"], "visible": False, "fixedrange": True}
+        layout[f"yaxis{rows + 1}"] = floor | {"range": [-0.05, 1]}
     if is_choice:
-        ticks = [literal(value_text(value), 16) for value in values]
+        texts = [*map(value_text, values)]
+        is_upright = len(values) <= _MOST_UPRIGHT
+        ticks = short_names(texts, 8, 5) if is_upright else short_names(texts, 22, 1)
+        across |= {"tickangle": 0} if is_upright else {}
+        height += 2 * min(max(map(len, texts)), 40) * (max(map(len, texts)) > 8)
         across |= {"tickvals": [*range(len(values))], "ticktext": ticks}
         across |= {"range": [-0.5, len(values) - 0.5]}
     elif variable.get("log") or abs(values[0]) > _FAR * (values[-1] - values[0]):
-        marks = sorted({values[len(values) * n // 6] for n in (1, 3, 5)})  # plotly's would overlap
-        across |= {"tickvals": marks, "ticktext": told_apart(marks)}
+        spots = sorted({values[len(values) * n // 6] for n in (1, 3, 5)})  # plotly's would overlap
+        across |= {"tickvals": spots, "ticktext": told_apart(spots)}
         across |= {"type": "log"} if variable.get("log") else {}
     title = f"{piece.variable}: the best point with each value" if is_choice else piece.variable
-    return plot(f"against {piece.variable}", title, data, 110 + 130 * rows, xaxis=across, **layout)
+    return plot(f"against {piece.variable}", title, data, height, xaxis=across, **layout)
+
+
+def _failed_near(overview: Overview, name: str, values: Sequence[float]) -> list[Entry]:
+    """Where failures are known to go by other variables, they would only mislead here."""
+    regions = overview.message.failing.regions
+    if regions and all(limit.variable != name for own in regions for limit in own.limits):
+        return []
+    reach = _FAILURES_WITHIN * (values[-1] - values[0])
+    return [
+        entry
+        for entry in overview.points
+        if entry.only_failed and (value := value_at(entry.point, name)) is not None
+        if values[0] - reach <= value <= values[-1] + reach
+    ]
 
 
 def _of_number(
-    values: list[Any], estimates: list[Estimate], labels: list[str], here: object
+    piece: Slice, values: list[Any], estimates: list[Estimate], labels: list[str], here: object
 ) -> list[Trace]:
-    y, mode = [e.value for e in estimates], "lines" if len(values) > 12 else "lines+markers"
-    traces = [*band(values, estimates), scatter(values, y, labels, mode=mode, line={"color": BLUE})]
+    y, traces = [e.value for e in estimates], []
+    meta = {"moves": [piece.variable]}  # for a what-if from a click
+    for part in (slice(*ends) for ends in pairwise([0, *piece.gaps, len(values)])):
+        mode = "lines" if len(values) > 12 and len(y[part]) > 1 else "lines+markers"
+        traces += band(values[part], estimates[part])
+        line = scatter(values[part], y[part], labels[part], mode=mode, meta=meta)
+        traces.append(line | {"line": {"color": BLUE}})
     at = values.index(here) if here in values else None
     if at is not None:
-        traces.append(scatter([here], [y[at]], [labels[at]], mode="markers", marker=ANSWER))
+        traces.append(
+            scatter([here], [y[at]], [labels[at]], mode="markers", marker=ANSWER, meta=meta)
+        )
     return traces
 
 
@@ -104,6 +143,7 @@ def _of_choice(name: str, entries: Sequence[Entry], answer: Point) -> list[Trace
         elif entry.feasible == "undecided":
             marker["symbol"] = "circle-open"
         trace = scatter([at], [estimate.value], [label(facts | entry.point)], mode="markers")
+        trace["meta"] = {"point": entry.point}
         traces.append(trace | {"marker": marker, "error_y": bars([estimate], str(marker["color"]))})
     return traces
 

@@ -1,18 +1,23 @@
 """What all plots share: colors, layout, intervals, and text that stays text."""
 
 import html
+import re
 import textwrap
+from collections import Counter
 from collections.abc import Iterable, Mapping, Sequence
 from typing import Any, NamedTuple
 
 from meshpoll.display.digits import LIST_WIDTH, USUAL, estimate_text, value_text
+from meshpoll.display.entries import value_at
 from meshpoll.records import Estimate
+from meshpoll.report.overview import Entry, key_of
 
 Trace = dict[str, Any]
 
 BLUE, ORANGE, GREY, RED = "#2166ac", "#d95f02", "#a9b1ba", "#b2182b"
 BAND = "rgba(33,102,172,0.16)"
 ANSWER = {"color": ORANGE, "size": 9, "symbol": "diamond"}
+FAILED = {"color": RED, "size": 7, "symbol": "x"}
 LOG = {"type": "log", "tickformat": "~g", "nticks": 6}
 _GRID, _INK = "#e8ebef", "#3b4450"
 _MARGIN = 0.08  # at each end of a range, as a share of it
@@ -49,19 +54,59 @@ def literal(text: str, most: int = 60) -> str:
     return html.escape(short, quote=False).replace("$", "&#36;")
 
 
-def titled(text: str, most: int = 40, **axis: Any) -> dict[str, Any]:
-    return {"title": {"text": literal(text, most), "standoff": 8}, **axis}
+def short_names(names: Sequence[str], width: int, lines: int) -> list[str]:
+    """Over several lines. One that needs more loses its middle, unless that sets it apart."""
+    cut = {name: _without_middle(name, width * lines) for name in names}
+    uses = Counter(cut.values())
+    kept = (cut[name] if uses[cut[name]] == 1 else name for name in names)
+    return [_broken(name, width if lines > 1 else len(name) + 1) for name in kept]
+
+
+def titled(text: str, **axis: Any) -> dict[str, Any]:
+    return {"title": {"text": short_names([text], 28, 3)[0], "standoff": 8}, **axis}
 
 
 def label(facts: Mapping[str, object]) -> str:
     """For hovering: a line for each fact."""
-    lines = [f"{literal(name, 40)}: {_wrapped(_text(fact))}" for name, fact in facts.items()]
+    lines = [f"{_broken(name, 60)}: {_wrapped(_text(fact))}" for name, fact in facts.items()]
     return "<br>".join(lines[:_MOST_LINES] + ["…"] * (len(lines) > _MOST_LINES))
 
 
 def scatter(x: Sequence[object], y: Sequence[object], labels: Sequence[str], **more: Any) -> Trace:
     hover = {"hovertext": [*labels], "hoverinfo": "text"} if labels else {"hoverinfo": "skip"}
     return {"type": "scatter", "x": [*x], "y": [*y], **hover, **more}
+
+
+def marks(entries: Iterable[Entry], across: str, up: str | None, **more: Any) -> list[Trace]:
+    """A trace of points by their settings, or none. Without `up` they lie at the height 0."""
+    names = [across, *filter(None, [up])]
+    shown = [e for e in entries if all(value_at(e.point, name) is not None for name in names)]
+    x, y = ([value_at(e.point, name) if name else 0 for e in shown] for name in (across, up))
+    labels = [
+        label({"failed": f"{e.failures:,} of {e.replications:,}"} | e.point)
+        if e.only_failed
+        else label(dict([*e.estimates.items()][:1]) | e.point)
+        for e in shown
+    ]
+    keys = [key_of(entry.point) for entry in shown]
+    return [scatter(x, y, labels, mode="markers", customdata=keys, **more)] if shown else []
+
+
+def share_bars(lengths: Sequence[float], shares: Sequence[float], labels: Sequence[str]) -> Trace:
+    """Lying bars, each with its share written on it."""
+    return {
+        "type": "bar",
+        "orientation": "h",
+        "x": [*lengths],
+        "y": [*range(len(lengths))],
+        "text": [f"{round(100 * share)}%" if share > 0.005 else "&lt;1%" for share in shares],
+        "textposition": "auto",
+        "textangle": 0,
+        "hovertext": [*labels],
+        "hoverinfo": "text",
+        "marker": {"color": BLUE},
+        "width": 0.6,
+    }
 
 
 def band(x: Sequence[object], estimates: Sequence[Estimate], **more: Any) -> list[Trace]:
@@ -101,6 +146,22 @@ def _text(fact: object) -> str:
         if isinstance(fact, Estimate)
         else value_text(fact, USUAL, 3 * LIST_WIDTH)
     )
+
+
+def _without_middle(name: str, most: int) -> str:
+    if len(name) <= most:
+        return name
+    head = re.sub(r"(?<=.)[ _.-][^ _.-]*$", "", name[: most // 3 + 1])
+    tail = re.sub(r"^[^ _.-]*[ _.-](?=.)", "", name[-(most // 2) - 1 :])
+    return f"{head}…{tail}"
+
+
+def _broken(name: str, width: int) -> str:
+    """Into lines, between its words where it has such."""
+    lines = [""]
+    for word in re.findall(rf"(?s)[^ _.-]{{0,{width - 1}}}.", name):
+        lines[-1:] = [lines[-1] + word] if len(lines[-1] + word) <= width else [lines[-1], word]
+    return "<br>".join(literal(line, width) for line in lines)
 
 
 def _wrapped(text: str) -> str:

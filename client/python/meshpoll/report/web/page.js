@@ -12,19 +12,20 @@ const drawn = new WeakMap(); // by a plot: what it was last drawn from
 
 async function draw(plot) {
   const key = picks.get(plot.closest("section").id);
-  const source = [plot.dataset.figure, plot.clientWidth, key].join();
-  if (drawn.get(plot) === source) return false;
+  const source = () => [plot.dataset.figure, plot.clientWidth, key].join();
+  if (drawn.get(plot) === source()) return false;
   const isNew = !drawn.has(plot);
-  drawn.set(plot, source);
   const { data, layout } = JSON.parse(plot.dataset.figure);
+  plot.style.minWidth = `${layout.meta?.least_width ?? 0}px`;
   layout.width = plot.clientWidth;
+  drawn.set(plot, source());
   if (matchMedia("(pointer: coarse)").matches) layout.dragmode = false; // a finger scrolls the page
   await Plotly.react(plot, [...data, ...highlights(data, key)], layout, PLOT_OPTIONS);
   if (isNew) {
-    plot.on(
-      "plotly_click",
-      ({ points }) => points[0].customdata && pick(plot, points[0].customdata),
-    );
+    plot.on("plotly_click", ({ points: [mark] }) => {
+      if (mark.customdata) pick(plot, mark.customdata);
+      plot.dispatchEvent(new CustomEvent("markclick", { bubbles: true, detail: mark }));
+    });
   }
   return true;
 }
@@ -38,6 +39,7 @@ function highlights(data, key) {
       return {
         x: own(trace.x),
         y: own(trace.y),
+        yaxis: trace.yaxis,
         mode: trace.mode,
         line: { color: PICKED, width: 3 },
         marker: { color: PICKED, ...(trace.mode === "markers" ? ring : { size: 7 }) },
@@ -64,7 +66,7 @@ function showPicks(page) {
     section.querySelector("tr[aria-current]")?.removeAttribute("aria-current");
     row.setAttribute("aria-current", "true");
     const [settings, others] = [page.createElement("dl"), page.createElement("dl")];
-    for (const heading of row.closest("table").tHead.rows[0].cells) {
+    for (const heading of row.closest("table").tHead.querySelectorAll("th")) {
       const cell = row.cells[heading.cellIndex];
       const isSetting = heading.classList.contains("setting");
       const [name, value] = [page.createElement("dt"), page.createElement("dd")];
@@ -72,7 +74,8 @@ function showPicks(page) {
       value.textContent = (isSetting && cell.title) || cell.textContent;
       (isSetting ? settings : others).append(name, value);
     }
-    section.querySelector(".picked").replaceChildren(settings, others);
+    const buttons = [...row.querySelectorAll("button")].map((button) => button.cloneNode(true));
+    section.querySelector(".picked").replaceChildren(settings, others, ...buttons);
   }
 }
 
