@@ -98,13 +98,16 @@ def _follow(
 
 
 def _line(budget: dict[str, float], result: Result, progress: Progress) -> str:
+    what_ifs = f"{counted(progress.evaluations_left, 'what-if replication')} left"
+    if progress.evaluations_left and result.state != "running":
+        return what_ifs
     limit = f"/{budget['replications']:,}" if "replications" in budget else ""
     stage = progress.stage if result.state == "running" else result.state
     parts = [f"{result.replications:,}{limit}", stage, best_so_far(result)]
     if progress.seconds_left is not None:
         parts.append(f"{duration(progress.seconds_left)} left")
     if progress.evaluations_left:
-        parts.append(f"{counted(progress.evaluations_left, 'what-if replication')} left")
+        parts.append(what_ifs)
     if result.failures:
         parts.append(f"{result.failures:,} failed")
     return " | ".join(parts)

@@ -84,8 +84,10 @@ def _finding(sampler: Sampler, own: Runs, base: Runs | None) -> Finding:
     if not spec.deterministic and tried - lost > 1:
         responses = Responses(sampler, [point])
         if found := confirmation(sampler, responses, point, own.seeds, own.responses):
-            gain = base and gain_over(sampler, responses, found, _paired(own, base), base.point)
-            answer = replace(from_confirmation(spec, found), gain=gain)
+            answer = from_confirmation(spec, found)
+        if found and answer and base:
+            gain = gain_over(sampler, responses, found, _paired(own, base), base.point)
+            answer = replace(answer, gain=gain)
     elif tried > lost:
         alone = History(sketched=spec.columns.sketched)
         alone.add(point, own.responses)
@@ -104,10 +106,10 @@ def _finding(sampler: Sampler, own: Runs, base: Runs | None) -> Finding:
     )
 
 
-def _paired(*both: Runs) -> dict[Point, Samples]:
+def _paired(one: Runs, other: Runs) -> dict[Point, Samples]:
     """Only a retraction leaves one of them with seeds that the other lacks."""
-    shared = np.intersect1d(*(own.seeds for own in both))
-    return {own.point: own.responses[np.isin(own.seeds, shared)] for own in both}
+    shared = np.intersect1d(one.seeds, other.seeds)
+    return {own.point: own.responses[np.isin(own.seeds, shared)] for own in (one, other)}
 
 
 def _scaled(estimate: Estimate, sign: float) -> Estimate:
