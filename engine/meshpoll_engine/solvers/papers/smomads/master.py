@@ -40,6 +40,7 @@ _ADAPTIVE = 24  # subproblems that the budget is spread over
 _FEWEST_POLLS = 6  # that a subproblem must be able to pay for
 _MOST_SIDE_BY_SIDE = 8
 _PATIENCE = 8  # subproblems or rounds in a row that improve no measure, before a stage ends
+_MOST_IDLE = 25  # subproblems in a row that run nothing; a small design for two objectives has 25
 _SIGNIFICANT = 1e-3  # of the hypervolume
 _ROUNDS = 6  # of stage 2, under noise
 _FIRST_EXPONENT = -2  # of its mesh
@@ -55,6 +56,7 @@ class MasterState(FrontState):
     stalled: int = 0
     second_stage: bool = False
     exponent: int = _FIRST_EXPONENT
+    idle: int = 0  # subproblems in a row that found nothing to run
 
 
 class Smomads(FrontSolver[MasterState]):
@@ -79,7 +81,8 @@ class _Iteration:
     def run(self) -> Step[MasterState]:
         sampler = self._sampler
         if (horizon := self._horizon()) != self._state.horizon:  # there is more to plan for
-            self._change(horizon=horizon, second_stage=False, stalled=0, exponent=_FIRST_EXPONENT)
+            self._change(horizon=horizon, second_stage=False, exponent=_FIRST_EXPONENT)
+            self._change(stalled=0, idle=0)
         if self._state.front is None:
             point = yield from working_point(sampler)
             yield from sample_all(sampler, {point: fewest_replications(self._spec)}, "design")
@@ -88,7 +91,14 @@ class _Iteration:
             yield from self._mesh_round(self._state.front)
         else:
             yield from self._subproblems(self._state.front)
+        if self._state.ending and self._has_run_every_point():
+            self._change(ending="exhausted")
         return self._state
+
+    def _has_run_every_point(self) -> bool:
+        space = self._spec.space
+        is_small = self._spec.deterministic and space.is_listable
+        return is_small and not any(map(self._sampler.is_new, space.points()))
 
     def _subproblems(self, front: EfficientSet) -> Step[None]:
         lanes = min(self._spec.parallelism, _MOST_SIDE_BY_SIDE)
@@ -100,6 +110,8 @@ class _Iteration:
             return
         after = yield from side_by_side([advance(self._sampler, s, len(running)) for s in running])
         self._change(running=tuple(s for s in after if not s.is_over))
+        for over in (s for s in after if s.is_over):
+            self._change(idle=0 if over.spent else self._state.idle + 1)
         if len(self._state.running) < len(after) or not self._sampler.left:
             yield from self._sampler.collect()
             self._filter()
@@ -120,7 +132,9 @@ class _Iteration:
             return None  # the others' levels depend on them
 
         if self._design != "adaptive":
-            if (left := designs.size(self._design, objectives) - state.turns) <= 0:
+            # The budget cannot end a design of millions of rows if they cost nothing.
+            left = designs.size(self._design, objectives) - state.turns
+            if left <= 0 or state.idle >= _MOST_IDLE:
                 return None
             levels = designs.levels(self._design, objectives, state.turns)
         else:
