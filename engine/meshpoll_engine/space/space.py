@@ -18,6 +18,7 @@ from meshpoll_engine.space.rows import Row
 from meshpoll_engine.space.variables import Discrete, Point, Value
 
 _DRAWS = 30  # for one random point inside the barriers
+_MOST_MISSED = 300  # draws in a row, where there are linear constraints
 _MOST_TO_LIST = 100_000  # points
 
 
@@ -181,6 +182,16 @@ class Space:
     def random_point(self, random: np.random.Generator) -> Point | None:
         points = (self.on_rows(self.draw(random)) for _ in range(_DRAWS if self.barriers else 1))
         return next((point for point in points if point and not self.broken(point)), None)
+
+    def random_points(self, random: np.random.Generator, tries: int) -> Iterator[Point]:
+        """A draw may take a program to meet the linear constraints, so it then gives up sooner."""
+        missed = 0
+        for _ in range(tries):
+            if point := self.random_point(random):
+                yield point
+            missed = 0 if point else missed + (_DRAWS if self.barriers else 1)
+            if self._rows and missed >= _MOST_MISSED:
+                return
 
     def size(self) -> float:
         """How many points the variables allow, at most."""

@@ -33,8 +33,8 @@ def anywhere(sampler: Sampler) -> list[Point]:
     """One new point, or none if none can be found."""
     space = sampler.spec.space
     random = sampler.stream(Purpose.START, 1)
-    draws = (space.random_point(random) for _ in range(_DRAWS))
-    if found := next((point for point in draws if point and sampler.is_new(point)), None):
+    draws = space.random_points(random, _DRAWS)
+    if found := next(filter(sampler.is_new, draws), None):
         return [found]
     # Constraints may leave too few permutations or subsets for chance to find one.
     known = (summary.point for summary in sampler.history.latest(_DRAWS))

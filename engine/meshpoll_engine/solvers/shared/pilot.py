@@ -40,8 +40,8 @@ def scaled_start(
         yield from sampler.wait([r for r in sampler.arrived() if r.stage == "design"])
         if sampler.spent < _SCATTERED * sampler.limit:
             random = sampler.stream(Purpose.START, 3)
-            points = (spec.space.random_point(random) for _ in range(sampler.appetite))
-            new = (p for p in points if p and sampler.is_new(p) and spec.space.is_reachable(p))
+            points = spec.space.random_points(random, sampler.appetite)
+            new = (p for p in points if sampler.is_new(p) and spec.space.is_reachable(p))
             ask_all(sampler, dict.fromkeys(new, 1), "design")
 
     return (yield from meanwhile(sampler, pilot(), scatter))
@@ -70,13 +70,13 @@ def working_start(sampler: Sampler, start: Point) -> Step[Point]:
 def working_point(sampler: Sampler) -> Step[Point]:
     """The best point that has worked, or else the first of some random ones that does."""
     random = sampler.stream(Purpose.START)
-    draws = (sampler.spec.space.random_point(random) for _ in range(_DRAWS))
+    draws = sampler.spec.space.random_points(random, _DRAWS)
     while not (
         worked := [s.point for s in sampler.history.worked() if not sampler.barred(s.point)]
     ):
         batch: dict[Point, None] = {}
         while len(batch) < min(sampler.spec.parallelism, sampler.left):
-            point = next((p for p in draws if p is not None and not sampler.barred(p)), None)
+            point = next((p for p in draws if not sampler.barred(p)), None)
             if point is None:
                 break
             batch[point] = None

@@ -116,8 +116,8 @@ class _Iteration:
         # On a plateau the poll points nowhere, so try points from anywhere.
         if self._on_plateau(outcome):
             self._count(plateau_searches=1)
-            anywhere = [self._space.random_point(self._random) for _ in outcome.means]
-            outcome = yield from select([incumbent, *filter(None, anywhere)], "search")
+            anywhere = self._space.random_points(self._random, len(outcome.means))
+            outcome = yield from select([incumbent, *anywhere], "search")
             if outcome.best not in (incumbent, None):
                 return self._next(incumbent=outcome.best, exponent=0)
             return self._next()
