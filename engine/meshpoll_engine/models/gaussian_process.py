@@ -19,10 +19,11 @@ from scipy.spatial.distance import cdist
 from scipy.special import expit
 
 from meshpoll_engine import tuning
-from meshpoll_engine.statistics.samples import Array
+from meshpoll_engine.statistics.samples import Array, binary_unit
 
 _LEVEL = 4.0  # the variance of the constant, in variances of the values
 _JITTER = 1e-8
+_NOISIEST = 1e50  # standard errors, in deviations of the values
 _FAR = 60  # past this distance the covariance would be a subnormal number, which is very slow
 _FITTING_STEPS = 12
 
@@ -98,7 +99,10 @@ class Process:
     def __init__(self, data: Data, parameters: Array) -> None:
         self._data, size = data, data.sites.shape[1]
         self._middle = 0.0 if data.unit else float(data.values.mean())
-        self._size = data.unit or float(data.values.std()) or 1.0
+        unit = binary_unit(data.values).item()
+        self._size = data.unit or unit * float((data.values / unit).std()) or 1.0
+        if data.levels is None:
+            self._size = max(self._size, float(data.errors.max()) / _NOISIEST)
         self._rates = np.exp(parameters[:size])
         self._matern, self._slope, self._bend, self._nugget = np.exp(parameters[size : size + 4])
         self._sites, self._terms = data.sites * np.sqrt(5 * self._rates), self._trend(data.sites)
@@ -131,8 +135,9 @@ class Process:
 
     def at(self, positions: Array) -> tuple[Array, Array]:
         """The forecast and its standard error."""
-        means, variances, _ = self.covariances(positions)
-        return means, np.sqrt(variances)
+        unit = binary_unit(np.array(self._size)).item()
+        means, variances, _ = self.covariances(positions, unit)
+        return means, unit * np.sqrt(variances)
 
     def at_sites(self) -> tuple[Array, Array]:
         """Each site's mean, with its noise taken off as far as can be, and the standard error."""
@@ -140,8 +145,14 @@ class Process:
         unknown = np.maximum(self._variances - (known * known).sum(axis=0), 0)
         return self.fitted(), self._size * np.sqrt(unknown)
 
-    def covariances(self, positions: Array) -> tuple[Array, Array, Callable[[int], Array]]:
-        """The forecast, its variance, and a function for its covariances with one position's."""
+    def covariances(
+        self, positions: Array, unit: float = 1.0
+    ) -> tuple[Array, Array, Callable[[int], Array]]:
+        """The forecast, its variance, and a function for its covariances with one position's.
+
+        The last two are in squares of `unit`.
+        """
+        squared_size = (self._size / unit) ** 2
         covariances, terms = self._covariances(positions), self._trend(positions)
         known = solve_triangular(self._factor, covariances.T, lower=True, check_finite=False)
         scaled = positions * np.sqrt(5 * self._rates)
@@ -153,11 +164,11 @@ class Process:
             column = self._correlated(distances, np.exp(-distances))
             column += terms @ terms[row]
             column += self._nugget * (distances == 0) - known[:, row] @ known
-            column *= self._size**2
+            column *= squared_size
             return column
 
         means = self._middle + self._size * (covariances @ self._weights)
-        return means, self._size**2 * unknown, with_one
+        return means, squared_size * unknown, with_one
 
     def left_out(self) -> tuple[Array, Array]:
         """Each site's mean and its variance, as all the other sites forecast it."""

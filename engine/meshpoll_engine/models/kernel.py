@@ -3,7 +3,7 @@
 import numpy as np
 from scipy.spatial.distance import cdist
 
-from meshpoll_engine.statistics.samples import Array
+from meshpoll_engine.statistics.samples import Array, binary_unit
 
 _BANDWIDTHS = 16  # tried by cross-validation, evenly on a log scale
 
@@ -22,6 +22,7 @@ def cross_validated_bandwidth(sites: Array, values: Array, low: float, high: flo
         return low
     distances = cdist(sites, sites, "sqeuclidean")
     np.fill_diagonal(distances, np.inf)
+    values = values / binary_unit(values)
     bandwidths: list[float] = np.geomspace(low, high, _BANDWIDTHS).tolist()
     return min(
         bandwidths, key=lambda h: ((weighted_means(distances, values, h) - values) ** 2).sum()

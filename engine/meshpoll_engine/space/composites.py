@@ -189,6 +189,12 @@ class Misfit(Composite):
         residuals: Array = np.clip(np.sqrt(self.weights) * (values - self.targets), -1e70, 1e70)
         return residuals
 
+    def spreads(self, variances: Array) -> Array:
+        """Those of the residuals, which are likewise limited."""
+        with np.errstate(over="ignore"):
+            spreads: Array = np.minimum(variances * self.weights, 1e140)
+        return spreads
+
     def at(self, values: Array) -> Array:
         misfits: Array = (self.residuals(values) ** 2).sum(axis=0)
         return misfits

@@ -10,7 +10,7 @@ from scipy.linalg import null_space
 
 from meshpoll_engine.space.space import Space
 from meshpoll_engine.space.variables import Point, exact
-from meshpoll_engine.statistics.samples import Array
+from meshpoll_engine.statistics.samples import Array, binary_unit
 
 _SWEEPS = 25  # over the linear constraints, to bring positions onto them
 
@@ -136,15 +136,17 @@ class Coordinates:
         bounds = normals @ self.values(self.of(base)) + slacks
         values = self.values(positions)
         before = values.copy()
-        freedom = movable * (self._units * np.where(self._logs, values, 1)) ** 2
+        sides = movable * self._units * np.where(self._logs, values, 1)
         for _ in range(_SWEEPS):
             settled = True
             for normal, bound, both_ways in zip(normals, bounds, equal, strict=True):
                 excess = values @ normal - bound
                 rounding = 1e-13 * np.abs(values) @ np.abs(normal)
                 off = np.flatnonzero((np.abs(excess) if both_ways else excess) > rounding)
-                ways = -np.sign(excess[off, None]) * normal * freedom[off]
-                ways[np.where(ways > 0, values[off] >= self._most, values[off] <= self._least)] = 0
+                ways = -np.sign(excess[off, None]) * normal
+                stopped = np.where(ways > 0, values[off] >= self._most, values[off] <= self._least)
+                free = np.where(stopped | (normal == 0), 0, sides[off])
+                ways *= (free / binary_unit(free, axis=1)) ** 2
                 rates = np.abs(ways @ normal)
                 lengths = np.abs(excess[off]) / np.where(rates > 0, rates, np.inf)
                 moved = values[off] + ways * lengths[:, None]

@@ -33,6 +33,16 @@ def variance(values: Array) -> float:
     return float((deviations * deviations).sum()) / (len(values) - 1)
 
 
+def binary_unit(values: Array, axis: int | None = None) -> Array:
+    """A power of two near the largest size, with the axes kept.
+
+    Dividing by it changes no digit, and squares then neither overflow nor vanish.
+    """
+    largest = np.abs(values).max(axis=axis, keepdims=True, initial=0)
+    unit: Array = np.ldexp(0.5, np.frexp(largest)[1])
+    return unit
+
+
 @dataclass(frozen=True)
 class Range:
     """What a response's results suggest that it keeps to, as a share or a waiting time does."""

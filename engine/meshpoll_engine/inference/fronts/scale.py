@@ -30,7 +30,8 @@ class Scale:
         return widths
 
     def scaled(self, values: Array) -> Array:
-        scaled: Array = np.clip((values - self.utopia) / self.widths, -1e30, 1e30)
+        with np.errstate(over="ignore"):
+            scaled: Array = np.clip((values - self.utopia) / self.widths, -1e30, 1e30)
         return scaled
 
     def values(self, scaled: Array) -> Array:

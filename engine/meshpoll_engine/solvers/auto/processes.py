@@ -38,7 +38,7 @@ class Processes:
         summaries = [self._results[row].summary for row in rows]
         counts = np.array([summary.successes for summary in summaries], float)
         residuals = misfit.residuals(np.array([s.means for s in summaries])[:, misfit.columns].T).T
-        spreads = np.array([s.variances for s in summaries])[:, misfit.columns] * misfit.weights.T
+        spreads = misfit.spreads(np.array([s.variances for s in summaries])[:, misfit.columns].T).T
         most, found = min(variables + tuning.SPARE_COMPONENTS, tuning.MOST_PARTS), []
         for number, axis in enumerate(principal_axes(residuals, counts, most).T):
             moments = residuals @ axis, spreads @ axis**2, counts

@@ -22,7 +22,7 @@ from meshpoll_engine.space.hypercubes import latin_hypercube
 from meshpoll_engine.space.poll import compass_points
 from meshpoll_engine.space.variables import Point
 from meshpoll_engine.spec.settings import KernelSettings
-from meshpoll_engine.statistics.samples import Array
+from meshpoll_engine.statistics.samples import Array, binary_unit
 
 _INTERVALS, _STRENGTH, _SAMPLE = 10, 2, 5  # the dissertation's
 _DESIGN_SHARE = 1 / 4  # of the budget, at most, unless the design's size is given
@@ -67,7 +67,9 @@ class KernelSearch:
         if len(sites := [site for site in sites if sampler.history[site].successes]) < 2:
             return
         located = np.array([coordinates.of(site) for site in sites])
-        deviations = np.where(np.ptp(located, axis=0) > 0, located.std(axis=0, ddof=1), 1)
+        (unit,) = binary_unit(located, axis=0)
+        deviations = (located / unit).std(axis=0, ddof=1) * unit
+        deviations = np.where(np.ptp(located, axis=0) > 0, deviations, 1)
         located = located[:_MOST_SITES] / deviations
         self.state = KernelState(
             origin,
@@ -172,7 +174,7 @@ class KernelSearch:
             return None
         # Whole multiples of a mesh step stay on the mesh, and long ones first save many moves.
         directions = np.unique(np.concatenate([poll, -np.array(poll)]), axis=0)
-        multiple = 2.0 ** max(math.floor(math.log2(radius / longest / 4)), 0)
+        multiple = 2.0 ** math.floor(math.log2(max(radius / longest / 4, 1)))
         best = float(merit(position[None])[0])
         for _ in range(_MOST_MOVES):
             trials = np.clip(position + multiple * directions, coordinates.low, coordinates.high)

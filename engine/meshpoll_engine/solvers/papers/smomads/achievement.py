@@ -13,6 +13,7 @@ from meshpoll_engine.sampling.score import Score
 from meshpoll_engine.statistics.samples import Array, Samples, failed, mean
 
 _AT_UTOPIA, _AT_NADIR = 1.1, -10.0  # a component's value; 1 at aspiration, and 0 at reservation
+_LARGEST_EFFECT = 1e70  # its fourth power is still a float
 
 
 @dataclass(frozen=True)
@@ -55,7 +56,7 @@ class Achievement(Score):
         if not len(good := columns[~failed(samples)]):
             return columns[:, 0]
         value, slopes = self.at(means := mean(good))
-        values: Array = value + np.clip((columns - means) @ slopes, -1e70, 1e70)
+        values: Array = value + _limited(columns - means, slopes) @ slopes
         return values
 
     def of(self, summary: Summary) -> float:
@@ -66,8 +67,9 @@ class Achievement(Score):
         """As if the objectives' noises were independent: a summary has no covariances."""
         if summary.successes < 2:
             return 0.0
-        noises = [score.noise(summary) for score in self._scores]
-        return min(math.hypot(*self._at_summary(summary)[1] * noises), 1e70)
+        noises = np.array([score.noise(summary) for score in self._scores])
+        slopes = self._at_summary(summary)[1]
+        return math.hypot(*slopes * _limited(noises, slopes))
 
     def slopes(self, summary: Summary) -> dict[int, float]:
         slopes: dict[int, float] = {}
@@ -78,3 +80,9 @@ class Achievement(Score):
 
     def _means(self, summary: Summary) -> Array:
         return np.array([score.of(summary) for score in self._scores])
+
+
+def _limited(changes: Array, slopes: Array) -> Array:
+    """Of the objectives. A front may be narrower than their noise by more than floats can hold."""
+    most = _LARGEST_EFFECT / np.maximum(slopes, 1 / _LARGEST_EFFECT**2)
+    return np.clip(changes, -most, most)
