@@ -53,6 +53,13 @@ def test_failures_at_random_seldom_make_a_region():
     assert sum(bool(found.regions) for found in trials) <= 5
 
 
+def test_a_region_s_failures_blank_nothing_along_other_variables():
+    points = [(x / 4, 5 if x < 30 else 9, "b", None) for x in range(40)]
+    points += [(9.0, 5, "b", None), (9.1, 5, "b", None)]
+    found = failing(points, [point[0] >= 7.5 for point in points])
+    assert [found.is_blank((x, 9, "b", None)) for x in (1.0, 7.3)] == [False, True]
+
+
 def test_one_failure_is_no_region_but_a_model_stops_at_the_last_success():
     points = [(float(x), 0, "b", None) for x in (1, 2, 3, 8)]
     found = failing(points, [0, 0, 0, 1])

@@ -118,6 +118,7 @@ def test_a_budget_only_grows_and_the_rest_of_the_spec_stays(site):
     assert after == before | {"budget": before["budget"] | {"replications": 50}}
 
 
+@pytest.mark.slow
 def test_the_csv_is_the_export(site):
     host, study = site(quick_spec(1100, name="é/1"))
     work_by_hand(study, 1050)

@@ -5,6 +5,7 @@ import re
 import pytest
 
 import meshpoll
+from meshpoll.report.overview import Overview
 from tests.report.test_views import report_words
 from tests.support import bowl, noise, quick_spec, spec, work_by_hand
 
@@ -54,6 +55,18 @@ def test_an_outage_is_not_taken_for_a_region(client, tmp_path):
     assert "Where x" not in text
 
 
+@pytest.mark.slow
+def test_an_outage_is_found_in_a_ledger_that_has_what_ifs(server):
+    study = server.client.create_study(quick_spec())
+    study.evaluate([{"x": 0}], 50)
+    work_by_hand(study, 140)
+    work_by_hand(study, None, lambda point, seed: meshpoll.Failure("no licence"))
+    overview = Overview(server.client.transport, "bowl")
+    failing, result = overview.message.failing, overview.result
+    assert (result.stop_reason, [*failing.regions], failing.other_failures) == ("failures", [], 0)
+    assert failing.other_replications == result.replications + result.refunded - result.failures
+
+
 @pytest.mark.parametrize("limit", [3, -9])
 def test_no_feasible_point_is_said_only_where_none_looks_feasible(client, tmp_path, limit):
     def simulate(point, seed):
@@ -71,6 +84,7 @@ def test_no_feasible_point_is_said_only_where_none_looks_feasible(client, tmp_pa
     assert ("another point seems feasible" in text) == bool(inside)
 
 
+@pytest.mark.slow
 def test_importance_and_its_contour_are_drawn(tmp_path):
     result = meshpoll.optimize(
         spec(120, variables=CUBE, solver={"name": "sample"}),

@@ -7,6 +7,8 @@ from typing import Any
 from meshpoll.display.digits import ROUGH, estimate_text, number_text, percent, value_column
 from meshpoll.records import Estimate, Recommendation, Result
 
+_LARGEST_SHARE = 10
+
 
 def gain_text(spec: Mapping[str, Any], result: Result) -> str:
     """From the start to the answer. Empty where the result has no gain."""
@@ -58,8 +60,9 @@ def change_text(spec: Mapping[str, Any], after: Estimate, rise: Estimate, other:
     amount = number_text(size.value) if is_exact else estimate_text(size)
     if size.low is None and not is_exact:
         verdict, amount = f"seems {verdict}", f"about {number_text(size.value, 3)}"
-    # A share says nothing across zero, or of a value that noise could put there.
-    if before * after.value >= 0 and abs(before) > _width(after) + _width(rise):
+    # A share says nothing across zero, or of a value that is nearly zero.
+    least = max(_width(after) + _width(rise), size.value / _LARGEST_SHARE)
+    if before * after.value >= 0 and abs(before) > least:
         amount += f", or {_share(size.value / abs(before))}"
     way = "falls" if falls else "rises"
     return f"{verdict.capitalize()} than {other}: {name} {way} from {old} to {new}, by {amount}."

@@ -65,13 +65,13 @@ class Failing:
         runs, left = successes + failures, np.ones(len(points), bool)
         if failures.any() and successes.any():
             sides = _Sides(space, points, failures > 0)
-            self._edges = sides.edges(successes > 0)
             while len(self.regions) < _MOST_REGIONS and (box := sides.box(failures / runs, left)):
                 limits = tuple(sides.limit(cut) for cut in sorted(box))
                 inside = np.array([all(own.holds(p) for own in limits) for p in points])
                 counts = (int(own[inside].sum()) for own in (inside, runs, failures))
                 self.regions.append(Region(limits, *counts))
                 left &= ~inside
+            self._edges = sides.edges(successes > 0, left, self.regions)
         self.other_replications = int(runs[left].sum())
         self.other_failures = int(failures[left].sum())
 
@@ -107,8 +107,12 @@ class _Sides:
         self._table = np.where(np.isnan(table), -np.inf, table)  # inactive
         self._order = np.argsort(-self._table, axis=0, kind="stable")
 
-    def edges(self, worked: Mask) -> list[Limit]:
-        most, furthest = self._table[worked].max(axis=0), self._table.max(axis=0)
+    def edges(self, worked: Mask, left: Mask, regions: Sequence[Region]) -> list[Limit]:
+        """A failure inside a region counts only on that region's own sides."""
+        named = {Limit(own.index, own.relation, 0) for region in regions for own in region.limits}
+        counted = left[:, None] | np.array([kind in named for kind in self._kinds], bool)
+        most = self._table[worked].max(axis=0)
+        furthest = self._table.max(axis=0, where=counted, initial=-np.inf)
         opposite = {">=": "<=", "<=": ">="}
         return [
             Limit(kind.index, opposite[kind.relation], _SIGNS[kind.relation] * float(last))

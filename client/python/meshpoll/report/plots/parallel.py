@@ -127,8 +127,8 @@ def _plot(name: str, title: str, axes: list[Axis], data: list[Trace], **layout: 
         "tickangle": 0,
     }
     across |= {"range": [-0.25, len(axes) - 0.5], "gridcolor": "#6b7480"}
-    upright = {"visible": False}
-    layout["meta"] = {"least_width": _LETTER * width * len(axes)}
+    upright, longest = {"visible": False}, max(len(axis.name) for axis in axes)
+    layout["meta"] = {"least_width": _LETTER * min(max(longest, 8), width) * len(axes)}
     return plot(name, title, data, 380, xaxis=across, yaxis=upright, annotations=ticks, **layout)
 
 

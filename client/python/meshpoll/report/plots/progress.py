@@ -61,7 +61,8 @@ _PURPOSES = {
 
 
 def progress_plots(overview: Overview) -> Iterator[Plot]:
-    milestones = overview.message.milestones
+    searches = overview.spec["solver"]["name"] != "sample"
+    milestones = [*overview.message.milestones] * searches
     if milestones and overview.has_front:
         yield _hypervolume(overview)
     elif milestones:
