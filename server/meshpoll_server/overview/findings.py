@@ -21,6 +21,7 @@ from meshpoll_engine.space.variables import Point
 from meshpoll_engine.spec import Spec
 from meshpoll_proto.plain import write_value
 from meshpoll_proto.v1 import overview_pb2 as pb
+from meshpoll_proto.v1.study_pb2 import Estimate
 from meshpoll_server.overview import progress
 from meshpoll_server.store import overview_queries as queries
 from meshpoll_server.studies.work import Work, point_text, text_point
@@ -179,7 +180,7 @@ def _estimates(evidence: Evidence, known: Known, number: int) -> pb.PointEstimat
     message = pb.PointEstimates(
         replications=int(evidence.counts[number]) + failures,
         failures=failures,
-        estimates={name: to_plain(estimate) for name, estimate in estimates.items() if estimate},
+        estimates={name: Estimate(**to_plain(own)) for name, own in estimates.items() if own},
         feasible=known.verdicts[number],
     )
     write_point(message.point, evidence.spec.space.named(known.points[number]))
