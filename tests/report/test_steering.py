@@ -149,6 +149,28 @@ def test_a_what_if_starts_from_any_point_shown_and_waits_for_a_worker(page, http
     assert study.result().best.point == best
 
 
+def test_a_click_on_the_contour_offers_that_spot(page, http_server):
+    variables = [{"name": "staff", "type": "integer", "size": 2, "low": 0, "high": 8}]
+    variables.append({"name": "rate", "low": 0.1, "high": 10, "log": True})
+    study = http_server.client.create_study(
+        spec(60, variables=variables, solver={"name": "sample"}, deterministic=True)
+    )
+    best = study.work(lambda point, seed: 4 * point["staff"][1] + point["rate"]).best.point
+    page.goto(f"{http_server.url}/study?name=bowl")
+    page.wait_for_selector("body.drawn")
+    plot = page.locator("[data-name=contour]")
+    plot.get_by_text("tried").locator("..").locator(".legendtoggle").click()
+    expect(plot.locator(".scatterlayer .trace")).to_have_count(1)
+    plot.locator(".nsewdrag").hover()
+    expect(plot.locator(".hovertext")).to_contain_text("by the model")
+    page.mouse.down()
+    page.mouse.up()
+    expect(page.get_by_role("dialog").get_by_label("staff")).to_have_value(
+        f"[{best['staff'][0]},4]"
+    )
+    assert float(page.get_by_role("dialog").get_by_label("rate").input_value()) == pytest.approx(1)
+
+
 def test_the_page_tells_of_gone_workers_and_of_a_suspended_server(page, serve):
     process, address = serve(0, "--http-port", 0, "--no-controls")
     with meshpoll.connect(address) as client:
