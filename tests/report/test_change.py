@@ -1,14 +1,15 @@
 """The words for a change in the objective."""
 
 import re
+from types import SimpleNamespace
 
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
 import meshpoll
-from meshpoll.display.change import change_text, gain_text, shortfall_cell
-from meshpoll.records import Estimate
+from meshpoll.display.change import change_text, difference_text, gain_text, shortfall_cell
+from meshpoll.records import Estimate, Recommendation
 from tests.support import spec
 
 
@@ -84,6 +85,28 @@ def test_the_gain_runs_from_the_start_s_value_to_the_answer_s(goal, way):
     assert gain_text(study(goal, True), result) == (
         f"Better than the start: cost {way} from 8 to {end}."
     )
+
+
+@pytest.mark.parametrize(
+    ("rise", "feasible", "failed", "ending"),
+    [
+        (-5.0, "yes", 0.0, "or 25%."),
+        (-5.0, "no", 0.0, "or 25%; but it breaks a constraint."),
+        (0.5, "undecided", 0.2, "not shown to be feasible, and 20% of its replications failed."),
+        (5.0, "no", 0.2, "or 50%."),
+    ],
+)
+def test_a_what_if_that_may_be_better_is_told_with_its_catch(rise, feasible, failed, ending):
+    what_if = Recommendation(
+        {"x": 1},
+        feasible,
+        True,
+        {"cost": around(15.0, 1)},
+        {},
+        around(failed),
+        difference=around(rise, 1),
+    )
+    assert difference_text(study(), SimpleNamespace(best=None), what_if).endswith(ending)
 
 
 def test_a_shortfall_below_zero_is_called_better():

@@ -8,6 +8,7 @@ from meshpoll.display.digits import ROUGH, estimate_text, number_text, percent, 
 from meshpoll.records import Estimate, Recommendation, Result
 
 _LARGEST_SHARE = 10
+_CATCHES = {"no": "it breaks a constraint", "undecided": "it is not shown to be feasible"}
 
 
 def gain_text(spec: Mapping[str, Any], result: Result) -> str:
@@ -29,7 +30,13 @@ def difference_text(spec: Mapping[str, Any], result: Result, evaluation: Recomme
     answer = "the answer" if is_current else "the answer of that time"
     if evaluation.point == evaluation.baseline:
         return f"This is {answer} itself."
-    return change_text(spec, evaluation.estimates[_name(spec)], evaluation.difference, answer)
+    text = change_text(spec, evaluation.estimates[_name(spec)], evaluation.difference, answer)
+    shortfall = as_shortfall(spec, evaluation.difference)
+    is_worse = (shortfall.value if shortfall.low is None else shortfall.low) > 0
+    catches = [*filter(None, [_CATCHES.get(evaluation.feasible)])]
+    if evaluation.failure_rate and evaluation.failure_rate.value:
+        catches.append(f"{_share(evaluation.failure_rate.value)} of its replications failed")
+    return f"{text[:-1]}; but {', and '.join(catches)}." if catches and not is_worse else text
 
 
 def change_text(spec: Mapping[str, Any], after: Estimate, rise: Estimate, other: str) -> str:
