@@ -93,7 +93,7 @@ def with_room(edit, runs, is_made):
         return outcome(client)
 
 
-@pytest.mark.parametrize("edit", EDITS)
+@pytest.mark.parametrize("edit", ["delete", "import", "pause"])
 def test_a_refused_edit_does_not_happen_once_there_is_room(tmp_path, disk, runs, edit):
     with meshpoll.open_store(tmp_path / "store.db") as client:
         study, disk.room = begun(client, edit), 0

@@ -1,5 +1,6 @@
 """What can be had from a damaged file."""
 
+import re
 import shutil
 import sqlite3
 from contextlib import closing
@@ -9,7 +10,7 @@ import pytest
 
 import meshpoll
 from meshpoll_server.store.opening import locate
-from tests.support import ROOT, bowl, quick_spec, work_by_hand
+from tests.support import ROOT, bowl, cli, quick_spec, work_by_hand, write_spec
 
 PAGE = 4096
 
@@ -87,6 +88,26 @@ def test_whatever_page_is_lost_nothing_is_made_up_and_no_loss_goes_unsaid(sound,
         for (name, results), told in zip(listed.items(), sound.told.values(), strict=True):
             assert results <= told
             assert results == told or not said[name].is_whole
+
+
+@pytest.mark.slow
+def test_following_the_errors_advice_brings_the_study_back(sound, tmp_path):
+    (tmp_path / "OLD").write_bytes(without_page(sound.bytes, leaves(sound.path, "results")[3][0]))
+    [advice] = re.findall(
+        "`meshpoll (.*)`", cli("export", "bowl", "--store", "OLD", cwd=tmp_path).stderr
+    )
+    said = cli(*advice.split(), cwd=tmp_path).stdout
+    [kept] = re.findall(r"bowl: (\d+) results, with losses", said)
+    spec = write_spec(tmp_path, {"command": "echo {x}"})
+    for command in (
+        ["export", "bowl", "--output", "kept.csv"],
+        ["delete", "bowl", "--yes"],
+        ["import", spec, "kept.csv"],
+    ):
+        assert cli(*command, "--store", "NEW", cwd=tmp_path).returncode == 0
+    with meshpoll.open_store(tmp_path / "NEW") as client:
+        result = client.study("bowl").result()
+    assert (result.state, result.imported) == ("running", int(kept))
 
 
 def test_a_file_without_its_first_page_is_refused(sound, tmp_path):

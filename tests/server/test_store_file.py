@@ -38,7 +38,7 @@ def mount(monkeypatch, system, options):
 
 def delete(path, pattern):
     for file in path.parent.glob(pattern):
-        file.unlink()
+        file.unlink(missing_ok=True)
 
 
 MISHAPS = {
@@ -75,7 +75,8 @@ def test_an_idle_server_puts_its_store_back_and_can_still_be_found(path):
         told = work_by_hand(meshpoll.Client(server).create_study(quick_spec()), 10)
         path.parent.rename(path.parent.with_name("moved"))
         eventually(path.exists)
-        assert (stored(path), locate(str(path)).running_server()) == (told, f"http://{address}")
+        assert stored(path) == told
+        assert eventually(locate(str(path)).running_server) == f"http://{address}"
 
 
 def test_a_file_that_takes_the_stores_place_is_left_alone(path, caplog):

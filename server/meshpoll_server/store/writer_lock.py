@@ -112,11 +112,11 @@ class WriterLock:
 
     def _stake_claim(self) -> None:
         """Creating a file that must be new is atomic on a network too."""
-        if not self.mount.on_network:
-            return
         if self._claim.exists():
             self.check_reach()
             self._claim.unlink()  # a crash left it
+        if not self.mount.on_network:
+            return
         try:
             file = self._claim.open("x", encoding="utf-8")
         except FileExistsError:

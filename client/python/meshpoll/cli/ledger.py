@@ -21,7 +21,7 @@ from meshpoll.cli.study_lookup import (
     open_client,
 )
 from meshpoll.display.digits import counted
-from meshpoll.embedded import back_up
+from meshpoll.embedded import back_up, salvage
 from meshpoll.ledger.wording import describe_import
 from meshpoll_proto.errors import InputError
 
@@ -140,10 +140,21 @@ def retract(
 def backup(
     target: Annotated[Path, typer.Argument(metavar="FILE", help="A new file, for the copy.")],
     store: Annotated[str, typer.Option(metavar="PATH", help="The store's file.")] = DEFAULT_STORE,
+    is_damaged: Annotated[
+        bool, typer.Option("--salvage", help="Copy what can still be read of a damaged store.")
+    ] = False,
 ) -> None:
     """Copy a store, also while it is in use. The copy is a store like any other."""
-    back_up(store, target)
-    print(f"Copied {store} to {target}.")
+    if not is_damaged:
+        back_up(store, target)
+        print(f"Copied {store} to {target}.")
+        return
+    studies = salvage(store, target)
+    print(f"Copied what can be read of {store} to {target}.")
+    for study, results, is_whole in studies:
+        print(f"{study}: {counted(results, 'result')}, {'whole' if is_whole else 'with losses'}")
+    if not all(study.is_whole for study in studies):
+        say("To go on with a study that has losses: export it, delete it, and import the export.")
 
 
 def _columns(pairs: list[str]) -> dict[str, str]:
