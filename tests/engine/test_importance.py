@@ -116,7 +116,7 @@ def test_the_shares_are_of_the_objective_and_not_of_its_response(objective, expe
     def simulate(point, seeds):
         return plane(*point) + (0.05 + point[2]) * normal_noise(point, seeds)
 
-    data = study(budget=4000, outputs=["y"], objectives=[{"name": "aim", **objective}])
+    data = study(budget=2500, outputs=["y"], objectives=[{"name": "aim", **objective}])
     assert dict(run_engine(data, simulate)[0].importance) == pytest.approx(expected, abs=0.1)
 
 

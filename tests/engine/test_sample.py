@@ -4,6 +4,8 @@ from collections import Counter
 
 import numpy as np
 import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
 from scipy import stats
 
 from benchmarks.direct import normal_noise, run_engine
@@ -99,3 +101,40 @@ def test_the_luck_of_the_best_point_is_not_in_its_interval():
     reports = (run_engine(study(100, seed=seed), normal_noise)[0] for seed in range(40))
     estimates = [report.answer.estimates["cost"] for report in reports]
     assert sum(estimate.low < 0 < estimate.high for estimate in estimates) >= 36
+
+
+ODD = [
+    {"low": 0, "high": 1},
+    {"low": -1e100, "high": 1e100},
+    {"low": 1e-100, "high": 1e100, "log": True},
+    {"low": 2, "high": 2},
+    {"low": 0, "start": 3},
+    {"start": 1, "log": True},
+    {"low": 0, "high": 1, "step": 0.25, "size": 2},
+    {"type": "integer", "start": 0},
+    {"type": "integer", "low": 1, "high": 1000, "log": True},
+    {"type": "choice", "values": [1, 2, 8]},
+    {"type": "choice", "values": ["a", "b", "c"], "neighbors": [{"value": "a", "to": ["b"]}]},
+    {"type": "permutation", "values": ["a", "b", "c", "d"]},
+    {"type": "subset", "values": ["a", "b", "c"], "low": 1, "high": 2},
+]
+
+
+@settings(max_examples=12)
+@given(
+    kinds=st.lists(st.sampled_from(ODD), max_size=3),
+    constraint=st.sampled_from(["n >= 0", "n + x <= 3", "n + x == 3", "n * x <= 0.01", "n < 1"]),
+    when=st.sampled_from([{}, {"when": "n < 2"}]),
+    deterministic=st.booleans(),
+)
+def test_any_space_is_sampled_within_its_constraints(kinds, constraint, when, deterministic):
+    variables = [
+        {"name": "n", "type": "integer", "low": 0, "high": 3},
+        {"name": "x", "low": 0, "high": 2},
+        *({"name": f"v{number}", **kind, **when} for number, kind in enumerate(kinds)),
+    ]
+    data = study(40, variables, constraints=[constraint], deterministic=deterministic)
+    report, asked = run_engine(data, lambda point, seeds: point[0] + point[1] / 3 + 0.0 * seeds)
+    assert report.finished
+    assert all(read_spec(data).space.contains(request.point) for request in asked)
+    assert all(0 <= share <= 1 for _, share in report.importance)

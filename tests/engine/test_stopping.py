@@ -16,7 +16,7 @@ from tests.support import run_with_restarts, spec, trail
 PLANE = [{"name": name, "low": -5, "high": 5, "start": 4} for name in "xy"]
 TWO_POINTS = [{"name": "x", "type": "choice", "values": ["a", "b"]}]
 STEPPING = [case for case in every.CASES if not case.startswith("select")]
-RULES = [(case, {"patience": 30}) for case in STEPPING]
+RULES = [(case, {"patience": 12}) for case in STEPPING]
 RULES += [(case, {"target": 6}) for case in STEPPING if case.endswith("one")]
 
 
@@ -96,6 +96,7 @@ def test_a_target_counts_only_where_the_constraints_hold(target, ending):
     assert ending == "budget" or report.answer.point[0] >= 2
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("objective", "value"),
     [
@@ -115,11 +116,27 @@ def test_a_target_can_be_of_any_statistic(objective, value):
 
 @pytest.mark.slow
 def test_a_target_just_out_of_reach_is_seldom_taken_for_reached():
-    """Every point has the mean 0, and half of their results are below the target."""
-    studies = (study({"target": -1e-9}, 400, "sample", seed=seed) for seed in range(40))
-    runs = [run_engine(data, normal_noise) for data in studies]
-    assert sum(report.ending == "target" for report, _ in runs) <= 4
-    assert 0 < max(spent(asked, "stop") for _, asked in runs) <= 0.22 * 400
+    """Every point has the mean 0, and most of its results are below the target."""
+
+    def skewed(point, seeds):
+        return (normal_noise(point, seeds) ** 2 + normal_noise((point,), seeds) ** 2) / 2 - 1
+
+    variables = [{"name": "n", "type": "integer", "low": 1, "high": 6}]
+    data = study({"target": -1e-9}, 500, "auto", variables=variables)
+    runs = [run_engine(data | {"seed": seed}, skewed) for seed in range(100)]
+    assert sum(report.ending == "target" for report, _ in runs) <= 5
+    assert 0 < np.mean([spent(asked, "stop") for _, asked in runs]) < 0.15 * 500
+
+
+@pytest.mark.slow
+def test_under_a_limit_that_the_search_hugs_a_point_farther_inside_is_shown():
+    def simulate(point, seeds):
+        return np.column_stack([bowl(point, seeds), point[0] + normal_noise((point,), seeds) / 2])
+
+    data = study({"target": 4}, 3000, "auto", outputs=["load"], constraints=["load >= 2"])
+    report, asked = run_engine(data, simulate)
+    assert (report.ending, spent(asked) < 600) == ("target", True)
+    assert (truth(report.answer.point) <= 4, report.answer.point[0] >= 2) == (True, True)
 
 
 def test_a_stop_that_confirming_contradicts_is_warned_of():
@@ -193,7 +210,7 @@ def test_a_rule_that_is_added_on_the_way_takes_effect():
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("stop", [{"target": 1.5}, {"patience": 60}], ids=str)
+@pytest.mark.parametrize("stop", [{"target": 1.5}, {"patience": 40}], ids=str)
 @pytest.mark.parametrize("deterministic", [False, True])
 def test_an_asynchronous_study_stops_and_replays(stop, deterministic):
     def simulate(point, seeds):

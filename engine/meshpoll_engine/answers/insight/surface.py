@@ -37,6 +37,8 @@ _SPARE_SITES = 6  # beyond one for each slope
 _CROWDED = 0.05  # of the usual distance from a draw to its nearest site: no site is nearer another
 _LOAN = 30  # degrees of freedom that a site's noise borrows
 _MOST_MISSED, _MOST_DOUBT = 0.2, 0.15  # of the variation
+_PLENTY = 45  # sites; with fewer, a model understates the doubt that is not due to noise
+_SKEWED = 1
 _CLEAR = 10  # in deviance
 
 
@@ -127,11 +129,12 @@ def _far_apart(sites: Array, counts: Numbers, spread: Array) -> Numbers:
 
 
 def _fitted(seen: Observed) -> Response:
-    """From the prior as an earlier fit, which spares fitting the scales that are hopeless."""
+    """Without a long tail, the prior serves as an earlier fit, which spares fitting every scale."""
     data = Data(seen.sites, seen.means, seen.counts, seen.counts, seen.groups, seen.means)
     prior = Fit(0, (tuple(first_parameters(data).tolist()),) * len(tuning.KNEES))
-    longer_tail = float(np.sign(seen.means.mean() - np.median(seen.means))) or 1
-    return modelled(seen, longer_tail, prior, refit=True, level=True)
+    skewness = float(np.mean((seen.means - seen.means.mean()) ** 3) / seen.means.std() ** 3)
+    earlier = Fit() if abs(skewness) > _SKEWED else prior
+    return modelled(seen, math.copysign(1, skewness), earlier, refit=True, level=True)
 
 
 def _is_sound(model: Response, seen: Observed, noise: Array, spread: Array) -> bool:
@@ -141,10 +144,13 @@ def _is_sound(model: Response, seen: Observed, noise: Array, spread: Array) -> b
     doubt = np.mean((values(heights + errors) - values(heights - errors)) ** 2) / 4
     nearest = cdist(spread, seen.sites).argmin(axis=1)
     weights = np.bincount(nearest, minlength=len(seen.sites)) / len(spread)
+    count = 1 / (weights @ weights)  # of equally weighted sites that would tell as much
     missed = weights @ (seen.means - values(model.process.left_out()[0])) ** 2
     by_a_constant = weights @ (seen.means - weights @ seen.means) ** 2
+    by_noise = weights @ noise * (seen.sites.shape[1] + 1) / count  # the doubt that a plane has
+    allowed = min(_MOST_DOUBT * variation * count / _PLENTY + by_noise, _MOST_DOUBT * variation)
     return bool(
         missed - weights @ noise < _MOST_MISSED * variation
-        and doubt < _MOST_DOUBT * variation
-        and missed * math.exp(_CLEAR * weights @ weights) < by_a_constant
+        and doubt < allowed
+        and missed * math.exp(_CLEAR / count) < by_a_constant
     )
