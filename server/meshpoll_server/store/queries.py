@@ -258,8 +258,8 @@ class Store:
             SELECT count(t.number), count(CASE WHEN failure IS NOT NULL THEN t.number END),
                 count(CASE WHEN r.point > 0 THEN 1 END) - count(t.number),
                 count(CASE WHEN r.point < 0 THEN 1 END), count(nullif(retracted, 0))
-            FROM results r LEFT JOIN tasks t
-                ON t.study = r.study AND t.number = r.task AND t.request > {IMPORT_REQUEST}
+            FROM results r LEFT JOIN tasks t ON t.study = r.study AND t.number = r.task
+                AND t.request > {IMPORT_REQUEST} AND r.point > 0
             WHERE r.study = ?
         """
         return LedgerCounts(*self._execute(query, (study,))[0])

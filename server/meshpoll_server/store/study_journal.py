@@ -23,6 +23,7 @@ class StudyJournal:
     def __init__(self, journal: Journal) -> None:
         self.store = journal.store
         self.is_void = False
+        self.is_deleted = False  # then a new row would fail its commit, and so every study's
         self._journal = journal
 
     def write(self, change: Callable[P, object], *args: P.args, **kwargs: P.kwargs) -> None:
@@ -88,7 +89,7 @@ class StudyJournal:
         self.is_void = True
 
     def _unless_void(self, change: Callable[..., object], *args: object) -> None:
-        if not self.is_void:
+        if not (self.is_void or self.is_deleted):
             change(*args)
 
 

@@ -120,6 +120,7 @@ class Board:
 
     def take(self, most: int) -> tuple[OpenRequest, list[int]] | None:
         """The next free seeds of one request. The caller leases them."""
+        assert most > 0
         while self._free:
             source, free = self._free[0]
             seeds: list[int] = []

@@ -27,5 +27,10 @@ class Evaluation:
         return range(self.first_id, self.first_id - len(self.points), -1)
 
     @property
+    def by_id(self) -> dict[int, str]:
+        """Its points."""
+        return dict(zip(self.ids, self.points, strict=True))
+
+    @property
     def is_open(self) -> bool:
         return not self.findings

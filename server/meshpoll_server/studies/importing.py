@@ -74,8 +74,11 @@ async def sifted(work: Work, rows: Sequence[Row]) -> tuple[list[Row], pb.ImportR
 
 
 def _known(store: Store, work: Work, rows: Sequence[Row]) -> dict[tuple[str, int], Entered]:
-    """What the ledger has of the rows' points, by point and seed."""
-    points = {work.point_ids[row.point]: row.point for row in rows if row.point in work.point_ids}
+    """What the ledger has of the rows' points, by point and seed, what-ifs included."""
+    given = {row.point for row in rows}
+    points = {work.point_ids[text]: text for text in given if text in work.point_ids}
+    for evaluation in work.status.evaluations:
+        points |= {id: text for id, text in evaluation.by_id.items() if text in given}
     stored = store.entered(work.id, [*points])
     return {(points[id], seed): old for (id, seed), old in stored.items()}
 

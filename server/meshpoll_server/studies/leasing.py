@@ -20,7 +20,7 @@ def lease(work: Work, ask: pb.AskRequest, workers: int) -> Sequence[Task]:
         return _by_hand(work, ask)
     spec, boards = work.spec, _boards(work, ask)
     workers = workers if spec.asynchronous else max(workers, spec.parallelism)
-    share = math.ceil(sum(board.untold for board in boards) / workers)
+    share = math.ceil(sum(board.untold for board in boards) / workers) or 1
     if spec.asynchronous and not ask.max_total_replications:
         share = 1  # as others may be about to come
     total = ask.max_total_replications or _MOST_TOTAL
@@ -49,17 +49,16 @@ def state_for(work: Work, ask: pb.AskRequest) -> str:
 
 def _by_hand(work: Work, ask: pb.AskRequest) -> Sequence[Task]:
     most = min(ask.max_tasks or 1, ask.max_total_replications or _MOST_TASKS, _MOST_TASKS)
-    held = sorted((task for task in work.leases() if task.by_hand), key=lambda task: task.number)
+    held = sorted(work.out_by_hand(), key=lambda task: task.number)
     if ask.only_held:
         return held
     return [*held[:most], *_new_tasks(work, ask, most - len(held), 1, most)]
 
 
 def _boards(work: Work, ask: pb.AskRequest) -> list[Board]:
-    """What-ifs go first, as someone is waiting for them. They wait for an edit to be taken in."""
+    """What-ifs go first, as someone is waiting for them. An import holds them up."""
     is_open = is_served(work, ask)
-    must_wait = work.is_importing or work.status.revisions_due
-    has_what_ifs = is_open and work.what_if_board.requests and not must_wait
+    has_what_ifs = is_open and work.what_if_board.requests and not work.is_importing
     searches = is_open and work.status.state == "running" and not ask.only_evaluations
     return [work.what_if_board] * bool(has_what_ifs) + [work.board] * searches
 

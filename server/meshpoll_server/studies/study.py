@@ -41,7 +41,6 @@ class Study:
         self._change = asyncio.Event()
         self._waiting_asks = self._keeping_step = 0
         self._closing = False
-        self._deleted = False
 
     @property
     def spec(self) -> Spec:
@@ -105,7 +104,6 @@ class Study:
         leases, pacing = self.work.board.leases, self.work.pacing
         numbers = (self.status.task_number(id) or 0 for id in {r.task for r in request.results})
         held = [leases[number] for number in numbers if number in leases]
-        is_apart = request.ask.only_evaluations or self._runs_only_what_ifs()
         counts = await telling.tell(self.work, request.results)
         for task in (task for task in held if task.number not in leases and not task.by_hand):
             pacing.ran(self._clock() - task.began, len(task.seeds), task.load)
@@ -113,7 +111,8 @@ class Study:
             seconds = float(f"{request.slowest_seconds:.3g}")
             self.status.durations = (*self.status.durations, seconds)[-_DURATIONS:]
             pacing.is_crowded = True
-        await self._contact(worked=counts["accepted"] > 0, is_apart=is_apart)
+        is_apart = request.ask.only_evaluations or counts["accepted"] > counts["searched"]
+        await self._contact(worked=counts["searched"] > 0, is_apart=is_apart)
         self.release([self.status.task_number(id) or 0 for id in request.release])
         if counts["late"] and self.spec.deterministic:
             await asyncio.shield(self._settle_again())
@@ -141,12 +140,9 @@ class Study:
         await self._catch_up()
 
     async def _catch_up(self) -> None:
-        if self.what_ifs.is_due and not self._deleted:
+        if self.what_ifs.is_due and not self._journal.is_deleted:
             await asyncio.shield(self.what_ifs.catch_up())
             self.notify()
-
-    def _runs_only_what_ifs(self) -> bool:
-        return bool(self.work.what_if_board.leases) and not self.work.board.leases
 
     async def settle(self) -> None:
         """Give the solver a moment to take in what has been told."""
@@ -202,7 +198,7 @@ class Study:
 
     def _needs_solver(self) -> bool:
         idle = self.status.state == "finished" or self.status.stop_reason == "error"
-        return not idle and not self._deleted
+        return not idle and not self._journal.is_deleted
 
     def _kick(self) -> None:
         if self._driver is None and self.solver and self.solver.ready:
@@ -274,7 +270,8 @@ class Study:
     async def _settle_again(self) -> None:
         """Without noise, a result that comes after the end is as good as any."""
         async with self.solving:
-            if self.status.state == "finished" and not (self._deleted or self.status.start_warm):
+            is_over = self.status.state == "finished" and not self.status.start_warm
+            if is_over and not self._journal.is_deleted:
                 with self._pausing_on_error():
                     solver = await Solver.load(self.work)
                     if self.status.start_warm:  # its checkpoint is of no use
@@ -285,12 +282,16 @@ class Study:
                 self.notify()
 
     async def _contact(self, worked: bool = False, is_apart: bool = False) -> None:
-        """Count the time since a worker was last heard from, and end the search when it is up."""
+        """Count the time since a worker was last heard from, and end the search when it is up.
+
+        Time that went to what-ifs alone does not count. A call `is_apart` if it is for them.
+        """
         await self.load()
         status, budget, now = self.status, self.spec.budget, self._clock()
         silence, self._last_contact = now - self._last_contact, now
         status.heard = time.time()
-        if status.state != "running" or is_apart or self._runs_only_what_ifs():
+        searched = worked or self.work.board.leases
+        if status.state != "running" or (not searched and (is_apart or self.work.leases())):
             return
         longest = self.spec.lease_seconds if self.work.board.leases else _IDLE_SECONDS
         status.seconds += silence if worked else min(silence, longest)
@@ -314,16 +315,15 @@ class Study:
         self._change = asyncio.Event()
 
     def mark_deleted(self) -> None:
-        self._deleted, self.solver = True, None
+        self._journal.is_deleted, self.solver = True, None
         self.work.shut()
-        self.work.what_if_board.withdraw()
 
     def check_undamaged(self) -> None:
         if self.damaged:
             raise RefusedError(f"study {self.spec.name!r} is damaged. {self.status.message}")
 
     def check_exists(self) -> None:
-        if self._deleted:
+        if self._journal.is_deleted:
             raise NotFoundError(f"study {self.spec.name!r} has been deleted.")
         self._journal.check_valid()
 

@@ -28,7 +28,8 @@ class _Target:
 async def tell(work: Work, results: Sequence[pb.ReplicationResult]) -> Counter[str]:
     """Enter all the results or none, and count them as accepted, duplicates or conflicts.
 
-    "late" counts the tasks that the solver no longer waits for.
+    "searched" counts those accepted that are no what-if's, and "late" the tasks that the solver no
+    longer waits for.
     """
     numbers = {id: _number(work, id) for id in dict.fromkeys(result.task for result in results)}
 
@@ -86,6 +87,7 @@ def _record(work: Work, results: Sequence[tuple[_Target, int, bytes, str | None]
             status.evaluated += 1
             continue
         status.told += 1
+        counts["searched"] += 1
         work.roster.told(target.worker, failure, clock)
         if failure is None:
             status.streak_failure = ""

@@ -40,13 +40,13 @@ class WhatIfs:
     def __init__(self, work: Work) -> None:
         self._work = work
         self._changing = asyncio.Lock()
-        self._is_posted = not work.status.is_evaluating
+        self._unposted = [own for own in work.status.evaluations if own.is_open]
 
     @property
     def is_due(self) -> bool:
         """Whether `catch_up` has anything to do."""
-        board, is_stale = self._work.what_if_board, self._work.status.revisions_due > 0
-        return is_stale or not self._is_posted or bool(board.requests and any(self._complete()))
+        board, revisions = self._work.what_if_board, self._work.status.revisions_due
+        return bool(revisions or self._unposted or (board.requests and self._complete()))
 
     async def catch_up(self) -> None:
         """Post what was open before a restart, revise, and conclude what has all its results."""
@@ -70,13 +70,18 @@ class WhatIfs:
                 )
             await self._post(evaluation, seeds)
             status.evaluations += (evaluation,)
-            points = [*zip(evaluation.ids, evaluation.points, strict=True)]
+            points = [*evaluation.by_id.items()]
             work.journal.write(work.journal.store.add_rows, work.id, "points", points)
             self._save(evaluation, seeds.astype("<i4").tobytes())
 
     def revise(self) -> None:
         """After an update or a retraction. Once the status is saved, even a crash leaves it due."""
-        self._work.status.revisions_due += bool(self._work.status.evaluations)
+        work = self._work
+        work.status.revisions_due += bool(work.status.evaluations)
+        for evaluation in work.status.evaluations:  # a point's values may have other places now
+            for id, text in evaluation.by_id.items():
+                if source := work.what_if_board.requests.get(id):
+                    source.request = replace(source.request, point=text_point(work.spec, text))
 
     async def _planned(self, request: pb.EvaluatePointsRequest) -> tuple[Evaluation, Seeds]:
         work, spec = self._work, self._work.spec
@@ -101,16 +106,12 @@ class WhatIfs:
 
     async def _catch_up(self) -> None:
         work, board = self._work, self._work.what_if_board
-        if (revisions := work.status.revisions_due) or not self._is_posted:
-            self._is_posted = False
-            board.withdraw()
-            for evaluation in work.status.evaluations:
-                if evaluation.is_open:
-                    await self._post(evaluation, await self._seeds(evaluation))
-            self._is_posted = True
-        if revisions:
-            for number in [*board.leases]:
-                board.renew(number, work.expiry())
+        while self._unposted:
+            evaluation = self._unposted[0]
+            packed = await work.journal.read(Store.evaluation_seeds, work.id, evaluation.first_id)
+            await self._post(evaluation, unpacked_seeds(packed))
+            del self._unposted[0]
+        if revisions := work.status.revisions_due:
             for evaluation in work.status.evaluations:
                 if not evaluation.is_open:
                     await self._conclude(evaluation)
@@ -131,14 +132,13 @@ class WhatIfs:
         ]
 
     async def _post(self, evaluation: Evaluation, seeds: Seeds) -> None:
-        work, was_posted, self._is_posted = self._work, self._is_posted, False
+        work = self._work
         requests = [
             Request(id, text_point(work.spec, text), seeds, STAGE)
-            for id, text in zip(evaluation.ids, evaluation.points, strict=True)
+            for id, text in evaluation.by_id.items()
         ]
         async with work.adding:
             await work.reopen(requests, evaluation.ids)
-        self._is_posted = was_posted
 
     async def _conclude(self, evaluation: Evaluation) -> None:
         work, spec, read = self._work, self._work.spec, self._work.journal.read
@@ -172,11 +172,6 @@ class WhatIfs:
             done if other.first_id == done.first_id else other for other in work.status.evaluations
         )
         self._save(done)
-
-    async def _seeds(self, evaluation: Evaluation) -> Seeds:
-        work = self._work
-        packed = await work.journal.read(Store.evaluation_seeds, work.id, evaluation.first_id)
-        return unpacked_seeds(packed)
 
     def _save(self, evaluation: Evaluation, seeds: bytes = b"") -> None:
         journal, text = self._work.journal, json.dumps(to_plain(evaluation))

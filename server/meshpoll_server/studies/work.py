@@ -134,6 +134,10 @@ class Work:
     def leases(self) -> list[Task]:
         return [task for board in self.boards for task in board.leases.values()]
 
+    def out_by_hand(self) -> list[Task]:
+        """Without those that a late worker has told meanwhile."""
+        return [task for task in self.leases() if task.by_hand and task.untold()]
+
     def _repost(self, source: OpenRequest, records: Sequence[TaskRecord]) -> None:
         leased = []
         for record in records:
@@ -176,9 +180,8 @@ class Work:
         return [task for task in self.leases() if task.expires > now]
 
     def warning(self) -> str:
-        leases = self.leases()
-        warning = self.roster.warning((task.worker for task in leases), self.clock())
-        if warning or not (count := sum(task.by_hand for task in leases)):
+        warning = self.roster.warning((task.worker for task in self.leases()), self.clock())
+        if warning or not (count := len(self.out_by_hand())):
             return warning
         return (
             f"Replications that are out by hand: {count:,}. The study waits for `meshpoll tell`, "
