@@ -6,6 +6,7 @@ import socket
 import subprocess
 import sys
 import time
+from dataclasses import replace
 
 import pytest
 
@@ -23,6 +24,7 @@ SPEC = spec(
     parallelism=4,
     lease_seconds=0.6,
 )
+WHAT_IF_RUNS = 10
 
 # Writes down each acknowledgment that it gets, in one write.
 RECORDING_WORKER = """
@@ -70,8 +72,10 @@ def test_kills_lose_nothing_count_nothing_twice_and_leave_the_search_as_it_was(
             study = client.create_study(SPEC | {"asynchronous": asynchronous})
             processes += map(start, (1, 2, 3))
             # Kills are spaced by progress, so that a slow machine sees as many as a fast one.
-            for mark in sorted(chance.sample(range(20, 2200), 32)):
+            for turn, mark in enumerate(sorted(chance.sample(range(20, 2200), 32))):
                 eventually(lambda mark=mark: study.result().replications >= mark)
+                if turn % 4 == 0:
+                    study.evaluate([{"x": turn / 9, "n": turn, "kind": "a"}], WHAT_IF_RUNS)
                 time.sleep(chance.uniform(0, 0.02))
                 role = chance.choice([0, 0, 0, 1, 2, 3])
                 kills += [role] * (study.result().state == "running")
@@ -79,6 +83,7 @@ def test_kills_lose_nothing_count_nothing_twice_and_leave_the_search_as_it_was(
                 processes[role].wait()
                 processes[role] = start(role)
             eventually(lambda: study.result().state == "finished")
+            eventually(lambda: all(own.estimates for own in study.result().evaluations))
             result, ledger = study.result(), list(study.ledger())
     finally:
         for process in processes:
@@ -88,7 +93,9 @@ def test_kills_lose_nothing_count_nothing_twice_and_leave_the_search_as_it_was(
     assert kills.count(0) >= 10
     assert len(kills) - kills.count(0) >= 10
     stored = {key(entry.point, entry.seed) for entry in ledger}
-    assert len(stored) == len(ledger) == 2500
+    assert len(stored) == len(ledger) == 2500 + result.evaluated
+    assert len(result.evaluations) == 8
+    assert result.evaluated == WHAT_IF_RUNS * sum(1 + bool(w.baseline) for w in result.evaluations)
     acknowledged = [json.loads(line) for line in log.read_text().splitlines()]
     assert {key(point, seed) for point, seeds, _ in acknowledged for seed in seeds} <= stored
     wholly_new = [key(p, s) for p, seeds, new in acknowledged if new == len(seeds) for s in seeds]
@@ -97,4 +104,5 @@ def test_kills_lose_nothing_count_nothing_twice_and_leave_the_search_as_it_was(
         assert (result.message, result.best.confirmed) == ("", True)
         assert (result.best.point["kind"], result.best.estimates["cost"].value < 1) == ("b", True)
     else:
-        assert result == meshpoll.optimize(SPEC, simulate, workers=1)
+        searched = replace(result, evaluations=[], evaluated=0)
+        assert searched == meshpoll.optimize(SPEC, simulate, workers=1)
