@@ -82,6 +82,10 @@ class Embedded:
             return nullcontext(self)
         return closing(Embedded(self._host.location, create=False, read_only=True))
 
+    def place(self) -> tuple[None, str | None]:
+        store = str(self._host.location)
+        return None, None if store == MEMORY else store
+
     def reclaim(self, study: str) -> None:
         """End the leases of an earlier run's workers, so that nobody waits for them."""
         self._host.reclaim(study)

@@ -9,7 +9,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from meshpoll.connection.decoding import Decoder, plain_spec
-from meshpoll.connection.transport import Transport, paged
+from meshpoll.connection.transport import LONG_EDIT, Transport, paged
 from meshpoll.files.atomic import write_whole
 from meshpoll.outcomes import (
     Outcome,
@@ -43,7 +43,6 @@ if TYPE_CHECKING:
     from plotly.graph_objects import Figure
 
 MOST_WORKERS = 4096
-_LONG_EDIT = 600  # seconds that the server may take over a million results
 
 
 class Study:
@@ -239,7 +238,7 @@ class Study:
             else:
                 runs = reading.read_run_frame(path, self._spec, decimal, layout)
             request = pb.ImportResultsRequest(study=self.name, results=runs.results)
-            return runs.report(self._transport.call("ImportResults", request, wait=_LONG_EDIT))
+            return runs.report(self._transport.call("ImportResults", request, wait=LONG_EDIT))
         except InputError as error:
             raise InputError(f"{what}: {runs.by_line(error)} Nothing was imported.") from None
 
@@ -260,7 +259,7 @@ class Study:
             for key, moment in (("since", since), ("until", until))
         }
         request = from_dict(pb.RetractResultsRequest, fields)
-        reply = self._transport.call("RetractResults", request, wait=_LONG_EDIT)
+        reply = self._transport.call("RetractResults", request, wait=LONG_EDIT)
         return Retracted(reply.changed, reply.unchanged)
 
     def figures(self) -> dict[str, "Figure"]:

@@ -33,16 +33,10 @@ class StudyViews:
 
         return notebook.figures(self._overview())
 
-    def report(
-        self,
-        path: str | os.PathLike[str] | None,
-        server: str | None = None,
-        store: str | None = None,
-    ) -> Path:
-        """The commands that it shows name the `server` or the `store`."""
+    def report(self, path: str | os.PathLike[str] | None) -> Path:
         from meshpoll.report import next_steps, pages
 
-        return pages.write_report(path, self._overview(), next_steps.Place(server, store))
+        return pages.write_report(path, self._overview(), next_steps.Place(*self.transport.place()))
 
     def table(self, result: Result) -> str | None:
         from meshpoll.report import pages

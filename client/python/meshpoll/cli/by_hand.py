@@ -9,7 +9,7 @@ from typing import Annotated
 
 import typer
 
-from meshpoll.by_hand import MOST_ROWS, Bench
+from meshpoll.by_hand.bench import MOST_ROWS, Bench
 from meshpoll.cli.crews import Update
 from meshpoll.cli.shared import AsJson, CaFile, Decimal, Encoding, TokenFile, say
 from meshpoll.cli.study_lookup import (
@@ -91,6 +91,9 @@ def tell(
     file: Annotated[
         Path, typer.Argument(metavar="FILE", help="What `ask` wrote, filled in; CSV or .xlsx.")
     ],
+    correct: Annotated[
+        bool, typer.Option("--correct", help="Replace values that were told before by the file's.")
+    ] = False,
     decimal: Decimal = None,
     encoding: Encoding = None,
     store: Store = None,
@@ -105,19 +108,33 @@ def tell(
     """
     with open_client(store, server, token_file, ca_file) as client:
         study = find_study(client, name)
-        told = Bench(client.transport, study.name).tell(file, decimal, encoding)
+        told = Bench(client.transport, study.name).tell(file, decimal, encoding, correct)
         result = study.result()
     if as_json:
         print(json.dumps(asdict(told)), flush=True)
     else:
-        counts = {"told before": told.duplicates, "not filled in": told.empty}
+        counts = {
+            "corrected": told.corrected,
+            "told before": told.duplicates,
+            "not filled in": told.empty,
+        }
         rest = "".join(f"; {count:,} {fate}" for fate, count in counts.items() if count)
         print(f"Told {counted(told.accepted, 'result')}{rest}.", flush=True)
     if lines := told.conflicting_lines:
         listed = ", ".join(map(str, lines[:_MOST_LINES])) + ", ..." * (len(lines) > _MOST_LINES)
         say(
-            f"Warning: line{'s' * (len(lines) > 1)} {listed}: another value was told before, and "
-            "stays. To correct that, `meshpoll retract` it by its time, and import the right one."
+            f"Warning: line{'s' * (len(lines) > 1)} {listed}: the ledger has another value, or "
+            "the result is retracted. That stays. To use this file's, add --correct."
+        )
+    if told.corrected:
+        say(
+            "What was told together with a corrected value now counts as imported, and is refunded."
+            " A new search begins from all the results."
+        )
+    if told.lost_what_ifs:
+        say(
+            f"Warning: {counted(told.lost_what_ifs, 'result')} of what-ifs cannot be put back, and "
+            "no longer count. Ask for those again with `meshpoll evaluate`."
         )
     if told.state == "finished":
         status = shlex.join(["meshpoll", "status", study.name, *place_flags(store, server)])

@@ -8,7 +8,7 @@ import typer
 
 from meshpoll.cli.shared import DEFAULT_STORE, CaFile, TokenFile, say
 from meshpoll.cli.study_lookup import Name, Server, Store, find_study, open_client
-from meshpoll.embedded import is_idle, running_server, shown_store
+from meshpoll.embedded import is_idle, running_server
 from meshpoll.views import StudyViews
 from meshpoll_proto.errors import MeshpollError
 
@@ -34,6 +34,6 @@ def report(
                 open_client(None, address, token_file, ca_file) as running,
             ):
                 views = StudyViews(running.transport, study.name)
-                return say(f"Wrote {views.report(output, address)}.")
+                return say(f"Wrote {views.report(output)}.")
         views = StudyViews(client.transport, study.name)
-        return say(f"Wrote {views.report(output, server, store and shown_store(store))}.")
+        return say(f"Wrote {views.report(output)}.")

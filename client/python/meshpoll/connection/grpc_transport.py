@@ -55,7 +55,7 @@ class GrpcTransport:
         if not addresses:
             raise InputError("no address is given. Give one like localhost:50051.")
         self._servers = [_Server(*target, ca_file) for target in [*map(_target, addresses)]]
-        self._current = 0
+        self._addresses, self._current = addresses, 0
         self._headers = (("authorization", f"Bearer {token}"),) if token else ()
         self._patience = patience
         self.is_stopping: Callable[[], bool] = lambda: False  # then no call is tried again
@@ -96,6 +96,9 @@ class GrpcTransport:
 
     def opened(self) -> AbstractContextManager["GrpcTransport"]:
         return nullcontext(self) if self in _openers else closing(self._another())
+
+    def place(self) -> tuple[str, None]:
+        return self._addresses[self._current], None
 
     def close(self) -> None:
         if _openers.get(self) == os.getpid():

@@ -6,6 +6,8 @@ from typing import Any, Protocol
 
 from google.protobuf.message import Message
 
+LONG_EDIT = 600  # seconds that the server may take over a million results
+
 
 class Transport(Protocol):
     def call(self, method: str, request: Message, *, wait: float = 0, retry: bool = True) -> Any:
@@ -18,6 +20,9 @@ class Transport(Protocol):
 
     def opened(self) -> AbstractContextManager["Transport"]:
         """Itself, or once it is closed another like it, since a result outlives its client."""
+
+    def place(self) -> tuple[str | None, str | None]:
+        """The server, or else the store without any password, for a command to name."""
 
     def close(self) -> None: ...
 

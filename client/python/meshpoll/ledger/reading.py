@@ -13,7 +13,7 @@ from meshpoll.ledger.columns import Columns
 from meshpoll.ledger.grids import text_of
 from meshpoll.ledger.means import refuse_means
 from meshpoll.ledger.sheet import Layout, Sheet, find_sheet, read_sheet
-from meshpoll.ledger.states import completed
+from meshpoll.ledger.states import completed, filled_in
 from meshpoll.ledger.typed_tables import frame_grid, is_workbook
 from meshpoll.outcomes import Failure, responses_of
 from meshpoll.records import Imported, ImportNote
@@ -126,6 +126,8 @@ def _from_sheet(sheet: Sheet, columns: Columns, name: str, decimal: str | None) 
         and own not in (columns.name_of(text), columns.name_of(text.removeprefix("params_")))
     }
     sheet, incomplete = completed(sheet, columns)
+    sheet, unfilled = filled_in(sheet, columns)
+    incomplete += unfilled
     refuse_means(sheet, columns)
     runs = Runs(ignored_columns=sheet.ignored, read_as=read_as, incomplete=incomplete)
     return _filled(runs, results_of(sheet, columns, decimal), columns, name)

@@ -5,6 +5,7 @@ from dataclasses import replace
 
 from meshpoll.ledger.columns import Columns, folded
 from meshpoll.ledger.grids import Row
+from meshpoll.ledger.numbers import is_nothing
 from meshpoll.ledger.sheet import Sheet
 from meshpoll.names import split_entry
 from meshpoll.records import ImportNote
@@ -55,6 +56,18 @@ def completed(sheet: Sheet, columns: Columns) -> tuple[Sheet, list[ImportNote]]:
     header = ["" if n in (*states, *reasons) else text for n, text in enumerate(sheet.header)]
     places = sheet.places | {columns.details["failure"]: failure}
     return replace(sheet, places=places, header=[*header, ""], rows=rows), notes
+
+
+def filled_in(sheet: Sheet, columns: Columns) -> tuple[Sheet, list[ImportNote]]:
+    """In a sheet that `ask` wrote, a row with no outcome is yet to be run, and has not failed."""
+    failure = columns.details["failure"]
+    if failure not in sheet.places or columns.task not in map(folded, sheet.spare.values()):
+        return sheet, []
+    outcome = {failure, *columns.responses.wholes, *columns.responses.names}
+    places = [place for name, place in sheet.places.items() if name in outcome]
+    empty = {line for line, cells in sheet.rows if all(is_nothing(cells[n]) for n in places)}
+    notes = [ImportNote(line, "incomplete", "it is not filled in") for line in sorted(empty)]
+    return replace(sheet, rows=[row for row in sheet.rows if row[0] not in empty]), notes
 
 
 def _state_columns(sheet: Sheet, mark: str) -> dict[int, str]:

@@ -1,0 +1,1 @@
+"""A study whose replications a person runs."""
