@@ -47,7 +47,7 @@ def test_a_typed_point_is_read(text, point):
         ("x=1,X=2", "x is given twice"),
         ("x=5 kg", "x is '5 kg'"),
         ("x=NA", "x has no value"),
-        ("staff[0]=1", "staff[1] has no value"),
+        ("staff[0]=1", "staff is given in part"),
         ("staff=[1]", "Give 2"),
     ],
 )

@@ -23,7 +23,7 @@ from meshpoll.cli.study_lookup import (
     place_flags,
     take_over,
 )
-from meshpoll.display.questions import what_if_text
+from meshpoll.display.questions import unused_text, what_if_text
 from meshpoll.progress_bar import showing_progress
 from meshpoll.records import Point, Recommendation
 from meshpoll.simulators.table import open_simulators
@@ -95,12 +95,18 @@ def evaluate(
         print(json.dumps(result.to_dict()), flush=True)
     else:
         print(*(what_if_text(study.spec, result, own) for own in found), sep="\n\n", flush=True)
+    if len(found) == len(given):  # else they are among others' what-ifs
+        for (where, own), what_if in zip(given, found, strict=True):
+            if unused := unused_text(study.spec, own, what_if):
+                say(f"Warning: {where}: {unused}")
     if signals.received:
         say("\nStopped. Every result is saved. The same command again goes on.")
         raise typer.Exit(1)
     if not all(map(_is_done, found)):
         ask = shlex.join(["meshpoll", "ask", name, *place_flags(store, server)])
         say(f"\nThey wait for the study's workers. To run them by hand: {ask}")
+        if not file:
+            say("To run them now, give this command the spec's file in place of the name.")
     elif not any(what_if.estimates for what_if in found):
         raise typer.Exit(1)
 

@@ -12,6 +12,7 @@ from meshpoll.display.digits import (
     value_column,
 )
 from meshpoll.display.fits import without_fitted
+from meshpoll.display.front_table import FAILURE_RATE
 from meshpoll.display.layout import aligned
 from meshpoll.records import Recommendation, Result
 
@@ -70,7 +71,8 @@ def alternative_lines(spec: Mapping[str, Any], result: Result) -> list[str]:
         columns.append(["feasible", *(entry.feasible for entry in shown)])
     if not spec["deterministic"]:
         columns.append(["replications", *(f"{replications(entry):,}" for entry in shown)])
-    if any(entry.failure_rate and entry.failure_rate.value for entry in shown):
+    has_failures = any(entry.failure_rate and entry.failure_rate.value for entry in shown)
+    if has_failures and not any(column[0] == FAILURE_RATE for column in columns):
         columns.append(
             ["failed", *(percent(e.failure_rate.value, 2) if e.failure_rate else "" for e in shown)]
         )

@@ -64,7 +64,7 @@ def change_text(spec: Mapping[str, Any], after: Estimate, rise: Estimate, other:
     falls = (rise.value if rise.high is None else rise.high) < 0
     verdict = "better" if falls == _minimizes(spec) else "worse"
     size = _negated(rise) if falls else rise
-    amount = number_text(size.value) if is_exact else estimate_text(size)
+    amount = number_text(size.value) if is_exact else estimate_text(size, ROUGH)
     if size.low is None and not is_exact:
         verdict, amount = f"seems {verdict}", f"about {number_text(size.value, 3)}"
     # A share says nothing across zero, or of a value that is nearly zero.

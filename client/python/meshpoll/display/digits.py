@@ -72,7 +72,7 @@ def counted(count: int, noun: str) -> str:
     return f"{count:,} {noun}{'s' * (count != 1)}"
 
 
-def estimate_text(estimate: Estimate) -> str:
+def estimate_text(estimate: Estimate, noiseless_digits: int = FINE) -> str:
     """With as many digits as the interval makes meaningful: down to the second of its width."""
     if estimate.exact:
         return f"{number_text(estimate.value, WHOLE)} (exact)"
@@ -81,7 +81,7 @@ def estimate_text(estimate: Estimate) -> str:
     numbers = (estimate.value, estimate.low, estimate.high)
     width, size = estimate.high - estimate.low, max(map(abs, numbers))
     if width <= size * 10**-WHOLE:
-        return f"{number_text(estimate.value, FINE)} (no noise seen)"
+        return f"{number_text(estimate.value, noiseless_digits)} (no noise seen)"
     digits = _power(size) - _power(width) + 2
     value, low, high = (number_text(float(n), digits, scale=size) for n in numbers)
     return f"{value} ({low} to {high})"

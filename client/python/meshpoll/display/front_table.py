@@ -15,6 +15,8 @@ from meshpoll.display.digits import (
 from meshpoll.display.layout import aligned
 from meshpoll.records import Measures, Recommendation, Result
 
+FAILURE_RATE = "failure_rate()"  # among the estimates, where a constraint names it
+
 
 def none_is_feasible(result: Result) -> bool:
     """It has a best point or a front, and all of that breaks a constraint."""

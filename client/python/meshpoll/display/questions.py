@@ -15,7 +15,7 @@ from meshpoll.display.digits import (
 from meshpoll.display.fits import without_fitted
 from meshpoll.display.layout import aligned, wrapped
 from meshpoll.display.wording import VERDICTS, warning_text
-from meshpoll.records import Recommendation, Result
+from meshpoll.records import Point, Recommendation, Result
 
 _MOST_SHARES, _MOST_WHAT_IFS = 10, 10
 
@@ -32,11 +32,20 @@ def what_if_text(spec: Mapping[str, Any], result: Result, what_if: Recommendatio
     return "\n".join(_lines(spec, result, what_if))
 
 
+def unused_text(spec: Mapping[str, Any], given: Point, what_if: Recommendation) -> str:
+    """About the settings that were given, but are inactive at the point. Empty if none is."""
+    return " ".join(
+        f"{own['name']} has no effect there, since it is used only when {own['when']}."
+        for own in spec["variables"]
+        if own["name"] in given and own["name"] not in what_if.point
+    )
+
+
 def _importance_text(spec: Mapping[str, Any], result: Result) -> str:
     shares = sorted((result.importance or {}).items(), key=lambda pair: -pair[1])
     if len(shares) < 2:
         return ""
-    rows = [(name, f"{share:4.0%}") for name, share in shares[:_MOST_SHARES]]
+    rows = [(name, f"{round(100 * share):3}%") for name, share in shares[:_MOST_SHARES]]
     more = [f"  and {rest:,} more, which --json lists"] if (rest := len(shares) - len(rows)) else []
     name = spec["objectives"][0]["name"]
     heading = f"Each variable's share of the variation in {name}, by a model of the results"

@@ -10,7 +10,7 @@ from meshpoll.display.alternatives import alternative_lines, shortfall_text
 from meshpoll.display.change import gain_text
 from meshpoll.display.digits import counted, estimate_text, level_text, number_text, value_text
 from meshpoll.display.fits import all_targets
-from meshpoll.display.front_table import failure_text, front_lines, none_is_feasible
+from meshpoll.display.front_table import FAILURE_RATE, failure_text, front_lines, none_is_feasible
 from meshpoll.display.layout import WIDTH, aligned, wrapped
 from meshpoll.records import (
     Guarantee,
@@ -126,7 +126,8 @@ def _estimate_lines(spec: Mapping[str, Any], result: Result, best: Recommendatio
 
 def failure_row(result: Result, best: Recommendation) -> list[tuple[str, str]]:
     """Where nothing in the study has failed, there is no need for it."""
-    return [("failure rate", failure_text(best))] if result.failures and best.failure_rate else []
+    is_wanted = result.failures and best.failure_rate and FAILURE_RATE not in best.estimates
+    return [("failure rate", failure_text(best))] if is_wanted else []
 
 
 def state_text(result: Result, progress: Progress, stopped: bool) -> str:

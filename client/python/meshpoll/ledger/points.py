@@ -46,7 +46,8 @@ def typed_point(text: str, spec: StudySpec) -> dict[str, Any]:
             typed, _, value = (side.strip() for side in part.partition("="))
             if not (typed and value):
                 raise InputError(
-                    f"{part!r} is not NAME=VALUE. Write it like x=1.5,kind=a,staff=[1,2,3]."
+                    f"{part!r} is not NAME=VALUE. Write it like x=1.5,kind=a,staff=[1,2,3]. "
+                    "Put a value that has a comma in quotes, and write an empty list as []."
                 )
             name = columns.name_of(_unquoted(typed)) or folded(typed)
             if name not in (*columns.variables, *columns.of_point, "name"):
@@ -56,6 +57,9 @@ def typed_point(text: str, spec: StudySpec) -> dict[str, Any]:
             cells[name] = _unquoted(value)
         if not cells:
             raise InputError("it is empty. Write it like x=1.5,kind=a.")
+        for name, entries in columns.entries.items():
+            if name in columns.variables and 0 < len(cells.keys() & entries) < len(entries):
+                raise InputError(f"{name} is given in part. Give it whole, like {name}=[1,2,3].")
         point = CellReader(columns, Numbers([], "", ".")).partial_point(cells)
         if empty := [n for n in cells if n != "name" and not {n, split_entry(n)[0]} & {*point}]:
             raise InputError(f"{empty[0]} has no value. Give it one, or leave it out.")
@@ -72,12 +76,14 @@ def _from_sheet(
         if folded(heading) == "name" and label is None:
             label = place
         elif folded(heading) != columns.task and not columns.name_of(heading):
-            raise InputError(f"the column {_unknown(heading, columns)}")
+            raise InputError(f"the column {_unknown(heading, columns)} Or remove the column.")
         elif (stem := split_entry(columns.name_of(heading) or "")[0]) in columns.variables:
             raise InputError(f"{stem} has the column {heading!r} and another. Remove one.")
     if not {split_entry(name)[0] for name in sheet.places} & {*columns.variables}:
         raise InputError(f"no column is a variable's. Give one of {', '.join(columns.variables)}.")
-    points = by_line(sheet, CellReader.of(sheet, columns, decimal).partial_point)
+    points = [*by_line(sheet, CellReader.of(sheet, columns, decimal).partial_point)]
+    if bare := [line for line, point in points if not point]:  # such as a row of units
+        raise InputError(f"line {bare[0]} sets no variable. Give it a value, or remove the line.")
     return [
         (line, point if label is None else _named(point, unguarded(cells[label])))
         for (line, point), (_, cells) in zip(points, sheet.rows, strict=True)

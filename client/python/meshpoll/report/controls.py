@@ -5,9 +5,10 @@ from collections.abc import Callable, Mapping
 from contextlib import suppress
 from typing import Any
 
-from meshpoll.connection.decoding import fixed_length, is_subset, typed_values
+from meshpoll.connection.decoding import Decoder, fixed_length, is_subset, plain_spec, typed_values
 from meshpoll.connection.transport import Transport
 from meshpoll.display.digits import exact_text, number_text
+from meshpoll.display.questions import unused_text
 from meshpoll_proto.errors import InputError
 from meshpoll_proto.plain import from_dict
 from meshpoll_proto.v1 import optimizer_pb2 as pb
@@ -55,14 +56,20 @@ def _raise_budget(transport: Transport, spec: StudySpec, form: Form) -> str:
 
 def _what_if(transport: Transport, spec: StudySpec, form: Form) -> str:
     texts = ((variable, form.get(_SETTING + variable.name, "")) for variable in spec.variables)
+    point = {own.name: _value(own, text) for own, text in texts if text.strip()}
     fields = {
         "study": spec.name,
-        "points": [{own.name: _value(own, text) for own, text in texts if text.strip()}],
+        "points": [point],
         "replications": _number("replications", form.get("replications", "")),
         "request_id": form.get("request_id", ""),
     }
-    transport.call("EvaluatePoints", from_dict(pb.EvaluatePointsRequest, fields))
-    return "The what-if is with the workers. Its result will show under What-ifs."
+    try:
+        reply = transport.call("EvaluatePoints", from_dict(pb.EvaluatePointsRequest, fields))
+    except InputError as error:
+        raise InputError(str(error).removeprefix("points[0]: ")) from None
+    latest = Decoder(spec).result(reply.result).evaluations[-1]
+    unused = unused_text(plain_spec(spec), point, latest)
+    return f"The what-if is with the workers. Its result will show under What-ifs. {unused}".strip()
 
 
 CHANGES: dict[str, Callable[[Transport, StudySpec, Form], str]] = {
@@ -75,13 +82,18 @@ CHANGES: dict[str, Callable[[Transport, StudySpec, Form], str]] = {
 
 
 def _value(variable: Variable, text: str) -> Any:
-    """A list is JSON, or entries between commas. The server checks what the values may be."""
+    """A list is JSON, or entries between commas, or numbers between blanks.
+
+    The server checks what the values may be."""
     if fixed_length(variable) is None and not is_subset(variable):
         return _entry(variable, text)
     inside = text.strip().removeprefix("[").removesuffix("]")
     with suppress(ValueError, RecursionError):
         return json.loads(f"[{inside}]")
-    return [_entry(variable, part) for part in inside.split(",")]
+    parts = inside.split(",")
+    if not typed_values(variable):
+        parts = [word for part in parts for word in part.split() or [part]]
+    return [_entry(variable, part) for part in parts]
 
 
 def _entry(variable: Variable, text: str) -> Any:
