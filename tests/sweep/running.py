@@ -4,14 +4,15 @@ import json
 import logging
 import time
 import warnings
-from contextlib import closing, contextmanager
+from contextlib import closing, contextmanager, suppress
 from logging.handlers import BufferingHandler
 from random import Random
 
 import meshpoll
 from meshpoll.embedded import Embedded
-from meshpoll_proto.errors import InputError
+from meshpoll_proto.errors import InputError, RefusedError
 
+_ENOUGH = 30  # replications, for some point to have every estimate
 _PATIENCE = 200  # seconds for which a running study may have nothing to hand out
 
 
@@ -67,6 +68,9 @@ class _Run:
         if event and self.study.result().state != "paused":
             event(self)
         self.work()
+        if self.study.result().stop_reason == "failures":
+            self.study.resume()
+            self.work()
 
     def restart(self):
         self.close()
@@ -78,9 +82,17 @@ class _Run:
 
     def raise_budget(self):
         self.work()
+        self._update()
+
+    def edit(self):
+        """A new search then begins from the ledger."""
+        with suppress(RefusedError):  # where too little of the budget is left for one
+            self._update(common_random_numbers=not self.spec.get("common_random_numbers", True))
+
+    def _update(self, **changes):
         more = {key: size + 20 for key, size in self.spec["budget"].items() if key != "confirm"}
-        self.spec = self.spec | {"budget": self.spec["budget"] | more}
-        self.study = self.client.update_study(self.spec)
+        spec = self.spec | changes | {"budget": self.spec["budget"] | more}
+        self.study, self.spec = self.client.update_study(spec), spec
 
     def evaluate(self):
         """In mid-search, or after its end."""
@@ -130,10 +142,13 @@ class _Run:
             assert estimate.low is None or estimate.low <= estimate.value <= estimate.high, estimate
         if not self.case.simulator.may_fail and not self.case.may_be_undefined:
             assert result.state == "finished", result.message
+            assert answers or result.replications < _ENOUGH, result.warnings
+        shares = (result.importance or {}).values()
+        assert all(0 <= share <= 1 for share in shares), result.importance
         assert answers or result.message or result.warnings, "no answer, and no word of why"
 
 
-_EVENTS = [_Run.restart, _Run.finish, _Run.raise_budget, _Run.evaluate, _Run.evaluate]
+_EVENTS = [_Run.restart, _Run.finish, _Run.raise_budget, _Run.edit, _Run.evaluate]
 
 
 def _key(point, seed):

@@ -255,7 +255,7 @@ def _constraint(random, space, witness):
         forms = ["{} * {}", "abs({}) + abs({})", "sqrt(abs({})) - sin({})", "max({}, {})"]
         left, relation = random.choice(forms).format(names[0], names[-1]), random.choice("<>") + "="
         size = f"abs({left})"
-    if not math.isfinite(right := evaluated(left, witness)):
+    if not abs(right := evaluated(left, witness)) <= 1e300:
         return "", "False"
     gap = {"<=": f"{left} - {right!r}", ">=": f"{right!r} - ({left})"}
     excess = gap.get(relation, f"abs({left} - {right!r})")
