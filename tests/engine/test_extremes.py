@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from benchmarks.direct import normal_noise, run_engine
-from meshpoll_engine.inference.fronts.scale import Scale
+from meshpoll_engine.inference.fronts.scale import Interest, Scale
 from meshpoll_engine.models.gaussian_process import Data, Process, first_parameters
 from meshpoll_engine.sampling import Summary
 from meshpoll_engine.sampling.score import objective_scores
@@ -52,6 +52,16 @@ def test_a_position_is_moved_onto_a_linear_constraint_at_any_scale(size):
     assert moved[0] == pytest.approx([0.75, 0.25])
 
 
+@pytest.mark.parametrize("far", [654_321, 987_654_321])
+def test_an_equality_is_met_after_a_long_move_of_an_integer(far):
+    variables = [
+        {"name": "n", "type": "integer", "low": 0, "high": 10**9},
+        {"name": "x", "low": 1, "high": 2},
+    ]
+    space = read_spec(spec(variables=variables, constraints=["n + 2 * x == 3", "x >= 1.2"])).space
+    assert space.on_rows((far, 1.636962)) == (0, 1.5)
+
+
 def test_draws_give_up_soon_where_each_takes_a_program_and_none_is_allowed(monkeypatch):
     space = read_spec(spec(constraints=["x >= 4", "x * x <= 16"])).space
     programs = []
@@ -75,6 +85,12 @@ def test_a_process_learns_nothing_from_values_that_their_errors_dwarf():
     sites, zeros = np.linspace(-1, 1, 9)[:, None], np.zeros(9)
     data = Data(sites, sites[:, 0], 1e200 + zeros, zeros, np.arange(9))
     assert Process(data, first_parameters(data)).means(sites) == pytest.approx(zeros, abs=1e-9)
+
+
+def test_the_point_nearest_to_a_reservation_is_found_however_narrow_the_levels():
+    levels = {"aspiration": 1e-300, "reservation": 2e-300}
+    interest = Interest(read_spec(spec(objectives=[aim | levels for aim in aims(2)])))
+    assert interest.within(np.array([[1e140, 0], [1, 1]])).tolist() == [False, True]
 
 
 def test_an_achievement_is_finite_where_the_noise_dwarfs_the_front():

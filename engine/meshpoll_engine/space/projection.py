@@ -1,6 +1,6 @@
 """The point nearest to a given one that meets linear constraints, by mixed-integer programming."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from fractions import Fraction
 
 import numpy as np
@@ -18,11 +18,31 @@ _NO_BOUND = 1e15
 
 def project(point: Point, variables: Mapping[int, Numeric], rows: Sequence[Row]) -> Point | None:
     """The feasible point with the least sum of moves in first steps, or None if none is found."""
+    missed = None
+    for found in _solutions(point, variables, rows):
+        if all(row.holds(found) for row in rows):
+            return found
+        missed = missed or found
+    if missed is None:
+        return None
+    # A long move on a grid leaves too few digits for the reals, so they are solved for again.
+    nearer = tuple(
+        missed[index] if index in variables and variables[index].grid else value
+        for index, value in enumerate(point)
+    )
+    again = _solutions(nearer, variables, rows) if nearer != point else ()
+    return next((found for found in again if all(row.holds(found) for row in rows)), None)
+
+
+def _solutions(
+    point: Point, variables: Mapping[int, Numeric], rows: Sequence[Row]
+) -> Iterator[Point]:
+    """Any of them may break a row by its rounding."""
     for margin in _MARGINS:
         moves = _least_moves(point, variables, rows, margin)
         if moves is None:
             if not margin:
-                return None
+                return
             continue
         for digits in (12, 17):  # round numbers where they will do
             values = list(point)
@@ -31,9 +51,7 @@ def project(point: Point, variables: Mapping[int, Numeric], rows: Sequence[Row])
                 if move and variable.grid is None:
                     position = Fraction(f"{float(position):.{digits}g}")
                 values[index] = variable.nearest(position)
-            if all(row.holds(tuple(values)) for row in rows):
-                return tuple(values)
-    return None
+            yield tuple(values)
 
 
 def _least_moves(

@@ -64,7 +64,8 @@ class Interest:
             return np.ones(len(values), bool)
         given = self.reservation - self._aspiration
         sizes = np.where(np.isnan(given), _widths(values[undominated(values)], values), given)
-        misses = np.nansum(np.maximum(values - self.reservation, 0) / sizes, axis=1)
+        with np.errstate(over="ignore"):
+            misses = np.nansum(np.maximum(values - self.reservation, 0) / sizes, axis=1)
         inside: NDArray[np.bool_] = misses <= misses.min()
         return inside
 
