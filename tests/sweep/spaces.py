@@ -6,6 +6,8 @@ The expression language has Python's syntax, so Python itself says whether a con
 import math
 from dataclasses import dataclass, field
 from decimal import Decimal
+from fractions import Fraction
+from itertools import product
 
 LABELS = [
     ["a", "b", "c", "d", "e", "f"],
@@ -43,7 +45,7 @@ class Space:
         space.witness = witness = space.point(random)
         for _ in range(random.choice([0, 0, 0, 1, 1, 2, 3])):
             text, lenient = _constraint(random, space, witness)
-            if _holds(lenient, witness, inactive=True):
+            if text and _holds(lenient, witness, inactive=True):
                 space.constraints[text] = lenient
         return space
 
@@ -57,9 +59,21 @@ class Space:
 
     def allowed_points(self, random):
         """At least one. Those that meet a constraint only by its rounding are left out."""
-        points = (self.point(random) for _ in range(20))
-        meeting = (p for p in points if all(_holds(t, p, inactive=True) for t in self.constraints))
-        return [*meeting, self.witness]
+
+        def meets(point):
+            both = product(self.constraints, [point, self.exact(point)])
+            return all(_holds(text, own, inactive=True) for text, own in both)
+
+        return [*filter(meets, (self.point(random) for _ in range(20))), self.witness]
+
+    def exact(self, point):
+        """With each real as the decimal that it prints as."""
+
+        def fraction(value):
+            return [*map(fraction, value)] if isinstance(value, list) else Fraction(repr(value))
+
+        reals = {variable["name"] for variable in self.variables if variable["type"] == "real"}
+        return point | {name: fraction(point[name]) for name in reals & point.keys()}
 
     def numbers(self, conditional=True):
         """How an expression names each real or integer, with its declaration."""
@@ -244,7 +258,7 @@ def _constraint(random, space, witness):
     if discrete and (kind == "single" or not numbers):
         return (text := _condition(random, random.choice(discrete))), text
     names = random.sample([*numbers], min(len(numbers), random.choice([1, 2, 2, 3, 8])))
-    if kind == "linear":
+    if kind != "curved":
         terms = [f"{random.choice([1, 1, -1, 2])} * {name}" for name in names]
         lists = [v["name"] for v in always if f"{v['name']}[0]" in numbers]
         left, size = " + ".join(terms), " + ".join(f"abs({name})" for name in names)
@@ -256,7 +270,11 @@ def _constraint(random, space, witness):
         left, relation = random.choice(forms).format(names[0], names[-1]), random.choice("<>") + "="
         size = f"abs({left})"
     if not abs(right := evaluated(left, witness)) <= 1e300:
-        return "", "False"
+        return "", ""
+    if kind != "curved":
+        exact = evaluated(left, space.exact(witness))
+        if Fraction(repr(right := type(right)(exact))) != exact:
+            return "", ""
     gap = {"<=": f"{left} - {right!r}", ">=": f"{right!r} - ({left})"}
     excess = gap.get(relation, f"abs({left} - {right!r})")
     return f"{left} {relation} {right!r}", f"{excess} <= 1e-11 * ({size})"
