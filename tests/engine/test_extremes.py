@@ -1,5 +1,7 @@
 """Spaces and responses at the edges of what a spec allows."""
 
+import math
+
 import numpy as np
 import pytest
 
@@ -133,3 +135,14 @@ def test_a_fit_to_vast_responses_finishes(deterministic):
         return 1e140 * (noise + np.array([point[0] - 1, point[0] ** 2 - 1]))
 
     assert run_engine(data, simulate)[0].answer
+
+
+@pytest.mark.slow
+def test_the_quadratic_follows_a_curved_constraint_in_any_unit():
+    variables = [{"name": name, "low": -50, "high": 50, "start": 4} for name in "xy"]
+    data = spec(400, variables=variables, constraints=["1e280 * (x**2 + y**2) <= 5e281"])
+
+    def simulate(point, seeds):
+        return math.dist(point, (10, 10)) ** 2 + normal_noise(point, seeds) / 10
+
+    assert run_engine(data, simulate)[0].answer.point == pytest.approx((5, 5), abs=0.3)

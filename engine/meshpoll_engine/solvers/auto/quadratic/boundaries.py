@@ -1,7 +1,7 @@
 """Local models of the constraints that are not linear: barriers, and those on responses."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -15,7 +15,7 @@ from meshpoll_engine.space.constraints import Constraint
 from meshpoll_engine.space.expression import excess
 from meshpoll_engine.spec import Spec
 from meshpoll_engine.statistics.kinds import Statistic
-from meshpoll_engine.statistics.samples import Array
+from meshpoll_engine.statistics.samples import Array, binary_unit
 
 _PROBE = 1e-3  # of the ellipsoid, for a numerical slope
 
@@ -31,10 +31,21 @@ class Boundary:
     margin: float = 0.0  # the part of `value` that allows for noise
     blurred: bool = False  # it may bind, and its slope is mostly noise
 
+    def rescaled(self) -> "Boundary":
+        """The same limit in numbers near 1, whatever the constraint's units."""
+        unit = binary_unit(np.r_[self.value, self.normal, self.hessian.ravel()]).item()
+        return replace(
+            self,
+            value=self.value / unit,
+            normal=self.normal / unit,
+            hessian=self.hessian / unit,
+            margin=self.margin / unit,
+        )
+
 
 def barriers(spec: Spec, region: Region, iterate: Array, shape: Array) -> list[Boundary]:
     found = (_explicit(barrier, region, iterate, shape, {}) for barrier in spec.space.barriers)
-    return [boundary for boundary in found if boundary and boundary.normal.any()]
+    return [boundary.rescaled() for boundary in found if boundary and boundary.normal.any()]
 
 
 def on_responses(
@@ -73,7 +84,7 @@ def on_responses(
         blurred = bool(near) and any(fits[s][0].blurred for s in constraint.statistics)
         if normal.any():
             value = explicit.value + margin
-            boundaries.append(Boundary(value, normal, hessian, misfit, margin, blurred))
+            boundaries.append(Boundary(value, normal, hessian, misfit, margin, blurred).rescaled())
     return boundaries
 
 
