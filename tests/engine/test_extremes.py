@@ -1,6 +1,7 @@
 """Spaces and responses at the edges of what a spec allows."""
 
 import math
+from fractions import Fraction
 
 import numpy as np
 import pytest
@@ -62,6 +63,11 @@ def test_an_equality_is_met_after_a_long_move_of_an_integer(far):
     ]
     space = read_spec(spec(variables=variables, constraints=["n + 2 * x == 3", "x >= 1.2"])).space
     assert space.on_rows((far, 1.636962)) == (0, 1.5)
+
+
+def test_a_log_grid_without_a_low_ends_at_its_least_value_above_0():
+    variable = {"name": "x", "high": 2, "start": 2, "step": 0.5, "log": True}
+    assert read_spec(spec(variables=[variable])).space.numeric[0].nearest(Fraction(0)) == 0.5
 
 
 def test_draws_give_up_soon_where_each_takes_a_program_and_none_is_allowed(monkeypatch):

@@ -66,7 +66,8 @@ class Numeric(Variable):
         grid = exact(given.step) if given.step is not None else Fraction(1) if integer else None
         if grid is not None:
             count = round((high - low) / grid)
-            if not integer and 0 < count < 10**9 and abs((high - low) / grid / count - 1) < 1e-15:
+            may_divide = not integer and None not in (given.low, given.high) and 0 < count < 10**9
+            if may_divide and abs((high - low) / grid / count - 1) < 1e-15:
                 grid = (high - low) / count  # a step such as 5/3 was rounded on its way here
             origin = low if given.low is not None or start is None else exact(start)
             low = origin + math.ceil((low - origin) / grid) * grid
