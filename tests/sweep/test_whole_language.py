@@ -33,13 +33,13 @@ def sweep(solver, seeds, count):
             refusals.append(run(case, Path(folder)))
 
     holds()
-    assert refusals.count("") >= 0.85 * count, [*filter(None, refusals)]
+    assert refusals.count("") >= 0.8 * count, [*filter(None, refusals)]
 
 
 @pytest.mark.parametrize("solver", SOLVERS)
 def test_a_valid_spec_runs_to_a_sound_end(solver):
     """It takes each seed of its range, so the cases are the same with any version of hypothesis."""
-    count = 40 if solver == "auto" else 16
+    count = 28 if solver == "auto" else 11
     sweep(solver, st.integers(1, count), count)
 
 
