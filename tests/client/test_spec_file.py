@@ -1,4 +1,5 @@
 import json
+import sys
 import tomllib
 
 import pytest
@@ -63,8 +64,11 @@ def test_a_wrong_key_or_type_is_named(changes, message):
         ("budget = { replications = 1,000 }", "without commas"),
         ("budget = { replications = 10**4 }", "nothing is calculated"),
         ('variables = [{ name = "x", low = .5 }]', "digit on each side"),
-        ('variables = [{ name = "x",\n  low = 0 }]', "on one line"),
-        ('variables = [{ name = "x", }]', "comma before }"),
+        *[  # Python 3.15 reads TOML 1.1, which allows both
+            ('variables = [{ name = "x",\n  low = 0 }]', "on one line"),
+            ('variables = [{ name = "x", }]', "comma before }"),
+        ]
+        * (sys.version_info < (3, 15)),
         ('variables = [\n{ name = "x" }\n{ name = "y" }]', "line 3.*missing comma"),
         ("seed = 1\nseed = 2", "stands twice"),
     ],

@@ -31,6 +31,7 @@ _JSON_SLIPS = (
 _BY_COMPLAINT = (
     ("escape|hex", "Double each backslash in a path, or use forward slashes."),
     ("overwrite|twice|duplicate", "A key or a table stands twice. Remove one."),
+    ("trailing comma", "Remove the comma before the closing bracket."),
     ("unclosed array|',' delimiter", "Check for a missing comma or bracket just before there."),
     ("enclosed in double", "Put keys and text in double quotes."),
 )

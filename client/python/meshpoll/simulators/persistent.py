@@ -76,12 +76,13 @@ class Persistent:
                 outcome = read_result(line, self._responses)
             if not self._greets:
                 self.start().expect_silence()
-        except UnusableSimulatorError:
-            raise
-        except InputError as error:
+        except BaseException as error:
             self._discard()
+            if isinstance(error, UnusableSimulatorError) or not isinstance(error, InputError):
+                raise
             outcome = Failure(str(error))
-        self._busy = False
+        finally:
+            self._busy = False
         return outcome
 
     def cancel_call(self) -> None:
