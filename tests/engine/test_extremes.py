@@ -14,7 +14,9 @@ from meshpoll_engine.sampling.score import objective_scores
 from meshpoll_engine.solvers.papers.smomads.achievement import Achievement
 from meshpoll_engine.solvers.papers.smomads.gaps import end_levels
 from meshpoll_engine.space import space as space_module
+from meshpoll_engine.space.box import Box
 from meshpoll_engine.space.coordinates import Coordinates
+from meshpoll_engine.space.descent import descend
 from meshpoll_engine.spec import read_spec
 from meshpoll_engine.spec.settings import DESIGNS
 from tests.support import spec
@@ -53,6 +55,17 @@ def test_a_position_is_moved_onto_a_linear_constraint_at_any_scale(size):
     coordinates = Coordinates(space, (0.0, 0.0), {0: size, 1: size})
     moved = coordinates.projected((0.0, 0.0), np.array([[1, 0.5]]), np.ones(2, bool))
     assert moved[0] == pytest.approx([0.75, 0.25])
+
+
+@pytest.mark.parametrize("size", [1e-290, 1.0, 1e290])
+def test_a_descent_keeps_to_an_equality_at_any_scale(size):
+    variables = [{"name": name, "low": 0, "high": size} for name in "xy"]
+    study = read_spec(spec(variables=variables, constraints=[f"x + y == {size}"]))
+    box, rise = Box(study.space, (size, size)), np.array([[1.0, 2.0]])
+    found = descend(
+        box, study.start, np.zeros(2), box.real, (box.low, box.high), rise.dot, lambda _: rise, 1, 9
+    )
+    assert found == pytest.approx([0.5, -0.5])
 
 
 @pytest.mark.parametrize("far", [654_321, 987_654_321])

@@ -8,7 +8,7 @@ import numpy as np
 
 from meshpoll_engine.space.box import Box
 from meshpoll_engine.space.variables import Point
-from meshpoll_engine.statistics.samples import Array
+from meshpoll_engine.statistics.samples import Array, binary_unit
 
 # Of a position. The first entry is minimized, and the others must be at most 0.
 Values = Callable[[Array], Array]
@@ -40,7 +40,9 @@ def descend(
         if not len(here := function(near, start)):
             return []
         probes = (start + 1e-3 * length * row for row in np.eye(box.size)[free])
-        sizes = 1e3 * np.linalg.norm([function(near, probe) - here for probe in probes], axis=0)
+        changes = np.array([function(near, probe) - here for probe in probes])
+        (units,) = binary_unit(changes, axis=0)
+        sizes = 1e3 * np.linalg.norm(changes / units, axis=0) * units
         kept = sizes > 0
         entry = {"type": kind, "fun": lambda m: -function(near, at(m))[kept] / sizes[kept]}
         return [entry] if kept.any() else []
