@@ -124,3 +124,19 @@ def test_a_point_that_cannot_be_meant_is_refused_with_its_fix(words, error):
     Path("points.csv").write_text("name,x\n(text),\ntoday,2\n")
     with pytest.raises(meshpoll.InputError, match=error):
         command("evaluate", "spec.json", *words)
+
+
+@pytest.mark.slow
+@pytest.mark.usefixtures("rows")
+def test_a_what_if_warns_of_a_spec_that_the_study_does_not_have():
+    def warning(changed):
+        Path("spec.json").write_text(json.dumps(changed))
+        return command("evaluate", "spec.json", "--point", "x=1").stderr
+
+    command("pause", "bowl")
+    assert "Warning" not in warning(spec(80, variables=VARIABLES, asynchronous=True))
+    wider = spec(40, variables=[VARIABLES[0] | {"high": 9}, *VARIABLES[1:]], asynchronous=True)
+    assert "was 5 and is now 9" in warning(wider)
+    with pytest.warns(RuntimeWarning, match="The what-ifs go by the stored spec"):
+        result = meshpoll.evaluate(wider, lambda *_: 1, [{"x": 1}], 1, store="meshpoll.db")
+    assert result.state == "paused"

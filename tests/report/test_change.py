@@ -118,3 +118,7 @@ def test_no_amount_has_a_minus_sign(value, half):
     change = around(value, half)
     amounts = re.split(", by|truly", change_text(study(), around(1.0, half), change, "it"))[1:]
     assert not re.search(r"(?<!e)-", " ".join([*amounts, *shortfall_cell(change)]))
+
+
+def test_rounding_errors_are_not_shown_as_an_interval():
+    assert shortfall_cell(around(1.9433634, 4e-16)) == ("1.943 worse", "")

@@ -85,3 +85,31 @@ def test_the_form_of_a_what_if_is_answered_in_its_own_terms():
         assert "no effect" not in send(boost="3", kind='"b"')
         with pytest.raises(meshpoll.InputError, match=r"^boost is 9"):
             send(boost="9", kind='"b"')
+
+
+@pytest.mark.parametrize(("target", "is_reached"), [(-1.5, False), (50, True)])
+def test_a_target_that_was_not_reached_is_named(target, is_reached):
+    with meshpoll.open_store(":memory:") as client:
+        study = client.create_study(quick_spec(20, deterministic=True, stop={"target": target}))
+        study.work(lambda point, _: point["x"] ** 2)
+        text = describe(study.spec, *study.status())
+    assert (
+        f"before it showed a feasible point to reach the target, {target}." in text
+    ) != is_reached
+
+
+@pytest.mark.slow
+def test_a_contour_says_that_it_leaves_out_constraints_on_responses(tmp_path):
+    limited = spec(
+        40,
+        variables=[{"name": name, "low": 0, "high": 1} for name in "ab"],
+        outputs=["load"],
+        constraints=["load >= 0.5"],
+        solver={"name": "sample"},
+        deterministic=True,
+    )
+    result = meshpoll.optimize(
+        limited, lambda p, _: [2 * p["a"] + p["b"], p["a"]], store=tmp_path / "s.db"
+    )
+    page = result.report(tmp_path / "page.html").read_text(encoding="utf-8")
+    assert "a darker spot may be infeasible" in page

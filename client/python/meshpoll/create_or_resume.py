@@ -36,12 +36,7 @@ def create_or_resume(
     larger = _covers(spec.budget, stored.budget) and not _covers(stored.budget, spec.budget)
     try:
         if not update:
-            if larger or keep_larger_budget:  # compare all but the amounts
-                variant.budget.CopyFrom(stored.budget)
-                variant.budget.ClearField("confirm")
-                if spec.budget.HasField("confirm"):
-                    variant.budget.confirm = spec.budget.confirm
-            study = create(variant)
+            study = create(_with_amounts(spec, stored) if larger or keep_larger_budget else spec)
             if not larger:
                 return study
         return Study(
@@ -53,6 +48,27 @@ def create_or_resume(
         raise AlreadyExistsError(message) from None
     except RefusedError as error:
         raise InputError(str(error)) from None
+
+
+def unapplied_changes(transport: Transport, spec: StudySpec) -> str:
+    """A warning for what-ifs, if the study's spec differs from this in more than its budget."""
+    stored = transport.call("GetStudy", pb.GetStudyRequest(study=spec.name)).spec
+    try:
+        transport.call("CreateStudy", pb.CreateStudyRequest(spec=_with_amounts(spec, stored)))
+    except AlreadyExistsError as error:
+        return f"{error} The what-ifs go by the stored spec."
+    return ""
+
+
+def _with_amounts(spec: StudySpec, stored: StudySpec) -> StudySpec:
+    """With the stored budget's replications and seconds, so as to compare all but those."""
+    variant = StudySpec()
+    variant.CopyFrom(spec)
+    variant.budget.CopyFrom(stored.budget)
+    variant.budget.ClearField("confirm")
+    if spec.budget.HasField("confirm"):
+        variant.budget.confirm = spec.budget.confirm
+    return variant
 
 
 def _covers(one: Budget, other: Budget) -> bool:

@@ -9,7 +9,7 @@ from dataclasses import replace
 from typing import Any
 
 from meshpoll.client import Client, connect
-from meshpoll.create_or_resume import create_or_resume
+from meshpoll.create_or_resume import create_or_resume, unapplied_changes
 from meshpoll.display.terminal import log
 from meshpoll.display.wording import warning_text
 from meshpoll.embedded import MEMORY, Embedded, store_client
@@ -105,6 +105,8 @@ def evaluate(
             study = client.study(file.spec.name)
         except NotFoundError:
             study = create_or_resume(client.transport, file.spec, how_to_update="use optimize")
+        if changes := unapplied_changes(client.transport, file.spec):
+            warnings.warn(changes, RuntimeWarning, stacklevel=2)
         if isinstance(client.transport, Embedded):
             client.transport.reclaim(study.name)
         study.evaluate(points, replications)

@@ -23,6 +23,7 @@ from meshpoll.cli.study_lookup import (
     place_flags,
     take_over,
 )
+from meshpoll.create_or_resume import unapplied_changes
 from meshpoll.display.questions import unused_text, what_if_text
 from meshpoll.progress_bar import showing_progress
 from meshpoll.records import Point, Recommendation
@@ -75,6 +76,8 @@ def evaluate(
             open_client(store, server, token_file, ca_file, create=bool(file))
         )
         with found_or_created(client, name) as study:
+            if file and (changes := unapplied_changes(client.transport, file.spec)):
+                say(f"Warning: {changes}")
             given = _given(study, point or [], points, decimal, encoding)
             earlier = [*filter(_is_done, study.result().evaluations)]
             _ask_for(study, given, replications, earlier)

@@ -4,7 +4,14 @@ from collections.abc import Mapping
 from dataclasses import replace
 from typing import Any
 
-from meshpoll.display.digits import ROUGH, estimate_text, number_text, percent, value_column
+from meshpoll.display.digits import (
+    ROUGH,
+    estimate_text,
+    number_text,
+    percent,
+    shows_no_noise,
+    value_column,
+)
 from meshpoll.records import Estimate, Recommendation, Result
 
 _LARGEST_SHARE = 10
@@ -117,7 +124,7 @@ def _share(share: float) -> str:
 
 
 def _width(estimate: Estimate) -> float:
-    return (estimate.high or 0) - (estimate.low or 0)
+    return 0 if shows_no_noise(estimate) else (estimate.high or 0) - (estimate.low or 0)
 
 
 def _negated(estimate: Estimate) -> Estimate:

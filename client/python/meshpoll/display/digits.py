@@ -80,11 +80,17 @@ def estimate_text(estimate: Estimate, noiseless_digits: int = FINE) -> str:
         return number_text(estimate.value, FINE)
     numbers = (estimate.value, estimate.low, estimate.high)
     width, size = estimate.high - estimate.low, max(map(abs, numbers))
-    if width <= size * 10**-WHOLE:
+    if shows_no_noise(estimate):
         return f"{number_text(estimate.value, noiseless_digits)} (no noise seen)"
     digits = _power(size) - _power(width) + 2
     value, low, high = (number_text(float(n), digits, scale=size) for n in numbers)
     return f"{value} ({low} to {high})"
+
+
+def shows_no_noise(estimate: Estimate) -> bool:
+    """Whether its interval, if any, is no wider than rounding errors."""
+    low, high = estimate.low or 0, estimate.high or 0
+    return high - low <= max(map(abs, (estimate.value, low, high))) * 10.0**-WHOLE
 
 
 def value_column(column: Sequence[object], digits: int = USUAL) -> list[str]:

@@ -206,10 +206,16 @@ def estimates_heading(spec: Mapping[str, Any], best: Recommendation) -> str:
 
 
 def conclusions(spec: Mapping[str, Any], result: Result) -> list[str]:
-    """The guarantee, the shortfall and the gain, where there are such."""
+    """The guarantee, the shortfall, the gain and a target not reached, where there are such."""
     lines = [_guarantee(result.guarantee, result)] if result.guarantee else []
     lines += filter(None, [shortfall_text(spec, result)])
     lines += filter(None, [gain_text(spec, result)])
+    target = spec.get("stop", {}).get("target")
+    if target is not None and result.state == "finished" and result.stop_reason != "target":
+        shown = value_text(target)
+        lines.append(
+            f"The search ended before it showed a feasible point to reach the target, {shown}."
+        )
     return lines
 
 
