@@ -79,6 +79,15 @@ def test_results_outlive_their_tasks_and_their_studys_row(sound, tmp_path):
     assert [len(results) for results in listed.values()] == [*map(len, sound.told.values())]
 
 
+def test_a_lost_study_without_results_leaves_nothing_to_the_next(tmp_path):
+    with meshpoll.open_store(path := tmp_path / "store.db") as client:
+        client.create_study(quick_spec(20)).evaluate([{"x": 2}], 3)
+    salvaged(tmp_path, without_page(path.read_bytes(), leaves(path, "studies")[0][0]))
+    with meshpoll.open_store(tmp_path / "new.db") as client:
+        result = client.create_study(quick_spec(20)).work(bowl)
+    assert (result.replications, result.evaluations, result.message) == (20, [], "")
+
+
 @pytest.mark.slow
 def test_whatever_page_is_lost_nothing_is_made_up_and_no_loss_goes_unsaid(sound, tmp_path):
     pages = len(sound.bytes) // PAGE

@@ -64,6 +64,10 @@ def copy_readable(old: Sqlite, new: Sqlite, name: str) -> list[Salvaged]:
             if not (all(copied) and _adds_up(new, study)):
                 harmed.add(study)
                 _set_aside(new, study)
+        for table in tables:  # a later study would be given the id, and these rows with it
+            new.execute(
+                f"DELETE FROM {table.name} WHERE {table.study} NOT IN (SELECT id FROM studies)"
+            )
     new.migrate(version)
     store = Store(new)
     return [
