@@ -20,12 +20,13 @@ VARIABLES = [
 ]
 BOWL = quick_spec(variables=VARIABLES, outputs=["delay"])
 DAMAGE = [
-    ("spec", "UPDATE studies SET spec = substr(spec, 1, 50) WHERE id = 1"),
-    ("spec", "UPDATE studies SET spec = '{}', status = '[]' WHERE id = 1"),
-    ("spec", "UPDATE studies SET spec = replace(spec, '-5.0', '\"low\"') WHERE id = 1"),
+    ("spec", "UPDATE specs SET spec = substr(spec, 1, 50) WHERE study = 1"),
+    ("spec", "UPDATE specs SET spec='{}' WHERE study=1; UPDATE studies SET status='[]' WHERE id=1"),
+    ("spec", "UPDATE specs SET spec = replace(spec, '-5.0', '\"low\"') WHERE study = 1"),
     ("status", "UPDATE studies SET status = '' WHERE id = 1"),
     ("status", "UPDATE studies SET status = replace(status, '\"running\"', '{}') WHERE id = 1"),
     ("status", "INSERT INTO fronts VALUES (1, '{\"entries\": 7}')"),
+    ("spec", "DELETE FROM specs WHERE study = 1"),
 ]
 
 
@@ -38,7 +39,7 @@ def execute(store, statement):
         postgres.execute(store, f"SET search_path = meshpoll; {statement}")
     else:
         with closing(sqlite3.connect(store)) as database, database:
-            database.execute(statement)
+            database.executescript(statement)
 
 
 def damage(server, statement):
@@ -122,7 +123,8 @@ def test_an_unreadable_checkpoint_is_named_and_the_study_goes_on(server, begun, 
 def test_the_dashboard_and_the_metrics_show_the_other_studies(http_server, column):
     for name in ("bowl", "sound"):
         work_by_hand(http_server.client.create_study(quick_spec(name=name)), 20)
-    damage(http_server, f"UPDATE studies SET {column} = CAST(x'ff00' AS TEXT) WHERE id = 1")
+    table = "specs" if column == "spec" else "studies"
+    damage(http_server, f"UPDATE {table} SET {column} = CAST(x'ff00' AS TEXT) WHERE rowid = 1")
     with urlopen(f"{http_server.url}/") as page:
         listing = page.read().decode()
     assert f"saved {column} cannot be read" in listing

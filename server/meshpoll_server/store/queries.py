@@ -22,13 +22,15 @@ _TASK = "SELECT number, request, point, seeds, stage, worker, request_id, state 
 # A deleted study has such a name until its rows are gone. No other has a control character.
 _DELETED = "\x7f"
 _LIVING = f"substr(name, 1, 1) <> '{_DELETED}'"
-_STUDIES = f"SELECT studies.*, front FROM studies LEFT JOIN fronts ON study = id WHERE {_LIVING}"
+_STUDIES = f"""
+    SELECT id, name, coalesce(specs.spec, ''), status, front FROM studies
+    LEFT JOIN specs ON specs.study = id LEFT JOIN fronts ON fronts.study = id WHERE {_LIVING}
+"""
 _SELECTED = """
     study = ? AND position <= ? AND time >= ? AND time < ? AND task IN
     (SELECT number FROM tasks WHERE study = ? AND substr(worker, 1, ?) = ?)
 """
 _MOST_VALUES = 990  # in one statement, for the oldest SQLite
-_STATUS_STEP = 256  # characters
 _RESULTS = "results (study, position, point, seed, task, responses, failure, time)"
 # The tables that a long write may add to, each with the column that numbers its rows.
 _NUMBERED = {"points": "id", "tasks": "number", "results": "position", "summaries": "place"}
@@ -48,10 +50,12 @@ class Store:
     # Studies
 
     def add_study(self, name: str, spec: str, status: str) -> StudyRecord:
-        query = "INSERT INTO studies (name, spec, status) VALUES (?, ?, ?)"
+        query = "INSERT INTO studies (name, spec, status) VALUES (?, '', ?)"
         with self.database.transaction():
-            self._execute(query, (name, spec, status))
-            return StudyRecord(*self._execute(f"{_STUDIES} AND name = ?", (name,))[0])
+            self._execute(query, (name, status))
+            [(id,)] = self._execute("SELECT id FROM studies WHERE name = ?", (name,))
+            self.set_spec(id, spec)
+        return StudyRecord(id, name, spec, status)
 
     def study(self, name: str) -> StudyRecord | None:
         rows = self._execute(f"{_STUDIES} AND name = ?", (name,))
@@ -66,19 +70,17 @@ class Store:
         return dict(self._execute(f"SELECT name, status FROM studies WHERE {_LIVING} ORDER BY id"))
 
     def set_spec(self, study: int, spec: str) -> None:
-        self._execute("UPDATE studies SET spec = ? WHERE id = ?", (spec, study))
+        self._insert("specs", study, [(spec,)], _replacing("study", "spec"))
 
     def set_status(self, study: int, status: str) -> None:
-        """Padded: SQLite writes a whole row again, a large spec and all, if its length changes."""
-        padded = status + " " * (-len(status) % _STATUS_STEP)
-        self._execute("UPDATE studies SET status = ? WHERE id = ?", (padded, study))
+        self._execute("UPDATE studies SET status = ? WHERE id = ?", (status, study))
 
     def set_front(self, study: int, front: str) -> None:
         self._insert("fronts", study, [(front,)], _replacing("study", "front"))
 
     def delete_study(self, study: int) -> None:
         """Its name is free at once. Its rows are left to `sweep`."""
-        query = "UPDATE studies SET name = ?, spec = '', status = '' WHERE id = ?"
+        query = "UPDATE studies SET name = ?, status = '' WHERE id = ?"
         self._execute(query, (f"{_DELETED}{study}", study))
 
     def has_deleted(self) -> bool:

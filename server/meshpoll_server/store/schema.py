@@ -80,7 +80,14 @@ MIGRATIONS: Sequence[str | Callable[[Database], None]] = (
     CREATE INDEX events_by_study ON events (study, position);
     """,
     format_3.mend_guarantees,
+    # SQLite writes a whole row again with each new status, so the spec, often large, moves out.
     """
+    CREATE TABLE specs (
+        study INTEGER PRIMARY KEY REFERENCES studies ON DELETE CASCADE,
+        spec TEXT NOT NULL
+    );
+    INSERT INTO specs SELECT id, spec FROM studies;
+    UPDATE studies SET spec = '';
     CREATE TABLE evaluations (
         study INTEGER NOT NULL REFERENCES studies ON DELETE CASCADE,
         first_point INTEGER NOT NULL,
