@@ -30,6 +30,10 @@ from meshpoll_server.studies.status import Status
 from meshpoll_server.studies.work import Work
 
 _EVALUATIONS_BYTES = 2**20
+_BY_HAND = (
+    "Replications that are out by hand: {:,}. They wait for `meshpoll tell`, unless "
+    "`meshpoll ask --release` gives them back."
+)
 
 
 def write_study(
@@ -49,14 +53,16 @@ async def write_live_study(
     target: study_pb2.Study, work: Work, spec_message: spec_pb2.StudySpec
 ) -> None:
     """With what only a running server knows."""
-    warnings = work.warning(), work.idle_warning()
+    work.recount_by_hand()
+    warning, idle_warning = work.warning(), work.idle_warning()
     what_ifs = sum(len(evaluation.what_ifs) for evaluation in work.status.evaluations)
     if len(work.spec.candidates) + len(work.status.report.alternatives) + what_ifs > PIECE:
         status = copy.copy(work.status)
         await asyncio.to_thread(write_study, target, work.spec, status, spec_message)
     else:
         write_study(target, work.spec, work.status, spec_message)
-    target.progress.warning, target.progress.idle_warning = warnings
+    target.progress.warning = warning or target.progress.warning
+    target.progress.idle_warning = idle_warning
     write_attendance(target.progress, work)
 
 
@@ -113,6 +119,7 @@ def progress(spec: Spec, status: Status) -> study_pb2.Progress:
         seconds=status.seconds,
         seconds_left=max(min(estimates), 0) if estimates else None,
         first_failure=status.first_failure,
+        warning=_BY_HAND.format(status.by_hand) if status.by_hand else "",
         replication_seconds=status.replication_seconds,
         evaluations_left=status.evaluations_left,
         no_worker_since=no_worker_since(spec, status),

@@ -14,6 +14,8 @@ from tests.server.test_damage import damage
 from tests.server.test_what_ifs import KINDS
 from tests.support import answer, bowl, eventually, quick_spec, work_by_hand
 
+LONG_UNHEARD = "UPDATE studies SET status = json_set(status, '$.heard', 1.0)"
+
 
 def held_up(monkeypatch, owner, name):
     """Makes a function say that it has begun, and wait for leave to go on."""
@@ -97,6 +99,22 @@ def test_a_row_by_hand_that_a_late_worker_has_told_does_not_come_again(grpc_serv
     answer(study, late)
     assert study.status()[1].warning == ""
     assert study.ask(by_hand=True)[0].seeds != row.seeds
+
+
+def test_rows_by_hand_are_known_without_loading_the_study(grpc_server):
+    study = grpc_server.client.create_study(quick_spec(parallelism=8))
+    rows = eventually(lambda: study.ask(by_hand=True, max_tasks=3))
+    answer(study, rows[0])
+    grpc_server.restart().pause()  # which saves a status, and needs no solver
+    assert "out by hand: 2" in grpc_server.restart().status()[1].warning
+    grpc_server.client.study("bowl").resume()
+    progress = damage(grpc_server, LONG_UNHEARD).status()[1]
+    assert ("out by hand: 2" in progress.warning, progress.no_worker_since) == (True, None)
+
+    release = pb.TellRequest(study="bowl", release=[row.id for row in rows])
+    grpc_server.client.transport.call("Tell", release)
+    progress = damage(grpc_server, LONG_UNHEARD).status()[1]
+    assert (progress.warning, progress.no_worker_since) == ("", 1)
 
 
 def test_an_open_what_if_keeps_its_point_and_leases_when_the_variables_change_places(grpc_server):

@@ -100,6 +100,7 @@ def _leased(work: Work, ask: pb.AskRequest, source: OpenRequest, seeds: list[int
     )
     if ask.by_hand:  # it needs no id, as the next such call gets it again anyway
         task = replace(task, request_id="", expires=math.inf)
+        status.by_hand += 1
     work.board_of(source).lease(task)
     return task
 

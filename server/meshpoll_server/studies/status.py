@@ -29,6 +29,7 @@ class Status:
     evaluated: int = 0  # for what-ifs
     retracted: int = 0
     expired: int = 0  # leases
+    by_hand: int = 0  # open leases, for whoever has not loaded them
     first_failure: str = ""
     streak_failure: str = ""  # the first failure since the last success
     seconds: float = 0.0

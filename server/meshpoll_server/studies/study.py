@@ -138,6 +138,7 @@ class Study:
             self.check_exists()
         self._kick()
         await self._catch_up()
+        self.work.is_loaded = True
 
     async def _catch_up(self) -> None:
         if self.what_ifs.is_due and not self._journal.is_deleted:

@@ -51,6 +51,7 @@ class Work:
         self.what_if_board = Board()
         self.boards = (self.board, self.what_if_board)
         self.knows_leases = True  # unless the store is only read
+        self.is_loaded = False  # until then the boards lack the leases from before a restart
         self.is_importing = False  # then no task may be added
         self.roster = Roster()
         self.pacing = Pacing()
@@ -138,6 +139,10 @@ class Work:
         """Without those that a late worker has told meanwhile."""
         return [task for task in self.leases() if task.by_hand and task.untold()]
 
+    def recount_by_hand(self) -> None:
+        if self.status.by_hand and self.is_loaded:
+            self.status.by_hand = len(self.out_by_hand())
+
     def _repost(self, source: OpenRequest, records: Sequence[TaskRecord]) -> None:
         leased = []
         for record in records:
@@ -180,13 +185,7 @@ class Work:
         return [task for task in self.leases() if task.expires > now]
 
     def warning(self) -> str:
-        warning = self.roster.warning((task.worker for task in self.leases()), self.clock())
-        if warning or not (count := len(self.out_by_hand())):
-            return warning
-        return (
-            f"Replications that are out by hand: {count:,}. The study waits for `meshpoll tell`, "
-            "unless `meshpoll ask --release` gives them back."
-        )
+        return self.roster.warning((task.worker for task in self.leases()), self.clock())
 
     def renew(self, task_ids: Sequence[str]) -> list[str]:
         """Extend leases, and return the ids of the tasks that are no longer wanted."""
@@ -198,6 +197,7 @@ class Work:
             if task := self.holder(number).leases.get(number):
                 self.holder(number).free(task, died=False)
                 self.journal.write(self._store.end_task, self.id, number, "released")
+                self.save()
 
     def expire(self) -> Iterator[Task]:
         """Free the seeds of silent workers, a task at a time."""
@@ -218,6 +218,7 @@ class Work:
         return self.clock() + self.spec.lease_seconds
 
     def _write_status(self) -> None:
+        self.recount_by_hand()
         self.journal.write(self._store.set_status, self.id, self.status.to_json())
 
 
