@@ -213,6 +213,10 @@ class Service:
         await self._edit(study := await self._study(request.study), edits.evaluate, request)
         return await _shown_after_edit(study)
 
+    async def cancel_evaluations(self, request: pb.CancelEvaluationsRequest) -> study_pb2.Study:
+        await self._edit(study := await self._study(request.study), edits.cancel_evaluations)
+        return await _shown_after_edit(study)
+
     async def readings(self) -> Readings:
         leases = {name: len(study.work.leases()) for name, study in self._studies.items()}
         statuses = await self._journal.read(Store.statuses)

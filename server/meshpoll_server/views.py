@@ -15,7 +15,7 @@ from meshpoll_engine.plain import to_plain
 from meshpoll_engine.solvers.registry import swap_warning
 from meshpoll_engine.space.layout import Named
 from meshpoll_engine.spec import Spec
-from meshpoll_engine.spec.caveats import spec_caveats
+from meshpoll_engine.spec.caveats import Caveat, spec_caveats
 from meshpoll_engine.statistics.intervals import Estimate
 from meshpoll_engine.statistics.samples import mean
 from meshpoll_proto.plain import write_value
@@ -30,6 +30,7 @@ from meshpoll_server.studies.status import Status
 from meshpoll_server.studies.work import Work
 
 _EVALUATIONS_BYTES = 2**20
+_CANCELLED = Caveat("cancelled", "It was cancelled before its results were in.")
 _BY_HAND = (
     "Replications that are out by hand: {:,}. They wait for `meshpoll tell`, unless "
     "`meshpoll ask --release` gives them back."
@@ -196,7 +197,8 @@ def _evaluations(spec: Spec, calls: Sequence[Evaluation]) -> list[study_pb2.Reco
 
 def _what_if(spec: Spec, call: Evaluation, what_if: WhatIf) -> study_pb2.Recommendation:
     undecided = {constraint.text: "undecided" for constraint in spec.response_constraints}
-    found = call.findings[what_if.place] if call.findings else Finding(verdicts=undecided)
+    lacking = Finding(verdicts=undecided, warnings=(_CANCELLED,) * call.is_cancelled)
+    found = call.findings[what_if.place] if call.findings else lacking
     message = study_pb2.Recommendation(
         name=what_if.name or None,
         difference=to_plain(found.difference),

@@ -95,6 +95,13 @@ def test_a_bad_row_is_named_and_nothing_is_told(command, change, error):
     assert json.loads(command("status", "bowl", "--json"))["replications"] == 0
 
 
+def test_a_what_if_without_a_simulator_goes_out_by_hand_until_it_is_cancelled(command):
+    assert "No results yet" in command("evaluate", "spec.json", "--point", "x=-2")
+    assert {row["x"] for row in rows_of(command("ask", "bowl"))} == {"-2.0"}
+    assert command("evaluate", "bowl", "--cancel") == "Cancelled 1 what-if.\n"
+    assert {row["x"] for row in rows_of(command("ask", "bowl"))} == {"4.0"}
+
+
 def test_a_paused_study_is_not_taken_for_done(command):
     command("ask", "spec.json", "--count", "1")
     command("ask", "bowl", "--release")

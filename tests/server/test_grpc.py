@@ -36,7 +36,7 @@ def test_health_and_reflection_answer(grpc_server):
             assert health_pb2_grpc.HealthStub(channel).Check(request).status == 1
         database = ProtoReflectionDescriptorDatabase(channel)
         assert "meshpoll.v1.OptimizerService" in database.get_services()
-        assert len(database.FindFileContainingSymbol(SERVICE_NAME).service[0].method) == 18
+        assert len(database.FindFileContainingSymbol(SERVICE_NAME).service[0].method) == 19
 
 
 def test_errors_carry_their_status_codes(grpc_server):

@@ -171,6 +171,24 @@ def test_evaluate_runs_only_the_points_even_in_a_paused_study(tmp_path):
     assert (alone.replications, alone.best, alone.evaluations[1].confirmed) == (0, None, True)
 
 
+def test_a_cancelled_what_if_frees_the_workers_and_keeps_its_results(local):
+    study = local.client.create_study(quick_spec(30))
+    study.evaluate([{"x": 2}], 1000)
+    work_by_hand(study, 5, max_replications=5)
+    [held] = study.ask(max_replications=2)
+    [cancelled] = study.cancel_evaluations().evaluations
+    assert (cancelled.estimates, cancelled.warnings[0].code) == ({}, "cancelled")
+    assert study.renew([held]) == [held.id]
+
+    study = local.restart()
+    study.evaluate([{"x": 3}], 4)
+    answer(study, held)
+    assert study.status()[1].evaluations_left == 4
+    result = study.work(bowl)
+    assert (result.state, result.evaluated) == ("finished", 11)
+    assert [bool(what_if.estimates) for what_if in result.evaluations] == [False, True]
+
+
 def test_the_same_request_again_adds_nothing_and_time_on_it_is_not_charged(local):
     study = local.client.create_study(quick_spec(budget={"seconds": 100}))
     for _ in range(2):

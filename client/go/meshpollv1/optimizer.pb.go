@@ -2209,6 +2209,52 @@ func (x *EvaluatePointsRequest) GetRequestId() string {
 	return ""
 }
 
+// See CancelEvaluations.
+type CancelEvaluationsRequest struct {
+	state protoimpl.MessageState `protogen:"open.v1"`
+	// Required. The study's name.
+	Study         string `protobuf:"bytes,1,opt,name=study,proto3" json:"study,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *CancelEvaluationsRequest) Reset() {
+	*x = CancelEvaluationsRequest{}
+	mi := &file_meshpoll_v1_optimizer_proto_msgTypes[34]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *CancelEvaluationsRequest) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*CancelEvaluationsRequest) ProtoMessage() {}
+
+func (x *CancelEvaluationsRequest) ProtoReflect() protoreflect.Message {
+	mi := &file_meshpoll_v1_optimizer_proto_msgTypes[34]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use CancelEvaluationsRequest.ProtoReflect.Descriptor instead.
+func (*CancelEvaluationsRequest) Descriptor() ([]byte, []int) {
+	return file_meshpoll_v1_optimizer_proto_rawDescGZIP(), []int{34}
+}
+
+func (x *CancelEvaluationsRequest) GetStudy() string {
+	if x != nil {
+		return x.Study
+	}
+	return ""
+}
+
 var File_meshpoll_v1_optimizer_proto protoreflect.FileDescriptor
 
 const file_meshpoll_v1_optimizer_proto_rawDesc = "" +
@@ -2405,7 +2451,9 @@ const file_meshpoll_v1_optimizer_proto_rawDesc = "" +
 	"\x06points\x18\x02 \x03(\v2\x17.google.protobuf.StructR\x06points\x12\"\n" +
 	"\freplications\x18\x03 \x01(\x05R\freplications\x12\x1d\n" +
 	"\n" +
-	"request_id\x18\x04 \x01(\tR\trequestId2\xa4\n" +
+	"request_id\x18\x04 \x01(\tR\trequestId\"0\n" +
+	"\x18CancelEvaluationsRequest\x12\x14\n" +
+	"\x05study\x18\x01 \x01(\tR\x05study2\xf4\n" +
 	"\n" +
 	"\x10OptimizerService\x12B\n" +
 	"\vCreateStudy\x12\x1f.meshpoll.v1.CreateStudyRequest\x1a\x12.meshpoll.v1.Study\x12<\n" +
@@ -2427,7 +2475,8 @@ const file_meshpoll_v1_optimizer_proto_rawDesc = "" +
 	"\vListResults\x12\x1f.meshpoll.v1.ListResultsRequest\x1a .meshpoll.v1.ListResultsResponse\x12V\n" +
 	"\rImportResults\x12!.meshpoll.v1.ImportResultsRequest\x1a\".meshpoll.v1.ImportResultsResponse\x12Y\n" +
 	"\x0eRetractResults\x12\".meshpoll.v1.RetractResultsRequest\x1a#.meshpoll.v1.RetractResultsResponse\x12H\n" +
-	"\x0eEvaluatePoints\x12\".meshpoll.v1.EvaluatePointsRequest\x1a\x12.meshpoll.v1.StudyB\x17P\x01Z\x13meshpoll/meshpollv1b\x06proto3"
+	"\x0eEvaluatePoints\x12\".meshpoll.v1.EvaluatePointsRequest\x1a\x12.meshpoll.v1.Study\x12N\n" +
+	"\x11CancelEvaluations\x12%.meshpoll.v1.CancelEvaluationsRequest\x1a\x12.meshpoll.v1.StudyB\x17P\x01Z\x13meshpoll/meshpollv1b\x06proto3"
 
 var (
 	file_meshpoll_v1_optimizer_proto_rawDescOnce sync.Once
@@ -2441,85 +2490,86 @@ func file_meshpoll_v1_optimizer_proto_rawDescGZIP() []byte {
 	return file_meshpoll_v1_optimizer_proto_rawDescData
 }
 
-var file_meshpoll_v1_optimizer_proto_msgTypes = make([]protoimpl.MessageInfo, 42)
+var file_meshpoll_v1_optimizer_proto_msgTypes = make([]protoimpl.MessageInfo, 43)
 var file_meshpoll_v1_optimizer_proto_goTypes = []any{
-	(*CreateStudyRequest)(nil),     // 0: meshpoll.v1.CreateStudyRequest
-	(*GetStudyRequest)(nil),        // 1: meshpoll.v1.GetStudyRequest
-	(*GetOverviewRequest)(nil),     // 2: meshpoll.v1.GetOverviewRequest
-	(*ListStudiesRequest)(nil),     // 3: meshpoll.v1.ListStudiesRequest
-	(*ListStudiesResponse)(nil),    // 4: meshpoll.v1.ListStudiesResponse
-	(*UpdateStudyRequest)(nil),     // 5: meshpoll.v1.UpdateStudyRequest
-	(*PauseStudyRequest)(nil),      // 6: meshpoll.v1.PauseStudyRequest
-	(*ResumeStudyRequest)(nil),     // 7: meshpoll.v1.ResumeStudyRequest
-	(*FinishStudyRequest)(nil),     // 8: meshpoll.v1.FinishStudyRequest
-	(*DeleteStudyRequest)(nil),     // 9: meshpoll.v1.DeleteStudyRequest
-	(*DeleteStudyResponse)(nil),    // 10: meshpoll.v1.DeleteStudyResponse
-	(*AskRequest)(nil),             // 11: meshpoll.v1.AskRequest
-	(*AskResponse)(nil),            // 12: meshpoll.v1.AskResponse
-	(*Task)(nil),                   // 13: meshpoll.v1.Task
-	(*ReplicationResult)(nil),      // 14: meshpoll.v1.ReplicationResult
-	(*TellRequest)(nil),            // 15: meshpoll.v1.TellRequest
-	(*TellResponse)(nil),           // 16: meshpoll.v1.TellResponse
-	(*RenewRequest)(nil),           // 17: meshpoll.v1.RenewRequest
-	(*RenewResponse)(nil),          // 18: meshpoll.v1.RenewResponse
-	(*WatchRequest)(nil),           // 19: meshpoll.v1.WatchRequest
-	(*WatchResponse)(nil),          // 20: meshpoll.v1.WatchResponse
-	(*ListPointsRequest)(nil),      // 21: meshpoll.v1.ListPointsRequest
-	(*ListPointsResponse)(nil),     // 22: meshpoll.v1.ListPointsResponse
-	(*PointSummary)(nil),           // 23: meshpoll.v1.PointSummary
-	(*ListResultsRequest)(nil),     // 24: meshpoll.v1.ListResultsRequest
-	(*ListResultsResponse)(nil),    // 25: meshpoll.v1.ListResultsResponse
-	(*LedgerEntry)(nil),            // 26: meshpoll.v1.LedgerEntry
-	(*ImportResultsRequest)(nil),   // 27: meshpoll.v1.ImportResultsRequest
-	(*EarlierResult)(nil),          // 28: meshpoll.v1.EarlierResult
-	(*ImportResultsResponse)(nil),  // 29: meshpoll.v1.ImportResultsResponse
-	(*ImportNote)(nil),             // 30: meshpoll.v1.ImportNote
-	(*RetractResultsRequest)(nil),  // 31: meshpoll.v1.RetractResultsRequest
-	(*RetractResultsResponse)(nil), // 32: meshpoll.v1.RetractResultsResponse
-	(*EvaluatePointsRequest)(nil),  // 33: meshpoll.v1.EvaluatePointsRequest
-	nil,                            // 34: meshpoll.v1.Task.PointEntry
-	nil,                            // 35: meshpoll.v1.ReplicationResult.ResponsesEntry
-	nil,                            // 36: meshpoll.v1.PointSummary.PointEntry
-	nil,                            // 37: meshpoll.v1.PointSummary.MeansEntry
-	nil,                            // 38: meshpoll.v1.LedgerEntry.PointEntry
-	nil,                            // 39: meshpoll.v1.LedgerEntry.ResponsesEntry
-	nil,                            // 40: meshpoll.v1.EarlierResult.PointEntry
-	nil,                            // 41: meshpoll.v1.EarlierResult.ResponsesEntry
-	(*StudySpec)(nil),              // 42: meshpoll.v1.StudySpec
-	(*Study)(nil),                  // 43: meshpoll.v1.Study
-	(*Result)(nil),                 // 44: meshpoll.v1.Result
-	(*Progress)(nil),               // 45: meshpoll.v1.Progress
-	(*structpb.Struct)(nil),        // 46: google.protobuf.Struct
-	(*structpb.Value)(nil),         // 47: google.protobuf.Value
-	(*Overview)(nil),               // 48: meshpoll.v1.Overview
+	(*CreateStudyRequest)(nil),       // 0: meshpoll.v1.CreateStudyRequest
+	(*GetStudyRequest)(nil),          // 1: meshpoll.v1.GetStudyRequest
+	(*GetOverviewRequest)(nil),       // 2: meshpoll.v1.GetOverviewRequest
+	(*ListStudiesRequest)(nil),       // 3: meshpoll.v1.ListStudiesRequest
+	(*ListStudiesResponse)(nil),      // 4: meshpoll.v1.ListStudiesResponse
+	(*UpdateStudyRequest)(nil),       // 5: meshpoll.v1.UpdateStudyRequest
+	(*PauseStudyRequest)(nil),        // 6: meshpoll.v1.PauseStudyRequest
+	(*ResumeStudyRequest)(nil),       // 7: meshpoll.v1.ResumeStudyRequest
+	(*FinishStudyRequest)(nil),       // 8: meshpoll.v1.FinishStudyRequest
+	(*DeleteStudyRequest)(nil),       // 9: meshpoll.v1.DeleteStudyRequest
+	(*DeleteStudyResponse)(nil),      // 10: meshpoll.v1.DeleteStudyResponse
+	(*AskRequest)(nil),               // 11: meshpoll.v1.AskRequest
+	(*AskResponse)(nil),              // 12: meshpoll.v1.AskResponse
+	(*Task)(nil),                     // 13: meshpoll.v1.Task
+	(*ReplicationResult)(nil),        // 14: meshpoll.v1.ReplicationResult
+	(*TellRequest)(nil),              // 15: meshpoll.v1.TellRequest
+	(*TellResponse)(nil),             // 16: meshpoll.v1.TellResponse
+	(*RenewRequest)(nil),             // 17: meshpoll.v1.RenewRequest
+	(*RenewResponse)(nil),            // 18: meshpoll.v1.RenewResponse
+	(*WatchRequest)(nil),             // 19: meshpoll.v1.WatchRequest
+	(*WatchResponse)(nil),            // 20: meshpoll.v1.WatchResponse
+	(*ListPointsRequest)(nil),        // 21: meshpoll.v1.ListPointsRequest
+	(*ListPointsResponse)(nil),       // 22: meshpoll.v1.ListPointsResponse
+	(*PointSummary)(nil),             // 23: meshpoll.v1.PointSummary
+	(*ListResultsRequest)(nil),       // 24: meshpoll.v1.ListResultsRequest
+	(*ListResultsResponse)(nil),      // 25: meshpoll.v1.ListResultsResponse
+	(*LedgerEntry)(nil),              // 26: meshpoll.v1.LedgerEntry
+	(*ImportResultsRequest)(nil),     // 27: meshpoll.v1.ImportResultsRequest
+	(*EarlierResult)(nil),            // 28: meshpoll.v1.EarlierResult
+	(*ImportResultsResponse)(nil),    // 29: meshpoll.v1.ImportResultsResponse
+	(*ImportNote)(nil),               // 30: meshpoll.v1.ImportNote
+	(*RetractResultsRequest)(nil),    // 31: meshpoll.v1.RetractResultsRequest
+	(*RetractResultsResponse)(nil),   // 32: meshpoll.v1.RetractResultsResponse
+	(*EvaluatePointsRequest)(nil),    // 33: meshpoll.v1.EvaluatePointsRequest
+	(*CancelEvaluationsRequest)(nil), // 34: meshpoll.v1.CancelEvaluationsRequest
+	nil,                              // 35: meshpoll.v1.Task.PointEntry
+	nil,                              // 36: meshpoll.v1.ReplicationResult.ResponsesEntry
+	nil,                              // 37: meshpoll.v1.PointSummary.PointEntry
+	nil,                              // 38: meshpoll.v1.PointSummary.MeansEntry
+	nil,                              // 39: meshpoll.v1.LedgerEntry.PointEntry
+	nil,                              // 40: meshpoll.v1.LedgerEntry.ResponsesEntry
+	nil,                              // 41: meshpoll.v1.EarlierResult.PointEntry
+	nil,                              // 42: meshpoll.v1.EarlierResult.ResponsesEntry
+	(*StudySpec)(nil),                // 43: meshpoll.v1.StudySpec
+	(*Study)(nil),                    // 44: meshpoll.v1.Study
+	(*Result)(nil),                   // 45: meshpoll.v1.Result
+	(*Progress)(nil),                 // 46: meshpoll.v1.Progress
+	(*structpb.Struct)(nil),          // 47: google.protobuf.Struct
+	(*structpb.Value)(nil),           // 48: google.protobuf.Value
+	(*Overview)(nil),                 // 49: meshpoll.v1.Overview
 }
 var file_meshpoll_v1_optimizer_proto_depIdxs = []int32{
-	42, // 0: meshpoll.v1.CreateStudyRequest.spec:type_name -> meshpoll.v1.StudySpec
-	43, // 1: meshpoll.v1.ListStudiesResponse.studies:type_name -> meshpoll.v1.Study
-	42, // 2: meshpoll.v1.UpdateStudyRequest.spec:type_name -> meshpoll.v1.StudySpec
+	43, // 0: meshpoll.v1.CreateStudyRequest.spec:type_name -> meshpoll.v1.StudySpec
+	44, // 1: meshpoll.v1.ListStudiesResponse.studies:type_name -> meshpoll.v1.Study
+	43, // 2: meshpoll.v1.UpdateStudyRequest.spec:type_name -> meshpoll.v1.StudySpec
 	13, // 3: meshpoll.v1.AskResponse.tasks:type_name -> meshpoll.v1.Task
-	34, // 4: meshpoll.v1.Task.point:type_name -> meshpoll.v1.Task.PointEntry
-	35, // 5: meshpoll.v1.ReplicationResult.responses:type_name -> meshpoll.v1.ReplicationResult.ResponsesEntry
+	35, // 4: meshpoll.v1.Task.point:type_name -> meshpoll.v1.Task.PointEntry
+	36, // 5: meshpoll.v1.ReplicationResult.responses:type_name -> meshpoll.v1.ReplicationResult.ResponsesEntry
 	14, // 6: meshpoll.v1.TellRequest.results:type_name -> meshpoll.v1.ReplicationResult
 	11, // 7: meshpoll.v1.TellRequest.ask:type_name -> meshpoll.v1.AskRequest
 	13, // 8: meshpoll.v1.TellResponse.tasks:type_name -> meshpoll.v1.Task
-	44, // 9: meshpoll.v1.WatchResponse.result:type_name -> meshpoll.v1.Result
-	45, // 10: meshpoll.v1.WatchResponse.progress:type_name -> meshpoll.v1.Progress
+	45, // 9: meshpoll.v1.WatchResponse.result:type_name -> meshpoll.v1.Result
+	46, // 10: meshpoll.v1.WatchResponse.progress:type_name -> meshpoll.v1.Progress
 	23, // 11: meshpoll.v1.ListPointsResponse.points:type_name -> meshpoll.v1.PointSummary
-	36, // 12: meshpoll.v1.PointSummary.point:type_name -> meshpoll.v1.PointSummary.PointEntry
-	37, // 13: meshpoll.v1.PointSummary.means:type_name -> meshpoll.v1.PointSummary.MeansEntry
+	37, // 12: meshpoll.v1.PointSummary.point:type_name -> meshpoll.v1.PointSummary.PointEntry
+	38, // 13: meshpoll.v1.PointSummary.means:type_name -> meshpoll.v1.PointSummary.MeansEntry
 	26, // 14: meshpoll.v1.ListResultsResponse.results:type_name -> meshpoll.v1.LedgerEntry
-	38, // 15: meshpoll.v1.LedgerEntry.point:type_name -> meshpoll.v1.LedgerEntry.PointEntry
-	39, // 16: meshpoll.v1.LedgerEntry.responses:type_name -> meshpoll.v1.LedgerEntry.ResponsesEntry
+	39, // 15: meshpoll.v1.LedgerEntry.point:type_name -> meshpoll.v1.LedgerEntry.PointEntry
+	40, // 16: meshpoll.v1.LedgerEntry.responses:type_name -> meshpoll.v1.LedgerEntry.ResponsesEntry
 	28, // 17: meshpoll.v1.ImportResultsRequest.results:type_name -> meshpoll.v1.EarlierResult
-	40, // 18: meshpoll.v1.EarlierResult.point:type_name -> meshpoll.v1.EarlierResult.PointEntry
-	41, // 19: meshpoll.v1.EarlierResult.responses:type_name -> meshpoll.v1.EarlierResult.ResponsesEntry
+	41, // 18: meshpoll.v1.EarlierResult.point:type_name -> meshpoll.v1.EarlierResult.PointEntry
+	42, // 19: meshpoll.v1.EarlierResult.responses:type_name -> meshpoll.v1.EarlierResult.ResponsesEntry
 	30, // 20: meshpoll.v1.ImportResultsResponse.notes:type_name -> meshpoll.v1.ImportNote
-	46, // 21: meshpoll.v1.EvaluatePointsRequest.points:type_name -> google.protobuf.Struct
-	47, // 22: meshpoll.v1.Task.PointEntry.value:type_name -> google.protobuf.Value
-	47, // 23: meshpoll.v1.PointSummary.PointEntry.value:type_name -> google.protobuf.Value
-	47, // 24: meshpoll.v1.LedgerEntry.PointEntry.value:type_name -> google.protobuf.Value
-	47, // 25: meshpoll.v1.EarlierResult.PointEntry.value:type_name -> google.protobuf.Value
+	47, // 21: meshpoll.v1.EvaluatePointsRequest.points:type_name -> google.protobuf.Struct
+	48, // 22: meshpoll.v1.Task.PointEntry.value:type_name -> google.protobuf.Value
+	48, // 23: meshpoll.v1.PointSummary.PointEntry.value:type_name -> google.protobuf.Value
+	48, // 24: meshpoll.v1.LedgerEntry.PointEntry.value:type_name -> google.protobuf.Value
+	48, // 25: meshpoll.v1.EarlierResult.PointEntry.value:type_name -> google.protobuf.Value
 	0,  // 26: meshpoll.v1.OptimizerService.CreateStudy:input_type -> meshpoll.v1.CreateStudyRequest
 	1,  // 27: meshpoll.v1.OptimizerService.GetStudy:input_type -> meshpoll.v1.GetStudyRequest
 	2,  // 28: meshpoll.v1.OptimizerService.GetOverview:input_type -> meshpoll.v1.GetOverviewRequest
@@ -2538,26 +2588,28 @@ var file_meshpoll_v1_optimizer_proto_depIdxs = []int32{
 	27, // 41: meshpoll.v1.OptimizerService.ImportResults:input_type -> meshpoll.v1.ImportResultsRequest
 	31, // 42: meshpoll.v1.OptimizerService.RetractResults:input_type -> meshpoll.v1.RetractResultsRequest
 	33, // 43: meshpoll.v1.OptimizerService.EvaluatePoints:input_type -> meshpoll.v1.EvaluatePointsRequest
-	43, // 44: meshpoll.v1.OptimizerService.CreateStudy:output_type -> meshpoll.v1.Study
-	43, // 45: meshpoll.v1.OptimizerService.GetStudy:output_type -> meshpoll.v1.Study
-	48, // 46: meshpoll.v1.OptimizerService.GetOverview:output_type -> meshpoll.v1.Overview
-	4,  // 47: meshpoll.v1.OptimizerService.ListStudies:output_type -> meshpoll.v1.ListStudiesResponse
-	43, // 48: meshpoll.v1.OptimizerService.UpdateStudy:output_type -> meshpoll.v1.Study
-	43, // 49: meshpoll.v1.OptimizerService.PauseStudy:output_type -> meshpoll.v1.Study
-	43, // 50: meshpoll.v1.OptimizerService.ResumeStudy:output_type -> meshpoll.v1.Study
-	43, // 51: meshpoll.v1.OptimizerService.FinishStudy:output_type -> meshpoll.v1.Study
-	10, // 52: meshpoll.v1.OptimizerService.DeleteStudy:output_type -> meshpoll.v1.DeleteStudyResponse
-	12, // 53: meshpoll.v1.OptimizerService.Ask:output_type -> meshpoll.v1.AskResponse
-	16, // 54: meshpoll.v1.OptimizerService.Tell:output_type -> meshpoll.v1.TellResponse
-	18, // 55: meshpoll.v1.OptimizerService.Renew:output_type -> meshpoll.v1.RenewResponse
-	20, // 56: meshpoll.v1.OptimizerService.Watch:output_type -> meshpoll.v1.WatchResponse
-	22, // 57: meshpoll.v1.OptimizerService.ListPoints:output_type -> meshpoll.v1.ListPointsResponse
-	25, // 58: meshpoll.v1.OptimizerService.ListResults:output_type -> meshpoll.v1.ListResultsResponse
-	29, // 59: meshpoll.v1.OptimizerService.ImportResults:output_type -> meshpoll.v1.ImportResultsResponse
-	32, // 60: meshpoll.v1.OptimizerService.RetractResults:output_type -> meshpoll.v1.RetractResultsResponse
-	43, // 61: meshpoll.v1.OptimizerService.EvaluatePoints:output_type -> meshpoll.v1.Study
-	44, // [44:62] is the sub-list for method output_type
-	26, // [26:44] is the sub-list for method input_type
+	34, // 44: meshpoll.v1.OptimizerService.CancelEvaluations:input_type -> meshpoll.v1.CancelEvaluationsRequest
+	44, // 45: meshpoll.v1.OptimizerService.CreateStudy:output_type -> meshpoll.v1.Study
+	44, // 46: meshpoll.v1.OptimizerService.GetStudy:output_type -> meshpoll.v1.Study
+	49, // 47: meshpoll.v1.OptimizerService.GetOverview:output_type -> meshpoll.v1.Overview
+	4,  // 48: meshpoll.v1.OptimizerService.ListStudies:output_type -> meshpoll.v1.ListStudiesResponse
+	44, // 49: meshpoll.v1.OptimizerService.UpdateStudy:output_type -> meshpoll.v1.Study
+	44, // 50: meshpoll.v1.OptimizerService.PauseStudy:output_type -> meshpoll.v1.Study
+	44, // 51: meshpoll.v1.OptimizerService.ResumeStudy:output_type -> meshpoll.v1.Study
+	44, // 52: meshpoll.v1.OptimizerService.FinishStudy:output_type -> meshpoll.v1.Study
+	10, // 53: meshpoll.v1.OptimizerService.DeleteStudy:output_type -> meshpoll.v1.DeleteStudyResponse
+	12, // 54: meshpoll.v1.OptimizerService.Ask:output_type -> meshpoll.v1.AskResponse
+	16, // 55: meshpoll.v1.OptimizerService.Tell:output_type -> meshpoll.v1.TellResponse
+	18, // 56: meshpoll.v1.OptimizerService.Renew:output_type -> meshpoll.v1.RenewResponse
+	20, // 57: meshpoll.v1.OptimizerService.Watch:output_type -> meshpoll.v1.WatchResponse
+	22, // 58: meshpoll.v1.OptimizerService.ListPoints:output_type -> meshpoll.v1.ListPointsResponse
+	25, // 59: meshpoll.v1.OptimizerService.ListResults:output_type -> meshpoll.v1.ListResultsResponse
+	29, // 60: meshpoll.v1.OptimizerService.ImportResults:output_type -> meshpoll.v1.ImportResultsResponse
+	32, // 61: meshpoll.v1.OptimizerService.RetractResults:output_type -> meshpoll.v1.RetractResultsResponse
+	44, // 62: meshpoll.v1.OptimizerService.EvaluatePoints:output_type -> meshpoll.v1.Study
+	44, // 63: meshpoll.v1.OptimizerService.CancelEvaluations:output_type -> meshpoll.v1.Study
+	45, // [45:64] is the sub-list for method output_type
+	26, // [26:45] is the sub-list for method input_type
 	26, // [26:26] is the sub-list for extension type_name
 	26, // [26:26] is the sub-list for extension extendee
 	0,  // [0:26] is the sub-list for field type_name
@@ -2582,7 +2634,7 @@ func file_meshpoll_v1_optimizer_proto_init() {
 			GoPackagePath: reflect.TypeOf(x{}).PkgPath(),
 			RawDescriptor: unsafe.Slice(unsafe.StringData(file_meshpoll_v1_optimizer_proto_rawDesc), len(file_meshpoll_v1_optimizer_proto_rawDesc)),
 			NumEnums:      0,
-			NumMessages:   42,
+			NumMessages:   43,
 			NumExtensions: 0,
 			NumServices:   1,
 		},

@@ -19,24 +19,25 @@ import (
 const _ = grpc.SupportPackageIsVersion9
 
 const (
-	OptimizerService_CreateStudy_FullMethodName    = "/meshpoll.v1.OptimizerService/CreateStudy"
-	OptimizerService_GetStudy_FullMethodName       = "/meshpoll.v1.OptimizerService/GetStudy"
-	OptimizerService_GetOverview_FullMethodName    = "/meshpoll.v1.OptimizerService/GetOverview"
-	OptimizerService_ListStudies_FullMethodName    = "/meshpoll.v1.OptimizerService/ListStudies"
-	OptimizerService_UpdateStudy_FullMethodName    = "/meshpoll.v1.OptimizerService/UpdateStudy"
-	OptimizerService_PauseStudy_FullMethodName     = "/meshpoll.v1.OptimizerService/PauseStudy"
-	OptimizerService_ResumeStudy_FullMethodName    = "/meshpoll.v1.OptimizerService/ResumeStudy"
-	OptimizerService_FinishStudy_FullMethodName    = "/meshpoll.v1.OptimizerService/FinishStudy"
-	OptimizerService_DeleteStudy_FullMethodName    = "/meshpoll.v1.OptimizerService/DeleteStudy"
-	OptimizerService_Ask_FullMethodName            = "/meshpoll.v1.OptimizerService/Ask"
-	OptimizerService_Tell_FullMethodName           = "/meshpoll.v1.OptimizerService/Tell"
-	OptimizerService_Renew_FullMethodName          = "/meshpoll.v1.OptimizerService/Renew"
-	OptimizerService_Watch_FullMethodName          = "/meshpoll.v1.OptimizerService/Watch"
-	OptimizerService_ListPoints_FullMethodName     = "/meshpoll.v1.OptimizerService/ListPoints"
-	OptimizerService_ListResults_FullMethodName    = "/meshpoll.v1.OptimizerService/ListResults"
-	OptimizerService_ImportResults_FullMethodName  = "/meshpoll.v1.OptimizerService/ImportResults"
-	OptimizerService_RetractResults_FullMethodName = "/meshpoll.v1.OptimizerService/RetractResults"
-	OptimizerService_EvaluatePoints_FullMethodName = "/meshpoll.v1.OptimizerService/EvaluatePoints"
+	OptimizerService_CreateStudy_FullMethodName       = "/meshpoll.v1.OptimizerService/CreateStudy"
+	OptimizerService_GetStudy_FullMethodName          = "/meshpoll.v1.OptimizerService/GetStudy"
+	OptimizerService_GetOverview_FullMethodName       = "/meshpoll.v1.OptimizerService/GetOverview"
+	OptimizerService_ListStudies_FullMethodName       = "/meshpoll.v1.OptimizerService/ListStudies"
+	OptimizerService_UpdateStudy_FullMethodName       = "/meshpoll.v1.OptimizerService/UpdateStudy"
+	OptimizerService_PauseStudy_FullMethodName        = "/meshpoll.v1.OptimizerService/PauseStudy"
+	OptimizerService_ResumeStudy_FullMethodName       = "/meshpoll.v1.OptimizerService/ResumeStudy"
+	OptimizerService_FinishStudy_FullMethodName       = "/meshpoll.v1.OptimizerService/FinishStudy"
+	OptimizerService_DeleteStudy_FullMethodName       = "/meshpoll.v1.OptimizerService/DeleteStudy"
+	OptimizerService_Ask_FullMethodName               = "/meshpoll.v1.OptimizerService/Ask"
+	OptimizerService_Tell_FullMethodName              = "/meshpoll.v1.OptimizerService/Tell"
+	OptimizerService_Renew_FullMethodName             = "/meshpoll.v1.OptimizerService/Renew"
+	OptimizerService_Watch_FullMethodName             = "/meshpoll.v1.OptimizerService/Watch"
+	OptimizerService_ListPoints_FullMethodName        = "/meshpoll.v1.OptimizerService/ListPoints"
+	OptimizerService_ListResults_FullMethodName       = "/meshpoll.v1.OptimizerService/ListResults"
+	OptimizerService_ImportResults_FullMethodName     = "/meshpoll.v1.OptimizerService/ImportResults"
+	OptimizerService_RetractResults_FullMethodName    = "/meshpoll.v1.OptimizerService/RetractResults"
+	OptimizerService_EvaluatePoints_FullMethodName    = "/meshpoll.v1.OptimizerService/EvaluatePoints"
+	OptimizerService_CancelEvaluations_FullMethodName = "/meshpoll.v1.OptimizerService/CancelEvaluations"
 )
 
 // OptimizerServiceClient is the client API for OptimizerService service.
@@ -99,6 +100,9 @@ type OptimizerServiceClient interface {
 	// on fresh shared seeds, ahead of the search and even after the study has finished. They are not
 	// charged to the budget, and never change the answer. Result.evaluations shows them.
 	EvaluatePoints(ctx context.Context, in *EvaluatePointsRequest, opts ...grpc.CallOption) (*Study, error)
+	// Withdraws the evaluations that still lack results. They get no estimates, and what was told of
+	// them stays in the ledger.
+	CancelEvaluations(ctx context.Context, in *CancelEvaluationsRequest, opts ...grpc.CallOption) (*Study, error)
 }
 
 type optimizerServiceClient struct {
@@ -298,6 +302,16 @@ func (c *optimizerServiceClient) EvaluatePoints(ctx context.Context, in *Evaluat
 	return out, nil
 }
 
+func (c *optimizerServiceClient) CancelEvaluations(ctx context.Context, in *CancelEvaluationsRequest, opts ...grpc.CallOption) (*Study, error) {
+	cOpts := append([]grpc.CallOption{grpc.StaticMethod()}, opts...)
+	out := new(Study)
+	err := c.cc.Invoke(ctx, OptimizerService_CancelEvaluations_FullMethodName, in, out, cOpts...)
+	if err != nil {
+		return nil, err
+	}
+	return out, nil
+}
+
 // OptimizerServiceServer is the server API for OptimizerService service.
 // All implementations must embed UnimplementedOptimizerServiceServer
 // for forward compatibility.
@@ -358,6 +372,9 @@ type OptimizerServiceServer interface {
 	// on fresh shared seeds, ahead of the search and even after the study has finished. They are not
 	// charged to the budget, and never change the answer. Result.evaluations shows them.
 	EvaluatePoints(context.Context, *EvaluatePointsRequest) (*Study, error)
+	// Withdraws the evaluations that still lack results. They get no estimates, and what was told of
+	// them stays in the ledger.
+	CancelEvaluations(context.Context, *CancelEvaluationsRequest) (*Study, error)
 	mustEmbedUnimplementedOptimizerServiceServer()
 }
 
@@ -421,6 +438,9 @@ func (UnimplementedOptimizerServiceServer) RetractResults(context.Context, *Retr
 }
 func (UnimplementedOptimizerServiceServer) EvaluatePoints(context.Context, *EvaluatePointsRequest) (*Study, error) {
 	return nil, status.Error(codes.Unimplemented, "method EvaluatePoints not implemented")
+}
+func (UnimplementedOptimizerServiceServer) CancelEvaluations(context.Context, *CancelEvaluationsRequest) (*Study, error) {
+	return nil, status.Error(codes.Unimplemented, "method CancelEvaluations not implemented")
 }
 func (UnimplementedOptimizerServiceServer) mustEmbedUnimplementedOptimizerServiceServer() {}
 func (UnimplementedOptimizerServiceServer) testEmbeddedByValue()                          {}
@@ -760,6 +780,24 @@ func _OptimizerService_EvaluatePoints_Handler(srv interface{}, ctx context.Conte
 	return interceptor(ctx, in, info, handler)
 }
 
+func _OptimizerService_CancelEvaluations_Handler(srv interface{}, ctx context.Context, dec func(interface{}) error, interceptor grpc.UnaryServerInterceptor) (interface{}, error) {
+	in := new(CancelEvaluationsRequest)
+	if err := dec(in); err != nil {
+		return nil, err
+	}
+	if interceptor == nil {
+		return srv.(OptimizerServiceServer).CancelEvaluations(ctx, in)
+	}
+	info := &grpc.UnaryServerInfo{
+		Server:     srv,
+		FullMethod: OptimizerService_CancelEvaluations_FullMethodName,
+	}
+	handler := func(ctx context.Context, req interface{}) (interface{}, error) {
+		return srv.(OptimizerServiceServer).CancelEvaluations(ctx, req.(*CancelEvaluationsRequest))
+	}
+	return interceptor(ctx, in, info, handler)
+}
+
 // OptimizerService_ServiceDesc is the grpc.ServiceDesc for OptimizerService service.
 // It's only intended for direct use with grpc.RegisterService,
 // and not to be introspected or modified (even as a copy)
@@ -834,6 +872,10 @@ var OptimizerService_ServiceDesc = grpc.ServiceDesc{
 		{
 			MethodName: "EvaluatePoints",
 			Handler:    _OptimizerService_EvaluatePoints_Handler,
+		},
+		{
+			MethodName: "CancelEvaluations",
+			Handler:    _OptimizerService_CancelEvaluations_Handler,
 		},
 	},
 	Streams: []grpc.StreamDesc{

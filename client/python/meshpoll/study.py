@@ -178,6 +178,10 @@ class Study:
         }
         return self._edit("EvaluatePoints", from_dict(pb.EvaluatePointsRequest, fields))
 
+    def cancel_evaluations(self) -> Result:
+        """Withdraw the what-ifs that still lack results."""
+        return self._edit("CancelEvaluations", pb.CancelEvaluationsRequest(study=self.name))
+
     def delete(self) -> None:
         """Remove the study and all its results."""
         self._transport.call("DeleteStudy", pb.DeleteStudyRequest(study=self.name))

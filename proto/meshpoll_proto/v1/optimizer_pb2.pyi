@@ -1136,3 +1136,21 @@ class EvaluatePointsRequest(google.protobuf.message.Message):
     def ClearField(self, field_name: typing.Literal["points", b"points", "replications", b"replications", "request_id", b"request_id", "study", b"study"]) -> None: ...
 
 global___EvaluatePointsRequest = EvaluatePointsRequest
+
+@typing.final
+class CancelEvaluationsRequest(google.protobuf.message.Message):
+    """See CancelEvaluations."""
+
+    DESCRIPTOR: google.protobuf.descriptor.Descriptor
+
+    STUDY_FIELD_NUMBER: builtins.int
+    study: builtins.str
+    """Required. The study's name."""
+    def __init__(
+        self,
+        *,
+        study: builtins.str = ...,
+    ) -> None: ...
+    def ClearField(self, field_name: typing.Literal["study", b"study"]) -> None: ...
+
+global___CancelEvaluationsRequest = CancelEvaluationsRequest

@@ -39,6 +39,11 @@ async def evaluate(study: Study, request: pb.EvaluatePointsRequest) -> None:
         await study.what_ifs.add(request)
 
 
+async def cancel_evaluations(study: Study) -> None:
+    async with study.solver_stopped():
+        await study.what_ifs.cancel()
+
+
 async def update(study: Study, spec: Spec) -> None:
     work, status = study.work, study.status
     async with study.solver_stopped():

@@ -21,6 +21,7 @@ class Evaluation:
     what_ifs: tuple[WhatIf, ...]  # as they were asked for
     baseline: int | None  # the place of the study's answer at that time
     findings: tuple[Finding, ...] = ()  # one for each point, once all results are in
+    is_cancelled: bool = False
 
     @property
     def ids(self) -> range:
@@ -33,4 +34,4 @@ class Evaluation:
 
     @property
     def is_open(self) -> bool:
-        return not self.findings
+        return not (self.findings or self.is_cancelled)

@@ -27,6 +27,7 @@ class Status:
     failures: int = 0
     imported: int = 0
     evaluated: int = 0  # for what-ifs
+    cancelled: int = 0  # replications of what-ifs that were withdrawn, and have not been told
     retracted: int = 0
     expired: int = 0  # leases
     by_hand: int = 0  # open leases, for whoever has not loaded them
@@ -78,7 +79,7 @@ class Status:
     @property
     def evaluations_left(self) -> int:
         asked = sum(own.replications * len(own.points) for own in self.evaluations)
-        return max(asked - self.evaluated, 0)
+        return max(asked - self.evaluated - self.cancelled, 0) if self.is_evaluating else 0
 
     @property
     def replication_seconds(self) -> float:

@@ -85,6 +85,7 @@ def _record(work: Work, results: Sequence[tuple[_Target, int, bytes, str | None]
             board.untold -= target.request in board.requests
         if target.point_id < 0:
             status.evaluated += 1
+            status.cancelled -= target.request not in work.what_if_board.requests
             continue
         status.told += 1
         counts["searched"] += 1

@@ -74,6 +74,17 @@ class WhatIfs:
             work.journal.write(work.journal.store.add_rows, work.id, "points", points)
             self._save(evaluation, seeds.astype("<i4").tobytes())
 
+    async def cancel(self) -> None:
+        work, status = self._work, self._work.status
+        async with self._changing:
+            await self._catch_up()
+            status.cancelled += status.evaluations_left
+            work.what_if_board.withdraw()
+            for evaluation in status.evaluations:
+                if evaluation.is_open:
+                    self._replace(replace(evaluation, is_cancelled=True))
+            work.save()
+
     def revise(self) -> None:
         """After an update or a retraction. Once the status is saved, even a crash leaves it due."""
         work = self._work
@@ -113,7 +124,7 @@ class WhatIfs:
             del self._unposted[0]
         if revisions := work.status.revisions_due:
             for evaluation in work.status.evaluations:
-                if not evaluation.is_open:
+                if evaluation.findings:
                     await self._conclude(evaluation)
             work.status.revisions_due -= revisions
             work.save()
@@ -167,9 +178,12 @@ class WhatIfs:
             log.exception("what-if failed", study=spec.name)
             caveat = Caveat("no_answer", f"Its results cannot be summed up: {error!r:.200}.")
             results = [Finding(warnings=(caveat,))] * len(evaluation.points)
-        done = replace(evaluation, findings=tuple(results))
-        work.status.evaluations = tuple(
-            done if other.first_id == done.first_id else other for other in work.status.evaluations
+        self._replace(replace(evaluation, findings=tuple(results)))
+
+    def _replace(self, done: Evaluation) -> None:
+        status = self._work.status
+        status.evaluations = tuple(
+            done if other.first_id == done.first_id else other for other in status.evaluations
         )
         self._save(done)
 

@@ -17,6 +17,7 @@ from meshpoll.cli.signals import StopSignals
 from meshpoll.cli.study_lookup import (
     Server,
     Store,
+    find_study,
     found_or_created,
     is_spec_file,
     open_client,
@@ -24,6 +25,7 @@ from meshpoll.cli.study_lookup import (
     take_over,
 )
 from meshpoll.create_or_resume import unapplied_changes
+from meshpoll.display.digits import counted
 from meshpoll.display.questions import unused_text, what_if_text
 from meshpoll.progress_bar import showing_progress
 from meshpoll.records import Point, Recommendation
@@ -52,6 +54,9 @@ def evaluate(
             min=0, max=MOST_WORKERS, metavar="N", help="0 leaves the runs to the study's workers."
         ),
     ] = 1,
+    cancel: Annotated[
+        bool, typer.Option("--cancel", help="Withdraw those that still lack results instead.")
+    ] = False,
     decimal: Decimal = None,
     encoding: Encoding = None,
     store: Store = None,
@@ -65,6 +70,12 @@ def evaluate(
     A variable that a point leaves out has the answer's value, or else its start. The same command
     again goes on after a stop.
     """
+    if cancel and (point or points):
+        raise InputError("--cancel withdraws every open what-if. Give it without points.")
+    if cancel:
+        with open_client(store, server, token_file, ca_file) as client:
+            _cancel(find_study(client, name), as_json)
+        return
     if not (point or points):
         raise InputError("no point is given. Give one like --point x=5,kind=a, or --points FILE.")
     file = load_spec(name) if is_spec_file(name) else None
@@ -103,7 +114,7 @@ def evaluate(
             if unused := unused_text(study.spec, own, what_if):
                 say(f"Warning: {where}: {unused}")
     if signals.received:
-        say("\nStopped. Every result is saved. The same command again goes on.")
+        say("\nStopped. Every result is saved. The same command goes on, and --cancel gives up.")
         raise typer.Exit(1)
     if not all(map(_is_done, found)):
         ask = shlex.join(["meshpoll", "ask", name, *place_flags(store, server)])
@@ -112,6 +123,12 @@ def evaluate(
             say("To run them now, give this command the spec's file in place of the name.")
     elif not any(what_if.estimates for what_if in found):
         raise typer.Exit(1)
+
+
+def _cancel(study: Study, as_json: bool) -> None:
+    count = sum(not _is_done(what_if) for what_if in study.result().evaluations)
+    result = study.cancel_evaluations()
+    print(json.dumps(result.to_dict()) if as_json else f"Cancelled {counted(count, 'what-if')}.")
 
 
 def _given(

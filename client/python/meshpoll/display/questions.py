@@ -65,7 +65,7 @@ def _lines(spec: Mapping[str, Any], result: Result, what_if: Recommendation) -> 
         names = without_fitted(spec, estimates)
         yield from aligned([(name, estimate_text(estimates[name])) for name in names], "    ")
         yield from (f"  {text} {VERDICTS[own]}" for text, own in what_if.constraints.items())
-    elif not what_if.failure_rate:
+    elif not what_if.warnings:
         yield "  No results yet."
     if difference := difference_text(spec, result, what_if):
         yield wrapped(difference, "  ")
