@@ -68,6 +68,7 @@ class SamplerState:
     outstanding: tuple[Outstanding, ...] = ()
     extremes: tuple[Extreme, ...] = ()
     streak_since: int = 0
+    abandoned: int = 0
 
 
 class Requests:
@@ -78,6 +79,7 @@ class Requests:
         self.history, self.trace = history, state.trace
         self.streak = Counter({failures.point: failures.count for failures in state.streak})
         self.streak_since = state.streak_since  # with turns, no earlier request's success ends it
+        self.abandoned = state.abandoned  # steps, whose requests no solver's state knows of
         self.outstanding = {  # asked for and not yet taken in, the oldest first
             s.number: Request(s.number, s.point, np.array(s.seeds, "i4"), s.stage)
             for s in state.outstanding
@@ -95,9 +97,9 @@ class Requests:
             Outstanding(request.number, request.point, tuple(request.seeds.tolist()), request.stage)
             for request in self.outstanding.values()
         )
-        extremes = tuple(self.extremes)
+        extremes, counts = tuple(self.extremes), (self.streak_since, self.abandoned)
         return SamplerState(
-            self.trace, spent, refunded, switches, streak, outstanding, extremes, self.streak_since
+            self.trace, spent, refunded, switches, streak, outstanding, extremes, *counts
         )
 
     def unused_seeds(self, count: int) -> Seeds:

@@ -137,9 +137,12 @@ class Sampler:
         """Give up the outstanding requests. Only what workers were given stays charged."""
         self.requests.outstanding.clear()
         self.requests.unsent.clear()
+        self.requests.abandoned += 1
         self.spent = issued - self.refunded
 
     def refund_streak(self) -> None:
+        """After an outage, which has ended the running step."""
+        self.requests.abandoned += 1
         for point, count in self.requests.streak.items():
             self.history.forgive(point, count)
         self.spent -= self.requests.streak.total()

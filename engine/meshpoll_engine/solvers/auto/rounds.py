@@ -40,10 +40,13 @@ class AutoState:
     refunded: int = 0  # the sampler's count, when `results` last heeded it
     raced: tuple[Point, ...] = ()  # the finalists so far, where they are sampled turn by turn
     aspects: tuple[int, ...] = ()  # of the permutations and subsets, as `fits` has them
+    abandoned: int = 0  # the sampler's count of such steps, when `seeds` last heeded it
 
 
 class Round:
     def __init__(self, sampler: Sampler, state: AutoState, latest: list[Posterior]) -> None:
+        if state.abandoned != sampler.requests.abandoned:  # any point may have had the seeds
+            state = replace(state, seeds=(), abandoned=sampler.requests.abandoned)
         self._sampler, self._state, self._latest, spec = sampler, state, latest, sampler.spec
         self._box = Box(spec.space, state.first_steps, spec.space.scales)
         self._results = list(state.results)
