@@ -193,6 +193,20 @@ def test_a_harder_target_or_none_carries_the_search_on():
     host.assert_no_replication_twice()
 
 
+def test_a_warning_that_asks_for_budget_says_that_a_reached_target_is_in_the_way():
+    def advice(report):
+        return next(w.message for w in report.warnings if w.code == "constant_sample")
+
+    host = every.Host(
+        study({"target": 2}, 200, "sample"), lambda _, seeds: 1.0 + 0 * seeds[:, None]
+    )
+    assert "Raise the budget" in advice(report := host.run())
+    assert "first remove stop.target" in advice(report)
+    assert updated(host, {"target": 2}, 300)[1] == 0
+    report, more = updated(host, {})
+    assert (more > 200, "stop.target" in advice(report)) == (True, False)
+
+
 def test_more_patience_or_budget_carries_the_search_on_and_less_does_not():
     host = host_of({"patience": 60}, solver="sample")
     assert host.run().ending == "patience"

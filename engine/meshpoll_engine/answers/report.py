@@ -8,7 +8,7 @@ from meshpoll_engine.answers.answer import Answer
 from meshpoll_engine.answers.confirm import Confirmation
 from meshpoll_engine.answers.front import Front
 from meshpoll_engine.answers.insight.importance import importance
-from meshpoll_engine.answers.warnings import not_deterministic, one_point, target_missed, warnings
+from meshpoll_engine.answers.warnings import after_target, not_deterministic, one_point, warnings
 from meshpoll_engine.inference.differences import Lead
 from meshpoll_engine.inference.selection.precision import Guarantee
 from meshpoll_engine.sampling import Sampler
@@ -49,7 +49,7 @@ def concluded(
     answers = [answer] if answer else report.front.entries if report.front else []
     caveats = warnings(sampler, answers, confirmations, [*others.leads])
     if answer and report.ending == "target":
-        caveats += target_missed(sampler.spec, answer)
+        caveats = after_target(sampler.spec, answer, caveats)
     elif (
         answers and len(sampler.history) == 1 and len(candidates) != 1 and not whole_space(sampler)
     ):

@@ -1,6 +1,7 @@
 """Why a finished study's claims may not hold, each with what to do about it."""
 
 import math
+import re
 from collections.abc import Iterator, Sequence
 
 import numpy as np
@@ -23,6 +24,7 @@ UNDEFINED = "an expression in a statistic or a formula cannot be computed"
 _MOST_NAMED, _MOST_SETTINGS = 3, 10
 _ROUNDING = 1e-9  # of a response's size
 _MOST_WORTH_ASKING = 10**6  # replications
+_FOR_BUDGET = re.compile("[Rr]aise (the )?budget")
 
 
 def warnings(
@@ -62,7 +64,16 @@ def one_point(ending: str) -> Caveat:
     return Caveat("one_point", f"The search tried only one point, so it compared nothing. {fix}")
 
 
-def target_missed(spec: Spec, answer: Answer) -> tuple[Caveat, ...]:
+def after_target(spec: Spec, answer: Answer, caveats: Sequence[Caveat]) -> tuple[Caveat, ...]:
+    """The warnings of a study that its target ended, and that no change of budget reopens."""
+    first = " But first remove stop.target or make it harder: while it is met, nothing more is run."
+    amended = (
+        Caveat(c.code, c.message + first * bool(_FOR_BUDGET.search(c.message))) for c in caveats
+    )
+    return (*amended, *_target_missed(spec, answer))
+
+
+def _target_missed(spec: Spec, answer: Answer) -> tuple[Caveat, ...]:
     """Where confirming contradicts the check that ended the search."""
     goal, target = spec.objectives[0], spec.stop.target
     ends = answer.estimates[goal.name].ends
