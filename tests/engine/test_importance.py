@@ -9,7 +9,9 @@ from scipy import stats
 from benchmarks.direct import normal_noise, run_engine
 from meshpoll_engine.answers.insight.contour import contour
 from meshpoll_engine.answers.insight.evidence import Evidence, Known
+from meshpoll_engine.answers.insight.importance import TotalIndices
 from meshpoll_engine.answers.insight.moments import Moments
+from meshpoll_engine.models.gaussian_process import Data, Process, first_parameters
 from meshpoll_engine.sampling import Summary
 from meshpoll_engine.spec import read_spec
 from tests.support import spec
@@ -139,6 +141,24 @@ def test_there_is_nothing_where_the_model_cannot_know():
     assert not shares(lambda *_: 3.0, budget=30)
     assert not shares(plane, budget=6)
     assert not shares(plane, solver="mgps")
+
+
+@slow
+def test_there_is_nothing_where_draws_from_the_model_disagree(monkeypatch):
+    keys = {"noise": 0.5, "solver": "auto"}
+    seeds = [seed for seed in range(1001, 1011) if not shares(plane, seed=seed, **keys)]
+    monkeypatch.setattr(TotalIndices, "error", lambda *_: 0)
+    withheld = [found for seed in seeds if (found := shares(plane, seed=seed, **keys))]
+    assert max(abs(found["a"] - 0.8) for found in withheld) > 0.1
+
+
+def test_draws_from_a_process_have_its_means_and_covariances():
+    sites, positions = np.random.default_rng(0).uniform(-1, 1, (2, 9, 2))
+    data = Data(sites, 7 * np.sin(3 * sites).sum(axis=1), np.ones(9), np.zeros(9), np.arange(9))
+    process = Process(data, first_parameters(data))
+    means, _, with_one = process.covariances(positions)
+    away = process.jointly(positions, np.eye(9)) - means[:, None]
+    assert away @ away.T == pytest.approx(np.array([*map(with_one, range(9))]), abs=1e-4)
 
 
 def contour_of(function, **changes):

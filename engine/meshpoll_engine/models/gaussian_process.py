@@ -170,6 +170,19 @@ class Process:
         means = self._middle + self._size * (covariances @ self._weights)
         return means, squared_size * unknown, with_one
 
+    def jointly(self, positions: Array, normals: Array) -> Array:
+        """Values that the positions may have together, a column for each one of `normals`."""
+        covariances, terms = self._covariances(positions), self._trend(positions)
+        known = solve_triangular(self._factor, covariances.T, lower=True, check_finite=False)
+        scaled = positions * np.sqrt(5 * self._rates)
+        distances = np.minimum(cdist(scaled, scaled), _FAR)
+        prior = self._correlated(distances, np.exp(-distances)) + terms @ terms.T
+        prior[distances == 0] += self._nugget
+        prior[np.diag_indices(len(prior))] += max(_JITTER, 1e-12 * prior.max())
+        away = np.linalg.cholesky(prior - known.T @ known) @ normals
+        values: Array = self._middle + self._size * ((covariances @ self._weights)[:, None] + away)
+        return values
+
     def left_out(self) -> tuple[Array, Array]:
         """Each site's mean and its variance, as all the other sites forecast it."""
         precisions = np.diag(self._inverse())

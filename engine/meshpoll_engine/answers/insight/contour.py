@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from meshpoll_engine.answers.insight.evidence import Evidence, Known
-from meshpoll_engine.answers.insight.importance import total_indices, unless_unknown
+from meshpoll_engine.answers.insight.importance import TotalIndices, unless_unknown
 from meshpoll_engine.answers.insight.surface import Surface, require
 from meshpoll_engine.sampling import Summary
 from meshpoll_engine.space.expression import Setting
@@ -53,7 +53,8 @@ def _mattering_most(surface: Surface, center: Point, importance: Mapping[str, fl
     active = [index for index in names if center[index] is not None]
     require(len(active) >= 2)
     entries = [index for index in active if names[index] not in importance]
-    shares = dict(zip(entries, total_indices(surface, [[i] for i in entries]), strict=True))
+    indices = TotalIndices(surface)
+    shares = {index: indices.share([index]) for index in entries}
     return sorted(active, key=lambda i: -(shares[i] if i in shares else importance[names[i]]))[:2]
 
 

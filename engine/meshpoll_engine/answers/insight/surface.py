@@ -38,7 +38,7 @@ _CROWDED = 0.05  # of the usual distance from a draw to its nearest site: no sit
 _LOAN = 30  # degrees of freedom that a site's noise borrows
 _MOST_MISSED, _MOST_DOUBT = 0.2, 0.15  # of the variation
 _PLENTY = 45  # sites; with fewer, a model understates the doubt that is not due to noise
-_SKEWED = 1
+_SKEWED = 1.5
 _CLEAR = 10  # in deviance
 
 
@@ -92,6 +92,20 @@ class Surface:
         """The score, of which lower is better."""
         heights = self._model.process.means(self._sites(positions))
         return self._level + self._size * self._model.scale.values(heights)
+
+    def plausible(self, positions: Array, count: int, random: np.random.Generator) -> Array:
+        """Scores that the results allow: a column for each of so many draws from the posterior."""
+        normals = random.standard_normal((len(positions), count))
+        heights = self._model.process.jointly(self._sites(positions), normals)
+        return self._level + self._size * self._model.scale.values(heights)
+
+    def curved_share(self, positions: Array, scores: Array) -> float:
+        """Of their variation, what no plane explains."""
+        terms = np.column_stack([np.ones(len(positions)), self._sites(positions)])
+        values = (scores - self._level) / self._size
+        return float(
+            (values - terms @ np.linalg.lstsq(terms, values, rcond=None)[0]).var() / values.var()
+        )
 
     def works(self, positions: Array) -> Mask:
         """False where the nearest point that was tried has only failed."""
