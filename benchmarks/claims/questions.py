@@ -107,7 +107,8 @@ def share_error(family: str, number: int, solver: str, budget: int, seed: int) -
     )
     if not report.importance:
         return None
-    true = stats.sobol_indices(func=mean, n=2**14, dists=[stats.uniform()] * size, rng=0)
+    spreads: list[Any] = [stats.uniform()] * size
+    true = stats.sobol_indices(func=mean, n=2**14, dists=spreads, rng=0)
     return float(np.abs([share for _, share in report.importance] - true.total_order).max())
 
 
