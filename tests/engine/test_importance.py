@@ -192,6 +192,12 @@ def test_the_contour_is_of_the_two_that_matter_most_with_the_others_at_the_answe
     assert found.values == pytest.approx(expected.ravel(), abs=0.01, nan_ok=True)
 
 
+def test_failures_at_random_leave_no_holes_in_the_contour():
+    found, _ = contour_of(lambda a, b, c: math.nan if math.sin(1e4 * a) > 0.95 else plane(a, b, c))
+    xs, ys = np.meshgrid(found.xs, found.ys)
+    assert found.values == pytest.approx(plane(xs, ys, 0).ravel(), abs=0.01)
+
+
 def test_there_is_no_contour_without_two_numeric_variables():
     variables = [CUBE[0], {"name": "kind", "type": "choice", "values": ["p", "q"]}]
     assert contour_of(lambda a, kind: a + (kind == "q"), variables=variables)[0] is None

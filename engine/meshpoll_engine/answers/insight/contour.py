@@ -21,7 +21,7 @@ class Contour:
     y: str
     xs: list[float]
     ys: list[float]
-    values: list[float]  # a row for each of ys; NaN where a constraint is broken or runs fail
+    values: list[float]  # a row for each of ys; NaN where a constraint is broken
 
 
 def contour(evidence: Evidence, known: Known, importance: Mapping[str, float]) -> Contour | None:
@@ -36,7 +36,7 @@ def contour(evidence: Evidence, known: Known, importance: Mapping[str, float]) -
         across, up = (region.along(column, _STEPS) for column in columns)
         grid = np.tile(box.positions([center]), (len(across) * len(up), 1))
         grid[:, columns] = np.column_stack([np.tile(across, len(up)), np.repeat(up, len(across))])
-        shown = region.allows(grid) & surface.works(grid)
+        shown = region.allows(grid)
         require(shown.sum() > len(across) + len(up))  # more than the line of an equality
         values = np.where(shown, evidence.sign * surface.at(grid), np.nan)
         table = box.table(grid)
