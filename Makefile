@@ -4,7 +4,10 @@ PROTO_BIN := .venv-proto/bin
 SLOW ?= slow
 NEWEST ?= python3.15
 # The quick tests that lean most on libraries.
-VERSIONS ?= tests/client/test_optimize.py tests/end_to_end/test_questions.py
+VERSIONS ?= tests/client/test_optimize.py tests/client/test_spec_file.py tests/engine/test_plain.py \
+	tests/end_to_end/test_questions.py tests/engine/test_beliefs.py tests/report/test_views.py \
+	tests/server/test_grpc.py tests/server/test_http.py tests/server/test_store.py \
+	tests/engine/test_auto.py::test_the_nearest_point_within_limits_matches_a_general_solver
 
 .PHONY: demo test test-slow test-oldest test-newest lint lint-clients breaking proto release-proto benchmarks clean
 
