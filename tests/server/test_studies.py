@@ -202,6 +202,22 @@ def test_a_solvers_exception_pauses_only_its_study(server, monkeypatch):
     assert unlucky.work(bowl).replications == 200
 
 
+def test_a_solver_that_asks_for_a_replication_twice_does_not_block_the_store(server, monkeypatch):
+    step = loop.Mgps.step
+
+    def forgetful(solver, sampler, state):
+        if state.iterations == 1:
+            seeds = sampler.unused_seeds(1)
+            for _ in range(2):
+                yield from sampler.wait([sampler.ask((0.123,), seeds, "twice")])
+        return (yield from step(solver, sampler, state))
+
+    monkeypatch.setattr(loop.Mgps, "step", forgetful)
+    study = server.client.create_study(spec(80, solver={"name": "mgps"}))
+    assert study.work(bowl).state == "finished"
+    assert [entry.stage for entry in study.ledger()].count("twice") == 1
+
+
 def test_a_checkpoint_that_does_not_replay_starts_warm_and_says_so(grpc_server):
     server = grpc_server
     work_by_hand(server.client.create_study(spec(600, solver={"name": "mgps"})), until=200)

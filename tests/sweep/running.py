@@ -162,5 +162,7 @@ def _check_readable(store, result, told, folder):
         assert reread == result
         json.dumps(reread.to_dict(), allow_nan=False)
         assert {_key(entry.point, entry.seed) for entry in study.ledger()} == told
+        counted = result.replications + result.refunded + result.evaluated
+        assert len([*study.ledger()]) == counted, "a replication was asked for twice"
         study.export(folder / "ledger.csv")
         study.report(folder / "report.html")

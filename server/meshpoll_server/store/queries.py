@@ -200,7 +200,11 @@ class Store:
     # The ledger
 
     def add_results(self, study: int, results: Sequence[ResultRecord]) -> None:
-        self.add_rows(study, "results", results)
+        """If a faulty solver asks for a replication twice, the first stays.
+
+        A refusal would fail a commit that all studies share, for ever.
+        """
+        self._insert(_RESULTS, study, results, "ON CONFLICT (study, point, seed) DO NOTHING")
 
     def told_at(
         self, study: int, point: int, last: int = 2**62

@@ -46,7 +46,10 @@ def on_budget(overview: Overview) -> Advice:
             "More budget would show more exactly what matters. To optimize, use the solver auto.",
         )
     if result.stop_reason in _ENDINGS and _FOR_MORE & {w.code for w in result.warnings}:
-        return Advice("More budget may help.", "The search has ended, but a warning stands.")
+        first = " First remove stop.target or make it harder." * (result.stop_reason == "target")
+        return Advice(
+            "More budget may help.", f"The search has ended, but a warning stands.{first}"
+        )
     if result.guarantee and not result.guarantee.met:
         return Advice(_VERDICTS["short"], "The selection has not met its guarantee.")
     if any(rival.leads for rival in overview.message.rivals):
