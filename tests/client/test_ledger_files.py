@@ -165,6 +165,7 @@ def test_the_data_frame_has_the_exports_columns(client):
     assert str(frame["time"].dt.tz) == "UTC"
 
 
+@pytest.mark.slow
 def test_import_run_retract_and_export_from_the_command_line(tmp_path):
     (tmp_path / "model.py").write_text("def simulate(point, seed):\n    return point['x'] ** 2\n")
     (tmp_path / "old.csv").write_text("X;Cost;Note\n0,5;0,25;\n7;49;too far\n8;64;\n")

@@ -223,6 +223,7 @@ def test_a_simulator_that_always_fails_ends_the_loop(language, start, host, spec
     assert "no licence" in client.study("scenario").result().message
 
 
+@pytest.mark.slow
 def test_a_simulation_longer_than_its_lease_keeps_it(language, start, host, spec_file, closed_port):
     client, address = host()
     # With one replication in all, any task that a rival got would be the worker's own.
@@ -299,6 +300,7 @@ def test_a_bad_address_among_good_ones_is_named(language, start, closed_port, sp
         assert re.search(f"address is ['\"]{wrong}['\"]", refusal(worker))
 
 
+@pytest.mark.slow
 def test_tls_and_the_token_are_used_and_checked(language, start, host, spec_file, secrets):
     _, address = host(token=TOKEN, certificate=secrets.cert, key=secrets.key)
     run = ("scenario", address(language), spec_file(budget={"replications": 20}), "by-hand")
@@ -323,6 +325,7 @@ def test_an_empty_list_is_not_read_as_no_bound(language, start, host, spec_file)
     assert "low is empty" in refusal(start(language, "scenario", address(language), path, "steady"))
 
 
+@pytest.mark.slow
 def test_the_example_finds_a_better_design(language, start, host):
     client, address = host()
     example = start(language, "example", address(language))
@@ -335,6 +338,7 @@ def test_the_example_finds_a_better_design(language, start, host):
     assert all(name in out for name in result.best.point)
 
 
+@pytest.mark.slow
 def test_workers_in_three_languages_serve_one_study(built, start, host, spec_file):
     client, address = host()
     languages = [built(name) and name for name in ("go", "node", "r")]

@@ -75,6 +75,7 @@ def test_awkward_folders_and_choices_arrive_as_they_are(tmp_path):
     assert json.loads(done.stdout)["best"]["point"] == {"kind": "a b; $(x)"}
 
 
+@pytest.mark.slow
 def test_a_missing_licence_pauses_early_and_the_next_run_goes_on(tmp_path):
     script = "[ -e licence ] && echo 1 || { echo no licence >&2; exit 1; }"
     path = write_spec(tmp_path, {"command": ["sh", "-c", script]}, 100)
@@ -171,6 +172,7 @@ def test_pause_resume_and_finish_reach_a_running_run(tmp_path, launch):
     )
 
 
+@pytest.mark.slow
 def test_a_terminal_gets_a_bar_with_the_stage_the_best_and_the_time_left(tmp_path, launch):
     reader, terminal = pty.openpty()
     environment = {"PATH": os.environ["PATH"], "TERM": "xterm", "COLUMNS": "80", "LANG": "C.UTF-8"}

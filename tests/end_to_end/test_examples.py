@@ -58,6 +58,7 @@ def test_the_staffing_answer_meets_its_service_level_on_fresh_days(tmp_path):
     assert days[0]["wages"] <= 2200
 
 
+@pytest.mark.slow
 def test_the_fortran_beam_reaches_the_optimum_of_beam_theory(tmp_path):
     if not shutil.which("gfortran"):
         pytest.skip("needs gfortran")

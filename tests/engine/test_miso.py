@@ -239,6 +239,7 @@ def test_auto_needs_no_bounds(scales):
     ("name", "form", "budget", "gap"),
     [("p02-convex", shifted, 100, 1e-6), ("p01-rastrigin", crashing, 300, 1e-3)],
 )
+@pytest.mark.slow
 def test_auto_solves_what_the_paper_leaves_open_after_500_evaluations(name, form, budget, gap):
     problem = form(PROBLEMS[name], 1)
     assert problem.gap(np.nanmin(evaluated(problem, "auto", budget, seed=1))) < gap

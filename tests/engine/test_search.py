@@ -204,6 +204,7 @@ def test_the_budget_is_spent_exactly_on_distinct_replications(
     ],
     ids=str,
 )
+@pytest.mark.slow
 def test_an_optimizer_rebuilt_from_any_checkpoint_asks_for_the_same_again(changes):
     def problem(point, seeds):
         return np.where(seeds % 7, noisy(mixed)(point, seeds), np.nan)

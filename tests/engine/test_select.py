@@ -48,6 +48,7 @@ def test_a_guarantee_that_the_budget_cannot_reach_is_unmet(selection):
 
 
 @pytest.mark.parametrize("selection", SELECTIONS)
+@pytest.mark.slow
 def test_a_fitted_indifference_zone_is_affordable_and_keeps_its_promise(selection):
     def mean(number):
         return 0.0 if number == 7 else 0.45

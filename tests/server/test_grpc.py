@@ -56,6 +56,7 @@ def test_errors_carry_their_status_codes(grpc_server):
             assert raised.value.code().name == code
 
 
+@pytest.mark.slow
 def test_a_client_that_pings_through_a_long_simulation_still_tells(grpc_server):
     (task,) = grpc_server.client.create_study(spec()).ask()
     pings = [
@@ -96,6 +97,7 @@ def test_pages_of_long_failures_stay_under_the_default_limit(grpc_server):
 
 
 @pytest.mark.parametrize("seed", [0, 2**63 - 1])
+@pytest.mark.slow
 def test_100_000_replications_of_one_point_have_distinct_seeds_across_a_restart(grpc_server, seed):
     variables, seeds = [{"name": "x", "low": 1, "high": 1}], []
 

@@ -86,6 +86,7 @@ def test_metrics_need_the_token(serve, secrets):
     assert scrape(process.url, Authorization=f"Bearer {TOKEN}")["meshpoll_primary",] == 1
 
 
+@pytest.mark.slow
 def test_many_workers_on_many_studies_lose_nothing_during_an_export(grpc_server):
     studies = [
         grpc_server.client.create_study(spec(40, name=f"s{n}", parallelism=8)) for n in range(8)

@@ -50,6 +50,7 @@ def test_a_network_file_system_gets_a_journal_without_shared_memory(
 
 
 @pytest.mark.parametrize("damage", ["cut short", "overwritten"])
+@pytest.mark.slow
 def test_a_damaged_file_is_named_and_left_as_it_is(tmp_path, damage):
     path = tmp_path / "meshpoll.db"
     meshpoll.optimize(quick_spec(2000), bowl, store=path)

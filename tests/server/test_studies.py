@@ -43,6 +43,7 @@ def test_the_budget_is_hard_and_raising_it_continues(server):
     assert (result.replications, len(calls), result.best.confirmed) == (80, 80, True)
 
 
+@pytest.mark.slow
 def test_a_budget_raised_in_mid_step_gives_one_answer_with_or_without_a_restart(server):
     results = []
     for name in ("steady", "restarted"):
@@ -171,6 +172,7 @@ def test_a_simulator_that_always_fails_pauses_the_study_early(server, budget):
 
 
 @pytest.mark.parametrize("after", [0, 150, 540], ids=["pilot", "search", "confirm"])
+@pytest.mark.slow
 def test_an_outage_is_refunded_and_bars_nothing(server, after):
     study = server.client.create_study(spec(600))
     work_by_hand(study, until=after)
