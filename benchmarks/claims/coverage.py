@@ -24,7 +24,7 @@ from meshpoll_engine.statistics.samples import Array
 CONFIRMING = (10, 30, 300)  # replications
 CLAIMS = ("mean", "share", "variance", "gain", "feasibility", "guarantee", "shortfall", "front")
 # The warnings that say that a claim may not hold.
-EXCUSES = {"constant_sample", "outliers", "tail_unresolved", "unstable_formula"}
+EXCUSES = {"constant_sample", "few_replications", "outliers", "tail_unresolved", "unstable_formula"}
 _BATCH = 50  # runs in a job
 
 Scores = dict[str, list[float]]

@@ -116,6 +116,7 @@ def test_the_difference_is_in_the_objective_s_units_and_its_interval_covers(loca
         truth = (best - 1) ** 2 - (what_if.point["x"] - 1) ** 2
         covered += what_if.difference.low <= truth <= what_if.difference.high
         assert what_if.difference.high - what_if.difference.low < 8  # the shared noise is gone
+        assert [warning.code for warning in what_if.warnings] == ["few_replications"]
     assert covered >= 88
 
 

@@ -649,8 +649,8 @@ type Recommendation struct {
 	Difference *Estimate `protobuf:"bytes,9,opt,name=difference,proto3" json:"difference,omitempty"`
 	// For an evaluation: the study's answer when it was asked for. Empty if there was none.
 	Baseline map[string]*structpb.Value `protobuf:"bytes,10,rep,name=baseline,proto3" json:"baseline,omitempty" protobuf_key:"bytes,1,opt,name=key" protobuf_val:"bytes,2,opt,name=value"`
-	// For an evaluation: "cancelled", "constant_sample", "failures", "no_answer", "outliers" or
-	// "tail_unresolved".
+	// For an evaluation: "cancelled", "constant_sample", "failures", "few_replications", "no_answer",
+	// "outliers" or "tail_unresolved".
 	Warnings      []*Warning `protobuf:"bytes,11,rep,name=warnings,proto3" json:"warnings,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache

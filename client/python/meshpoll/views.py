@@ -9,7 +9,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from meshpoll.connection.decoding import plain_spec
-from meshpoll.connection.transport import Transport
+from meshpoll.connection.transport import Placed, Transport
 from meshpoll.records import Progress, Result
 from meshpoll_proto.v1.spec_pb2 import StudySpec
 
@@ -36,7 +36,10 @@ class StudyViews:
     def report(self, path: str | os.PathLike[str] | None) -> Path:
         from meshpoll.report import next_steps, pages
 
-        return pages.write_report(path, self._overview(), next_steps.Place(*self.transport.place()))
+        server, store = (
+            self.transport.place() if isinstance(self.transport, Placed) else (None, None)
+        )
+        return pages.write_report(path, self._overview(), next_steps.Place(server, store))
 
     def table(self, result: Result) -> str | None:
         from meshpoll.report import pages

@@ -21,6 +21,7 @@ from meshpoll_engine.statistics.intervals import Estimate, share_interval, unsee
 from meshpoll_engine.statistics.samples import Samples, failed
 
 _FIRST_SEED = 3 * 2**29  # a place in the study's permutation that no search gets to
+_FEWEST_FOR_ANY_NOISE = 25  # results; under lognormal noise, 10 cover 89%, 20 94% and 30 95%
 
 
 @dataclass(frozen=True)
@@ -150,4 +151,10 @@ def _warnings(
         yield Caveat(
             "tail_unresolved",
             f"{label:.200} takes {needed:,} replications to resolve, so its interval may miss it.",
+        )
+    elif tried - lost < _FEWEST_FOR_ANY_NOISE:
+        yield Caveat(
+            "few_replications",
+            f"If the noise is skewed, an interval from {tried - lost} results may be too narrow. "
+            f"{_FEWEST_FOR_ANY_NOISE} or more are safer.",
         )

@@ -534,8 +534,8 @@ class Recommendation(google.protobuf.message.Message):
 
     @property
     def warnings(self) -> google.protobuf.internal.containers.RepeatedCompositeFieldContainer[global___Warning]:
-        """For an evaluation: "cancelled", "constant_sample", "failures", "no_answer", "outliers" or
-        "tail_unresolved".
+        """For an evaluation: "cancelled", "constant_sample", "failures", "few_replications", "no_answer",
+        "outliers" or "tail_unresolved".
         """
 
     def __init__(

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 from contextlib import AbstractContextManager
-from typing import Any, Protocol
+from typing import Any, Protocol, runtime_checkable
 
 from google.protobuf.message import Message
 
@@ -21,10 +21,15 @@ class Transport(Protocol):
     def opened(self) -> AbstractContextManager["Transport"]:
         """Itself, or once it is closed another like it, since a result outlives its client."""
 
+    def close(self) -> None: ...
+
+
+@runtime_checkable
+class Placed(Protocol):
+    """A transport that knows where it leads."""
+
     def place(self) -> tuple[str | None, str | None]:
         """The server, or else the store without any password, for a command to name."""
-
-    def close(self) -> None: ...
 
 
 def paged(transport: Transport, method: str, request: Any) -> Iterator[Any]:

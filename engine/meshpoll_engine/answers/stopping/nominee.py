@@ -22,7 +22,7 @@ _LATEST, _NEAREST = 400, 80  # points to choose from; those of them that a proce
 _MOST_COORDINATES, _MOST_MODELLED = 40, 8  # the latter of the objective and the constraints
 _CAUTION = 1  # standard errors of a process
 _TRIED, _MOVES = 400, (-2.3, -0.7)  # positions; the range of their distances, in decades of the box
-_SKEWNESS = 1.5
+_SKEWNESS = 3
 
 
 @dataclass(frozen=True)
