@@ -7,7 +7,7 @@ asynchronous study an update may wait for a turn instead, and the checkpoint kee
 
 import math
 from collections import deque
-from collections.abc import Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, field, replace
 from typing import Any
 
@@ -154,6 +154,10 @@ class Optimizer:
         )
         self._unsaved, self._summaries, self._outage = False, {}, False
         return update
+
+    def give_way_by(self, pause: Callable[[], None]) -> None:
+        """Have it called now and then while many results are taken in."""
+        self._sampler.requests.give_way = pause
 
     def step_size(self) -> float | None:
         """How far the search now looks, in first steps. None for one that takes no steps."""

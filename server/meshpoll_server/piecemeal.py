@@ -6,6 +6,7 @@ back into Python.
 
 import asyncio
 import json
+import time
 from collections.abc import Iterable, Mapping
 from itertools import islice
 from typing import Any, TypeVar
@@ -34,3 +35,12 @@ def dumps(plain: Mapping[str, Any], long: str) -> str:
 def loads(text: str) -> Any:
     """Of JSON with very many tables. For a thread."""
     return json.loads(text, object_hook=lambda table: table)
+
+
+def give_way() -> None:
+    """From a thread's loop of small numpy calls.
+
+    Each lets the interpreter go and takes it back before a waiting thread wakes, which also
+    restarts that thread's wait for a forced switch. So only a sleep lets it in.
+    """
+    time.sleep(1e-4)

@@ -4,7 +4,7 @@ import marshal
 import math
 import zlib
 from collections import Counter
-from collections.abc import Generator, Mapping, Sequence
+from collections.abc import Callable, Generator, Mapping, Sequence
 from dataclasses import dataclass
 from typing import TypeVar
 
@@ -24,6 +24,7 @@ T = TypeVar("T")
 Step = Generator[tuple[int, ...] | Wake, Mapping[int, Samples], T]
 
 _MARSHAL_FORMAT = 2  # equal values give equal bytes, many times sooner than by repr
+_BETWEEN_BREAKS = 32  # requests taken in
 _MOST_WATCHED = 4  # responses whose extremes are kept, since each checkpoint has them
 
 
@@ -86,6 +87,7 @@ class Requests:
         }
         self.unsent = list(self.outstanding.values())
         self.turn: Turn | None = None  # the latest, where the solver takes them
+        self.give_way: Callable[[], None] = lambda: None  # the host's, for a break in a long loop
         self.wanted = 0  # what is left of that turn's wish
         self._study_seed, self._taken = spec.seed, taken
         watched = 0 if spec.deterministic else min(len(spec.responses), _MOST_WATCHED)
@@ -139,7 +141,9 @@ class Requests:
         if not requests:
             return []
         received = yield tuple(request.number for request in requests)
-        for request in requests:
+        for count, request in enumerate(requests, start=1):
+            if not count % _BETWEEN_BREAKS:
+                self.give_way()
             samples = received[request.number]
             del self.outstanding[request.number]
             self.enter(request.point, samples, request.seeds)

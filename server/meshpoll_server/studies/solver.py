@@ -19,7 +19,7 @@ from meshpoll_engine.space.variables import Point
 from meshpoll_engine.statistics.samples import Samples
 from meshpoll_proto.errors import UnavailableError
 from meshpoll_server.log import log
-from meshpoll_server.piecemeal import PIECE, listed
+from meshpoll_server.piecemeal import PIECE, give_way, listed
 from meshpoll_server.store.queries import Store
 from meshpoll_server.store.records import PointRow
 from meshpoll_server.studies.board import OpenRequest
@@ -44,6 +44,7 @@ class Solver:
 
     def __init__(self, work: Work, optimizer: Optimizer, saved: Iterable[Summary] = ()) -> None:
         self.optimizer = optimizer
+        optimizer.give_way_by(give_way)
         self._work = work
         self._waiting: tuple[int, ...] = ()
         self._wake: Wake | None = None
