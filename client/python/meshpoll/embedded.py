@@ -114,6 +114,14 @@ def store_client(
         raise
 
 
+def take_over(client: Client, study: str) -> bool:
+    """If this client alone holds the store, end the leases of earlier workers, and say so."""
+    if not isinstance(client.transport, Embedded):
+        return False
+    client.transport.reclaim(study)
+    return True
+
+
 def is_idle(store: str) -> bool:
     """Whether no process is running the store's studies."""
     from meshpoll_server.store.opening import locate

@@ -12,7 +12,7 @@ from meshpoll.client import Client, connect
 from meshpoll.create_or_resume import create_or_resume, unapplied_changes
 from meshpoll.display.terminal import log
 from meshpoll.display.wording import warning_text
-from meshpoll.embedded import MEMORY, Embedded, store_client
+from meshpoll.embedded import MEMORY, Embedded, store_client, take_over
 from meshpoll.outcomes import Simulate, SimulateBatch, check_simulate, checked_batch
 from meshpoll.records import Result
 from meshpoll.responses import Responses
@@ -107,8 +107,7 @@ def evaluate(
             study = create_or_resume(client.transport, file.spec, how_to_update="use optimize")
         if changes := unapplied_changes(client.transport, file.spec):
             warnings.warn(changes, RuntimeWarning, stacklevel=2)
-        if isinstance(client.transport, Embedded):
-            client.transport.reclaim(study.name)
+        take_over(client, study.name)
         study.evaluate(points, replications)
         study.crew(only_evaluations=True).run(simulators, batch)
         return study.result()

@@ -146,10 +146,10 @@ class Store:
         rows = self._execute("SELECT checkpoint FROM checkpoints WHERE study = ?", (study,))
         return rows[0][0] if rows else None
 
-    def summaries(self, study: int) -> list[str]:
+    def summaries(self, study: int, limit: int = 2**62) -> list[str]:
         """The checkpoint's, by their places."""
-        query = "SELECT summary FROM summaries WHERE study = ? ORDER BY place"
-        return [text for (text,) in self._execute(query, (study,))]
+        query = "SELECT summary FROM summaries WHERE study = ? ORDER BY place LIMIT ?"
+        return [text for (text,) in self._execute(query, (study, limit))]
 
     def clear_checkpoint(self, study: int) -> None:
         self._execute("DELETE FROM checkpoints WHERE study = ?", (study,))

@@ -34,9 +34,9 @@ def lease(work: Work, ask: pb.AskRequest, workers: int) -> Sequence[Task]:
     return _new_tasks(work, ask, most_tasks, ask.max_replications or share, total)
 
 
-def is_served(work: Work, ask: pb.AskRequest) -> bool:
-    """Whether the study hands out work to such a call."""
-    return state_for(work, ask) == "running"
+def is_for_search(work: Work, ask: pb.AskRequest) -> bool:
+    """Whether such a call may get the solver's replications."""
+    return work.status.state == "running" and not ask.only_evaluations
 
 
 def state_for(work: Work, ask: pb.AskRequest) -> str:
@@ -57,10 +57,10 @@ def _by_hand(work: Work, ask: pb.AskRequest) -> Sequence[Task]:
 
 def _boards(work: Work, ask: pb.AskRequest) -> list[Board]:
     """What-ifs go first, as someone is waiting for them. An import holds them up."""
-    is_open = is_served(work, ask)
-    has_what_ifs = is_open and work.what_if_board.requests and not work.is_importing
-    searches = is_open and work.status.state == "running" and not ask.only_evaluations
-    return [work.what_if_board] * bool(has_what_ifs) + [work.board] * searches
+    if state_for(work, ask) != "running":
+        return []
+    has_what_ifs = bool(work.what_if_board.requests) and not work.is_importing
+    return [work.what_if_board] * has_what_ifs + [work.board] * is_for_search(work, ask)
 
 
 def _new_tasks(

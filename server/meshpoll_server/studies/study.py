@@ -85,7 +85,7 @@ class Study:
             stopped = state == "finished" or state not in (first, "running")
             if stopped or self._closing or loop.time() >= deadline:
                 return []
-            searches = self.status.state == "running" and not request.only_evaluations
+            searches = leasing.is_for_search(work, request)
             copy = work.next_copy(request.worker) if searches and not request.by_hand else math.inf
             change, now = self._change, self._clock()
             due = min(copy, *(own.next_expiry() for own in work.boards))

@@ -154,7 +154,8 @@ class WhatIfs:
     async def _conclude(self, evaluation: Evaluation) -> None:
         work, spec, read = self._work, self._work.spec, self._work.journal.read
         told = [await read(Store.told_at, work.id, id) for id in evaluation.ids]
-        searched = [] if work.status.start_warm else await read(Store.summaries, work.id)
+        is_current = not work.status.start_warm
+        searched = await read(Store.summaries, work.id, _MOST_SEARCHED) if is_current else []
 
         def found() -> list[Finding]:
             runs = [
@@ -167,7 +168,7 @@ class WhatIfs:
                 for text, rows in zip(evaluation.points, told, strict=True)
             ]
             baseline = None if evaluation.baseline is None else runs[evaluation.baseline].point
-            history = [Summary.from_row(json.loads(row)) for row in searched[:_MOST_SEARCHED]]
+            history = [Summary.from_row(json.loads(row)) for row in searched]
             results = findings(spec, runs, None if spec.has_front else baseline, history)
             to_plain(tuple(results))  # refuses what could not be saved
             return results

@@ -20,10 +20,10 @@ from meshpoll.cli.study_lookup import (
     is_spec_file,
     open_client,
     place_flags,
-    take_over,
 )
 from meshpoll.create_or_resume import create_or_resume
 from meshpoll.display.digits import counted
+from meshpoll.embedded import take_over
 from meshpoll.records import Task
 from meshpoll.spec_file import load_spec
 from meshpoll.study import Study
@@ -70,7 +70,7 @@ def ask(
         if release:
             print(f"Gave back {counted(bench.release(), 'open row')}.")
             return
-        take_over(client, study)
+        take_over(client, study.name)
         flags = place_flags(store, server)
         tasks = _tasks(bench, study, count, flags)
     if as_json:
@@ -79,8 +79,7 @@ def ask(
         sys.stdout.buffer.writelines(line.encode() for line in bench.lines(tasks))
         sys.stdout.flush()
     if not tasks:
-        status = shlex.join(["meshpoll", "status", study.name, *flags])
-        say(f"Study {study.name!r} is done. For its answer: {status}")
+        _say_done(study, flags)
     elif len(tasks) < count:
         hint = " With asynchronous = true it has more ready." * (not study.spec.get("asynchronous"))
         say(f"The study can use only {counted(len(tasks), 'row')} until those are told.{hint}")
@@ -137,10 +136,14 @@ def tell(
             "no longer count. Ask for those again with `meshpoll evaluate`."
         )
     if told.state == "finished":
-        status = shlex.join(["meshpoll", "status", study.name, *place_flags(store, server)])
-        say(f"Study {study.name!r} is done. For its answer: {status}")
+        _say_done(study, place_flags(store, server))
     elif result.state == "paused" and result.message:
         say(f"Study {study.name!r} is paused. {result.message}")
+
+
+def _say_done(study: Study, flags: list[str]) -> None:
+    status = shlex.join(["meshpoll", "status", study.name, *flags])
+    say(f"Study {study.name!r} is done. For its answer: {status}")
 
 
 def _tasks(bench: Bench, study: Study, count: int, flags: list[str]) -> list[Task]:

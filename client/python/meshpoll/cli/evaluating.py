@@ -22,11 +22,11 @@ from meshpoll.cli.study_lookup import (
     is_spec_file,
     open_client,
     place_flags,
-    take_over,
 )
 from meshpoll.create_or_resume import unapplied_changes
 from meshpoll.display.digits import counted
 from meshpoll.display.questions import unused_text, what_if_text
+from meshpoll.embedded import take_over
 from meshpoll.progress_bar import showing_progress
 from meshpoll.records import Point, Recommendation
 from meshpoll.simulators.table import open_simulators
@@ -92,7 +92,7 @@ def evaluate(
             given = _given(study, point or [], points, decimal, encoding)
             earlier = [*filter(_is_done, study.result().evaluations)]
             _ask_for(study, given, replications, earlier)
-        is_alone, signals = take_over(client, study), StopSignals()
+        is_alone, signals = take_over(client, study.name), StopSignals()
         if file and simulators:
             with showing_progress(study):
                 crew = study.crew(limits := TimeLimits(), only_evaluations=True)

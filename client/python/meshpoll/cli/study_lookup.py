@@ -10,7 +10,7 @@ import typer
 
 from meshpoll.cli.shared import DEFAULT_STORE
 from meshpoll.client import Client, connect
-from meshpoll.embedded import Embedded, shown_store, store_client
+from meshpoll.embedded import shown_store, store_client
 from meshpoll.spec_file import load_spec
 from meshpoll.study import Study
 from meshpoll_proto.errors import InputError, NotFoundError
@@ -74,14 +74,6 @@ def found_or_created(client: Client, name: str) -> Iterator[Study]:
         if created and not study.result().replications:
             study.delete()
         raise
-
-
-def take_over(client: Client, study: Study) -> bool:
-    """If this command alone holds the store, end the leases of earlier workers, and say so."""
-    if not isinstance(client.transport, Embedded):
-        return False
-    client.transport.reclaim(study.name)
-    return True
 
 
 def place_flags(store: str | None, server: str | None) -> list[str]:
